@@ -1,0 +1,1 @@
+"""The live path: sources, ring buffer, worker and sinks."""

@@ -1,0 +1,1 @@
+"""Where frames go. No sink may hold up the worker."""

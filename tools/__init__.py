@@ -1,0 +1,1 @@
+"""The command line, the room simulator and the measuring tools."""
