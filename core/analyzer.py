@@ -1,0 +1,90 @@
+"""The streaming analysis: blocks of samples in, frames out."""
+
+import itertools
+import numbers
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .constants import HOP, MAX_ORDER, MAX_RATE_HZ, METHODS, MIN_RATE_HZ, RATE_HZ, WINDOW
+from .encoding import Encoding, ambix_to_n3d
+from .errors import InputError
+from .estimator import Estimator
+from .frames import Frame
+from .stft import Stft
+
+_LONG_GAP_S = 1.0  # after a longer break, what was heard before it says nothing about the present
+_USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
+
+
+class Analyzer:
+    """Finds sources and their early reflections in Ambisonic audio, every 16 ms.
+
+    `order` is 1 to 7 and `sample_rate_hz` 8,000 to 192,000. The input is AmbiX unless an `encoding` says otherwise.
+    Raises InputError for settings outside their limits.
+    """
+
+    def __init__(
+        self, order: int, sample_rate_hz: float, method: str = "default", *, encoding: Encoding | None = None
+    ) -> None:
+        if not isinstance(order, numbers.Integral) or not 1 <= order <= MAX_ORDER:
+            raise InputError(f"order {order} is not supported: use a whole number from 1 to {MAX_ORDER}")
+        if not MIN_RATE_HZ <= sample_rate_hz <= MAX_RATE_HZ:
+            raise InputError(
+                f"a rate of {sample_rate_hz:g} Hz is not supported: resample to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
+            )
+        if method not in METHODS:
+            raise InputError(f"there is no method {method!r}: use one of {', '.join(METHODS)}")
+        self.order, self.sample_rate_hz, self.method = int(order), round(sample_rate_hz), method
+        #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
+        self.pursuit_interval = 1
+        encoding = encoding or Encoding(ambix_to_n3d(order))
+        self._stft = Stft(self.order, self.sample_rate_hz, encoding)
+        self._channels_needed = int(self._stft.columns[-1]) + 1
+        self._top_hz = min(encoding.top_hz, _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else 1e9)
+        self._ids = itertools.count(1)
+        self._estimator = self._new_estimator(self.order)
+
+    def process(self, block: ArrayLike) -> list[Frame]:
+        """Take (samples, channels) of any length, and return the frames that they complete.
+
+        The frames do not depend on how the input is cut into blocks. NaN and infinite samples count as zero,
+        and channels beyond those of the order are ignored.
+        """
+        samples, stft, frames = self._checked(block), self._stft, []
+        while len(samples):
+            count = stft.missing
+            stft.feed(samples[:count])
+            samples = samples[count:]
+            if not stft.missing and stft.advance():
+                sources = self._estimator.update(stft.spectra, stft.hops % self.pursuit_interval == 0)
+                time_s = round(stft.hops * HOP / RATE_HZ, 3)
+                frames.append(Frame(stft.hops - WINDOW // HOP, time_s, sources, self._estimator.walls))
+        return frames
+
+    def skip(self, samples: int) -> None:
+        """Tell of a break in the input, of `samples` lost samples (0 if the number is unknown)."""
+        if samples < 0:
+            raise InputError(f"cannot skip {samples} samples: give a count of 0 or more")
+        self._stft.skip(samples)
+        if samples > _LONG_GAP_S * self.sample_rate_hz:
+            self._estimator.forget()
+
+    def _new_estimator(self, order: int) -> Estimator:
+        from .published.method import PublishedMethod
+
+        return PublishedMethod("paper" if self.method == "default" else self.method, order, self._top_hz, self._ids)
+
+    def _checked(self, block: ArrayLike) -> np.ndarray:
+        samples = np.asarray(block)
+        if samples.ndim != 2 or samples.shape[1] < self._channels_needed or samples.dtype.kind not in "fi":
+            raise InputError(
+                f"order {self.order} needs real samples shaped (samples, {self._channels_needed}), "
+                f"not {samples.dtype} shaped {samples.shape}"
+            )
+        if samples.dtype.kind == "i":
+            samples = samples / -float(np.iinfo(samples.dtype).min)
+        if samples.dtype == np.float32 and samples.flags.carray:
+            return samples
+        with np.errstate(over="ignore"):
+            return np.array(samples, np.float32, order="C")

@@ -1,0 +1,17 @@
+"""The analysis layout and the limits, shared by every method."""
+
+RATE_HZ = 16_000
+WINDOW = 1024
+HOP = 256
+BINS = WINDOW // 2  # the Nyquist bin is left out, so that rows fill whole vector registers
+HOP_S = HOP / RATE_HZ
+BIN_HZ = RATE_HZ / WINDOW
+SPEED_OF_SOUND_M_S = 343.0
+
+METHODS = ("default", "paper", "htdvv", "tramp")
+MAX_ORDER = 7
+MIN_RATE_HZ = 8_000
+MAX_RATE_HZ = 192_000
+MAX_CHANNELS = 256
+MAX_SOURCES = 8
+MIC_HEIGHT_RANGE_M = (0.05, 20.0)

@@ -1,0 +1,100 @@
+"""The methods `paper`, `htdvv` and `tramp`, as in section 5 of the paper."""
+
+import itertools
+
+import numpy as np
+from scipy.integrate import lebedev_rule
+
+from ..constants import BIN_HZ, BINS, RATE_HZ
+from ..directions import to_azimuth_elevation
+from ..frames import Reflection, Source, Wall
+from ..harmonics import n3d_harmonics
+from .presence import has_net_intensity
+from .regression import VelocityVector
+from .somp import Somp
+from .tramp import Tramp
+
+_LEBEDEV_770 = 47  # the degree of the rule with 770 points
+_LEAST_GAIN = 1e-4
+
+
+class PublishedMethod:
+    """One source on the grid, with a fixed number of reflections."""
+
+    walls: tuple[Wall, ...] = ()
+
+    def __init__(self, method: str, order: int, top_hz: float, ids: "itertools.count[int]") -> None:
+        grid = lebedev_rule(_LEBEDEV_770)[0].T
+        harmonics = n3d_harmonics(grid, order)
+        atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]
+        self._usable_bins = min(BINS, round(top_hz / BIN_HZ))
+        self._angles = [to_azimuth_elevation(*direction) for direction in grid.tolist()]
+        self._beams = harmonics / np.float32(channels)
+        self._omni = np.eye(channels, dtype=np.float32)[0]
+        self._somp = Somp(atoms)
+        self._atom_count = 4 if order == 1 else 7
+        self._tramp = Tramp(atoms, self._usable_bins) if method == "tramp" else None
+        self._htdvv = VelocityVector(channels, self._usable_bins) if method != "tramp" else None
+        self._gtvv = VelocityVector(channels, self._usable_bins) if method == "paper" else None
+        self._intensity = np.zeros(3)
+        self._beam = self._omni
+        self._ids = ids
+        self._sources: tuple[Source, ...] = ()
+
+    def update(self, spectra: np.ndarray, pursue: bool) -> tuple[Source, ...]:
+        """Take in a hop and return its source, if one is heard."""
+        heard = has_net_intensity(spectra, self._usable_bins, self._intensity)
+        pursue = heard and (pursue or not self._sources)
+        if self._tramp:
+            self._tramp.add(spectra)
+        if self._htdvv:
+            self._htdvv.add(spectra, self._omni)
+            if self._gtvv:
+                if pursue and len(first := self._somp.pursue(self._htdvv.to_time_domain(), 1)):
+                    self._beam = self._beams[int(first[0, 0])]
+                self._gtvv.add(spectra, self._beam)
+        if not heard:
+            self._sources = ()
+        elif pursue:
+            self._sources = self._describe(self._find_atoms())
+        return self._sources
+
+    def forget(self) -> None:
+        """Empty the windows."""
+        for stage in (self._tramp, self._htdvv, self._gtvv):
+            if stage:
+                stage.sums.clear()
+        self._intensity.fill(0)
+        self._sources = ()
+
+    def echogram(self) -> np.ndarray:
+        """The norm of the GTVV's columns."""
+        vector = self._gtvv or self._htdvv
+        if not vector or not self._sources:
+            return np.zeros(BINS)
+        sizes = np.linalg.norm(vector.to_time_domain()[:, :BINS], axis=0)
+        return sizes / (sizes[0] + 1e-12)
+
+    def _find_atoms(self) -> list[list[float]]:
+        if vector := self._gtvv or self._htdvv:
+            return self._somp.pursue(vector.to_time_domain(), self._atom_count).tolist()
+        assert self._tramp
+        atom, share = self._tramp.strongest()
+        return [[atom, 0, 1, share]]
+
+    def _describe(self, atoms: list[list[float]]) -> tuple[Source, ...]:
+        if not atoms:
+            return ()
+        (direct, _, direct_size, direct_fit), *echoes = atoms
+        reflections = tuple(
+            Reflection(
+                int(atom) + 1,
+                *self._angles[int(atom)],
+                lag * 1000 / RATE_HZ,
+                max(round(size / direct_size, 4), _LEAST_GAIN),
+                round(min(fit, 1.0), 3),
+            )
+            for atom, lag, size, fit in sorted(echoes, key=lambda echo: -echo[2])
+        )
+        identity = self._sources[0].id if self._sources else next(self._ids)
+        return (Source(identity, *self._angles[int(direct)], round(min(direct_fit, 1.0), 3), None, None, reflections),)

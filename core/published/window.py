@@ -1,0 +1,47 @@
+"""Running sums over a sliding window of frames, without subtraction."""
+
+import numpy as np
+
+from ..jit import kernel
+
+PARTS = 8
+
+
+@kernel
+def _add_up(parts: np.ndarray, total: np.ndarray) -> None:
+    total[:] = 0
+    for part in range(len(parts)):
+        stored = parts[part]
+        for i in range(len(total)):
+            total[i] += stored[i]
+
+
+class SlidingSums:
+    """The window is PARTS closed parts and an open one, so its old end moves a part at a time.
+
+    A frame leaves when its part is left out of a fresh sum. Nothing is ever subtracted, so the sums cannot drift
+    or keep the residue of a loud frame, and the cost of a hop does not depend on the window's length.
+    """
+
+    def __init__(self, shape: tuple[int, ...], window_frames: int) -> None:
+        self.closed = np.zeros(shape, np.float32)
+        self.open = np.zeros(shape, np.float32)
+        self._parts = np.full((PARTS, self.open.size), 0, np.float32)
+        self._part_frames = window_frames // PARTS
+        self._added = 0
+
+    def begin_frame(self) -> int:
+        """Make room for a frame to be added to `open`, and return the frames in the window with it."""
+        finished, in_open = divmod(self._added, self._part_frames)
+        if finished and not in_open:
+            self._parts[finished % PARTS] = self.open.ravel()
+            self.open.fill(0)
+            _add_up(self._parts, self.closed.ravel())
+        self._added += 1
+        return min(finished, PARTS) * self._part_frames + in_open + 1
+
+    def clear(self) -> None:
+        """Empty the window."""
+        for sums in (self.closed, self.open, self._parts):
+            sums.fill(0)
+        self._added = 0
