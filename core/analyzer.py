@@ -40,10 +40,16 @@ class Analyzer:
         self.pursuit_interval = 1
         encoding = encoding or Encoding(ambix_to_n3d(order))
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
-        self._channels_needed = int(self._stft.columns[-1]) + 1
+        #: The fewest channels that a block may have.
+        self.input_channels = int(self._stft.columns[-1]) + 1
         self._top_hz = min(encoding.top_hz, _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else 1e9)
         self._ids = itertools.count(1)
         self._estimator = self._new_estimator(self.order)
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """What looks wrong with the input so far, in plain words, by kind."""
+        return {"non-finite": "NaN or infinite samples count as zero"} if self._stft.non_finite_samples else {}
 
     def process(self, block: ArrayLike) -> list[Frame]:
         """Take (samples, channels) of any length, and return the frames that they complete.
@@ -70,6 +76,10 @@ class Analyzer:
         if samples > _LONG_GAP_S * self.sample_rate_hz:
             self._estimator.forget()
 
+    def echogram(self) -> np.ndarray:
+        """The size of the first source's GTVV against delay, a value for each 1/16 ms up to 32 ms."""
+        return self._estimator.echogram()
+
     def _new_estimator(self, order: int) -> Estimator:
         from .published.method import PublishedMethod
 
@@ -77,9 +87,9 @@ class Analyzer:
 
     def _checked(self, block: ArrayLike) -> np.ndarray:
         samples = np.asarray(block)
-        if samples.ndim != 2 or samples.shape[1] < self._channels_needed or samples.dtype.kind not in "fi":
+        if samples.ndim != 2 or samples.shape[1] < self.input_channels or samples.dtype.kind not in "fi":
             raise InputError(
-                f"order {self.order} needs real samples shaped (samples, {self._channels_needed}), "
+                f"order {self.order} needs real samples shaped (samples, {self.input_channels}), "
                 f"not {samples.dtype} shaped {samples.shape}"
             )
         if samples.dtype.kind == "i":

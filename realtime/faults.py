@@ -1,0 +1,45 @@
+"""Logging of faults that repeat."""
+
+import logging
+import time
+
+log = logging.getLogger(__name__)
+
+_QUIET_S = 5.0  # a fault that comes and goes faster than this is one fault
+_MAX_KINDS = 8
+
+
+class Fault:
+    """Logs each kind of fault when it first happens, and their number once they are over."""
+
+    def __init__(self, subject: str) -> None:
+        self.subject = subject
+        self.total = 0
+        self._count = 0
+        self._told: set[str] = set()
+        self._last_s = 0.0
+
+    def report(self, reason: str) -> None:
+        """Count a fault."""
+        self.total += 1
+        self._count += 1
+        self._last_s = time.monotonic()
+        if reason not in self._told and len(self._told) < _MAX_KINDS:
+            self._told.add(reason)
+            log.warning("%s: %s", self.subject, reason)
+
+    def clear(self) -> None:
+        """Note a success."""
+        if self._count and time.monotonic() - self._last_s > _QUIET_S:
+            log.info("%s: working again, after %d %s", self.subject, self._count, self._noun())
+            self._count = 0
+            self._told.clear()
+
+    def close(self) -> None:
+        """Give the count of a fault that never ended."""
+        if self._count > 1:
+            log.warning("%s: %d %s in all", self.subject, self._count, self._noun())
+        self._count = 0
+
+    def _noun(self) -> str:
+        return "failure" if self._count == 1 else "failures"

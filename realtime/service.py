@@ -1,0 +1,154 @@
+"""The worker: it moves audio from a source through the analyser to the sinks, and rides out faults."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from gtvv.core import Frame, InputError
+from gtvv.core.constants import HOP_S
+
+from .faults import Fault
+from .load import LoadGovernor
+from .sinks.base import Outputs
+from .sources.base import AudioSource, Block, SourceEnded, SourceLost, StreamInfo
+from .status import Status
+
+if TYPE_CHECKING:
+    from gtvv.core import Analyzer
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.1
+_STATUS_INTERVAL_S = 1.0
+_STALL_S = 1.0
+_FIRST_TRY_S = 3.0
+
+
+class Service:
+    """`make_analyzer` is called for each stream that the source finds, and may refuse it with InputError."""
+
+    def __init__(
+        self, source: AudioSource, make_analyzer: Callable[[StreamInfo], "Analyzer"], outputs: Outputs
+    ) -> None:
+        self._source = source
+        self._make_analyzer = make_analyzer
+        self._outputs = outputs
+        self._governor = LoadGovernor(source.is_live)
+        self._drops = Fault("audio dropped")
+        self._refusals = Fault("input")
+        self._analyzer: Analyzer | None = None
+        self._pending: Analyzer | None = None
+        self._input = ""
+        self._flowing = False
+        self._last_frame: Frame | None = None
+        self._last_block_s = 0.0
+        self._warned: set[str] = set()
+        self._frames = self._dropped_samples = self._overflows = self._restarts = 0
+        self._latency_s = 0.0
+
+    def prepare(self) -> None:
+        """Make a first try at the source, so that wrong settings are refused before anything slow happens."""
+        self._pending = self._find_stream(_FIRST_TRY_S)
+
+    def run(self, stop: threading.Event) -> None:
+        """Work until `stop` is set, the audio ends or nobody is left to publish to."""
+        next_status_s = time.monotonic()
+        try:
+            while not stop.is_set() and not self._outputs.abandoned:
+                was_flowing = self._flowing
+                self._step()
+                if time.monotonic() >= next_status_s or self._flowing != was_flowing:
+                    next_status_s = time.monotonic() + _STATUS_INTERVAL_S
+                    self._outputs.status(self.status())
+                    self._latency_s = 0.0
+        except SourceEnded:
+            pass
+        finally:
+            self._drops.close()
+
+    def status(self) -> Status:
+        """The health at this moment."""
+        return Status(
+            state="running" if self._flowing else "waiting",
+            load=round(min(self._governor.load, 1.0), 4) if self._flowing else 0.0,
+            dropped_samples=self._dropped_samples,
+            device_overflows=self._overflows,
+            latency_s=round(self._latency_s, 5),
+            pursuit_interval=self._governor.pursuit_interval,
+            restarts=self._restarts,
+            send_errors=self._outputs.errors,
+            frames=self._frames,
+            input=self._input,
+            warnings=tuple(self._analyzer.warnings.values()) if self._analyzer else (),
+        )
+
+    def _step(self) -> None:
+        if not self._analyzer:
+            self._analyzer, self._pending = self._pending or self._find_stream(_POLL_S), None
+            if self._analyzer:
+                self._source.start(self._analyzer.input_channels)
+                self._outputs.attach(self._analyzer)
+            return
+        try:
+            block = self._source.read(_POLL_S)
+        except SourceLost:
+            self._restarts += 1
+            self._analyzer = None
+            self._fall_silent()
+            return
+        if block:
+            self._analyze(self._analyzer, block)
+        elif time.monotonic() - self._last_block_s > _STALL_S:
+            self._flowing = False
+
+    def _find_stream(self, timeout_s: float) -> "Analyzer | None":
+        if not (info := self._source.connect(timeout_s)):
+            return None
+        try:
+            analyzer = self._make_analyzer(info)
+        except InputError as error:
+            if not self._source.is_patient:
+                raise
+            self._refusals.report(f"{error}; waiting for it to change")  # JACK ports appear one by one
+            self._source.close()
+            return None
+        self._input = f"{info.name}, {info.rate_hz} Hz, order {analyzer.order}"
+        if self._last_frame:  # the clock runs on through the outage
+            analyzer.skip(round((self._last_frame.time_s + time.monotonic() - self._last_block_s) * info.rate_hz))
+        return analyzer
+
+    def _analyze(self, analyzer: "Analyzer", block: Block) -> None:
+        began_s = time.monotonic()
+        if not self._flowing:
+            self._flowing = True
+            log.info("listening to %s", self._input)
+        if block.broken:
+            analyzer.skip(block.lost)
+            self._dropped_samples += block.lost
+            self._overflows += not block.lost
+            self._drops.report("the worker fell behind" if block.lost else "the device overflowed")
+        else:
+            self._drops.clear()
+        analyzer.pursuit_interval = self._governor.pursuit_interval
+        for frame in analyzer.process(block.samples):
+            self._publish(frame)
+        self._last_block_s = time.monotonic()
+        self._latency_s = max(self._latency_s, self._last_block_s - block.arrived_s)
+        self._governor.account(self._last_block_s - began_s, len(block.samples) / analyzer.sample_rate_hz)
+        for kind, message in analyzer.warnings.items():
+            if kind not in self._warned:
+                self._warned.add(kind)
+                log.warning("%s", message)
+
+    def _publish(self, frame: Frame) -> None:
+        self._last_frame = frame
+        self._frames += 1
+        self._outputs.send(frame)
+
+    def _fall_silent(self) -> None:
+        """Tell the receivers that the sources are gone, so that none is left sounding."""
+        if (last := self._last_frame) and last.sources:
+            self._publish(Frame(last.frame + 1, round(last.time_s + HOP_S, 3), ()))
+        self._flowing = False

@@ -1,0 +1,20 @@
+"""The service's health, as sinks are told it once a second."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Status:
+    """Counts are totals since the start."""
+
+    state: str = "waiting"  # or "running"
+    load: float = 0.0  # the worker's busy time over the audio's duration, 0 to 1
+    dropped_samples: int = 0
+    device_overflows: int = 0  # breaks in which the device lost an unknown number of samples
+    latency_s: float = 0.0  # the worst of the last second, from a sample's arrival until its frame was handed over
+    pursuit_interval: int = 1
+    restarts: int = 0
+    send_errors: int = 0
+    frames: int = 0
+    input: str = ""
+    warnings: tuple[str, ...] = ()
