@@ -1,0 +1,77 @@
+"""The `gtvv` command."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from gtvv.core import InputError
+
+from . import logs
+
+COMMANDS = {
+    "demo": "stream a simulated room through the live pipeline, and compare with the truth",
+    "devices": "list the audio inputs",
+    "run": "analyse a device, a file or standard input live",
+    "analyze": "analyse files as fast as possible",
+    "listen": "print the OSC that arrives",
+    "evaluate": "measure accuracy in simulated rooms",
+}
+_EXIT_FAILED, _EXIT_USAGE, _EXIT_INTERRUPTED = 1, 2, 130
+
+log = logging.getLogger(__name__)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(prog="gtvv", description="Where sounds and their early reflections come from.")
+    parser.add_argument("--version", action="store_true", help="print the version")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False)
+        if name in argv[:1]:  # only the chosen command is imported, which keeps the start quick
+            module = importlib.import_module(f"{__package__}.commands.{name}")
+            module.add_arguments(command)
+            command.set_defaults(execute=module.execute)
+    args = parser.parse_args(argv)
+    if args.version:
+        from importlib.metadata import version
+
+        print("gtvv", version("gtvv"))
+        parser.exit()
+    if not args.command:
+        parser.print_help(sys.stderr)
+        parser.exit(_EXIT_USAGE)
+    return args
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit code."""
+    for pool in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(pool, "1")  # idle pool threads spin, and nothing here is big enough to share out
+    logs.set_up()
+    try:
+        args = _parse(sys.argv[1:] if argv is None else argv)
+        code = args.execute(args) or 0
+        sys.stdout.flush()
+        return code
+    except InputError as error:
+        log.error("%s", error)
+        return _EXIT_USAGE
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+        return 0
+    except OSError as error:
+        log.error("%s", error)
+        return _EXIT_FAILED
+    except KeyboardInterrupt:
+        return _EXIT_INTERRUPTED
+    finally:
+        logs.flush()

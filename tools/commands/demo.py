@@ -1,0 +1,114 @@
+"""gtvv demo"""
+
+import argparse
+import itertools
+import logging
+import sys
+from typing import TYPE_CHECKING
+
+import numpy as np
+from rich.console import Group, RenderableType
+
+from gtvv.core import Frame, Source
+from gtvv.core.constants import RATE_HZ
+from gtvv.core.directions import angle_between_deg, to_azimuth_elevation
+from gtvv.realtime.sinks.base import Sink
+from gtvv.realtime.sinks.terminal import frame_table
+from gtvv.realtime.sources.base import StreamInfo
+from gtvv.realtime.sources.paced import PacedSource
+
+from .. import live, options
+from ..display import print_table
+from ..options import Option
+from ..settings import settle
+
+if TYPE_CHECKING:
+    from ..simulation.room import Response
+    from ..simulation.scenes import Scene
+
+log = logging.getLogger(__name__)
+
+_ORDER = 3
+_ECHOES_SHOWN = 8
+# Each talker's azimuth, elevation, range in metres and speed in degrees a second.
+_SCENES = {
+    "still": [(60, 12, 1.7, 0)],
+    "moving": [(60, 12, 1.5, 30)],
+    "two": [(60, 12, 1.7, 0), (-110, 5, 1.4, 0)],
+}
+_OPTIONS = (
+    Option("scene", "one still talker, a moving one, or two", "|".join(_SCENES), options.one_of(*_SCENES), "still"),
+    Option("seconds", "the scene's length", "S", options.number(1, 60, float), "10"),
+    Option("loop", "repeat the scene until stopped"),
+)
+
+
+class _LastHeard(Sink):
+    frame: Frame | None = None
+
+    def send(self, frame: Frame) -> None:
+        if frame.sources:
+            self.frame = frame
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    options.add_options(parser, scene=_OPTIONS, analysis=options.ANALYSIS, output=options.OUTPUT)
+
+
+def execute(args: argparse.Namespace) -> None:
+    """Play the scene, then print the last estimates beside the truth."""
+    live.exit_on_signals()
+    settle(args)
+    from ..simulation import scenes
+    from ..simulation.room import Room
+
+    log.info("simulating a room of 5.6 x 4.4 x 2.8 m")
+    room = Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2))
+    paths = [scenes.circling(room, *talker) for talker in _SCENES[args.scene]]
+    scene = scenes.talking(room, paths, args.seconds, args.order or _ORDER, np.random.default_rng())
+
+    def draw(frame: Frame) -> RenderableType:
+        places = (to_azimuth_elevation(*(path(frame.time_s % args.seconds) - room.mic_m)) for path in paths)
+        return Group(*(f"truth: azimuth {az:.1f}°, elevation {el:.1f}°" for az, el in places), frame_table(frame))
+
+    blocks = itertools.repeat(scene.audio) if args.loop else [scene.audio]
+    source, last = PacedSource(StreamInfo("a simulated room", RATE_HZ, scene.audio.shape[1]), blocks), _LastHeard()
+    with live.open_outputs(args, [last], draw) as outputs:
+        live.serve(source, args, outputs)
+    if last.frame:
+        _compare(last.frame, scene, args)
+
+
+def _compare(frame: Frame, scene: "Scene", args: argparse.Namespace) -> None:
+    from ..simulation.scoring import direction_of
+
+    truths = scene.truth((frame.time_s - 1e-6) % args.seconds)
+    for source in frame.sources:
+        truth = min(truths, key=lambda truth: float(angle_between_deg(truth.direction, direction_of(source))))
+        print_table(
+            f"Source {source.id} at {frame.time_s:.1f} s: estimate (truth)",
+            ("", "azimuth, deg", "elevation, deg", "range, m", "delay, ms", "gain"),
+            _rows(source, truth),
+            sys.stderr if args.json else sys.stdout,
+        )
+
+
+def _rows(source: Source, truth: "Response") -> list[list[str]]:
+    from ..simulation.scoring import match_echoes
+
+    def pair(estimate: float | None, true: float | None, digits: int) -> str:
+        estimated, actual = ("-" if value is None else f"{value:.{digits}f}" for value in (estimate, true))
+        return f"{estimated} ({actual})"
+
+    azimuth_deg, elevation_deg = to_azimuth_elevation(*truth.direction)
+    angles = [pair(source.azimuth_deg, azimuth_deg, 1), pair(source.elevation_deg, elevation_deg, 1)]
+    rows = [["direct", *angles, pair(source.distance_m, truth.distance_m, 2), "", ""]]
+    shown = source.reflections[:_ECHOES_SHOWN]
+    for echo, i in zip(shown, match_echoes(shown, truth), strict=True):
+        true: tuple[float | None, ...] = (None,) * 4
+        if i is not None:
+            true = (*to_azimuth_elevation(*truth.echo_directions[i]), truth.echo_delays_ms[i], truth.echo_gains[i])
+        cells = list(map(pair, (echo.azimuth_deg, echo.elevation_deg, echo.delay_ms, echo.gain), true, (1, 1, 2, 2)))
+        rows.append(["echo" if i is not None else "false echo", *cells[:2], "", *cells[2:]])
+    return rows

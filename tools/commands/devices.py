@@ -1,0 +1,32 @@
+"""gtvv devices"""
+
+import argparse
+import math
+
+from gtvv.core.constants import MAX_ORDER
+from gtvv.realtime.sources.capture_process import list_devices
+
+from ..display import print_table
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """There are no options."""
+
+
+def execute(args: argparse.Namespace) -> None:
+    """Print the inputs."""
+    rows = [
+        (
+            d.name,
+            str(d.index),
+            str(d.channels),
+            str(d.rate_hz),
+            str(min(math.isqrt(d.channels) - 1, MAX_ORDER) or "-"),
+            d.host,
+        )
+        for d in list_devices()
+    ]
+    if rows:
+        print_table("Audio inputs", ("name", "index", "channels", "rate, Hz", "highest order", "system"), rows)
+    else:
+        print("No audio inputs. Plug one in, and check that this user may use it (on Linux, the group `audio`).")

@@ -1,0 +1,44 @@
+"""gtvv evaluate"""
+
+import argparse
+import importlib
+
+from .. import options
+from ..options import Option
+from ..settings import settle
+
+_EXPERIMENTS = ("paper",)
+_OPTIONS = (
+    Option(
+        "only",
+        "run just this experiment; repeatable",
+        "|".join(_EXPERIMENTS),
+        options.one_of(*_EXPERIMENTS),
+        repeats=True,
+    ),
+    Option("speech", "dry speech to use instead of the synthetic talker", "FOLDER", options.file_path),
+    Option(
+        "rooms",
+        "rooms or positions for each figure, instead of each experiment's own number",
+        "N",
+        options.number(1, 1000),
+    ),
+    Option("seed", "draws the rooms, positions and noise", "N", options.number(0, 2**31), "1"),
+)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    options.add_options(parser, experiments=_OPTIONS)
+
+
+def execute(args: argparse.Namespace) -> None:
+    """Run the experiments and print their tables."""
+    import numpy as np
+
+    from ..simulation.signals import Talkers
+
+    settle(args)
+    for name in args.only or _EXPERIMENTS:
+        experiment = importlib.import_module(f"gtvv.tools.experiments.{name}")
+        experiment.report(Talkers(args.speech), np.random.default_rng(args.seed), args.rooms or experiment.ROOMS)

@@ -1,0 +1,96 @@
+"""What the live commands share: signals, sinks and the service's life cycle."""
+
+import argparse
+import contextlib
+import gc
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+from gtvv.core import Frame
+from gtvv.realtime.service import Service
+from gtvv.realtime.sinks.base import Outputs, Sink
+from gtvv.realtime.sinks.json_lines import JsonSink
+from gtvv.realtime.sinks.terminal import EventLog, TerminalSink, frame_table
+from gtvv.realtime.sources.base import AudioSource
+from rich.console import Console, RenderableType
+
+from . import logs
+from .inputs import make_analyzer
+
+log = logging.getLogger(__name__)
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_SLOW_COMPILE_S = 2.0
+_GIL_TURN_S = 0.0005  # how long a drawing or serving thread may keep the worker waiting
+
+
+def exit_on_signals() -> None:
+    """Until audio starts there is nothing to tidy, and a compiler cannot be interrupted in any other way."""
+    for number in _SIGNALS:
+        signal.signal(number, lambda *_: os._exit(0))
+
+
+def stop_on_signals() -> threading.Event:
+    """An event that SIGINT and SIGTERM set."""
+    stop = threading.Event()
+
+    def handle(*_: Any) -> None:
+        # From another thread, because the interrupted one may hold the event's lock.
+        threading.Thread(target=stop.set, daemon=True).start()
+
+    for number in _SIGNALS:
+        signal.signal(number, handle)
+    return stop
+
+
+def compile_kernels(method: str) -> None:
+    """Compile before audio starts, and say so if that takes long."""
+    from gtvv.core.warmup import warm_up
+
+    notice = threading.Timer(_SLOW_COMPILE_S, log.info, ["compiling for this processor; later starts take a second"])
+    notice.daemon = True
+    notice.start()
+    warm_up(method)
+    notice.cancel()
+
+
+@contextlib.contextmanager
+def open_outputs(
+    args: argparse.Namespace, extra: Sequence[Sink] = (), draw: Callable[[Frame], RenderableType] = frame_table
+) -> Iterator[Outputs]:
+    """The sinks that the settings ask for."""
+    sinks = list(extra)
+    with contextlib.closing(Outputs(sinks)) as outputs:
+        sinks += [target.open() for target in args.osc]
+        if args.json:
+            sinks.append(JsonSink(sys.stdout.fileno(), essential=len(sinks) <= 1))
+        if sys.stderr.isatty() and not (args.json and sys.stdout.isatty()):
+            sinks.append(TerminalSink(Console(stderr=True), draw))
+        else:
+            logs.never_block()
+            sinks.append(EventLog())
+        yield outputs
+
+
+def drain(outputs: Outputs, stop: threading.Event) -> None:
+    """At the end of the input, wait for slow readers unless told to stop."""
+    while not stop.is_set() and not outputs.drain(0.1):
+        pass
+
+
+def serve(source: AudioSource, args: argparse.Namespace, outputs: Outputs) -> None:
+    """Run the service until its audio ends or a signal comes."""
+    with contextlib.closing(source):
+        service = Service(source, lambda info: make_analyzer(info, args), outputs)
+        service.prepare()
+        compile_kernels(args.method)
+        gc.freeze()  # a full collection over numba's objects would hold the worker up for several hops
+        sys.setswitchinterval(_GIL_TURN_S)
+        stop = stop_on_signals()
+        service.run(stop)
+    drain(outputs, stop)

@@ -1,0 +1,43 @@
+"""One plain line for each message, on standard error."""
+
+import logging
+import sys
+
+from gtvv.realtime.line_writer import LineWriter
+from gtvv.realtime.text import printable
+
+_LABELS = {logging.WARNING: "warning: ", logging.ERROR: "error: "}
+_QUEUED_LINES = 256
+
+
+class _Handler(logging.Handler):
+    writer: LineWriter | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        line = f"gtvv: {_LABELS.get(record.levelno, '')}{printable(record.getMessage())}\n"
+        if self.writer:
+            self.writer.put(line.encode())
+        elif sys.stderr:
+            sys.stderr.write(line)  # looked up each time, because rich swaps it while it draws
+
+
+_HANDLER = _Handler()
+
+
+def set_up() -> None:
+    """Send the project's log to standard error."""
+    logger = logging.getLogger("gtvv")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(_HANDLER)
+
+
+def never_block() -> None:
+    """From now on, a log reader that stalls loses lines instead of stalling the worker."""
+    _HANDLER.writer = LineWriter(sys.stderr.fileno(), _QUEUED_LINES)
+
+
+def flush() -> None:
+    """Give queued lines a moment to get out."""
+    if _HANDLER.writer:
+        _HANDLER.writer.close()
+        _HANDLER.writer = None
