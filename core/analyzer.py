@@ -1,7 +1,6 @@
 """The streaming analysis: blocks of samples in, frames out."""
 
 import itertools
-import numbers
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,7 +26,7 @@ class Analyzer:
     def __init__(
         self, order: int, sample_rate_hz: float, method: str = "default", *, encoding: Encoding | None = None
     ) -> None:
-        if not isinstance(order, numbers.Integral) or not 1 <= order <= MAX_ORDER:
+        if order not in range(1, MAX_ORDER + 1):
             raise InputError(f"order {order} is not supported: use a whole number from 1 to {MAX_ORDER}")
         if not MIN_RATE_HZ <= sample_rate_hz <= MAX_RATE_HZ:
             raise InputError(
@@ -38,7 +37,7 @@ class Analyzer:
         self.order, self.sample_rate_hz, self.method = int(order), round(sample_rate_hz), method
         #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
         self.pursuit_interval = 1
-        encoding = encoding or Encoding(ambix_to_n3d(order))
+        encoding = encoding or Encoding(ambix_to_n3d(self.order))
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
         #: The fewest channels that a block may have.
         self.input_channels = int(self._stft.columns[-1]) + 1

@@ -3,6 +3,8 @@
 Spectra are kept as (2, channels, BINS), real parts apart from imaginary ones, because that vectorises.
 """
 
+from typing import Any
+
 import numpy as np
 import rocket_fft
 
@@ -10,6 +12,8 @@ from .constants import BINS, WINDOW
 from .jit import kernel
 
 _ROWS = np.array([1], np.int64)
+_UNSCALED: Any = np.float32(1)
+_INVERSE_SCALE: Any = np.float32(1 / WINDOW)
 
 
 def new_spectra(channels: int) -> np.ndarray:
@@ -25,7 +29,7 @@ def new_scratch(channels: int) -> np.ndarray:
 @kernel
 def forward(signals: np.ndarray, scratch: np.ndarray, spectra: np.ndarray) -> None:
     """Transform (channels, WINDOW) `signals` into `spectra`."""
-    rocket_fft.r2c(signals, scratch, _ROWS, True, np.float32(1), 1)
+    rocket_fft.r2c(signals, scratch, _ROWS, True, _UNSCALED, 1)
     for c in range(len(signals)):
         pairs, real, imag = scratch[c].view(np.float32), spectra[0, c], spectra[1, c]
         for f in range(BINS):
@@ -42,4 +46,4 @@ def inverse(spectra: np.ndarray, scratch: np.ndarray, signals: np.ndarray) -> No
             pairs[2 * f] = real[f]
             pairs[2 * f + 1] = imag[f]
         scratch[c, BINS] = 0
-    rocket_fft.c2r(scratch, signals, _ROWS, False, np.float32(1 / WINDOW), 1)
+    rocket_fft.c2r(scratch, signals, _ROWS, False, _INVERSE_SCALE, 1)

@@ -11,13 +11,14 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from rich.console import Console, RenderableType
+
 from gtvv.core import Frame
 from gtvv.realtime.service import Service
 from gtvv.realtime.sinks.base import Outputs, Sink
 from gtvv.realtime.sinks.json_lines import JsonSink
 from gtvv.realtime.sinks.terminal import EventLog, TerminalSink, frame_table
 from gtvv.realtime.sources.base import AudioSource
-from rich.console import Console, RenderableType
 
 from . import logs
 from .inputs import make_analyzer
@@ -68,7 +69,8 @@ def open_outputs(
     with contextlib.closing(Outputs(sinks)) as outputs:
         sinks += [target.open() for target in args.osc]
         if args.json:
-            sinks.append(JsonSink(sys.stdout.fileno(), essential=len(sinks) <= 1))
+            others = len(sinks) - len(extra) - ("osc" in args.defaulted)
+            sinks.append(JsonSink(sys.stdout.fileno(), essential=not others))
         if sys.stderr.isatty() and not (args.json and sys.stdout.isatty()):
             sinks.append(TerminalSink(Console(stderr=True), draw))
         else:

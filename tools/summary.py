@@ -141,7 +141,7 @@ class Summary:
 
     @staticmethod
     def _rows(place: _Place) -> list[tuple[str, ...]]:
-        rows = [
+        rows: list[tuple[str, ...]] = [
             ("direct", *place.angles(), place.median_range(), "", "", f"{place.confidence_sum / place.frames:.2f}", "")
         ]
         steady = [echo for echo in place.common_echoes() if echo.frames >= _LEAST_ECHO_SHARE * place.frames]

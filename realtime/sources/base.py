@@ -70,4 +70,4 @@ class BlockReader:
     def read(self, timeout_s: float) -> Block | None:
         """The next block, or None if none came in time."""
         read = self._ring.read(timeout_s)
-        return read and Block(self._samples[: read.samples], read.arrived_s, read.lost, read.broken)
+        return Block(self._samples[: read.samples], read.arrived_s, read.lost, read.broken) if read else None

@@ -17,14 +17,14 @@ _MAX_SPEECH_S = 60
 
 
 def _vowel(samples: int, pitch_hz: float, rng: np.random.Generator) -> np.ndarray:
-    glide = np.linspace(*rng.uniform(0.8, 1.25, 2), samples) * (1 + 0.02 * rng.standard_normal(samples))
+    glide = np.linspace(rng.uniform(0.8, 1.25), rng.uniform(0.8, 1.25), samples) * (
+        1 + 0.02 * rng.standard_normal(samples)
+    )
     pulses = np.diff(np.floor(np.cumsum(pitch_hz * glide) / RATE_HZ), prepend=0)
     excitation = pulses + 0.02 * rng.standard_normal(samples)
     formants_hz = np.array([*_VOWEL_FORMANTS_HZ[rng.integers(5)], 3600, 4700]) * rng.uniform(0.9, 1.1, 5)
-    return sum(
-        level * signal.lfilter(*signal.iirpeak(hz, hz / (90 + hz / 15), RATE_HZ), excitation)
-        for hz, level in zip(formants_hz, (1, -0.5, 0.25, -0.15, 0.08), strict=True)
-    )
+    formants = [signal.lfilter(*signal.iirpeak(hz, hz / (90 + hz / 15), RATE_HZ), excitation) for hz in formants_hz]
+    return np.array([1, -0.5, 0.25, -0.15, 0.08]) @ formants
 
 
 def _consonant(samples: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,0 +1,37 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+import pytest
+from hypothesis import settings
+
+import support
+from gtvv.core.warmup import warm_up
+
+settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled():
+    """Fill the cache once, so that child processes start quickly."""
+    for method in ("default", "paper"):
+        warm_up(method)
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(2110)
+
+
+@pytest.fixture
+def receiver():
+    with support.Receiver() as opened:
+        yield opened
+
+
+@pytest.fixture
+def wav(tmp_path):
+    """Two seconds of a first-order talker at azimuth 60, elevation 20."""
+    return support.save(tmp_path / "talker.wav", support.plane_wave(1))

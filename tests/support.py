@@ -1,0 +1,154 @@
+"""Scenes, processes and sockets that the tests share."""
+
+import contextlib
+import functools
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import soundfile
+from pythonosc.osc_packet import OscPacket
+
+from gtvv.core import Analyzer
+from gtvv.core.directions import angle_between_deg, from_azimuth_elevation
+from gtvv.core.encoding import channel_orders
+from gtvv.core.harmonics import n3d_harmonics
+from gtvv.tools.simulation.room import random_room
+from gtvv.tools.simulation.signals import synthetic_talker, with_noise
+
+RATE = 16_000
+ROOT = Path(__file__).resolve().parents[1]
+GTVV = [sys.executable, "-m", "gtvv.tools"]
+JACK = {"JACK_DEFAULT_SERVER": "gtvv-test", "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
+
+
+def need(program):
+    """The path of a program, or a skip."""
+    if not (path := shutil.which(program)):
+        (pytest.fail if os.environ.get("GTVV_TEST_REQUIRE_TOOLS") else pytest.skip)(f"{program} is not installed")
+    return path
+
+
+def shared(name):
+    """The path of outside data, or a skip."""
+    if not (path := ROOT.parent / "shared" / "data" / name).exists():
+        pytest.skip(f"../shared/data/{name} is absent")
+    return path
+
+
+def sn3d(azimuth_deg, elevation_deg, order):
+    harmonics = n3d_harmonics(from_azimuth_elevation(azimuth_deg, elevation_deg), order)
+    return harmonics / np.sqrt(2 * channel_orders(order) + 1)
+
+
+def plane_wave(order, azimuth_deg=60, elevation_deg=20, seconds=2, echoes=(), seed=1):
+    """A talker in the open. Each echo is (azimuth, elevation, delay in ms, gain)."""
+    rng = np.random.default_rng(seed)
+    dry = synthetic_talker(seconds, rng)
+    scene = np.outer(dry, sn3d(azimuth_deg, elevation_deg, order))
+    for azimuth, elevation, delay_ms, gain in echoes:
+        shift = np.exp(-2j * np.pi * np.fft.rfftfreq(len(dry), 1 / RATE) * delay_ms / 1000)
+        scene += gain * np.outer(np.fft.irfft(np.fft.rfft(dry) * shift), sn3d(azimuth, elevation, order))
+    return with_noise(scene, 30, rng)
+
+
+@functools.cache
+def room_scene(seed, order=3, seconds=4):
+    """A talker in a random room, and the truth."""
+    rng = np.random.default_rng(seed)
+    room = random_room(rng)
+    truth = room.response(room.random_source(rng), order)
+    return with_noise(truth.render(synthetic_talker(seconds, rng)), 20, rng), truth
+
+
+def analyze(scene, method="default", **options):
+    return Analyzer(int(scene.shape[1] ** 0.5) - 1, RATE, method, **options).process(scene)
+
+
+def off_by_deg(arrival, azimuth_deg=60, elevation_deg=20):
+    fields = arrival if isinstance(arrival, dict) else vars(arrival)
+    reported = from_azimuth_elevation(fields["azimuth_deg"], fields["elevation_deg"])
+    return float(angle_between_deg(reported, from_azimuth_elevation(azimuth_deg, elevation_deg)))
+
+
+def save(path, scene, rate=RATE, subtype="FLOAT", **options):
+    soundfile.write(path, scene, rate, subtype, **options)
+    return path
+
+
+def gtvv(*arguments, env=None, **options):
+    command = [*GTVV, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, timeout=120, env=os.environ | JACK | (env or {}), **options)
+    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    return done
+
+
+def frames_of(done):
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]
+
+
+def assert_refused(done, *words):
+    assert done.returncode == 2, done.stderr
+    assert not done.stdout
+    assert len(done.stderr.splitlines()) <= 2, done.stderr
+    for word in words:
+        assert word in done.stderr
+
+
+@contextlib.contextmanager
+def running(*command, env=None, **options):
+    with subprocess.Popen(list(map(str, command)), env=os.environ | JACK | (env or {}), **options) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def eventually(condition, seconds=30):
+    """The first true value of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.02)
+    return value
+
+
+def free_port(kind=socket.SOCK_STREAM):
+    with socket.socket(socket.AF_INET, kind) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+class Receiver(socket.socket):
+    """A UDP port on loopback."""
+
+    def __init__(self):
+        super().__init__(socket.AF_INET, socket.SOCK_DGRAM)
+        self.bind(("127.0.0.1", 0))
+        self.port = self.getsockname()[1]
+        self.target = f"127.0.0.1:{self.port}"
+
+    def packets(self):
+        """Those that have arrived."""
+        self.setblocking(False)
+        found = []
+        with contextlib.suppress(BlockingIOError):
+            while True:
+                found.append(self.recv(65536))
+        return found
+
+    def messages(self):
+        """Those that have arrived, as (address, arguments)."""
+        return [(m.message.address, m.message.params) for packet in self.packets() for m in OscPacket(packet).messages]
+
+    def until(self, address, test=lambda arguments: True):
+        """The arguments of the next such message."""
+        return eventually(lambda: next((a for name, a in self.messages() if name == address and test(a)), None))

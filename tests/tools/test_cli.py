@@ -1,0 +1,121 @@
+import signal
+import socket
+import subprocess
+import time
+
+import numpy as np
+import pytest
+
+from support import (
+    GTVV,
+    assert_refused,
+    frames_of,
+    free_port,
+    gtvv,
+    off_by_deg,
+    plane_wave,
+    running,
+    save,
+)
+
+
+def test_json_has_the_documented_fields(tmp_path):
+    path = save(tmp_path / "echo.wav", plane_wave(2, echoes=[(-70, -30, 5, 0.5)]))
+    frame = frames_of(gtvv("analyze", path, "--json"))[-1]
+    assert list(frame) == ["frame", "time_s", "sources", "walls"]
+    source, arrival = frame["sources"][0], {"id", "azimuth_deg", "elevation_deg", "confidence"}
+    assert set(source) == arrival | {"uncertainty_deg", "distance_m", "reflections"}
+    assert set(source["reflections"][0]) == arrival | {"delay_ms", "gain"}
+    summary = gtvv("analyze", path).stdout
+    assert "direct" in summary
+    assert "5.00" in summary
+
+
+def test_a_played_file_gives_the_frames_of_an_analysed_one(wav):
+    assert frames_of(gtvv("run", "--file", wav, "--json", "--osc", "none")) == frames_of(gtvv("analyze", wav, "--json"))
+
+
+@pytest.mark.parametrize("sample_format", ["s16", "s24", "s32", "f32"])
+def test_raw_pcm_is_read_whole(sample_format):
+    scene = plane_wave(1)
+    words = (scene * 2**31).astype("<i4").view(np.uint8).reshape(-1, 4)
+    data = {"f32": scene, "s32": words, "s24": words[:, 1:], "s16": words[:, 2:]}[sample_format].tobytes()
+    flags = ("--rate", 16_000, "--channels", 4, "--sample-format", sample_format, "--json", "--osc", "none")
+    frames = frames_of(gtvv("run", "--stdin", *flags, input=data))
+    assert len(frames) == 122
+    assert off_by_deg(frames[-1]["sources"][0]) < 6
+
+
+def test_non_finite_samples_draw_one_warning(tmp_path):
+    scene = plane_wave(1)
+    scene[::5000, 1] = np.nan
+    assert gtvv("analyze", save(tmp_path / "nan.wav", scene)).stderr.count("NaN") == 1
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_service_cleanly(wav, receiver, number):
+    with running(*GTVV, "run", "--file", wav, "--loop", "--osc", receiver.target, stderr=subprocess.PIPE) as child:
+        receiver.until("/gtvv/doa")
+        child.send_signal(number)
+        assert child.wait(10) == 0
+        assert b"Traceback" not in child.stderr.read()
+
+
+def test_a_reader_that_leaves_ends_a_service_with_no_other_output(wav):
+    with running(*GTVV, "run", "--file", wav, "--loop", "--json", "--osc", "none", stdout=subprocess.PIPE) as child:
+        child.stdout.readline()
+        child.stdout.close()
+        assert child.wait(10) == 0
+
+
+def test_a_stall_drops_the_oldest_audio_and_says_so(wav, receiver):
+    with running(*GTVV, "run", "--file", wav, "--loop", "--osc", receiver.target) as child:
+        receiver.until("/gtvv/doa")
+        child.send_signal(signal.SIGSTOP)
+        time.sleep(1.5)
+        child.send_signal(signal.SIGCONT)
+        receiver.until("/gtvv/status", lambda arguments: arguments[2] > 10_000)
+        receiver.until("/gtvv/doa")
+
+
+def test_listen_prints_messages_and_survives_other_packets():
+    address = ("127.0.0.1", free_port(socket.SOCK_DGRAM))
+    with running(*GTVV, "listen", address[1], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        child.stderr.readline()
+        with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as sender:
+            for packet in (b"noise", b"/\xff\0\0", b"/a\0\0,is\0\0\0\0\7\x1b[m\0"):
+                sender.sendto(packet, address)
+        assert child.stdout.readline() == b"/a 7 \\x1b[m\n"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("analyze absent.wav", ["absent.wav", "path"]),
+        ("analyze notes.wav", ["notes.wav"]),
+        ("analyze .", ["directory"]),
+        ("analyze five.wav", ["5 channels", "--order"]),
+        ("analyze slow.wav", ["4000 Hz"]),
+        ("analyze talker.wav --order 2", ["4 channels", "9"]),
+        ("analyze talker.wav --order 8", ["--order", "1 to 7"]),
+        ("analyze talker.wav --method music", ["--method", "paper"]),
+        ("analyze talker.wav --colour", ["--colour", "--help"]),
+        ("run --osc none", ["--device", "--file"]),
+        ("run --stdin --osc none", ["--rate", "--channels"]),
+        ("run --file talker.wav --osc 127.0.0.1:99999", ["--osc", "65535"]),
+        ("run --file talker.wav --osc midi://127.0.0.1:1", ["midi", "gtvv"]),
+        ("evaluate --speech absent", ["absent"]),
+    ],
+)
+def test_bad_input_is_refused_with_cause_and_cure(wav, arguments, words):
+    wav.with_name("notes.wav").write_text("not audio")
+    save(wav.with_name("five.wav"), np.zeros((100, 5)))
+    save(wav.with_name("slow.wav"), np.zeros((100, 4)), 4000)
+    assert_refused(gtvv(*arguments.split(), cwd=wav.parent), *words)
+
+
+def test_evaluate_sets_its_figures_beside_the_published_ones():
+    output = gtvv("evaluate", "--only", "paper", "--rooms", 1).stdout
+    row = next(line for line in output.splitlines() if "RT 0.16 s, paper: detections" in line).split()
+    assert row[-1] == "(3.12)"
+    assert float(row[-2]) > 3.12
