@@ -5,7 +5,17 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .constants import HOP, MAX_ORDER, MAX_RATE_HZ, METHODS, MIN_RATE_HZ, RATE_HZ, WINDOW
+from .constants import (
+    HOP,
+    MAX_ORDER,
+    MAX_RATE_HZ,
+    MAX_SOURCES,
+    METHODS,
+    MIC_HEIGHT_RANGE_M,
+    MIN_RATE_HZ,
+    RATE_HZ,
+    WINDOW,
+)
 from .encoding import Encoding, ambix_to_n3d
 from .errors import InputError
 from .estimator import Estimator
@@ -20,11 +30,18 @@ class Analyzer:
     """Finds sources and their early reflections in Ambisonic audio, every 16 ms.
 
     `order` is 1 to 7 and `sample_rate_hz` 8,000 to 192,000. The input is AmbiX unless an `encoding` says otherwise.
-    Raises InputError for settings outside their limits.
+    `mic_height_m`, above the floor, helps the range. Raises InputError for settings outside their limits.
     """
 
     def __init__(
-        self, order: int, sample_rate_hz: float, method: str = "default", *, encoding: Encoding | None = None
+        self,
+        order: int,
+        sample_rate_hz: float,
+        method: str = "default",
+        *,
+        max_sources: int = 4,
+        mic_height_m: float | None = None,
+        encoding: Encoding | None = None,
     ) -> None:
         if order not in range(1, MAX_ORDER + 1):
             raise InputError(f"order {order} is not supported: use a whole number from 1 to {MAX_ORDER}")
@@ -34,6 +51,15 @@ class Analyzer:
             )
         if method not in METHODS:
             raise InputError(f"there is no method {method!r}: use one of {', '.join(METHODS)}")
+        if max_sources not in range(1, MAX_SOURCES + 1):
+            raise InputError(f"cannot follow {max_sources} sources: use a whole number from 1 to {MAX_SOURCES}")
+        if mic_height_m is not None and not MIC_HEIGHT_RANGE_M[0] <= mic_height_m <= MIC_HEIGHT_RANGE_M[1]:
+            raise InputError(
+                "a microphone height of {:g} is not supported: give {:g} to {:g} metres".format(
+                    mic_height_m, *MIC_HEIGHT_RANGE_M
+                )
+            )
+        self._max_sources, self._mic_height_m = int(max_sources), mic_height_m
         self.order, self.sample_rate_hz, self.method = int(order), round(sample_rate_hz), method
         #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
         self.pursuit_interval = 1
@@ -80,9 +106,13 @@ class Analyzer:
         return self._estimator.echogram()
 
     def _new_estimator(self, order: int) -> Estimator:
+        if self.method == "default":
+            from .default.method import DefaultMethod
+
+            return DefaultMethod(order, self._top_hz, self._ids, self._max_sources, self._mic_height_m)
         from .published.method import PublishedMethod
 
-        return PublishedMethod("paper" if self.method == "default" else self.method, order, self._top_hz, self._ids)
+        return PublishedMethod(self.method, order, self._top_hz, self._ids)
 
     def _checked(self, block: ArrayLike) -> np.ndarray:
         samples = np.asarray(block)

@@ -14,7 +14,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Everything but the promise of no NaN and no infinity, which the input kernel has to test for.
 _FAST_MATH = {"afn", "arcp", "contract", "nsz", "reassoc"}
 # numba notices a change in a kernel's own file only. These are compiled into other files' kernels.
-_SHARED_FILES = ("constants.py", "fourier.py", "harmonics.py", "jit.py", "default/bands.py", "default/atoms.py")
+_SHARED_FILES = (
+    "constants.py",
+    "fourier.py",
+    "harmonics.py",
+    "jit.py",
+    "default/atoms.py",
+    "default/bands.py",
+    "default/beam.py",
+)
 
 
 def _cache_folder() -> Path | None:

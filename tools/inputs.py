@@ -21,4 +21,4 @@ def make_analyzer(info: StreamInfo, args: argparse.Namespace) -> "Analyzer":
         raise InputError(f"{info.name} has {info.channels} channels, which is no Ambisonic order: give --order")
     from gtvv.core import Analyzer
 
-    return Analyzer(order, info.rate_hz, args.method)
+    return Analyzer(order, info.rate_hz, args.method, max_sources=args.max_sources, mic_height_m=args.mic_height)

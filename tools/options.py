@@ -88,6 +88,13 @@ ANALYSIS = (
         "order", "Ambisonic order; the highest that the channels allow if unset", "N", number(1, constants.MAX_ORDER)
     ),
     Option("method", "the estimator", "|".join(constants.METHODS), one_of(*constants.METHODS), "default"),
+    Option("max-sources", "the most sources to report at once", "N", number(1, constants.MAX_SOURCES), "4"),
+    Option(
+        "mic-height",
+        "the microphone's height above the floor, which helps the range",
+        "METRES",
+        number(*constants.MIC_HEIGHT_RANGE_M, float),
+    ),
 )
 JSON = (Option("json", "print a frame a line on standard output"),)
 OUTPUT = (

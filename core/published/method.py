@@ -1,6 +1,6 @@
 """The methods `paper`, `htdvv` and `tramp`, as in section 5 of the paper."""
 
-import itertools
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.integrate import lebedev_rule
@@ -23,7 +23,7 @@ class PublishedMethod:
 
     walls: tuple[Wall, ...] = ()
 
-    def __init__(self, method: str, order: int, top_hz: float, ids: "itertools.count[int]") -> None:
+    def __init__(self, method: str, order: int, top_hz: float, ids: Iterator[int]) -> None:
         grid = lebedev_rule(_LEBEDEV_770)[0].T
         harmonics = n3d_harmonics(grid, order)
         atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]

@@ -1,0 +1,116 @@
+"""One still source, from simulated rooms and from measured ones."""
+
+import numpy as np
+import pytest
+import soundfile
+from scipy import signal
+
+from gtvv.core import Analyzer
+from gtvv.tools.experiments.calibration import varied_scenes
+from gtvv.tools.simulation import signals
+from gtvv.tools.simulation.imperfections import through_real_array
+from gtvv.tools.simulation.scoring import Score, mean
+from support import RATE, analyze, off_by_deg, plane_wave, room_scene, shared
+
+
+@pytest.mark.parametrize("order", [1, 2, 4, 7])
+def test_an_echo_is_found_off_the_grid(order):
+    (source,) = analyze(plane_wave(order, seconds=3, echoes=[(-71.3, -28.4, 7.03, 0.4)]))[-1].sources
+    (echo,) = source.reflections
+    assert off_by_deg(source) < 0.5
+    assert off_by_deg(echo, -71.3, -28.4) < 2
+    assert (echo.delay_ms, echo.gain) == (pytest.approx(7.03, abs=0.01), pytest.approx(0.4, rel=0.2))
+
+
+@pytest.mark.parametrize(("order", "doa_deg", "recall", "precision"), [(1, 3, 0.5, 0.8), (3, 0.8, 0.8, 0.93)])
+def test_random_rooms(order, doa_deg, recall, precision):
+    score = Score()
+    for seed in range(6):
+        scene, truth = room_scene(seed)
+        frames = Analyzer(order, RATE).process(scene)
+        score.add(frames[::8], truth)
+        assert max(len(frame.sources) for frame in frames) == 1
+    assert all(score.heard)
+    assert mean(score.doa_error_deg) < doa_deg
+    assert mean(score.recall) > recall
+    assert mean(score.real) > precision
+    assert mean(score.gain_error_db) < 3
+
+
+@pytest.mark.parametrize("sound", [signals.claps, signals.pink_noise, signals.synthetic_talker])
+def test_any_sound_through_an_unknown_array(rng, sound):
+    truth = through_real_array(room_scene(1)[1], rng)
+    score = Score().add(analyze(signals.with_noise(truth.render(sound(4, rng)), 20, rng))[::4], truth)
+    assert all(score.heard)
+    assert mean(score.doa_error_deg) < 4
+    assert mean(score.recall) > 0.6
+    assert mean(score.real) > 0.9
+
+
+@pytest.mark.parametrize("level", [1e-6, 1e4])
+def test_the_level_does_not_matter(level):
+    scene, _ = room_scene(2)
+    usual, scaled = (analyze(scene * gain)[-1].sources[0] for gain in (1, level))
+    assert off_by_deg(scaled, usual.azimuth_deg, usual.elevation_deg) < 0.1
+    assert scaled.reflections[0].delay_ms == pytest.approx(usual.reflections[0].delay_ms, abs=0.01)
+
+
+@pytest.mark.parametrize("order", [1, 2, 4])
+@pytest.mark.parametrize("kind", ["white", "rumble", "bursts", "dead channel"])
+def test_diffuse_sound_is_no_source(rng, order, kind):
+    noise = signals.diffuse_noise((8 * RATE, (order + 1) ** 2), rng)
+    scene = {
+        "white": noise,
+        "rumble": signal.lfilter([1], [1, -0.99], noise, axis=0),
+        "bursts": noise * np.where(np.arange(len(noise)) % 9000 < 2000, 100, 1)[:, None],
+        "dead channel": noise * (np.arange(noise.shape[1]) != 1),
+    }[kind]
+    assert not any(frame.sources for frame in analyze(scene))
+
+
+@pytest.mark.parametrize("snr_db", [20, 200])
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_talker_comes_and_goes(rng, order, snr_db):
+    dry = np.pad(signals.synthetic_talker(3, rng), (2 * RATE, 3 * RATE))
+    frames = Analyzer(order, RATE).process(signals.with_noise(room_scene(3)[1].render(dry), snr_db, rng))
+    heard_s = [frame.time_s for frame in frames if frame.sources]
+    assert 2 < heard_s[0] < 2.5
+    assert 5 < heard_s[-1] < 6.5
+
+
+def test_reflections_keep_their_ids_and_do_not_flicker():
+    frames = [frame.sources[0].reflections for frame in analyze(room_scene(4, seconds=8)[0])[150:]]
+    assert all(
+        [echo.gain for echo in echoes] == sorted((echo.gain for echo in echoes), reverse=True) for echoes in frames
+    )
+    for echo in frames[0][:6]:
+        delays_ms = [other.delay_ms for echoes in frames for other in echoes if other.id == echo.id]
+        assert len(delays_ms) == len(frames)
+        assert np.ptp(delays_ms) < 0.05
+    assert len({echo.id for echoes in frames for echo in echoes}) < 24
+
+
+def test_confidence_and_uncertainty_are_calibrated(rng):
+    score = Score()
+    for scene, truth in varied_scenes(signals.Talkers(), rng, 12):
+        for order in (1, 2):
+            score.add(Analyzer(order, RATE).process(scene)[::16], truth, from_s=0.5)
+    assert 0.82 < mean([real for real, c in zip(score.real, score.confidence, strict=True) if 0.85 <= c < 0.95]) < 0.97
+    assert 0.5 < mean(score.within_uncertainty) < 0.88
+
+
+def test_shedding_load_keeps_the_frames_and_the_answer():
+    (scene, truth), analyzer = room_scene(1), Analyzer(3, RATE)
+    analyzer.pursuit_interval = 4
+    frames = analyzer.process(scene)
+    assert len(frames) == 247
+    assert mean(Score().add(frames[::8], truth, from_s=3).recall) > 0.7
+
+
+@pytest.mark.parametrize("sound", ["speech/libri_198-209-0000.flac", "recordings/trumpet_sorohanro_06.flac"])
+def test_a_measured_hall(sound):
+    (ir, _), (dry, rate) = soundfile.read(shared("rooms/marco_o4.wav")), soundfile.read(shared(sound))
+    dry = signal.resample_poly(dry, RATE, rate)[: 3 * RATE]
+    (source,) = analyze(signal.oaconvolve(dry[:, None], ir, axes=0)[: len(dry)])[-1].sources
+    assert off_by_deg(source, 78, -14) < 4
+    assert source.reflections[0].elevation_deg < -30
