@@ -7,7 +7,7 @@ from .. import options
 from ..options import Option
 from ..settings import settle
 
-_EXPERIMENTS = ("paper",)
+_EXPERIMENTS = ("paper", "rooms", "calibration", "walls")
 _OPTIONS = (
     Option(
         "only",

@@ -42,6 +42,7 @@ class Room:
     mic_m: tuple[float, float, float]
     relative_loss: tuple[float, ...] = (1.0,) * 6  # of the walls -x, +x, -y, +y, floor, ceiling
     treble_gain: float = 1.0  # a further factor on each bounce, above 2.5 kHz
+    phase_rad: float = 0.0  # the shift at each bounce
 
     def walls(self) -> tuple[np.ndarray, np.ndarray]:
         """Each wall's outward normal and its distance from the microphone."""
@@ -62,9 +63,17 @@ class Room:
         direct = int(distances.argmin())
         gains = np.exp(-self._loss_per_bounce(distances, losses) * losses) * distances[direct] / distances
         harmonics = n3d_harmonics(offsets, order) / np.sqrt(2 * channel_orders(order) + 1, dtype=np.float32)
-        ir = _place(distances, gains) @ harmonics
+
+        def sum_of(weights: np.ndarray) -> np.ndarray:
+            in_phase = _place(distances, weights * np.cos(self.phase_rad * bounces)) @ harmonics
+            if not self.phase_rad:
+                return in_phase
+            quadrature = _place(distances, weights * np.sin(self.phase_rad * bounces)) @ harmonics
+            return in_phase + signal.hilbert(quadrature, 2 * len(in_phase), axis=0).imag[: len(in_phase)]
+
+        ir = sum_of(gains)
         if self.treble_gain != 1:
-            lost = _place(distances, gains * (1 - self.treble_gain**bounces)) @ harmonics
+            lost = sum_of(gains * (1 - self.treble_gain**bounces))
             ir -= signal.sosfilt(
                 signal.butter(1, _DAMPING_CROSSOVER_HZ, "high", fs=RATE_HZ, output="sos"), lost, axis=0
             )
