@@ -5,6 +5,8 @@ import itertools
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import fourier
+from .active_order import active_order
 from .constants import (
     HOP,
     MAX_ORDER,
@@ -16,10 +18,11 @@ from .constants import (
     RATE_HZ,
     WINDOW,
 )
-from .encoding import Encoding, ambix_to_n3d
+from .encoding import Encoding, from_convention
 from .errors import InputError
 from .estimator import Estimator
 from .frames import Frame
+from .health import InputHealth
 from .stft import Stft
 
 _LONG_GAP_S = 1.0  # after a longer break, what was heard before it says nothing about the present
@@ -63,18 +66,28 @@ class Analyzer:
         self.order, self.sample_rate_hz, self.method = int(order), round(sample_rate_hz), method
         #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
         self.pursuit_interval = 1
-        encoding = encoding or Encoding(ambix_to_n3d(self.order))
+        encoding = encoding or from_convention("ambix", self.order)
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
         #: The fewest channels that a block may have.
         self.input_channels = int(self._stft.columns[-1]) + 1
         self._top_hz = min(encoding.top_hz, _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else 1e9)
         self._ids = itertools.count(1)
-        self._estimator = self._new_estimator(self.order)
+        self._health = InputHealth(encoding, self._stft.columns)
+        self._order_peaks = np.zeros(self.order + 1)
+        self._use_order(self.order)
 
     @property
     def warnings(self) -> dict[str, str]:
-        """What looks wrong with the input so far, in plain words, by kind."""
-        return {"non-finite": "NaN or infinite samples count as zero"} if self._stft.non_finite_samples else {}
+        """What has looked wrong with the input in the last ten seconds, in plain words, by kind."""
+        if self._active_order == self.order:
+            return dict(self._health.warnings)
+        silent = f"the orders above {self._active_order} are silent, so the analysis is at order {self._active_order}"
+        return self._health.warnings | {"silent orders": silent}
+
+    def levels_dbfs(self) -> dict[int, float]:
+        """The RMS level over the last quarter of a second of each input channel in use, counted from 1."""
+        levels = (10 * np.log10(self._health.power + 1e-14)).round(1)
+        return dict(zip((self._health.columns + 1).tolist(), levels.tolist(), strict=True))
 
     def process(self, block: ArrayLike) -> list[Frame]:
         """Take (samples, channels) of any length, and return the frames that they complete.
@@ -87,10 +100,10 @@ class Analyzer:
             count = stft.missing
             stft.feed(samples[:count])
             samples = samples[count:]
-            if not stft.missing and stft.advance():
-                sources = self._estimator.update(stft.spectra, stft.hops % self.pursuit_interval == 0)
-                time_s = round(stft.hops * HOP / RATE_HZ, 3)
-                frames.append(Frame(stft.hops - WINDOW // HOP, time_s, sources, self._estimator.walls))
+            if not stft.missing:
+                self._health.meter(*stft.hop_input(), stft.non_finite_samples)
+                if stft.advance():
+                    frames.append(self._frame())
         return frames
 
     def skip(self, samples: int) -> None:
@@ -102,8 +115,28 @@ class Analyzer:
             self._estimator.forget()
 
     def echogram(self) -> np.ndarray:
-        """The size of the first source's GTVV against delay, a value for each 1/16 ms up to 32 ms."""
+        """The size of the oldest source's GTVV against delay, a value for each 1/16 ms up to 32 ms."""
         return self._estimator.echogram()
+
+    def _frame(self) -> Frame:
+        spectra, hops = self._stft.spectra, self._stft.hops
+        if (
+            self.order > 1
+            and (order := active_order(spectra, self._order_peaks, self._active_order)) != self._active_order
+        ):
+            self._use_order(order)
+        if self._active_order < self.order:
+            self._fewer_channels[:] = spectra[:, : self._fewer_channels.shape[1]]
+            spectra = self._fewer_channels
+        sources = self._estimator.update(spectra, hops % self.pursuit_interval == 0)
+        if sources and hops % 2:
+            self._health.weigh(spectra)
+        return Frame(hops - WINDOW // HOP, round(hops * HOP / RATE_HZ, 3), sources, self._estimator.walls)
+
+    def _use_order(self, order: int) -> None:
+        self._active_order = order
+        self._fewer_channels = fourier.new_spectra((order + 1) ** 2)
+        self._estimator = self._new_estimator(order)
 
     def _new_estimator(self, order: int) -> Estimator:
         if self.method == "default":

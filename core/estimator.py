@@ -21,4 +21,4 @@ class Estimator(Protocol):
         """Drop all sources, as after a long break in the signal."""
 
     def echogram(self) -> np.ndarray:
-        """The size of the first source's GTVV at each sample of delay, relative to the direct sound."""
+        """The size of the oldest source's GTVV at each sample of delay, relative to the direct sound."""

@@ -11,8 +11,8 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Everything but the promise of no NaN and no infinity, which the input kernel has to test for.
-_FAST_MATH = {"afn", "arcp", "contract", "nsz", "reassoc"}
+# Not the promise of no NaN or infinity, which the input is tested for, nor reciprocals, which spoil rounding.
+_FAST_MATH = {"afn", "contract", "nsz", "reassoc"}
 # numba notices a change in a kernel's own file only. These are compiled into other files' kernels.
 _SHARED_FILES = (
     "constants.py",

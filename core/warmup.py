@@ -2,12 +2,14 @@
 
 import numpy as np
 
+from .active_order import active_order
 from .analyzer import Analyzer
 from .constants import BINS, RATE_HZ
 from .default.atoms import ATOM
 from .default.precedence import Precedence
 from .default.walls import WallMap
 from .encoding import Encoding
+from .fourier import new_spectra
 
 
 def warm_up(method: str) -> None:
@@ -19,6 +21,7 @@ def warm_up(method: str) -> None:
     analyzer = Analyzer(1, rate_hz, method, encoding=Encoding(np.eye(4), np.ones((2, BINS), complex)))
     analyzer.process(scene)
     analyzer.echogram()
+    active_order(new_spectra(9), np.zeros(3), 2)
     if method == "default":  # the rest waits for a second source or for a range
         WallMap().add(np.zeros(0, ATOM), np.array([1.0, 0.0, 0.0]), 1.0, 0.1)
         Precedence(2).update(np.zeros((2, 2, BINS), np.float32), np.zeros((2, BINS), np.float32), np.arange(2))

@@ -22,6 +22,7 @@ ATOM = np.dtype(
         ("snr", "f8"),  # amplitude over the noise at negative lags
         ("spread_rad", "f8"),  # the standard error of the direction
         ("misfit", "f8"),  # what is left at its delay, over its own energy
+        ("width", "f8"),  # how much it looks like two echoes side by side
         ("off_axis_rad", "f8"),  # from the direct sound
         ("confidence", "f8"),
         ("age", "i8"),  # in hops

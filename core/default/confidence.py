@@ -10,10 +10,10 @@ from .atoms import FIRST_LAG, METRES_A_SAMPLE, cosine_between
 
 MAX_REFLECTIONS = 16
 # Fitted in simulated rooms by `python -m gtvv.tools.experiments.calibration`, in the order of `describe_atom`.
-WEIGHTS = (1.47, 0.73, -0.26, -1.33, -0.3, -0.01, 0.45, -1.89, -11.1, -0.99, -0.78, -7.47, -1.66, 0.46)
+WEIGHTS = (3.87, 1.29, -0.24, -0.96, -0.32, 0.08, 0.51, -1.93, -10.41, -1.08, -0.94, -9.53, -2.35, 0.46, -1.02)
 _SHOW, _HIDE = 0.8, 0.55  # the gap keeps a reflection from flickering
 _INCUMBENT = 1.6  # so does the favour that a reported one gets over a newcomer
-_DOUBT_POWER = 6  # when places are short, a sure echo goes before a louder doubtful one
+_DOUBT_POWER = 18  # when places are short, a sure echo goes before a louder doubtful one
 _LEAST_GAIN = 0.05
 _STALE_M = 0.08  # a quarter of a millisecond
 _SMOOTHING = 0.15  # a hop
@@ -46,6 +46,7 @@ def describe_atom(atoms: np.ndarray, k: int, order: int, noise_rad: float, featu
     features[11] = 1 / order
     features[12] = features[1] / order
     features[13] = atom["delay"] / HOP
+    features[14] = math.log1p((atom["width"] * (order > 1) / 0.02) ** 2)
 
 
 @kernel
@@ -89,7 +90,9 @@ def judge(
 
 
 @kernel
-def select(atoms: np.ndarray, overlap: float, next_id: int, ranks: np.ndarray, rows: np.ndarray) -> tuple[int, int]:
+def select(
+    atoms: np.ndarray, overlap: float, range_m: float, next_id: int, ranks: np.ndarray, rows: np.ndarray
+) -> tuple[int, int]:
     """Write the atoms to report as rows of a Reflection's fields, strongest first. Returns their count and next id."""
     gains, worth = ranks[0], ranks[1]
     for k in range(len(atoms)):
@@ -97,7 +100,8 @@ def select(atoms: np.ndarray, overlap: float, next_id: int, ranks: np.ndarray, r
         gains[k] = atom["gain"] * math.exp(_LOG_GAIN_LOSS - math.log(overlap) * (atom["delay"] / HOP) ** _FADING_POWER)
         favour = _INCUMBENT if atom["shown"] else 1.0
         sure = atom["confidence"] > (_HIDE if atom["shown"] else _SHOW) and favour * gains[k] > _LEAST_GAIN
-        worth[k] = gains[k] * atom["confidence"] ** _DOUBT_POWER * favour if sure else 0.0
+        spreading = 1 + atom["delay"] * METRES_A_SAMPLE / range_m  # undone, so that a far wall beats a double bounce
+        worth[k] = gains[k] * spreading * atom["confidence"] ** _DOUBT_POWER * favour if sure else 0.0
     count = 0
     for k in range(len(atoms)):
         atom, better = atoms[k], 0

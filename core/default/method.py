@@ -112,9 +112,9 @@ class DefaultMethod:
         self._finder.forget()
 
     def echogram(self) -> np.ndarray:
-        """That of the first source."""
-        first = next((track for track in self.tracks if track.was_reported), None)
-        return first.vector.echogram(self._array) if first else np.zeros(BINS)
+        """That of the oldest source, which unlike the most prominent does not change with every syllable."""
+        oldest = min((track for track in self.tracks if track.was_reported), key=lambda track: track.id, default=None)
+        return oldest.vector.echogram(self._array) if oldest else np.zeros(BINS)
 
     def _review(self, track: Track, top_onset: float, top_steady: float) -> None:
         """The strongest track need only beat diffuse sound. Any other could be hearing its echo, so must dominate."""
@@ -130,7 +130,8 @@ class DefaultMethod:
         time_left = min(1.0, (_HOLD_HOPS - track.quiet_hops + 1) / _STEADY_HOLD_HOPS)
         track.confidence = time_left * (0.5 + 0.5 * track.mass / (track.mass + _TRIAL_MASS))
         leads = self._precedence.leads
-        pairs = [(leads[track.slot][other.slot], leads[other.slot][track.slot]) for other in self.tracks]
+        sounding = [other.slot for other in self.tracks if other.quiet_hops < track.quiet_hops + _SOUNDING_HOPS]
+        pairs = [(leads[track.slot][other], leads[other][track.slot]) for other in sounding]
         lead = max([ahead for ahead, behind in pairs if ahead >= behind])
         track.is_echo = lead > (self._echo_lead if track.was_reported else _NO_LEAD)
 

@@ -8,6 +8,7 @@ from ..jit import kernel
 from .atoms import FIRST_LAG, LAST_LAG
 
 _KEEP = np.float32(0.98)  # a hop
+_SMOOTHING = 0.3  # a verdict
 _ENOUGH_BINS = 20.0  # with fewer, the verdict is scaled down
 
 
@@ -67,4 +68,6 @@ class Precedence:
         first, step = self._turn % len(slots), 1 + self._turn // len(slots) % (len(slots) - 1)
         later, earlier = slots[first], slots[(first + step) % len(slots)]
         pair = self._phases[later, earlier], self._masses[later, earlier]
-        self.leads[later][earlier] = _lead(*pair, self._scratch, self._lags)
+        self.leads[later][earlier] += _SMOOTHING * (
+            _lead(*pair, self._scratch, self._lags) - self.leads[later][earlier]
+        )

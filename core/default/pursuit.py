@@ -12,7 +12,7 @@ import numpy as np
 
 from ..constants import BINS, MAX_ORDER, WINDOW
 from ..directions import spiral_grid
-from ..harmonics import fill_harmonics, n3d_harmonics, tangents
+from ..harmonics import dot, fill_harmonics, n3d_harmonics, tangents
 from ..jit import kernel
 from .array_gains import ArrayGains
 from .atoms import ATOM, FIRST_LAG, LAST_LAG, MAX_ATOMS, cosine_between
@@ -31,6 +31,8 @@ _LEAST_GAIN, _TYPICAL_GAIN, _MOST_GAIN = 0.015, 0.3, 4.0
 # A heavy-tailed prior: a small phase is taken for noise, which keeps delays exact, and a large one is believed.
 _TYPICAL_PHASE_RAD, _FREE_PHASE_RAD = 0.1, 0.4
 _LEAST_VISIBLE = 0.3  # of a norm, or noise near the direct sound would win every scan
+_RING_RAD = 2.5  # over the order plus one
+_RING = tuple((math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)) for k in range(6))
 _TWIN_RAD = 1.5  # over the order plus one
 
 
@@ -163,6 +165,25 @@ def _axes(
 
 
 @kernel
+def _elongation(atom: np.void, order: int, in_phase: np.ndarray, work: np.ndarray) -> float:
+    """The residual's second harmonic round a ring about the atom. Two echoes fitted as one leave it large."""
+    x, y, z, radius = atom["x"], atom["y"], atom["z"], _RING_RAD / (order + 1)
+    u, v = tangents(x, y, z)
+    cosine = sine = 0.0
+    for a, b in _RING:
+        fill_harmonics(
+            order,
+            x + radius * (a * u[0] + b * v[0]),
+            y + radius * (a * u[1] + b * v[1]),
+            z + radius * (a * u[2] + b * v[2]),
+            work,
+        )
+        value = float(dot(in_phase, work))
+        cosine, sine = cosine + value * (a * a - b * b), sine + value * 2 * a * b
+    return math.hypot(cosine, sine) / len(_RING)
+
+
+@kernel
 def _refit(
     atom: np.void, lags: np.ndarray, order: int, doa: np.ndarray, direct: np.ndarray, metric: np.void, work: np.ndarray
 ) -> None:
@@ -179,6 +200,7 @@ def _refit(
     for c in range(len(lags)):
         radial[c] = (radial[c] - plane[c]) * np.float32(1 / _DELTA_RAD)
         in_phase = cosine * work[_VALUE, c] + sine * work[_QUADRATURE, c]
+        work[9, c] = in_phase
         by_gain += plane[c] * in_phase
         by_radial += radial[c] * in_phase
         by_across += (across[c] - plane[c]) * np.float32(1 / _DELTA_RAD) * in_phase
@@ -197,6 +219,8 @@ def _refit(
     stiff = norm + restraint + 0.02 * metric["norm"]
     determinant = max(stiff * radial_norm - coupling * coupling, 1e-3 * stiff * radial_norm)
     push = by_gain - restraint * gain
+    if atom["age"] % 4 == 3:
+        atom["width"] = _elongation(atom, order, work[9, : len(lags)], across) / (gain * metric["norm"])
     step = _STEP
     atom["gain"] = gain + step * min(max((radial_norm * push - coupling * by_radial) / determinant, -gain), gain)
     turn_u = step * min(max((stiff * by_radial - coupling * push) / (determinant * gain), -0.2), 0.2)
@@ -267,7 +291,7 @@ def _propose(
     atom["gain"] = 0.7 * math.hypot(value[best], quadrature[best]) / norms[best]
     atom["phase_rad"] = math.atan2(quadrature[best], value[best])
     atom["snr"] = math.sqrt(best_score / metric["noise"][segment])
-    atom["confidence"] = 0
+    atom["confidence"] = atom["width"] = 0
     atom["age"] = atom["id"] = atom["shown"] = 0
 
 
@@ -359,7 +383,7 @@ class Pursuit:
         self._metrics = np.zeros(1, METRIC)
         self._energy = np.zeros(WINDOW, np.float32)
         self._scan = np.zeros((3, len(self._grid)), np.float32)
-        self._work = np.zeros((9, 64), np.float32)
+        self._work = np.zeros((10, 64), np.float32)
         self._steps = 0
 
     def clear(self) -> None:

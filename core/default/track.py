@@ -25,7 +25,7 @@ _FRESH_MATCH, _STALE_MATCH = 0.65, 0.35
 _STALE_LAG_RAD = math.radians(12)
 _WORST_RANGE_ERROR = 0.25
 _WORST_RANGE_ERROR_FOR_WALLS = 0.1
-_ECHO_DOUBT = 3.0
+_ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
 _TYPICAL_RANGE_M = 1.5
 _SETTLING_HOPS = 30
 # 68% of DoA errors in simulated rooms lie under this many degrees times misfit^0.44 / order^1.6.
@@ -101,9 +101,7 @@ class Track:
             self._find_echoes(array, overlap)
             if self.is_still and self.was_reported and self.age > 8:
                 array.learn(vector.direct, vector.support, beam.harmonics)
-        # Echoes that still match say that the source has not moved, and the louder they are the more they pull.
-        matching = min(max((self._match / (self._expected_match + 1) - 0.5) / 0.3, 0.0), 1.0)
-        motion.steer(beam.direction, _ECHO_DOUBT * vector.cross_term_share * matching)
+        motion.steer(beam.direction, _ECHO_DOUBT * vector.cross_term_share * (1 - 0.4 * self._staleness))
         self.age += 1
 
     def describe(self) -> Source:
@@ -130,9 +128,12 @@ class Track:
     def _find_echoes(self, array: ArrayGains, overlap: float) -> None:
         self.noise_rad = self.pursuit.step(self.vector, array, self.beam)
         atoms = self.pursuit.atoms
-        place = self.beam.direction, self.motion.long, self.range_m or _TYPICAL_RANGE_M
+        range_m = self.range_m or _TYPICAL_RANGE_M
+        place = self.beam.direction, self.motion.long, range_m
         judge(atoms, self._order, self.noise_rad, 1 - self._staleness, *place, self._features)
-        count, self._next_reflection_id = select(atoms, overlap, self._next_reflection_id, self._ranks, self._rows)
+        count, self._next_reflection_id = select(
+            atoms, overlap, range_m, self._next_reflection_id, self._ranks, self._rows
+        )
         self._reflections = tuple([Reflection(int(row[0]), *row[1:]) for row in self._rows[:count].tolist()])
         self.range_m, self.range_error = estimate_range(
             atoms, self._order, self.beam.direction, self.noise_rad, self._height_m, self._votes

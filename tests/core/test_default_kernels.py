@@ -192,7 +192,7 @@ def test_overlap_of_steady_noise_is_that_of_the_window(rng):
 
 def test_precedence_tells_which_came_first(rng):
     precedence = Precedence(3)
-    for _ in range(30):
+    for _ in range(90):
         first = noise(rng, 512)
         references = np.array([split(b) for b in (first * np.exp(-90j * OMEGA), first, noise(rng, 512))])
         precedence.update(references, np.ones((3, 512), np.float32), np.arange(3))

@@ -1,9 +1,9 @@
 """gtvv devices"""
 
 import argparse
-import math
 
 from gtvv.core.constants import MAX_ORDER
+from gtvv.core.encoding import highest_order
 from gtvv.realtime.sources.capture_process import list_devices
 
 from ..display import print_table
@@ -21,7 +21,7 @@ def execute(args: argparse.Namespace) -> None:
             str(d.index),
             str(d.channels),
             str(d.rate_hz),
-            str(min(math.isqrt(d.channels) - 1, MAX_ORDER) or "-"),
+            str(min(highest_order(d.channels), MAX_ORDER) or "-"),
             d.host,
         )
         for d in list_devices()

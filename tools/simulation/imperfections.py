@@ -7,7 +7,7 @@ import numpy as np
 from scipy import signal
 
 from gtvv.core.constants import RATE_HZ
-from gtvv.core.encoding import channel_orders
+from gtvv.core.encoding import channel_orders, highest_order
 
 from .room import Response, Room
 
@@ -31,7 +31,7 @@ def furnished(room: Room, rng: np.random.Generator) -> Room:
 def through_real_array(response: Response, rng: np.random.Generator) -> Response:
     """Higher orders fade out in the bass, and the capsules are mismatched and ring for a millisecond in the treble."""
     channels = response.ir.shape[1]
-    orders = channel_orders(math.isqrt(channels) - 1)
+    orders = channel_orders(highest_order(channels))
     size = 2 ** math.ceil(math.log2(len(response.ir) + 2 * _LEAD))
     spectrum = np.fft.rfft(np.pad(response.ir, ((_LEAD, 0), (0, 0))) * np.sqrt(2 * orders + 1), size, axis=0)
     frequency_hz = np.fft.rfftfreq(size, 1 / RATE_HZ)[:, None] + 1

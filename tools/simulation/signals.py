@@ -1,6 +1,5 @@
 """Dry sounds at 16 kHz and unit RMS, and noise."""
 
-import math
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import signal
 
 from gtvv.core import InputError
 from gtvv.core.constants import RATE_HZ
-from gtvv.core.encoding import channel_orders
+from gtvv.core.encoding import channel_orders, highest_order
 
 _VOWEL_FORMANTS_HZ = ((730, 1090, 2440), (270, 2290, 3010), (530, 1840, 2480), (570, 840, 2410), (300, 870, 2240))
 _SPEECH_SUFFIXES = (".wav", ".flac", ".ogg", ".opus")
@@ -93,7 +92,7 @@ class Talkers:
 
 def diffuse_noise(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
     """White isotropic AmbiX noise whose omni channel has unit RMS."""
-    return rng.standard_normal(shape) / np.sqrt(2 * channel_orders(math.isqrt(shape[1]) - 1) + 1)
+    return rng.standard_normal(shape) / np.sqrt(2 * channel_orders(highest_order(shape[1])) + 1)
 
 
 def with_noise(scene: np.ndarray, snr_db: float, rng: np.random.Generator) -> np.ndarray:

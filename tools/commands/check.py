@@ -1,0 +1,93 @@
+"""gtvv check"""
+
+import argparse
+import contextlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from gtvv.core import InputError
+from gtvv.core.constants import MAX_CHANNELS
+from gtvv.realtime.sources.base import SourceLost, StreamInfo
+from gtvv.realtime.sources.device import DeviceSource
+from gtvv.realtime.text import printable
+
+from .. import options
+from ..display import print_table, progress
+from ..inputs import make_analyzer, open_file
+from ..live import compile_kernels
+from ..options import Option
+from ..settings import settle
+
+_OPTIONS = (
+    *(option for option in options.SOURCE if option.name in ("device", "rate")),
+    Option("seconds", "how long to listen", "S", options.number(1, 600, float), "5"),
+)
+_FAINT_DBFS = -70
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.add_argument("path", nargs="?", type=options.file_path, metavar="FILE")
+    options.add_options(
+        parser, source=_OPTIONS, input=options.INPUT, analysis=options.ANALYSIS, settings=options.CONFIG
+    )
+
+
+def execute(args: argparse.Namespace) -> None:
+    """Listen, then print each channel's level and what looks wrong."""
+    settle(args)
+    if args.path:
+        with contextlib.closing(open_file(args.path, args)) as file:
+            _report(file.info, file.blocks(), args)
+    elif args.device:
+        with contextlib.closing(DeviceSource(args.device, args.rate)) as source:
+            while not (info := source.connect(0.1)):
+                pass
+            _report(info, _capture(source, info, args), args)
+    else:
+        raise InputError("nothing to check: give a FILE, or --device NAME (see `gtvv devices`)")
+
+
+def _capture(source: DeviceSource, info: StreamInfo, args: argparse.Namespace) -> Iterator[np.ndarray]:
+    compile_kernels(args.method)
+    source.start(min(info.channels, MAX_CHANNELS))
+    with contextlib.suppress(SourceLost):
+        while True:
+            if block := source.read(0.1):
+                yield block.samples
+
+
+def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Namespace) -> None:
+    analyzer, wanted = make_analyzer(info, args), round(args.seconds * info.rate_hz)
+    energy, peak = np.zeros((2, min(info.channels, MAX_CHANNELS)))
+    findings: dict[str, str] = {}
+    count, heard = 0, None
+    with progress("listening; talk or clap", wanted, info.is_device) as advance:
+        for block in blocks:
+            block = block[: wanted - count]
+            heard = next((frame.sources[0] for frame in analyzer.process(block)[::-1] if frame.sources), heard)
+            findings |= analyzer.warnings
+            finite = np.where(np.isfinite(block), block, 0).astype(float)
+            energy, peak = energy + (finite**2).sum(axis=0), np.maximum(peak, abs(finite).max(axis=0))
+            advance(len(block))
+            if (count := count + len(block)) >= wanted:
+                break
+    used = analyzer.levels_dbfs()
+    rows = (
+        (str(number), _dbfs(np.sqrt(total / max(count, 1))), _dbfs(top), "yes" if number in used else "no")
+        for number, (total, top) in enumerate(zip(energy, peak, strict=True), 1)
+    )
+    title = f"{info.name}: {count / info.rate_hz:.1f} s at {info.rate_hz} Hz, order {analyzer.order}"
+    print_table(title, ("channel", "RMS, dBFS", "peak, dBFS", "used"), rows)
+    if peak.max() < 10 ** (_FAINT_DBFS / 20):
+        findings["faint"] = f"nothing is above {_FAINT_DBFS} dBFS: check the gain and phantom power"
+    if heard:
+        print(f"The last sound came from azimuth {heard.azimuth_deg:.0f}, elevation {heard.elevation_deg:.0f}.")
+    else:
+        print("No source was heard, so the normalisation was not checked: talk or clap while it listens.")
+    print("\n".join(f"Warning: {printable(finding)}" for finding in findings.values()) or "No faults were found.")
+
+
+def _dbfs(level: float) -> str:
+    return f"{20 * np.log10(level):.1f}" if level else "silent"
