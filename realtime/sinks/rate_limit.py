@@ -10,6 +10,11 @@ class RateLimit:
         self._period_s = 1 / rate_hz if rate_hz else 0.0
         self._due_s = self._last_s = -math.inf
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether any frame has come by."""
+        return self._last_s > -math.inf
+
     def allows(self, time_s: float) -> bool:
         """Whether the frame at `time_s` goes out."""
         went_back, self._last_s = time_s < self._last_s, time_s  # a recording can hold several runs

@@ -1,30 +1,79 @@
-"""OSC targets as users type them."""
+"""OSC targets as users type them: [PROFILE://]HOST[:PORT][?KEY=VALUE&...]"""
 
+import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from gtvv.core import InputError
+from gtvv.core.constants import MAX_SOURCES
 
 from ..address import Address, parse_address
+from ..user_toml import check_keys
 from .base import Sink
+from .mapping import SHIPPED, load_mapping
+from .objects import ObjectSink
 from .osc import OscSink
+from .profiles import PROFILES, Profile
+from .slots import Slots
+
+_OBJECT_RATE_HZ = 50.0
+_LIMITS = {"rate": (0.1, 1000), "first": (0, 9999), "sources": (1, MAX_SOURCES), "reflections": (0, 16)}
+_SCHEMES = ("gtvv", *PROFILES, *SHIPPED, "map")
 
 
 @dataclass(frozen=True)
 class Target:
-    """A receiver."""
+    """A receiver. `profile` is None for gtvv's own."""
 
+    text: str
     address: Address
+    profile: Profile | None
+    settings: dict[str, float]
 
-    def open(self) -> Sink:
+    def open(self, name: str | None, max_sources: int) -> Sink:
         """Start sending to it."""
-        return OscSink(self.address)
+        if not (profile := self.profile):
+            return OscSink(self.address, name, self.settings.get("rate"))
+        first, reflections = (
+            int(self.settings.get("first", profile.first_slot)),
+            int(self.settings.get("reflections", 0)),
+        )
+        room = (profile.last_slot - first + 1) // (1 + reflections)
+        sources = int(self.settings.get("sources", max(min(max_sources, room), 1)))
+        if sources > room or first < profile.first_slot:
+            span = f"{profile.first_slot} to {profile.last_slot}"
+            raise InputError(
+                f"{self.text} does not fit the receiver's slots, {span}: change first, sources or reflections"
+            )
+        return ObjectSink(
+            self.address, profile, Slots(sources, reflections), first, self.settings.get("rate", _OBJECT_RATE_HZ)
+        )
 
 
 def parse_target(text: str) -> Target | None:
-    """[PROFILE://]HOST:PORT, or None for `none`."""
-    if text.lower() == "none":
+    """None for `none`. Raises InputError for anything malformed."""
+    if (text := text.strip()).lower() == "none":
         return None
-    profile, _, address = text.rpartition("://")
-    if profile not in ("", "gtvv"):
-        raise InputError(f"there is no profile {profile!r}: use gtvv")
-    return Target(parse_address(address))
+    place, _, query = text.partition("?")
+    scheme, _, address = place.rpartition("://")
+    if (scheme := scheme.lower() or "gtvv") not in _SCHEMES:
+        raise InputError(f"there is no profile {scheme!r}: use one of {', '.join(_SCHEMES)}")
+    pairs = dict(pair.partition("=")[::2] for pair in query.split("&") if pair)
+    check_keys(pairs, ("rate",) if scheme == "gtvv" else (*_LIMITS, *["file"] * (scheme == "map")), text)
+    profile = PROFILES.get(scheme)
+    if scheme == "map":
+        if not (file := pairs.pop("file", None)):
+            raise InputError(f"{text!r} names no mapping: add ?file=PATH.toml")
+        text = text.replace(f"file={file}", f"file={Path(file).absolute()}")
+        profile = load_mapping(Path(file))
+    elif scheme in SHIPPED:
+        profile = load_mapping(SHIPPED[scheme])
+    settings = {key: _setting(key, value) for key, value in pairs.items()}
+    return Target(text, parse_address(address.rstrip("/"), profile.port if profile else None), profile, settings)
+
+
+def _setting(key: str, value: str) -> float:
+    low, high = _LIMITS[key]
+    if not re.fullmatch(r"\d*\.?\d+" if key == "rate" else r"\d+", value) or not low <= float(value) <= high:
+        raise InputError(f"{key}={value} will not do: use a number from {low:g} to {high:g}")
+    return float(value)

@@ -1,0 +1,1 @@
+"""The live web monitor: one page, and the frames that feed it."""

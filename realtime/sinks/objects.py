@@ -1,0 +1,50 @@
+"""Drives a panner or renderer: each source, and optionally each reflection, moves one of its objects."""
+
+from gtvv.core import Frame
+
+from ..address import Address
+from ..faults import Fault
+from .base import Sink
+from .osc_wire import bundles
+from .profiles import Profile
+from .rate_limit import RateLimit
+from .slots import Slots
+from .udp import UdpSender
+
+_REMINDER_HZ = 1.0  # free slots are muted again, for a lost packet or a receiver that started late
+
+
+class ObjectSink(Sink):
+    """Slots are numbered from `first_slot`."""
+
+    def __init__(self, address: Address, profile: Profile, slots: Slots, first_slot: int, rate_hz: float) -> None:
+        self.fault = Fault(f"OSC to {address}")
+        self._sender = UdpSender(address, self.fault)
+        self._profile = profile
+        self._slots = slots
+        self._numbers = range(first_slot, first_slot + slots.count)
+        self._sounding: set[int] = set()
+        self._limit, self._reminder = RateLimit(rate_hz), RateLimit(_REMINDER_HZ)
+
+    def send(self, frame: Frame) -> None:
+        """Move the objects, as often as the rate allows. A freed slot is muted at once."""
+        moving, reminding = self._limit.allows(frame.time_s), self._reminder.allows(frame.time_s)
+        messages = []
+        for slot, placement in zip(self._numbers, self._slots.place(frame), strict=True):
+            if placement and moving:
+                messages += self._profile.place(slot, placement)
+                self._sounding.add(slot)
+            elif not placement and (reminding or slot in self._sounding):
+                messages += self._profile.mute(slot)
+                self._sounding.discard(slot)
+        self._transmit(messages)
+
+    def close(self) -> None:
+        """Mute every slot, if any was ever touched."""
+        if self._limit.has_begun:
+            self._transmit([data for slot in self._numbers for data in self._profile.mute(slot)])
+        self._sender.close()
+
+    def _transmit(self, messages: list[bytes]) -> None:
+        for packet in bundles(messages) if self._profile.bundled else messages:
+            self._sender.send(packet)

@@ -1,0 +1,77 @@
+"""ODAS's tracked-source JSON over TCP, for odas_web and odas_ros."""
+
+import json
+import socket
+import threading
+from collections import deque
+
+from gtvv.core import Frame
+from gtvv.core.directions import from_azimuth_elevation
+
+from ..address import Address
+from ..faults import Fault
+from .base import Sink
+from .slots import assign
+
+_QUEUED_FRAMES = 16
+_RETRY_S = 1.0
+_TIMEOUT_S = 2.0
+_EMPTY = {"id": 0, "tag": "", "x": 0.0, "y": 0.0, "z": 0.0, "activity": 0.0}
+
+
+def odas_text(time_stamp: int, frame: Frame, slots: list[int | None]) -> str:
+    """odas_web splits the stream at a brace, newline and brace, so the layout must span lines."""
+    sources = {source.id: source for source in frame.sources}
+    assign(slots, list(sources))
+    entries = []
+    for identity in slots:
+        entry = _EMPTY
+        if identity is not None:
+            source = sources[identity]
+            x, y, z = from_azimuth_elevation(source.azimuth_deg, source.elevation_deg).round(3).tolist()
+            entry = {"id": identity, "tag": "dynamic", "x": x, "y": y, "z": z, "activity": source.confidence}
+        entries.append(f"        {json.dumps(entry)}")
+    return f'{{\n    "timeStamp": {time_stamp},\n    "src": [\n' + ",\n".join(entries) + "\n    ]\n}\n"
+
+
+class OdasSink(Sink):
+    """The viewer listens and this connects, from a thread, again and again."""
+
+    fault: Fault
+
+    def __init__(self, address: Address, slots: int) -> None:
+        self.fault = Fault(f"ODAS to {address}")
+        self._address = address
+        self._slots: list[int | None] = [None] * slots
+        self._frames: deque[Frame] = deque(maxlen=_QUEUED_FRAMES)
+        self._news, self._closed = threading.Event(), threading.Event()
+        threading.Thread(target=self._keep_connected, name="odas", daemon=True).start()
+
+    def send(self, frame: Frame) -> None:
+        """Queue a frame, dropping the oldest."""
+        self._frames.append(frame)
+        self._news.set()
+
+    def close(self) -> None:
+        """Hang up."""
+        self._closed.set()
+        self._news.set()
+
+    def _keep_connected(self) -> None:
+        while not self._closed.is_set():
+            try:
+                with socket.create_connection((self._address.host, self._address.port), _TIMEOUT_S) as viewer:
+                    viewer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+                    self._stream(viewer)
+            except OSError as error:
+                self.fault.report(f"{error.strerror or error}; trying again")
+                self._closed.wait(_RETRY_S)
+
+    def _stream(self, viewer: socket.socket) -> None:
+        sent = 0  # odas_web warns of any step in the time stamp but 1
+        while self._news.wait() and not self._closed.is_set():
+            self._news.clear()
+            while self._frames:
+                sent += 1
+                viewer.sendall(odas_text(sent, self._frames.popleft(), self._slots).encode())
+            self.fault.clear()

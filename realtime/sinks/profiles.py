@@ -1,0 +1,78 @@
+"""How each receiver is told of an object. Only the tags i, f and s are used, since JUCE drops packets with others."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from .osc_wire import message
+from .slots import Placement
+
+FARTHEST_M = 10.0  # what ADM's normalised distance of 1 stands for
+_SILENT_DB = -60.0
+
+
+@dataclass(frozen=True)
+class Profile:
+    """`place` and `mute` give the messages for a slot number."""
+
+    place: Callable[[int, Placement], list[bytes]]
+    mute: Callable[[int], list[bytes]] = lambda _: []
+    port: int | None = None
+    first_slot: int = 1
+    last_slot: int = 128
+    bundled: bool = False  # only where the receiver is known to take bundles
+
+
+def _adm(slot: int, at: Placement) -> list[bytes]:
+    distance = 1.0 if at.distance_m is None else min(at.distance_m / FARTHEST_M, 1.0)
+    return [
+        message(f"/adm/obj/{slot}/aed", "fff", at.azimuth_deg, at.elevation_deg, distance),
+        message(f"/adm/obj/{slot}/gain", "f", min(at.gain, 1.0)),
+        message(f"/adm/obj/{slot}/mute", "i", 0),
+    ]
+
+
+def _iem(slot: int, at: Placement) -> list[bytes]:
+    gain_db = min(max(20 * math.log10(max(at.gain, 1e-9)), _SILENT_DB), 10.0)
+    values = {"azimuth": at.azimuth_deg, "elevation": at.elevation_deg, "gain": gain_db, "mute": 0.0}
+    return [message(f"/MultiEncoder/{name}{slot}", "f", value) for name, value in values.items()]
+
+
+def _iem_stereo(_slot: int, at: Placement) -> list[bytes]:
+    return [
+        message("/StereoEncoder/azimuth", "f", at.azimuth_deg),
+        message("/StereoEncoder/elevation", "f", at.elevation_deg),
+    ]
+
+
+# The next three count azimuth clockwise.
+def _ambix(slot: int, at: Placement) -> list[bytes]:
+    return [message("/ambi_enc_set", "iffff", slot, at.distance_m or 1.0, -at.azimuth_deg, at.elevation_deg, 0.0)]
+
+
+def _spatgris(slot: int, at: Placement) -> list[bytes]:
+    return [message("/spat/serv", "sifffff", "deg", slot, -at.azimuth_deg, at.elevation_deg, 1.0, 0.0, 0.0)]
+
+
+def _spat(slot: int, at: Placement) -> list[bytes]:
+    return [
+        message(f"/source/{slot}/aed", "fff", -at.azimuth_deg, at.elevation_deg, at.distance_m or 1.0),
+        message(f"/source/{slot}/gain", "f", max(20 * math.log10(max(at.gain, 1e-9)), _SILENT_DB)),
+        message(f"/source/{slot}/mute", "i", 0),
+    ]
+
+
+PROFILES = {
+    "adm": Profile(_adm, lambda slot: [message(f"/adm/obj/{slot}/mute", "i", 1)], port=4001),
+    "iem": Profile(
+        _iem,
+        lambda slot: [message(f"/MultiEncoder/mute{slot}", "f", 1.0)],
+        first_slot=0,
+        last_slot=63,
+        bundled=True,
+    ),
+    "iem-stereo": Profile(_iem_stereo, last_slot=1, bundled=True),
+    "ambix": Profile(_ambix, port=7201, last_slot=1),
+    "spatgris": Profile(_spatgris, lambda slot: [message("/spat/serv", "si", "clr", slot)], port=18032, bundled=True),
+    "spat": Profile(_spat, lambda slot: [message(f"/source/{slot}/mute", "i", 1)]),
+}
