@@ -1,10 +1,45 @@
-"""Frames as JSON lines."""
+"""Frames as JSON lines, and back."""
+
+import dataclasses
+from typing import Any
 
 import orjson
 
-from gtvv.core import Frame
+from gtvv.core import Frame, Reflection, Source, Wall
+
+_MOST_ITEMS = 64
+_LARGEST = 1e15
+_COUNTERS = ("frame", "id")
+_OPTIONAL = ("uncertainty_deg", "distance_m")
+_CHILDREN = {"sources": Source, "reflections": Reflection, "walls": Wall}
 
 
-def to_line(frame: Frame, name: str | None = None) -> bytes:
-    """One line, newline included. `name` is that of the array, if it has one."""
-    return orjson.dumps({**vars(frame), "name": name} if name else frame, option=orjson.OPT_APPEND_NEWLINE)
+def to_line(frame: Frame, label: dict[str, str] | None = None) -> bytes:
+    """One line, newline included, with any further fields in `label`."""
+    return orjson.dumps(vars(frame) | label if label else frame, option=orjson.OPT_APPEND_NEWLINE)
+
+
+def from_line(line: bytes) -> Frame:
+    """Raises ValueError if `line` is no frame. Unknown fields are passed over, so later recordings open too."""
+    frame: Frame = _build(Frame, orjson.loads(line))
+    return frame
+
+
+def _build(kind: type, table: Any) -> Any:
+    if not isinstance(table, dict):
+        raise ValueError(f"not a {kind.__name__}")
+    return kind(*(_field(field.name, table.get(field.name), kind) for field in dataclasses.fields(kind)))
+
+
+def _field(name: str, value: Any, owner: type) -> Any:
+    if value is None and ((name in _OPTIONAL and owner is Source) or name == "walls"):
+        return () if name == "walls" else None
+    if name in _CHILDREN or name == "normal":
+        if not isinstance(value, list) or len(value) > _MOST_ITEMS or (name == "normal" and len(value) != 3):
+            raise ValueError(f"{name} is no list of the right length")
+        return tuple(
+            _build(_CHILDREN[name], item) if name in _CHILDREN else _field("axis", item, owner) for item in value
+        )
+    if type(value) not in ((int,) if name in _COUNTERS else (int, float)) or not abs(value) < _LARGEST:
+        raise ValueError(f"{name} is no number")
+    return value

@@ -4,6 +4,7 @@ import argparse
 import importlib
 import logging
 import os
+import re
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -17,8 +18,14 @@ COMMANDS = {
     "devices": "list the audio inputs",
     "run": "analyse a device, a file or standard input live",
     "analyze": "analyse files as fast as possible",
+    "check": "report the levels of an input, and what looks wrong with it",
     "listen": "print the OSC that arrives",
+    "replay": "send recorded frames to the outputs again",
+    "config": "print a commented file of the settings in force",
+    "warmup": "compile the kernels ahead of time",
     "evaluate": "measure accuracy in simulated rooms",
+    "bench": "measure speed and latency",
+    "soak": "push hours of hostile audio through the pipeline",
 }
 _EXIT_FAILED, _EXIT_USAGE, _EXIT_INTERRUPTED = 1, 2, 130
 
@@ -30,17 +37,30 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
+def _with_negative_values(argv: Sequence[str]) -> list[str]:
+    """argparse takes the value in `--rotate -90,0,0` for an option, unless it is joined on."""
+    joined: list[str] = []
+    for word in argv:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]+,", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
 def _parse(argv: Sequence[str]) -> argparse.Namespace:
     parser = _Parser(prog="gtvv", description="Where sounds and their early reflections come from.")
     parser.add_argument("--version", action="store_true", help="print the version")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False)
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.", allow_abbrev=False
+        )
         if name in argv[:1]:  # only the chosen command is imported, which keeps the start quick
             module = importlib.import_module(f"{__package__}.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(execute=module.execute)
-    args = parser.parse_args(argv)
+    args = parser.parse_args(_with_negative_values(argv))
     if args.version:
         from importlib.metadata import version
 

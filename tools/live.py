@@ -17,10 +17,14 @@ from gtvv.core import Frame
 from gtvv.realtime.service import Service
 from gtvv.realtime.sinks.base import Outputs, Sink
 from gtvv.realtime.sinks.json_lines import JsonSink
+from gtvv.realtime.sinks.odas import OdasSink
+from gtvv.realtime.sinks.recorder import Recorder
+from gtvv.realtime.sinks.systemd import SystemdSink
 from gtvv.realtime.sinks.terminal import EventLog, TerminalSink, frame_table
 from gtvv.realtime.sources.base import AudioSource
 
 from . import logs
+from .extras import optional
 from .inputs import make_analyzer
 
 log = logging.getLogger(__name__)
@@ -51,13 +55,34 @@ def stop_on_signals() -> threading.Event:
 
 def compile_kernels(method: str) -> None:
     """Compile before audio starts, and say so if that takes long."""
+    from gtvv.core.jit import CACHE_FOLDER
     from gtvv.core.warmup import warm_up
 
-    notice = threading.Timer(_SLOW_COMPILE_S, log.info, ["compiling for this processor; later starts take a second"])
+    later = (
+        "later starts take a second" if CACHE_FOLDER else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
+    )
+
+    notice = threading.Timer(_SLOW_COMPILE_S, log.info, ["compiling for this processor; %s", later])
     notice.daemon = True
     notice.start()
     warm_up(method)
     notice.cancel()
+
+
+def _asked_sinks(args: argparse.Namespace) -> Iterator[Sink]:
+    yield from (target.open(args.name, args.max_sources) for target in args.osc)
+    yield from (OdasSink(address, args.max_sources) for address in args.odas)
+    if args.metrics:
+        with optional("--metrics", "metrics"):
+            from gtvv.realtime.sinks.metrics import MetricsSink
+        yield MetricsSink(args.metrics)
+    if args.web:
+        with optional("--web", "web"):
+            from gtvv.realtime.monitor.server import MonitorSink
+        yield MonitorSink(args.web, args.name)
+        log.info("the monitor is at http://%s/", args.web)
+    if args.record:
+        yield Recorder(args.record, args.name)
 
 
 @contextlib.contextmanager
@@ -67,10 +92,13 @@ def open_outputs(
     """The sinks that the settings ask for."""
     sinks = list(extra)
     with contextlib.closing(Outputs(sinks)) as outputs:
-        sinks += [target.open() for target in args.osc]
+        for sink in _asked_sinks(args):
+            sinks.append(sink)  # one by one, so that those already open are closed if the next is refused
         if args.json:
-            others = len(sinks) - len(extra) - ("osc" in args.defaulted)
-            sinks.append(JsonSink(sys.stdout.fileno(), essential=not others))
+            others = len(sinks) - len(extra) - ("osc" not in args.texts)
+            sinks.append(JsonSink(sys.stdout.fileno(), args.name, essential=not others))
+        if os.environ.get("NOTIFY_SOCKET"):
+            sinks.append(SystemdSink(os.environ))
         if sys.stderr.isatty() and not (args.json and sys.stdout.isatty()):
             sinks.append(TerminalSink(Console(stderr=True), draw))
         else:

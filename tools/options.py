@@ -2,15 +2,18 @@
 
 import argparse
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from gtvv.core import InputError, constants
+from gtvv.realtime.address import parse_address
 from gtvv.realtime.sinks.targets import parse_target
 
 DEFAULT_OSC = "127.0.0.1:9000"
+_ARRAYS = ("tetra", "ambeo", "h3vr", "zm1", "em32", "em64")
 
 
 def number(low: float, high: float, kind: Callable[[str], float] = int) -> Callable[[str], float]:
@@ -45,9 +48,41 @@ def _text(text: str) -> str:
     return text
 
 
+def _label(text: str) -> str:
+    if not (text.strip() and text.isprintable() and len(text) <= 64):
+        raise InputError(f"{text[:80]!r} will not do: use 1 to 64 printable characters")
+    return text
+
+
 def file_path(text: str) -> Path:
     """A parser for paths."""
     return Path(_text(text)).expanduser() if text.startswith("~/") else Path(_text(text))
+
+
+def _channel_list(text: str) -> list[int]:
+    """Indices from 0, out of numbers and ranges from 1."""
+    columns: list[int] = []
+    for part in text.split(",", constants.MAX_CHANNELS):
+        ends = [int(number(1, constants.MAX_CHANNELS)(end)) - 1 for end in part.split("-", 1)]
+        step = 1 if ends[-1] >= ends[0] else -1
+        columns += range(ends[0], ends[-1] + step, step)
+    if len(set(columns)) < len(columns):
+        raise InputError(f"{text!r} names a channel twice: list each once, as in 5-8 or 1,4,2,3")
+    return columns
+
+
+def _orientation(text: str) -> tuple[float, ...]:
+    if text.count(",") != 2:
+        raise InputError(f"{text!r} will not do: give yaw, pitch and roll in degrees, as in 90,0,0")
+    return tuple(map(number(-360, 360, float), text.split(",")))
+
+
+def _array(text: str) -> str | Path:
+    if text.strip().lower() in _ARRAYS:
+        return text.strip().lower()
+    if not re.search(r"[./]", text):
+        raise InputError(f"{text!r} will not do: use one of {', '.join(_ARRAYS)}, or a .toml file")
+    return file_path(text)
 
 
 @dataclass(frozen=True)
@@ -67,6 +102,11 @@ class Option:
         """The attribute that holds the parsed value."""
         return self.name.replace("-", "_")
 
+    @property
+    def takes_list(self) -> bool:
+        """Whether a configuration file may give it a list."""
+        return self.repeats or "," in (self.metavar or "")
+
 
 SOURCE = (
     Option("device", "listen to the input with this index or part of a name", "NAME", _text),
@@ -83,6 +123,29 @@ SOURCE = (
     Option("channels", "channels of --stdin", "N", number(1, constants.MAX_CHANNELS)),
     Option("sample-format", "samples of --stdin", "s16|s24|s32|f32", one_of("s16", "s24", "s32", "f32"), "s16"),
 )
+INPUT = (
+    Option(
+        "format",
+        "the channels' convention; what a file says, or else ambix, if unset",
+        "ambix|n3d|fuma",
+        one_of("ambix", "n3d", "fuma"),
+    ),
+    Option(
+        "array",
+        f"the channels are the raw capsules of {', '.join(_ARRAYS)} or your own sphere",
+        "NAME|FILE.toml",
+        _array,
+    ),
+    Option("inputs", "pick and order the channels, counted from 1", "5-8|1,4,2,3", _channel_list),
+    Option("mount", "how the microphone stands", "upright|inverted|endfire", one_of("upright", "inverted", "endfire")),
+    Option(
+        "rotate",
+        "degrees that the microphone is turned left, tilted up and rolled to the right",
+        "YAW,PITCH,ROLL",
+        _orientation,
+    ),
+)
+CONFIG = (Option("config", "read options from this file; flags win", "FILE.toml", file_path),)
 ANALYSIS = (
     Option(
         "order", "Ambisonic order; the highest that the channels allow if unset", "N", number(1, constants.MAX_ORDER)
@@ -102,7 +165,39 @@ OUTPUT = (
         "osc", "send OSC there; repeatable; `none` for no OSC", "[PROFILE://]HOST:PORT", parse_target, DEFAULT_OSC, True
     ),
     *JSON,
+    Option(
+        "web", "serve the live monitor, on loopback unless a host is given", "[HOST:]PORT", parse_address, bare="8765"
+    ),
+    Option("record", "append frames to this file as JSON lines", "PATH", file_path),
+    Option(
+        "odas",
+        "send ODAS's tracked sources over TCP; repeatable",
+        "HOST:PORT",
+        lambda text: parse_address(text, 9000),
+        repeats=True,
+    ),
+    Option(
+        "metrics",
+        "serve Prometheus metrics and /health, on loopback unless a host is given",
+        "[HOST:]PORT",
+        parse_address,
+    ),
+    Option("name", "label this array in OSC, JSON and the monitor", "TEXT", _label),
 )
+REPORT = (
+    Option("csv", "write a row for each arrival", "PATH", file_path),
+    Option("plot", "draw directions, reflections and the echogram, as PNG, SVG or PDF", "PATH", file_path),
+    Option("jobs", "analyse this many files at once", "N", number(1, 256), "1"),
+)
+SEED = Option("seed", "draws the rooms, positions and noise", "N", number(0, 2**31), "1")
+CONFIGURABLE = (*SOURCE, *INPUT, *ANALYSIS, *OUTPUT, *REPORT)
+
+
+def leave_unset(parser: argparse.ArgumentParser, options: Sequence[Option]) -> None:
+    """For a command that shares code with `run` but has no use for these options."""
+    parser.set_defaults(
+        **{option.key: option.parse(option.default) if option.parse and option.default else None for option in options}
+    )
 
 
 def add_options(parser: argparse.ArgumentParser, **groups: Sequence[Option]) -> None:

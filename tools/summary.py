@@ -85,7 +85,8 @@ class _Place(_Cluster):
 class Summary:
     """Groups the sources by where they stood, and their reflections by direction and delay."""
 
-    def __init__(self) -> None:
+    def __init__(self, title: str) -> None:
+        self._title = title
         self._frames = self._frames_heard = 0
         self._places: list[_Place] = []
         self._walls: tuple[Wall, ...] = ()
@@ -99,9 +100,9 @@ class Summary:
             for source in frame.sources:
                 self._add_source(source)
 
-    def print(self, title: str) -> None:
+    def print(self) -> None:
         """Print the tables on standard output."""
-        print(printable(title))
+        print(printable(self._title))
         if not self._frames_heard:
             print("No source was heard." if self._frames else "Too short for a frame, which takes 64 ms.")
             return

@@ -18,7 +18,7 @@ class JsonSink(Sink):
     def __init__(self, fd: int, name: str | None = None, essential: bool = False) -> None:
         self.fault = Fault("standard output")
         self._writer = LineWriter(fd, QUEUED_FRAMES)
-        self._name = name
+        self._label = {"name": name} if name else None
         self._essential = essential
 
     def send(self, frame: Frame) -> None:
@@ -27,7 +27,7 @@ class JsonSink(Sink):
             self.abandoned = self._essential and isinstance(error, BrokenPipeError)
             if not self.abandoned:
                 self.fault.report(error.strerror or str(error))
-        elif self._writer.put(to_line(frame, self._name)):
+        elif self._writer.put(to_line(frame, self._label)):
             self.fault.clear()
         else:
             self.fault.report("the reader is too slow, so the oldest frames are dropped")

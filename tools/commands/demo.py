@@ -53,7 +53,10 @@ class _LastHeard(Sink):
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
-    options.add_options(parser, scene=_OPTIONS, analysis=options.ANALYSIS, output=options.OUTPUT)
+    options.add_options(
+        parser, scene=_OPTIONS, analysis=options.ANALYSIS, output=options.OUTPUT, settings=options.CONFIG
+    )
+    options.leave_unset(parser, options.INPUT)
 
 
 def execute(args: argparse.Namespace) -> None:

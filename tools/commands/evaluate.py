@@ -23,7 +23,7 @@ _OPTIONS = (
         "N",
         options.number(1, 1000),
     ),
-    Option("seed", "draws the rooms, positions and noise", "N", options.number(0, 2**31), "1"),
+    options.SEED,
 )
 
 

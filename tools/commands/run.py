@@ -7,12 +7,20 @@ from gtvv.core import InputError
 from gtvv.realtime.sources.base import AudioSource
 
 from .. import live, options
+from ..inputs import open_file
 from ..settings import settle
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
-    options.add_options(parser, source=options.SOURCE, analysis=options.ANALYSIS, output=options.OUTPUT)
+    options.add_options(
+        parser,
+        source=options.SOURCE,
+        input=options.INPUT,
+        analysis=options.ANALYSIS,
+        output=options.OUTPUT,
+        settings=options.CONFIG,
+    )
 
 
 def execute(args: argparse.Namespace) -> None:
@@ -33,10 +41,9 @@ def open_source(args: argparse.Namespace) -> AudioSource:
 
         return DeviceSource(args.device, args.rate, args.wait_for_device)
     if args.file:
-        from gtvv.realtime.sources.audio_file import AudioFile
         from gtvv.realtime.sources.paced import PacedSource
 
-        file = AudioFile(args.file)
+        file = open_file(args.file, args)
         return PacedSource(file.info, file.blocks(args.loop))
     from gtvv.realtime.sources.pcm import PcmSource
 

@@ -1,0 +1,66 @@
+"""Sends recorded frames to the sinks again, at their own pace."""
+
+import codecs
+import io
+import logging
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from gtvv.core import Frame, InputError
+from gtvv.core.constants import HOP_S
+
+from .frame_json import from_line
+from .sinks.base import Outputs
+from .status import Status
+
+log = logging.getLogger(__name__)
+
+MAX_LINE_CHARACTERS = 1 << 18
+_LONGEST_WAIT_S = 2.0  # an outage in the recording is not sat through
+_BAD_LINES_AT_START = 8
+
+
+def read_frames(path: Path) -> Iterator[Frame]:
+    """The frames of a recording. A damaged line loses that line alone."""
+    good = bad = 0
+    try:
+        with path.open("rb") as raw:
+            wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # as PowerShell's > writes
+            with io.TextIOWrapper(raw, "utf-16" if wide else "utf-8-sig", errors="replace") as file:
+                while (good or bad < _BAD_LINES_AT_START) and (line := file.readline(MAX_LINE_CHARACTERS)):
+                    try:
+                        frame = from_line(line.strip("\0").encode())
+                    except ValueError:
+                        bad += bool(line.strip())
+                    else:
+                        good += 1
+                        yield frame
+    except OSError as error:
+        raise InputError(
+            f"cannot read {path}: {error.strerror or error}; check the path and its permissions"
+        ) from error
+    if not good:
+        raise InputError(f"{path} holds no frames: give a file written by --record or --json")
+    if bad:
+        log.warning("%s: skipped %d damaged %s", path, bad, "line" if bad == 1 else "lines")
+
+
+def replay(path: Path, outputs: Outputs, stop: threading.Event, loop: bool = False) -> None:
+    """Play the recording, again and again with `loop`, until it ends or `stop` is set."""
+    due_s = next_status_s = time.monotonic()
+    last_s, sent = None, 0
+    while True:
+        for frame in read_frames(path):
+            step_s = HOP_S if last_s is None or frame.time_s <= last_s else min(frame.time_s - last_s, _LONGEST_WAIT_S)
+            due_s, last_s = max(due_s + step_s, time.monotonic() - _LONGEST_WAIT_S), frame.time_s
+            if stop.wait(due_s - time.monotonic()) or outputs.abandoned:
+                return
+            if due_s >= next_status_s:
+                next_status_s = due_s + 1
+                outputs.status(Status("running", send_errors=outputs.errors, frames=sent, input=f"replay of {path}"))
+            outputs.send(frame)
+            sent += 1
+        if not loop:
+            return

@@ -1,0 +1,22 @@
+"""gtvv warmup"""
+
+import argparse
+
+from gtvv.core import InputError
+from gtvv.core.constants import METHODS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """There are no options."""
+
+
+def execute(args: argparse.Namespace) -> None:
+    """Compile every kernel into the cache."""
+    from gtvv.core.jit import CACHE_FOLDER
+    from gtvv.core.warmup import warm_up
+
+    if not CACHE_FOLDER:
+        raise InputError("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
+    for method in METHODS:
+        warm_up(method)
+    print(f"The kernels are compiled, in {CACHE_FOLDER}")
