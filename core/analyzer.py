@@ -73,6 +73,7 @@ class Analyzer:
         self._top_hz = min(encoding.top_hz, _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else 1e9)
         self._ids = itertools.count(1)
         self._health = InputHealth(encoding, self._stft.columns)
+        self._heard = False
         self._order_peaks = np.zeros(self.order + 1)
         self._use_order(self.order)
 
@@ -128,9 +129,10 @@ class Analyzer:
         if self._active_order < self.order:
             self._fewer_channels[:] = spectra[:, : self._fewer_channels.shape[1]]
             spectra = self._fewer_channels
-        sources = self._estimator.update(spectra, hops % self.pursuit_interval == 0)
-        if sources and hops % 2:
+        if self._heard and hops % 2:
             self._health.weigh(spectra)
+        sources = self._estimator.update(spectra, hops % self.pursuit_interval == 0)
+        self._heard = bool(sources)
         return Frame(hops - WINDOW // HOP, round(hops * HOP / RATE_HZ, 3), sources, self._estimator.walls)
 
     def _use_order(self, order: int) -> None:

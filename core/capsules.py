@@ -70,7 +70,7 @@ class CapsuleArray:
                 else "its capsules are spread too unevenly"
             )
             raise InputError(f"{self.name} cannot give order {order}, because {why}: use --order {highest}")
-        alias_kr = 1.25 * highest - 0.35  # near kr = order, and earlier for a tetrahedron, which has no spare capsule
+        alias_kr = 1.2 * highest - 0.2  # near kr = order, and earlier for a tetrahedron, which has no spare capsule
         top_hz = min(alias_kr * SPEED_OF_SOUND_M_S / (2 * math.pi * self.radius_m + 1e-9), RATE_HZ / 2)
         if top_hz < _LEAST_TOP_HZ:
             raise InputError(

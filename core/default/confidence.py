@@ -10,11 +10,30 @@ from .atoms import FIRST_LAG, METRES_A_SAMPLE, cosine_between
 
 MAX_REFLECTIONS = 16
 # Fitted in simulated rooms by `python -m gtvv.tools.experiments.calibration`, in the order of `describe_atom`.
-WEIGHTS = (3.87, 1.29, -0.24, -0.96, -0.32, 0.08, 0.51, -1.93, -10.41, -1.08, -0.94, -9.53, -2.35, 0.46, -1.02)
+WEIGHTS = (
+    8.78,
+    1.17,
+    -0.39,
+    -0.78,
+    0.13,
+    0.23,
+    0.2,
+    -3.98,
+    -24.09,
+    -0.24,
+    -1.02,
+    -12.15,
+    -2.79,
+    0.19,
+    -1.46,
+    -0.25,
+    3.24,
+)
 _SHOW, _HIDE = 0.8, 0.55  # the gap keeps a reflection from flickering
 _INCUMBENT = 1.6  # so does the favour that a reported one gets over a newcomer
 _DOUBT_POWER = 18  # when places are short, a sure echo goes before a louder doubtful one
 _LEAST_GAIN = 0.05
+_ECLIPSE_SAMPLES = 1.5
 _STALE_M = 0.08  # a quarter of a millisecond
 _SMOOTHING = 0.15  # a hop
 _LOG_GAIN_LOSS = 0.06  # reverberation in the beam shrinks every gain by about 0.5 dB
@@ -47,6 +66,17 @@ def describe_atom(atoms: np.ndarray, k: int, order: int, noise_rad: float, featu
     features[12] = features[1] / order
     features[13] = atom["delay"] / HOP
     features[14] = math.log1p((atom["width"] * (order > 1) / 0.02) ** 2)
+    features[15] = turned / order
+    features[16] = features[7] / order
+
+
+@kernel
+def _is_eclipsed(atom: np.void, atoms: np.ndarray) -> bool:
+    """Four channels cannot hold two echoes at one delay: the weaker is the array's error on the stronger."""
+    for other in atoms:  # noqa: SIM110 (numba has no generator expressions)
+        if other["snr"] > atom["snr"] and abs(other["delay"] - atom["delay"]) < _ECLIPSE_SAMPLES:
+            return True
+    return False
 
 
 @kernel
@@ -86,6 +116,8 @@ def judge(
             for i in range(len(WEIGHTS)):
                 odds += WEIGHTS[i] * features[i]
             current = freshness / (1 + (_path_change_m(atom, doa, then, range_m) / _STALE_M) ** 2)
+            if order == 1 and _is_eclipsed(atom, atoms):
+                current = 0.0
             atom["confidence"] += _SMOOTHING * (current / (1 + math.exp(-odds)) + 1e-9 - atom["confidence"])
 
 

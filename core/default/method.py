@@ -11,6 +11,7 @@ from ..frames import Source, Wall
 from .array_gains import ArrayGains
 from .beam import Beam, Heard
 from .finder import Finder
+from .omni_phase import OmniPhase, turn_omni
 from .ownership import share_out
 from .precedence import Precedence
 from .track import Track
@@ -57,6 +58,7 @@ class DefaultMethod:
         self._unexplained = np.zeros(BINS, np.float32)
         self._weights = BinWeights(top_hz)
         self._array = ArrayGains(order)
+        self._omni = OmniPhase() if order == 1 else None
         self._finder = Finder(order)
         self._precedence = Precedence(count)
         self._map = WallMap()
@@ -74,9 +76,11 @@ class DefaultMethod:
         return self._map.walls
 
     def update(self, spectra: np.ndarray, pursue: bool) -> tuple[Source, ...]:
-        """Take in a hop and return its sources."""
+        """Take in a hop, which may be changed, and return its sources."""
         weights, array, candidate, slots = self._weights, self._array, self._candidate, self._slots
         self._hop += 1
+        if self._omni:
+            turn_omni(spectra, self._omni.phase_rad)
         weights.update(spectra)
         heard = Heard(spectra, weights.inverse_power, weights.weights, array.gains, array.channels)
         for track in self.tracks:
@@ -91,6 +95,8 @@ class DefaultMethod:
             if track.quiet_hops > _SOUNDING_HOPS and len(slots) > 1:
                 self._owned[track.slot] = 0  # or its rivals' sound would draw it towards them
             track.update(heard, self._owned[track.slot], array, pursue)
+            if pursue and track.shows_array:
+                self._learn_array(track)
         if len(slots) > 1:
             self._precedence.update(self._references, self._owned, slots)
         top_onset = max([0.0] + [track.beam.onset_strength for track in self.tracks])
@@ -115,6 +121,14 @@ class DefaultMethod:
         """That of the oldest source, which unlike the most prominent does not change with every syllable."""
         oldest = min((track for track in self.tracks if track.was_reported), key=lambda track: track.id, default=None)
         return oldest.vector.echogram(self._array) if oldest else np.zeros(BINS)
+
+    def _learn_array(self, track: Track) -> None:
+        direct_sound = track.vector.direct, track.vector.support, track.beam.harmonics
+        self._array.learn(*direct_sound)
+        if self._omni:
+            step_rad = self._omni.learn(*direct_sound)
+            for other in self.tracks:
+                other.vector.realign(step_rad)
 
     def _review(self, track: Track, top_onset: float, top_steady: float) -> None:
         """The strongest track need only beat diffuse sound. Any other could be hearing its echo, so must dominate."""

@@ -82,6 +82,11 @@ class Track:
         return self.motion.movement < _STILL and not self._staleness
 
     @property
+    def shows_array(self) -> bool:
+        """Whether its direct sound is fit to learn the microphone from."""
+        return self.is_still and self.was_reported and self.age > 8
+
+    @property
     def shows_walls(self) -> bool:
         """Whether its echoes are fit to be turned into planes."""
         return self.range_error < _WORST_RANGE_ERROR_FOR_WALLS and self.is_still and self.age > _SETTLING_HOPS
@@ -99,8 +104,6 @@ class Track:
             vector.explain(self.pursuit.atoms, beam, array)
             motion.anchor(beam.direction, vector.pull, vector.curvature)
             self._find_echoes(array, overlap)
-            if self.is_still and self.was_reported and self.age > 8:
-                array.learn(vector.direct, vector.support, beam.harmonics)
         motion.steer(beam.direction, _ECHO_DOUBT * vector.cross_term_share * (1 - 0.4 * self._staleness))
         self.age += 1
 

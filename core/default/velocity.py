@@ -15,6 +15,7 @@ from .atoms import MAX_ATOMS
 from .bands import KNOTS
 from .beam import Beam, Heard
 from .cross_spectra import accumulate
+from .omni_phase import turn_omni
 from .residual import find_residual, synthesise
 
 
@@ -65,6 +66,10 @@ class VelocityVector:
         results = self._leak, self._echo_power, self.trust, self.support, self.direct, self._residual, self.pull
         self.curvature, self.cross_term_share, self.direct_misfit = find_residual(*given, *results)
         fourier.inverse(self._residual, self._scratch, self.lags)
+
+    def realign(self, step_rad: np.ndarray) -> None:
+        """Make the sums what they would be had the omni channel always been turned this much further."""
+        turn_omni(self._cross, step_rad)
 
     def echogram(self, array: ArrayGains) -> np.ndarray:
         """The size of the echoes and the residual together at each positive lag, against the direct sound's."""

@@ -114,3 +114,10 @@ def test_a_measured_hall(sound):
     (source,) = analyze(signal.oaconvolve(dry[:, None], ir, axes=0)[: len(dry)])[-1].sources
     assert off_by_deg(source, 78, -14) < 4
     assert source.reflections[0].elevation_deg < -30
+
+
+def test_a_late_omni_channel_is_learnt_and_undone():
+    scene = plane_wave(1, seconds=4, echoes=[(-70, -30, 7, 0.4)])
+    late = np.exp(-0.6j * np.fft.rfftfreq(len(scene)) * 2 * np.pi)
+    scene[:, 0] = np.fft.irfft(np.fft.rfft(scene[:, 0]) * late)
+    assert off_by_deg(analyze(scene)[-1].sources[0].reflections[0], -70, -30) < 4

@@ -29,7 +29,7 @@ def furnished(room: Room, rng: np.random.Generator) -> Room:
 
 
 def through_real_array(response: Response, rng: np.random.Generator) -> Response:
-    """Higher orders fade out in the bass, and the capsules are mismatched and ring for a millisecond in the treble."""
+    """Higher orders fade out in the bass, and the capsules are mismatched, alias and ring for a millisecond."""
     channels = response.ir.shape[1]
     orders = channel_orders(highest_order(channels))
     size = 2 ** math.ceil(math.log2(len(response.ir) + 2 * _LEAD))
@@ -39,6 +39,8 @@ def through_real_array(response: Response, rng: np.random.Generator) -> Response
     taps = rng.standard_normal((channels, channels, _RINGING_SAMPLES)) * decay / np.sqrt(channels * (decay**2).sum())
     errors = np.fft.rfft(signal.lfilter([1, -0.8], [1], taps) * rng.uniform(0.05, 0.35), size)
     spectrum += np.einsum("cdf,fd->fc", errors, spectrum)
+    if channels >= 9:  # as in a tetrahedron, each first-order channel takes in a second-order one, in quadrature
+        spectrum[:, 1:4] += 1j * rng.uniform(0, 0.4) * np.minimum(frequency_hz / 4000, 1) * spectrum[:, [7, 4, 5]]
     spectrum /= 1 + (_ORDER_CUTOFF_HZ[orders] * rng.uniform(0.6, 1.2) / frequency_hz) ** 4
     ir = np.fft.irfft(spectrum, axis=0)[: len(response.ir) + _LEAD] / np.sqrt(2 * orders + 1)
     return dataclasses.replace(response, ir=ir)
