@@ -39,7 +39,10 @@ def forward(signals: np.ndarray, scratch: np.ndarray, spectra: np.ndarray) -> No
 
 @kernel
 def inverse(spectra: np.ndarray, scratch: np.ndarray, signals: np.ndarray) -> None:
-    """Transform `spectra` into (channels, WINDOW) `signals`, scaled so that a flat spectrum of 1 peaks at 1."""
+    """Transform `spectra` into (channels, WINDOW) `signals`, scaled so that a flat spectrum of 1 peaks at 1.
+
+    The two may share their memory.
+    """
     for c in range(len(signals)):
         pairs, real, imag = scratch[c].view(np.float32), spectra[0, c], spectra[1, c]
         for f in range(BINS):

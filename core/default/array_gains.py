@@ -19,6 +19,7 @@ def _learn(
     harmonics: np.ndarray,
     sums: np.ndarray,
     knots: np.ndarray,
+    work: np.ndarray,
     gains: np.ndarray,
     channels: np.ndarray,
 ) -> None:
@@ -36,7 +37,7 @@ def _learn(
             reference = max(0.5 * (sums[0, knot] + sums[1, knot]), 1e-3)
             knots[knot] = min(max(sums[n, knot] / reference, 0.0 if n else _LEAST_OMNI), _MOST)
         gain, count = gains[n], np.float32(2 * n + 1)
-        interpolate(knots, gain)
+        interpolate(knots, gain, work)
         for f in range(BINS):
             channels[f] += count * gain[f] * gain[f]
 
@@ -48,8 +49,9 @@ class ArrayGains:
         self.gains = np.ones((order + 1, BINS), np.float32)
         self.channels = np.full(BINS, (order + 1) ** 2, np.float32)
         self._sums = np.ones((order + 1, KNOTS), np.float32)
+        self._work = np.zeros(BINS, np.float32)
         self._knots = np.zeros(KNOTS, np.float32)
 
     def learn(self, direct: np.ndarray, support: np.ndarray, harmonics: np.ndarray) -> None:
         """Move towards the part of a still source's direct sound that lies along its `harmonics`."""
-        _learn(direct, support, harmonics, self._sums, self._knots, self.gains, self.channels)
+        _learn(direct, support, harmonics, self._sums, self._knots, self._work, self.gains, self.channels)

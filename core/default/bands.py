@@ -9,28 +9,44 @@ BAND_BINS = 16  # 250 Hz
 BANDS = BINS // BAND_BINS
 KNOTS = BANDS + 1  # at the bands' edges
 _WIDTH_BANDS = 1.5  # the same as a gate of about 0.4 ms either side of lag 0
-_RAMP = ((np.arange(BAND_BINS) + 0.5) / BAND_BINS).astype(np.float32)
-_BLUR = np.exp(-0.5 * ((np.arange(BANDS)[:, None] + 0.5 - np.arange(KNOTS)) / _WIDTH_BANDS) ** 2)
-_BLUR = np.where(_BLUR > 1e-4, _BLUR, 0).astype(np.float32)
+_REACH = 6  # bands either side of a knot; the Gaussian is under 1e-4 beyond
+_BLUR = np.exp(-0.5 * ((np.arange(-_REACH, _REACH) + 0.5) / _WIDTH_BANDS) ** 2).astype(np.float32)
+_QUARTERS = BINS // 4
 
 
 @kernel
-def smooth(values: np.ndarray, weights: np.ndarray, knots: np.ndarray) -> None:
-    """Gaussian-weighted sums of `values` times `weights` round each knot."""
-    knots[:] = 0
-    for band in range(BANDS):
+def smooth(values: np.ndarray, weights: np.ndarray, knots: np.ndarray, work: np.ndarray) -> None:
+    """Gaussian-weighted sums of `values` times `weights` round each knot. `work` holds BINS values."""
+    # Summed in fours, twice, because strided loads vectorise and short sums do not.
+    quarters, sums = work[:_QUARTERS], work[_QUARTERS:]
+    for i in range(_QUARTERS):
+        f = 4 * i
+        quarters[i] = (
+            values[f] * weights[f]
+            + values[f + 1] * weights[f + 1]
+            + values[f + 2] * weights[f + 2]
+            + values[f + 3] * weights[f + 3]
+        )
+    for i in range(BANDS + 2 * _REACH):
+        sums[i] = 0
+    for i in range(BANDS):
+        sums[_REACH + i] = quarters[4 * i] + quarters[4 * i + 1] + quarters[4 * i + 2] + quarters[4 * i + 3]
+    for knot in range(KNOTS):
         total = np.float32(0)
-        for i in range(BAND_BINS):
-            f = np.uint64(band * BAND_BINS + i)
-            total += values[f] * weights[f]
-        for knot in range(KNOTS):
-            knots[knot] += total * _BLUR[band, knot]
+        for i in range(2 * _REACH):
+            total += _BLUR[i] * sums[knot + i]
+        knots[knot] = total
 
 
 @kernel
-def interpolate(knots: np.ndarray, values: np.ndarray) -> None:
-    """Straight lines between the knots, at every bin."""
-    for band in range(BANDS):
-        start, rise = knots[band], knots[band + 1] - knots[band]
-        for i in range(BAND_BINS):
-            values[np.uint64(band * BAND_BINS + i)] = start + rise * _RAMP[i]
+def interpolate(knots: np.ndarray, values: np.ndarray, work: np.ndarray) -> None:
+    """Straight lines between the knots, at every bin. `work` holds BINS values. In fours, like `smooth`."""
+    for i in range(BANDS):
+        start, step = knots[i], (knots[i + 1] - knots[i]) * np.float32(1 / 4)
+        for k in range(4):
+            work[4 * i + k] = start + np.float32(k) * step
+    work[_QUARTERS] = knots[BANDS]
+    for i in range(_QUARTERS):
+        start, step = work[i], (work[i + 1] - work[i]) * np.float32(1 / 4)
+        for k in range(4):
+            values[4 * i + k] = start + np.float32(k + 0.5) * step

@@ -15,6 +15,7 @@ from .omni_phase import OmniPhase, turn_omni
 from .ownership import share_out
 from .precedence import Precedence
 from .track import Track
+from .velocity import Workspace
 from .walls import WallMap
 from .weights import BinWeights
 
@@ -52,7 +53,8 @@ class DefaultMethod:
         rows = zip(self._references, self._shares, self._directions, strict=True)
         *beams, self._candidate = (Beam(order, *row) for row in rows)
         self.tracks: list[Track] = []
-        self._idle = [Track(order, slot, beam, mic_height_m) for slot, beam in enumerate(beams)]
+        workspace = Workspace(order)
+        self._idle = [Track(order, slot, beam, workspace, mic_height_m) for slot, beam in enumerate(beams)]
         self._slots = np.zeros(0, np.int64)
         self._owned = np.zeros((count, BINS), np.float32)
         self._unexplained = np.zeros(BINS, np.float32)
@@ -120,7 +122,7 @@ class DefaultMethod:
     def echogram(self) -> np.ndarray:
         """That of the oldest source, which unlike the most prominent does not change with every syllable."""
         oldest = min((track for track in self.tracks if track.was_reported), key=lambda track: track.id, default=None)
-        return oldest.vector.echogram(self._array) if oldest else np.zeros(BINS)
+        return oldest.vector.echogram(self._array, oldest.pursuit.energy) if oldest else np.zeros(BINS)
 
     def _learn_array(self, track: Track) -> None:
         direct_sound = track.vector.direct, track.vector.support, track.beam.harmonics

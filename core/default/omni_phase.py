@@ -33,11 +33,11 @@ def _learn(
     direct: np.ndarray,
     support: np.ndarray,
     harmonics: np.ndarray,
-    knots: np.ndarray,
+    work: np.ndarray,
     step: np.ndarray,
     phase: np.ndarray,
 ) -> None:
-    total, change = knots[0], knots[1]
+    total, change, spare = work[0], work[1], work[2]
     for knot in range(KNOTS):
         real = imag = 0.0
         for c in range(1, 4):
@@ -48,8 +48,8 @@ def _learn(
         rate = _RATE * support[knot] / (support[knot] + _HALF_SUPPORT)
         change[knot] = min(max(total[knot] + rate * lead, -_MOST_RAD), _MOST_RAD) - total[knot]
         total[knot] += change[knot]
-    interpolate(change, step)
-    interpolate(total, phase)
+    interpolate(change, step, spare)
+    interpolate(total, phase, spare)
 
 
 class OmniPhase:
@@ -58,9 +58,9 @@ class OmniPhase:
     def __init__(self) -> None:
         self.phase_rad = np.zeros(BINS, np.float32)
         self._step_rad = np.zeros(BINS, np.float32)
-        self._knots = np.zeros((2, KNOTS), np.float32)
+        self._work = np.zeros((3, BINS), np.float32)
 
     def learn(self, direct: np.ndarray, support: np.ndarray, harmonics: np.ndarray) -> np.ndarray:
         """Move towards the phase that aligns a still source's direct sound, and return the step."""
-        _learn(direct, support, harmonics, self._knots, self._step_rad, self.phase_rad)
+        _learn(direct, support, harmonics, self._work, self._step_rad, self.phase_rad)
         return self._step_rad

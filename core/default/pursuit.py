@@ -381,7 +381,7 @@ class Pursuit:
         self._atoms = np.zeros(MAX_ATOMS + 1, ATOM)  # the last is the candidate
         self.atoms = self._atoms[:0]
         self._metrics = np.zeros(1, METRIC)
-        self._energy = np.zeros(WINDOW, np.float32)
+        self.energy = np.zeros(WINDOW, np.float32)  # of the residual at each lag
         self._scan = np.zeros((3, len(self._grid)), np.float32)
         self._work = np.zeros((10, 64), np.float32)
         self._steps = 0
@@ -394,7 +394,7 @@ class Pursuit:
     def step(self, vector: VelocityVector, array: ArrayGains, beam: Beam) -> float:
         """Improve the atoms, given what they left of the GTVV. Returns the noise on a direction, in radians."""
         given = vector.cross_term_share, vector.lags, vector.trust, array.gains, array.channels
-        state = self._grid, self._dictionary, self._metrics, self._energy, self._scan, self._work
+        state = self._grid, self._dictionary, self._metrics, self.energy, self._scan, self._work
         count, noise_rad = _pursue(
             self._atoms, len(self.atoms), self._steps, *given, beam.direction, beam.harmonics, *state
         )

@@ -11,11 +11,39 @@ from .beam import project
 
 _ONE, _ZERO = np.float32(1), np.float32(0)
 _TINY = np.float32(1e-12)
-_BATCH = 4  # atoms added in one pass over a channel
+_BATCH = 7  # atoms added in one pass over a channel
 _KNEE = np.float32(2)  # a bin is half trusted at this many times the typical mass
 _LEAST_KNEE = np.float32(0.02)
 _EXCESS_PENALTY = np.float32(0.6)
 _CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cross terms more than their factors
+
+
+@kernel
+def _batch_gains(harmonics: np.ndarray, k: int, c: int) -> tuple[float, float, float, float, float, float, float]:
+    y = harmonics[k:, c]
+    return y[0], y[1], y[2], y[3], y[4], y[5], y[6]
+
+
+@kernel
+def _add_batch(batch: np.ndarray, harmonics: np.ndarray, k: int, c: int, line: np.ndarray) -> None:
+    gains = _batch_gains(harmonics, k, c)
+    for f in range(BINS):
+        total = line[f]
+        for i in range(_BATCH):
+            total += gains[i] * batch[i * BINS + f]
+        line[f] = total
+
+
+@kernel
+def _add_batch_twice(batch: np.ndarray, harmonics: np.ndarray, k: int, c: int, lines: np.ndarray) -> None:
+    """Two channels for each load of a phasor, since loads are the limit."""
+    first, second = _batch_gains(harmonics, k, c), _batch_gains(harmonics, k, c + 1)
+    for f in range(BINS):
+        one, other = lines[f], lines[BINS + f]
+        for i in range(_BATCH):
+            one += first[i] * batch[i * BINS + f]
+            other += second[i] * batch[i * BINS + f]
+        lines[f], lines[BINS + f] = one, other
 
 
 @kernel
@@ -29,17 +57,23 @@ def synthesise(
         fill_harmonics(len(gains) - 1, atom["x"], atom["y"], atom["z"], harmonics[k])
         fill_phasor(atom["gain"], atom["phase_rad"], atom["delay"], phasors[0, k], phasors[1, k])
     harmonics[len(atoms) : padded] = 0
+    channels = echoes.shape[1]
     for part in range(2):
+        total = echoes[part].reshape(-1)
+        for i in range(len(total)):
+            total[i] = 0
+        for k in range(0, padded, _BATCH):
+            batch = phasors[part, k : k + _BATCH].reshape(-1)
+            for c in range(0, channels - 1, 2):
+                _add_batch_twice(batch, harmonics, k, c, total[c * BINS :])
+            if channels % 2:
+                _add_batch(batch, harmonics, k, channels - 1, total[(channels - 1) * BINS :])
         for n in range(len(gains)):
             gain = gains[n]
             for c in range(n * n, (n + 1) ** 2):
                 line = echoes[part, c]
-                line[:] = 0
-                for k in range(0, padded, _BATCH):
-                    y0, y1, y2, y3 = harmonics[k, c], harmonics[k + 1, c], harmonics[k + 2, c], harmonics[k + 3, c]
-                    p0, p1, p2, p3 = phasors[part, k], phasors[part, k + 1], phasors[part, k + 2], phasors[part, k + 3]
-                    for f in range(BINS):
-                        line[f] += gain[f] * (y0 * p0[f] + y1 * p1[f] + y2 * p2[f] + y3 * p3[f])
+                for f in range(BINS):
+                    line[f] *= gain[f]
 
 
 @kernel
@@ -71,12 +105,13 @@ def _weigh_bins(
 def _remove_direct(
     line: np.ndarray, trust: np.ndarray, gain: np.ndarray, support: np.ndarray, knots: np.ndarray, work: np.ndarray
 ) -> None:
-    smooth(line, trust, knots)
+    smoothed, spare = work[2], work[3]
+    smooth(line, trust, knots, spare)
     for knot in range(KNOTS):
         knots[knot] /= support[knot] + np.float32(1e-6)
-    interpolate(knots, work)
+    interpolate(knots, smoothed, spare)
     for f in range(BINS):
-        line[f] = (line[f] - work[f]) * trust[f] * gain[f]
+        line[f] = (line[f] - smoothed[f]) * trust[f] * gain[f]
 
 
 @kernel
@@ -161,7 +196,7 @@ def find_residual(
         a, b, p, q = _ONE + leak[0, f], leak[1, f], to_real[f] * scale, to_imag[f] * scale
         to_real[f], to_imag[f] = a * p + b * q, b * p - a * q
     spare[:] = 1
-    smooth(spare, trust, support)
+    smooth(spare, trust, support, work[3])
     for n in range(len(gains)):
         gain, steepness = gains[n], np.float32((2 * n + 1) * n * (n + 1) / 2)
         for f in range(BINS):
@@ -174,8 +209,8 @@ def find_residual(
                 imag[f] = sum_real[f] * to_imag[f] + sum_imag[f] * to_real[f] - echo_imag[f]
                 towards += trust[f] * gain[f] * real[f]
             pull[c] = towards
-            _remove_direct(real, trust, gain, support, direct[0, c], spare)
-            _remove_direct(imag, trust, gain, support, direct[1, c], spare)
+            _remove_direct(real, trust, gain, support, direct[0, c], work)
+            _remove_direct(imag, trust, gain, support, direct[1, c], work)
     _fold_in_cross_terms(echoes, harmonics, gains, channels, work, residual)
     return (
         float(curvature),

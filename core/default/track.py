@@ -6,7 +6,7 @@ import numpy as np
 
 from ..constants import BINS, HOP_S
 from ..directions import to_azimuth_elevation
-from ..frames import Reflection, Source
+from ..frames import Reflection, Source, reflections_from_rows
 from .array_gains import ArrayGains
 from .atoms import MAX_ATOMS
 from .beam import Beam, Heard
@@ -15,7 +15,7 @@ from .fading import measure_overlap
 from .motion import Motion
 from .pursuit import Pursuit
 from .ranging import estimate_range
-from .velocity import VelocityVector
+from .velocity import VelocityVector, Workspace
 
 _STILL_MEMORY_S, _MOVING_MEMORY_S = 3.0, 0.18
 _STILL = 0.3  # the most `movement` of a source that may teach the array's gains and the walls
@@ -36,10 +36,10 @@ _RADIUS_68 = 1.51  # in standard deviations along one axis
 class Track:
     """Tracks are made once and reused, so that a new source allocates nothing."""
 
-    def __init__(self, order: int, slot: int, beam: Beam, mic_height_m: float | None) -> None:
+    def __init__(self, order: int, slot: int, beam: Beam, workspace: Workspace, mic_height_m: float | None) -> None:
         self.slot = slot
         self.beam = beam
-        self.vector = VelocityVector(order)
+        self.vector = VelocityVector(order, workspace)
         self.pursuit = Pursuit(order)
         self.motion = Motion(order)
         self._order = order
@@ -137,7 +137,7 @@ class Track:
         count, self._next_reflection_id = select(
             atoms, overlap, range_m, self._next_reflection_id, self._ranks, self._rows
         )
-        self._reflections = tuple([Reflection(int(row[0]), *row[1:]) for row in self._rows[:count].tolist()])
+        self._reflections = reflections_from_rows(self._rows[:count].tolist())
         self.range_m, self.range_error = estimate_range(
             atoms, self._order, self.beam.direction, self.noise_rad, self._height_m, self._votes
         )

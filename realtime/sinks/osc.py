@@ -6,12 +6,13 @@ from ..address import Address
 from ..faults import Fault
 from ..status import Status
 from .base import Sink
-from .osc_wire import bundles, message
+from .osc_wire import bundles, message, packer
 from .rate_limit import RateLimit
 from .udp import UdpSender
 
 _INT32_LIMIT = 2**31
 _WALL_INTERVAL_S = 1.0
+_reflection = packer("/gtvv/reflection", "iifffff")
 
 
 class OscSink(Sink):
@@ -32,17 +33,20 @@ class OscSink(Sink):
             return
         messages = [message("/gtvv/frame", "ii", frame.frame % _INT32_LIMIT, len(frame.sources)), *self._label]
         for source in frame.sources:
-            source_id = _wire_id(source.id)
+            source_id = source.id % _INT32_LIMIT
             distance_m = -1.0 if source.distance_m is None else source.distance_m
             doa = (source.azimuth_deg, source.elevation_deg, source.confidence, distance_m)
             messages.append(message("/gtvv/doa", "iffff", source_id, *doa))
-            for echo in source.reflections:
-                values = (echo.azimuth_deg, echo.elevation_deg, echo.delay_ms, echo.gain, echo.confidence)
-                messages.append(message("/gtvv/reflection", "iifffff", source_id, _wire_id(echo.id), *values))
+            messages += [
+                _reflection(
+                    source_id, e.id % _INT32_LIMIT, e.azimuth_deg, e.elevation_deg, e.delay_ms, e.gain, e.confidence
+                )
+                for e in source.reflections
+            ]
         if frame.walls and self._wall_limit.allows(frame.time_s):
             for wall in frame.walls:
                 plane = (wall.azimuth_deg, wall.elevation_deg, wall.distance_m, wall.confidence)
-                messages.append(message("/gtvv/wall", "iffff", _wire_id(wall.id), *plane))
+                messages.append(message("/gtvv/wall", "iffff", wall.id % _INT32_LIMIT, *plane))
         for packet in bundles(messages, *self._label):
             self._sender.send(packet)
 
@@ -55,7 +59,3 @@ class OscSink(Sink):
     def close(self) -> None:
         """Release the socket."""
         self._sender.close()
-
-
-def _wire_id(identity: int) -> int:
-    return (identity - 1) % (_INT32_LIMIT - 1) + 1

@@ -2,7 +2,7 @@
 
 import functools
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 MAX_PACKET_BYTES = 1472  # an Ethernet frame less the IP and UDP headers
 _IMMEDIATE_BUNDLE = b"#bundle\0" + struct.pack(">Q", 1)
@@ -26,13 +26,22 @@ def message(address: str, tags: str, *values: float | str) -> bytes:
     return _head(address, tags) + b"".join(parts)
 
 
+def packer(address: str, tags: str) -> Callable[..., bytes]:
+    """A quicker `message` for one address with numbers alone."""
+    head = _head(address, tags)
+    return functools.partial(struct.Struct(f">{len(head)}s{tags}").pack, head)
+
+
 def bundles(messages: Iterable[bytes], label: bytes | None = None) -> Iterator[bytes]:
     """As few bundles as hold `messages`. Each bundle after the first starts with the message `label`."""
-    packet = _IMMEDIATE_BUNDLE
+    parts, size = [_IMMEDIATE_BUNDLE], len(_IMMEDIATE_BUNDLE)
     for data in messages:
-        if len(packet) + 4 + len(data) > MAX_PACKET_BYTES:
-            yield packet
-            packet = _IMMEDIATE_BUNDLE + (len(label).to_bytes(4) + label if label else b"")
-        packet += len(data).to_bytes(4) + data
-    if packet != _IMMEDIATE_BUNDLE:
-        yield packet
+        length = len(data)
+        if size + 4 + length > MAX_PACKET_BYTES:
+            yield b"".join(parts)
+            parts = [_IMMEDIATE_BUNDLE, len(label).to_bytes(4), label] if label else [_IMMEDIATE_BUNDLE]
+            size = sum(map(len, parts))
+        parts += length.to_bytes(4), data
+        size += 4 + length
+    if len(parts) > 1:
+        yield b"".join(parts)

@@ -15,7 +15,7 @@ from gtvv.core.default.ownership import share_out
 from gtvv.core.default.precedence import Precedence
 from gtvv.core.default.pursuit import Pursuit
 from gtvv.core.default.ranging import estimate_range
-from gtvv.core.default.velocity import VelocityVector
+from gtvv.core.default.velocity import VelocityVector, Workspace
 from gtvv.core.default.walls import WallMap
 from gtvv.core.default.weights import ONSET, BinWeights
 from gtvv.core.directions import angle_between_deg, from_azimuth_elevation, spiral_grid
@@ -78,8 +78,8 @@ def listen(bins, array):
 def test_bands(rng):
     values, weights = rng.random((2, 512)).astype(np.float32)
     knots, line = np.zeros(33, np.float32), np.zeros(512, np.float32)
-    bands.smooth(values, weights, knots)
-    bands.interpolate(knots, line)
+    bands.smooth(values, weights, knots, line)
+    bands.interpolate(knots, line, np.zeros(512, np.float32))
     np.testing.assert_allclose(line, to_bins(values * weights @ BLUR), rtol=1e-4)
 
 
@@ -134,7 +134,7 @@ def test_finder(rng):
 
 
 def test_residual(rng):
-    array, vector, cross = uneven_array(rng), VelocityVector(ORDER), 0
+    array, vector, cross = uneven_array(rng), VelocityVector(ORDER, Workspace(ORDER)), 0
     gains, harmonics = array.gains[channel_orders(ORDER)], n3d_harmonics(DOA, ORDER)[:, None]
     for _ in range(5):
         bins, weight = (
@@ -161,7 +161,7 @@ def test_residual(rng):
 def test_the_pursuit_converges_on_the_echoes_of_an_exact_gtvv(rng):
     directions = from_azimuth_elevation([40, -100, -100, 60], [-50, 5, 5, 25])  # two from one place, one in the beam
     truth = atoms_of(directions, [60.3, 150.5, 290.9, 101.2], [0.5, 0.3, 0.2, 0.3], [0, 0, 0, 0])
-    array, vector, pursuit = ArrayGains(ORDER), VelocityVector(ORDER), Pursuit(ORDER)
+    array, vector, pursuit = ArrayGains(ORDER), VelocityVector(ORDER, Workspace(ORDER)), Pursuit(ORDER)
     response = n3d_harmonics(DOA, ORDER)[:, None] + model_of(truth)
     heard, beam = listen(response + 0.02 * noise(rng, CHANNELS, 512), array)
     vector.add(heard, beam, BinWeights(8000).passband, 0.0)

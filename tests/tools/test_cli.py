@@ -12,6 +12,7 @@ from support import (
     frames_of,
     free_port,
     gtvv,
+    need,
     off_by_deg,
     plane_wave,
     running,
@@ -119,3 +120,13 @@ def test_evaluate_sets_its_figures_beside_the_published_ones():
     row = next(line for line in output.splitlines() if "RT 0.16 s, paper: detections" in line).split()
     assert row[-1] == "(3.12)"
     assert float(row[-2]) > 3.12
+
+
+def test_bench_reports_costs_errors_and_losses():
+    need("jackd")
+    done = gtvv("bench", "--only", "hops", "--only", "others", "--only", "latency", "--order", 2, "--seconds", 2)
+    assert done.returncode == 0, done.stderr
+    rows = {" ".join(cells[:3]): cells for cells in map(str.split, done.stdout.splitlines())}
+    assert {"order 2, 1", "order 2, 4", "order 2, silence"} < set(rows)
+    assert float(rows["the published method"][-1]) < 10
+    assert "dropped samples" in done.stdout
