@@ -30,7 +30,7 @@ WEIGHTS = (
     3.24,
 )
 _SHOW, _HIDE = 0.8, 0.55  # the gap keeps a reflection from flickering
-_INCUMBENT = 1.6  # so does the favour that a reported one gets over a newcomer
+_INCUMBENT = 1.25  # so does the favour that a reported one gets over a newcomer
 _DOUBT_POWER = 18  # when places are short, a sure echo goes before a louder doubtful one
 _LEAST_GAIN = 0.05
 _ECLIPSE_SAMPLES = 1.5

@@ -20,7 +20,7 @@ from .walls import WallMap
 from .weights import BinWeights
 
 _SPARE_TRACKS = 2  # for a loud echo, and for a newcomer on trial
-_HOLD_HOPS = round(1.2 / HOP_S)  # after the last onset: longer than a pause between phrases
+_HOLD_HOPS = round(1.1 / HOP_S)  # after the last onset: longer than a pause between phrases
 _STEADY_HOLD_HOPS = _HOLD_HOPS // 2  # steady evidence is slower to fade
 _RESUME_HOPS = round(2.0 / HOP_S)  # a source that returns to its place this soon after expiring is the same one
 _ALIVE_MARGIN = 0.7
@@ -29,7 +29,7 @@ _TRIAL_HOPS, _TRIAL_MASS = 8, 15.0  # what a newcomer must gather before it can 
 # Of the resolution. Two sources that are both sounding can pass each other closer than a new one can be found.
 _MERGE_SHARE, _PASSING_SHARE = 0.6, 0.3
 _SOUNDING_HOPS = 20
-_NO_LEAD = 0.05
+_FAINT_LEAD, _NO_LEAD = 0.02, 0.05
 _PROMINENCE_KEEP = 0.8
 _INCUMBENT = 1.5  # the favour that a reported source gets when there are more than may be reported
 _WALL_INTERVAL_HOPS = 8
@@ -150,6 +150,9 @@ class DefaultMethod:
         pairs = [(leads[track.slot][other], leads[other][track.slot]) for other in sounding]
         lead = max([ahead for ahead, behind in pairs if ahead >= behind])
         track.is_echo = lead > (self._echo_lead if track.was_reported else _NO_LEAD)
+        if lead > _FAINT_LEAD and not track.is_echo:  # enough, if it also stands where another's loud echo does
+            rivals = (other for other in self.tracks if other is not track and other.was_reported)
+            track.is_echo = any(other.has_loud_echo_near(beam.direction, self._same_cosine) for other in rivals)
 
     def _retire(self) -> None:
         ended = [track for track in self.tracks if track.quiet_hops > _HOLD_HOPS]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..constants import BINS, HOP_S
-from ..directions import to_azimuth_elevation
+from ..directions import from_azimuth_elevation, to_azimuth_elevation
 from ..frames import Reflection, Source, reflections_from_rows
 from .array_gains import ArrayGains
 from .atoms import MAX_ATOMS
@@ -27,6 +27,7 @@ _WORST_RANGE_ERROR = 0.25
 _WORST_RANGE_ERROR_FOR_WALLS = 0.1
 _ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
 _TYPICAL_RANGE_M = 1.5
+_LOUD_GAIN = 0.5
 _SETTLING_HOPS = 30
 # 68% of DoA errors in simulated rooms lie under this many degrees times misfit^0.44 / order^1.6.
 _UNCERTAINTY_DEG = 31.0
@@ -90,6 +91,12 @@ class Track:
     def shows_walls(self) -> bool:
         """Whether its echoes are fit to be turned into planes."""
         return self.range_error < _WORST_RANGE_ERROR_FOR_WALLS and self.is_still and self.age > _SETTLING_HOPS
+
+    def has_loud_echo_near(self, direction: np.ndarray, cosine: float) -> bool:
+        """Whether its strongest reflection is loud enough to pass for a source, and comes from about there."""
+        if not self._reflections or (echo := self._reflections[0]).gain < _LOUD_GAIN:
+            return False
+        return from_azimuth_elevation(echo.azimuth_deg, echo.elevation_deg).dot(direction) > cosine
 
     def update(self, heard: Heard, weight: np.ndarray, array: ArrayGains, pursue: bool) -> None:
         """Take in the frame's bins with the given weights."""
