@@ -15,6 +15,7 @@ _MAX_LINE = 8192  # the parser takes quadratic time over a dotted key
 _MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _HINTS = (
+    (_UNDECODED, "save it as UTF-8"),
     (r"[\u2018\u2019\u201c-\u201e]", "use straight quotes"),
     (r"[\u2212\u2013]", "use a plain - for minus"),
     (r"=\s*-?\d+,\d+\s*(#|$)", "use a point for decimals, and quotes round a list of numbers"),

@@ -49,7 +49,7 @@ def _text(text: str) -> str:
 
 
 def _label(text: str) -> str:
-    if not (text.strip() and text.isprintable() and len(text) <= 64):
+    if not (text.strip() and re.fullmatch(r"[^\0-\x1f\x7f-\x9f\ud800-\udfff]{1,64}", text)):
         raise InputError(f"{text[:80]!r} will not do: use 1 to 64 printable characters")
     return text
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +15,13 @@ from gtvv.realtime.text import printable
 _MOST_FRAMES = 2000
 _LAST_DELAY_MS = 32
 _NAMED_SOURCES = 8
+_BY_DELAY: dict[str, Any] = {
+    "cmap": "viridis_r",
+    "vmin": 0,
+    "vmax": _LAST_DELAY_MS,
+    "linewidths": 0,
+    "rasterized": True,
+}
 
 
 class Plot:
@@ -68,17 +76,7 @@ def _draw_tracks(axes: Axes, rows: np.ndarray, title: str, limit_deg: int, end_s
 
 def _draw_echoes(sphere: Axes, echogram: Axes, sources: np.ndarray, echoes: np.ndarray) -> None:
     azimuth_deg, elevation_deg, delay_ms, gain = echoes.T
-    dots = sphere.scatter(
-        azimuth_deg,
-        elevation_deg,
-        300 * gain.clip(0, 1),
-        delay_ms,
-        cmap="viridis_r",
-        vmin=0,
-        vmax=_LAST_DELAY_MS,
-        linewidths=0,
-        rasterized=True,
-    )
+    dots = sphere.scatter(azimuth_deg, elevation_deg, 300 * gain.clip(0, 1), delay_ms, **_BY_DELAY)
     sphere.plot(*sources[:, 2:].T, "+", color="crimson", markersize=12, label="direct sound", rasterized=True)
     sphere.set(
         title="Reflections, sized by gain",
@@ -90,17 +88,7 @@ def _draw_echoes(sphere: Axes, echogram: Axes, sources: np.ndarray, echoes: np.n
     sphere.set_xticks([180, 90, 0, -90, -180], ["180\nback", "90\nleft", "0\nfront", "-90\nright", "-180\nback"])
     sphere.legend(loc="upper right")
     sphere.figure.colorbar(dots, label="delay, ms")
-    echogram.scatter(
-        delay_ms,
-        20 * np.log10(gain),
-        8,
-        delay_ms,
-        cmap="viridis_r",
-        vmin=0,
-        vmax=_LAST_DELAY_MS,
-        linewidths=0,
-        rasterized=True,
-    )
+    echogram.scatter(delay_ms, 20 * np.log10(gain), 8, delay_ms, **_BY_DELAY)
     echogram.vlines(0, -36, 0, "crimson")
     echogram.set(title="Echogram", xlabel="delay, ms", ylabel="gain, dB", xlim=(-1, _LAST_DELAY_MS), ylim=(-36, 6))
     for axes in (sphere, echogram):

@@ -1,6 +1,7 @@
 """gtvv config"""
 
 import argparse
+import sys
 from importlib import resources
 
 from .. import options
@@ -17,4 +18,5 @@ def execute(args: argparse.Namespace) -> None:
     """Print the settings in force."""
     settle(args)
     unit = resources.files("gtvv.tools") / "gtvv.service"
-    print(unit.read_text().rstrip() if args.systemd else config_text(args))
+    text = unit.read_text() if args.systemd else config_text(args) + "\n"
+    sys.stdout.buffer.write(text.encode(errors="replace"))  # TOML is UTF-8 in any locale
