@@ -30,7 +30,7 @@ _TYPICAL_RANGE_M = 1.5
 _LOUD_GAIN = 0.5
 _SETTLING_HOPS = 30
 # 68% of DoA errors in simulated rooms lie under this many degrees times misfit^0.44 / order^1.6.
-_UNCERTAINTY_DEG = 31.0
+_UNCERTAINTY_DEG = 23.0
 _RADIUS_68 = 1.51  # in standard deviations along one axis
 
 
