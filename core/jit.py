@@ -15,20 +15,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"afn", "contract", "nsz", "reassoc"}
 # numba notices a change in a kernel's own file only. These are compiled into other files' kernels.
 _SHARED_FILES = (
-    "constants.py",
-    "fourier.py",
-    "harmonics.py",
-    "jit.py",
-    "default/atoms.py",
-    "default/bands.py",
-    "default/beam.py",
+    *("constants", "fourier", "harmonics", "jit"),
+    *(f"default/{name}" for name in ("atoms", "bands", "beam", "between_lags", "metric", "refit", "weights")),
 )
 
 
 def _cache_folder() -> Path | None:
     """The first writable place of NUMBA_CACHE_DIR and the user's cache, or None."""
     here = Path(__file__).parent
-    shared = b"".join(path.read_bytes() for name in _SHARED_FILES if (path := here / name).exists())
+    shared = b"".join((here / f"{name}.py").read_bytes() for name in _SHARED_FILES)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for base in (os.environ.get("NUMBA_CACHE_DIR"), os.path.isabs(user_cache) and user_cache):
         if base:

@@ -11,24 +11,9 @@ from .atoms import FIRST_LAG, METRES_A_SAMPLE, cosine_between
 MAX_REFLECTIONS = 16
 # Fitted in simulated rooms by `python -m gtvv.tools.experiments.calibration`, in the order of `describe_atom`.
 WEIGHTS = (
-    8.78,
-    1.17,
-    -0.39,
-    -0.78,
-    0.13,
-    0.23,
-    0.2,
-    -3.98,
-    -24.09,
-    -0.24,
-    -1.02,
-    -12.15,
-    -2.79,
-    0.19,
-    -1.46,
-    -0.25,
-    3.24,
-)
+    8.78, 1.17, -0.39, -0.78, 0.13, 0.23, 0.2, -3.98, -24.09,
+    -0.24, -1.02, -12.15, -2.79, 0.19, -1.46, -0.25, 3.24,
+)  # fmt: skip
 _SHOW, _HIDE = 0.8, 0.55  # the gap keeps a reflection from flickering
 _INCUMBENT = 1.25  # so does the favour that a reported one gets over a newcomer
 _DOUBT_POWER = 18  # when places are short, a sure echo goes before a louder doubtful one
