@@ -108,7 +108,7 @@ class Analyzer:
         return frames
 
     def skip(self, samples: int) -> None:
-        """Tell of a break in the input, of `samples` lost samples (0 if the number is unknown)."""
+        """Tell of a break in the input, of `samples` lost samples. No window will straddle it."""
         if samples < 0:
             raise InputError(f"cannot skip {samples} samples: give a count of 0 or more")
         self._stft.skip(samples)

@@ -125,7 +125,8 @@ class Service:
             self._flowing = True
             log.info("listening to %s", self._input)
         if block.broken:
-            analyzer.skip(block.lost)
+            if block.lost:  # an overflow of unknown length costs less as a click than as a window of missing frames
+                analyzer.skip(block.lost)
             self._dropped_samples += block.lost
             self._overflows += not block.lost
             self._drops.report("the worker fell behind" if block.lost else "the device overflowed")

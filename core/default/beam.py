@@ -17,6 +17,7 @@ _DEVIATIONS = 7.0  # neighbouring bins and frames overlap, so this is about 3.5 
 _LEAST_SHARE = 0.02  # ambient noise is never quite isotropic
 # A bin is dominated above the first share plus the second over the root of the channels.
 _DOMINANT_SHARE, _CHANCE_SHARE = np.float32(0.35), np.float32(0.9)
+_FRESH = 0.9  # a sum that kept more than this of itself did more than fade
 _MOST_MARGIN, _MOST_DOMINANCE = 1.5, 10.0  # capped, so that a loud source is let go as soon as a soft one
 
 
@@ -122,10 +123,14 @@ class Beam:
         self.share = share  # of each bin's power, in a plane wave from `direction`
         self.evidence = np.zeros((2, 5))
         self.onset_strength = self.onset_margin = self.steady_strength = self.steady_margin = self.dominance = 0.0
+        self.strength_is_fresh = self.dominance_is_fresh = False  # whether the last frame added to them
         self._chance = np.zeros(BINS, np.float32)
 
     def listen(self, heard: Heard) -> None:
         """Take in a frame."""
+        strength, dominance = self.onset_strength, self.dominance
         self.onset_strength, self.onset_margin, self.steady_strength, self.steady_margin, self.dominance = _listen(
             *heard, self.direction, self.harmonics, self.reference, self.share, self._chance, self.evidence
         )
+        self.strength_is_fresh = self.onset_strength > _FRESH * strength
+        self.dominance_is_fresh = self.dominance > _FRESH * dominance

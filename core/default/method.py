@@ -20,15 +20,15 @@ from .walls import WallMap
 from .weights import BinWeights
 
 _SPARE_TRACKS = 2  # for a loud echo, and for a newcomer on trial
-_HOLD_HOPS = round(1.1 / HOP_S)  # after the last onset: longer than a pause between phrases
+_HOLD_HOPS = round(1.38 / HOP_S)  # after the last onset: longer than a pause between phrases
 _STEADY_HOLD_HOPS = _HOLD_HOPS // 2  # steady evidence is slower to fade
-_RESUME_HOPS = round(2.0 / HOP_S)  # a source that returns to its place this soon after expiring is the same one
+_RESUME_HOPS = round(2.0 / HOP_S)  # a source that returns this soon, to where it could have got, is the same one
 _ALIVE_MARGIN = 0.7
 _BIRTH_DOMINANCE, _ALIVE_DOMINANCE, _SUCCESSOR_DOMINANCE = 1.0, 0.5, 0.3  # in bins
 _TRIAL_HOPS, _TRIAL_MASS = 8, 15.0  # what a newcomer must gather before it can be cleared of being an echo
 # Of the resolution. Two sources that are both sounding can pass each other closer than a new one can be found.
 _MERGE_SHARE, _PASSING_SHARE = 0.6, 0.3
-_SOUNDING_HOPS = 20
+_SOUNDING_HOPS = 28
 _FAINT_LEAD, _NO_LEAD = 0.02, 0.05
 _PROMINENCE_KEEP = 0.8
 _INCUMBENT = 1.5  # the favour that a reported source gets when there are more than may be reported
@@ -94,7 +94,7 @@ class DefaultMethod:
             candidate.evidence.fill(0)
         candidate.listen(heard)
         for track in self.tracks:
-            if track.quiet_hops > _SOUNDING_HOPS and len(slots) > 1:
+            if track.quiet_hops > _SOUNDING_HOPS and not track.is_steady and len(slots) > 1:
                 self._owned[track.slot] = 0  # or its rivals' sound would draw it towards them
             track.update(heard, self._owned[track.slot], array, pursue)
             if pursue and track.shows_array:
@@ -136,10 +136,12 @@ class DefaultMethod:
         """The strongest track need only beat diffuse sound. Any other could be hearing its echo, so must dominate."""
         beam = track.beam
         track.quiet_hops += 1
+        track.is_steady = beam.steady_margin > _ALIVE_MARGIN and beam.steady_strength >= top_steady
         leads_onsets = beam.onset_margin > _ALIVE_MARGIN and beam.onset_strength >= top_onset
-        if leads_onsets or beam.dominance > self._caution * (_ALIVE_DOMINANCE + _stray(top_onset)):
+        dominates = beam.dominance > self._caution * (_ALIVE_DOMINANCE + _stray(top_onset))
+        if (leads_onsets and beam.strength_is_fresh) or (dominates and beam.dominance_is_fresh):
             track.quiet_hops = 0
-        elif beam.steady_margin > _ALIVE_MARGIN and beam.steady_strength >= top_steady:
+        elif track.is_steady:
             track.quiet_hops = min(track.quiet_hops, _HOLD_HOPS - _STEADY_HOLD_HOPS)
         strength = max(beam.onset_strength, 0) + 0.01 * max(beam.steady_strength, 0)
         track.prominence = _PROMINENCE_KEEP * track.prominence + strength
@@ -176,9 +178,12 @@ class DefaultMethod:
 
     def _admit(self, candidate: Beam) -> None:
         for track in self._idle:
-            if track.id and self._hop - track.ended_at_hop < _RESUME_HOPS and self._coincide(track.beam, candidate):
-                track.resume(candidate)
-                break
+            if track.id and (gone_hops := self._hop - track.ended_at_hop) < _RESUME_HOPS:
+                walked_rad = track.motion.speed_rad_s * (gone_hops + _HOLD_HOPS) * HOP_S
+                apart_rad = math.acos(min(max(track.beam.direction.dot(candidate.direction), -1.0), 1.0))
+                if apart_rad < _MERGE_SHARE * self._finder.resolution_rad + walked_rad:
+                    track.resume(candidate)
+                    break
         else:
             track = self._idle[0]
             track.start(candidate)

@@ -152,6 +152,11 @@ class Motion:
         self._work = np.zeros((order + 1) ** 2, np.float32)
         self._order = order
 
+    @property
+    def speed_rad_s(self) -> float:
+        """The quick estimate's angular speed."""
+        return math.hypot(*self._state["velocity"][0])
+
     def start(self, direction: np.ndarray) -> None:
         """Begin at rest, unsure of both position and speed."""
         self.movement = self.lag_rad = 0.0

@@ -57,7 +57,7 @@ class Track:
         self.id = 0  # until it is first reported
         self.age = self.quiet_hops = 0
         self.ended_at_hop = -math.inf
-        self.is_echo = self.was_reported = False
+        self.is_echo = self.is_steady = self.was_reported = False
         self.prominence = self.mass = self.confidence = 0.0
         self.noise_rad = 0.1
         self.range_m, self.range_error = 0.0, math.inf
@@ -72,7 +72,11 @@ class Track:
         self.motion.start(candidate.direction)
 
     def resume(self, candidate: Beam) -> None:
-        """Go on after a long pause, with the same identity and echoes."""
+        """Go on after a long pause with the same identity, and with the same echoes unless it was moving."""
+        if not self.is_still:
+            identities = self.id, self._next_reflection_id
+            self.start(candidate)
+            self.id, self._next_reflection_id = identities
         self.quiet_hops, self.ended_at_hop = 0, -math.inf
         self.beam.evidence[:] = candidate.evidence
         self.motion.start(self.beam.direction)

@@ -15,6 +15,7 @@ from .somp import Somp
 from .tramp import Tramp
 
 _LEBEDEV_770 = 47  # the degree of the rule with 770 points
+_HOLD_HOPS = 32  # through a pause, while the window still holds the source
 _LEAST_GAIN = 1e-4
 
 
@@ -37,13 +38,16 @@ class PublishedMethod:
         self._htdvv = VelocityVector(channels, self._usable_bins) if method != "tramp" else None
         self._gtvv = VelocityVector(channels, self._usable_bins) if method == "paper" else None
         self._intensity = np.zeros(3)
+        self._hold_hops = 0
         self._beam = self._omni
         self._ids = ids
         self._sources: tuple[Source, ...] = ()
 
     def update(self, spectra: np.ndarray, pursue: bool) -> tuple[Source, ...]:
         """Take in a hop and return its source, if one is heard."""
-        heard = has_net_intensity(spectra, self._usable_bins, self._intensity)
+        flowing = has_net_intensity(spectra, self._usable_bins, self._intensity)
+        self._hold_hops = _HOLD_HOPS if flowing else max(self._hold_hops - 1, 0)
+        heard = self._hold_hops > 0
         pursue = heard and (pursue or not self._sources)
         if self._tramp:
             self._tramp.add(spectra)
@@ -65,6 +69,7 @@ class PublishedMethod:
             if stage:
                 stage.sums.clear()
         self._intensity.fill(0)
+        self._hold_hops = 0
         self._sources = ()
 
     def echogram(self) -> np.ndarray:

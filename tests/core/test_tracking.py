@@ -41,6 +41,15 @@ def test_an_id_outlasts_a_short_pause_only(pause_s, ids):
     assert ids_in(analyze(np.vstack([phrase, np.zeros((round(pause_s * RATE), 9)), phrase]))) == ids
 
 
+def test_a_walker_keeps_its_id_through_a_pause(rng):
+    time_s = np.arange(6 * RATE) / RATE
+    harmonics = n3d_harmonics(from_azimuth_elevation(30 * time_s, 10), 3) / np.sqrt(2 * channel_orders(3) + 1)
+    dry = signals.synthetic_talker(6, rng) * (abs(time_s - 3.5) > 1)
+    frames = analyze(signals.with_noise(dry[:, None] * harmonics, 20, rng))
+    assert ids_in(frames) == {1}
+    assert off_by_deg(frames[-1].sources[0], 180, 10) < 4
+
+
 @pytest.mark.parametrize("max_sources", [1, 4])
 @pytest.mark.parametrize("azimuth_deg", [80, 110, -120])
 def test_a_source_that_jumps_is_found_again(rng, azimuth_deg, max_sources):
@@ -111,3 +120,12 @@ def test_one_track_follows_a_recorded_talker_from_right_to_left():
     (talker,) = {s.id for frame in frames for s in frame.sources if s.azimuth_deg < 60}
     assert min(azimuths) < -70
     assert max(s.azimuth_deg for frame in frames for s in frame.sources if s.id == talker) > 70
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_talker_comes_and_goes_beside_a_fan(rng, order):
+    fan, talker = (ROOM.response(scenes.circling(ROOM, azimuth, 0, 1.6)(0), order) for azimuth in (-100, 50))
+    speech = np.pad(signals.synthetic_talker(2, rng), 2 * RATE)
+    frames = analyze(signals.with_noise(fan.render(signals.pink_noise(6, rng)) / 4 + talker.render(speech), 30, rng))
+    heard = [sorted((source.id, round(source.azimuth_deg, -1)) for source in frames[i].sources) for i in (100, 220, -1)]
+    assert heard == [[(1, -100)], [(1, -100), (2, 50)], [(1, -100)]]
