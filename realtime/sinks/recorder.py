@@ -4,19 +4,13 @@ import os
 import stat
 from pathlib import Path
 
-from gtvv.core import Frame, InputError
+from gtvv.core import InputError
 
-from ..faults import Fault
-from ..frame_json import to_line
-from ..line_writer import LineWriter
-from .base import Sink
-from .json_lines import QUEUED_FRAMES
+from .json_lines import LinesSink
 
 
-class Recorder(Sink):
+class Recorder(LinesSink):
     """A write error ends the recording, with one warning, and nothing else."""
-
-    fault: Fault
 
     def __init__(self, path: Path, name: str | None = None) -> None:
         try:
@@ -28,34 +22,19 @@ class Recorder(Sink):
         if resumed and os.pread(self._fd, 3, 0).lstrip(b"\xef\xbb\xbf\0\n")[:1] not in (b"{", b""):
             os.close(self._fd)
             raise InputError(f"{path} holds something other than frames: record to a new file")
-        self.fault = Fault(f"recording to {path}")
-        self._writer = LineWriter(self._fd, QUEUED_FRAMES)
-        self._label = {"name": name} if name else None
+        super().__init__(self._fd, name, f"recording to {path}", "the disk")
         self._stopped = False
         if resumed and os.pread(self._fd, 1, status.st_size - 1) != b"\n":
             self._writer.put(b"\n")  # so that a torn last line does not take the next one with it
-
-    def send(self, frame: Frame) -> None:
-        """Queue a line."""
-        if self._has_stopped():
-            return
-        if self._writer.put(to_line(frame, self._label)):
-            self.fault.clear()
-        else:
-            self.fault.report("the disk is too slow, so the oldest frames are dropped")
-
-    def drain(self, timeout_s: float) -> bool:
-        """Wait for the disk."""
-        return self._writer.drain(timeout_s)
 
     def close(self) -> None:
         """Finish the file."""
         if self._writer.close():
             os.close(self._fd)
-        self._has_stopped()
+        if error := self._writer.error:
+            self._failed(error)
 
-    def _has_stopped(self) -> bool:
-        if self._writer.error and not self._stopped:
+    def _failed(self, error: OSError) -> None:
+        if not self._stopped:
             self._stopped = True
-            self.fault.report(f"{self._writer.error.strerror}; the recording has stopped, and the analysis goes on")
-        return self._stopped
+            self.fault.report(f"{error.strerror}; the recording has stopped, and the analysis goes on")
