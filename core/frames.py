@@ -16,7 +16,7 @@ class Reflection:
 
 
 def reflections_from_rows(rows: list[list[float]]) -> tuple[Reflection, ...]:
-    """Reflections from rows of their fields. A frozen class's own constructor takes three times as long."""
+    """Reflections from rows of their fields. Skips the frozen class's guarded set of each field."""
     reflections = []
     for identity, azimuth_deg, elevation_deg, delay_ms, gain, confidence in rows:
         reflections.append(reflection := object.__new__(Reflection))

@@ -11,7 +11,7 @@ import numpy as np
 from .constants import HOP, RATE_HZ
 from .jit import kernel
 
-_SPAN_SAMPLES = 20  # at the lower of the two rates: a delay of 0.6 ms, and 60 dB down from 9.5 kHz
+_SPAN_SAMPLES = 20  # at the lower of the two rates, before rounding up: 60 dB down from 9.5 kHz
 _KAISER_BETA = 5.7
 _MAX_PHASES = 512
 LANES = 4  # channels filtered together, so that each tap is loaded once for four

@@ -1,4 +1,4 @@
-"""OSC 1.0 packets with explicit type tags. python-osc's builders cost more a frame than the whole analysis."""
+"""OSC 1.0 packets with explicit type tags. Written here to keep python-osc's builders off the hot path."""
 
 import functools
 import struct
