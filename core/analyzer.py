@@ -1,12 +1,10 @@
 """The streaming analysis: blocks of samples in, frames out."""
 
-import itertools
+import dataclasses
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import fourier
-from .active_order import active_order
 from .constants import (
     HOP,
     MAX_ORDER,
@@ -18,12 +16,13 @@ from .constants import (
     RATE_HZ,
     WINDOW,
 )
-from .encoding import Encoding, from_convention
 from .errors import InputError
-from .estimator import Estimator
+from .estimator import Estimator, Setting
 from .frames import Frame
-from .health import InputHealth
-from .stft import Stft
+from .input.active_order import active_order
+from .input.encoding import Encoding, from_convention
+from .input.health import InputHealth
+from .input.stft import Stft
 
 _LONG_GAP_S = 1.0  # after a longer break, what was heard before it says nothing about the present
 _USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
@@ -62,7 +61,6 @@ class Analyzer:
                     mic_height_m, *MIC_HEIGHT_RANGE_M
                 )
             )
-        self._max_sources, self._mic_height_m = int(max_sources), mic_height_m
         self.order, self.sample_rate_hz, self.method = int(order), round(sample_rate_hz), method
         #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
         self.pursuit_interval = 1
@@ -70,19 +68,18 @@ class Analyzer:
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
         #: The fewest channels that a block may have.
         self.input_channels = int(self._stft.columns[-1]) + 1
-        self._top_hz = min(encoding.top_hz, _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else 1e9)
-        self._ids = itertools.count(1)
+        top_hz = min(encoding.top_hz, _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else 1e9)
         self._health = InputHealth(encoding, self._stft.columns)
         self._heard = False
         self._order_peaks = np.zeros(self.order + 1)
-        self._use_order(self.order)
+        self._start(Setting(self.order, top_hz, int(max_sources), mic_height_m))
 
     @property
     def warnings(self) -> dict[str, str]:
         """What has looked wrong with the input in the last ten seconds, in plain words, by kind."""
-        if self._active_order == self.order:
+        if self._setting.order == self.order:
             return dict(self._health.warnings)
-        silent = f"the orders above {self._active_order} are silent, so the analysis is at order {self._active_order}"
+        silent = f"the orders above {self._setting.order} are silent, so the analysis is at order {self._setting.order}"
         return self._health.warnings | {"silent orders": silent}
 
     def levels_dbfs(self) -> dict[int, float]:
@@ -123,31 +120,25 @@ class Analyzer:
         spectra, hops = self._stft.spectra, self._stft.hops
         if (
             self.order > 1
-            and (order := active_order(spectra, self._order_peaks, self._active_order)) != self._active_order
+            and (order := active_order(spectra, self._order_peaks, self._setting.order)) != self._setting.order
         ):
-            self._use_order(order)
-        if self._active_order < self.order:
-            self._fewer_channels[:] = spectra[:, : self._fewer_channels.shape[1]]
-            spectra = self._fewer_channels
+            self._start(dataclasses.replace(self._setting, order=order, last_id=self._estimator.last_id))
         if self._heard and hops % 2:
             self._health.weigh(spectra)
         sources = self._estimator.update(spectra, hops % self.pursuit_interval == 0)
         self._heard = bool(sources)
         return Frame(hops - WINDOW // HOP, round(hops * HOP / RATE_HZ, 3), sources, self._estimator.walls)
 
-    def _use_order(self, order: int) -> None:
-        self._active_order = order
-        self._fewer_channels = fourier.new_spectra((order + 1) ** 2)
-        self._estimator = self._new_estimator(order)
-
-    def _new_estimator(self, order: int) -> Estimator:
+    def _start(self, setting: Setting) -> None:
+        self._setting = setting
         if self.method == "default":
-            from .default.method import DefaultMethod
+            from .default_method import DefaultMethod
 
-            return DefaultMethod(order, self._top_hz, self._ids, self._max_sources, self._mic_height_m)
-        from .published.method import PublishedMethod
+            self._estimator: Estimator = DefaultMethod(setting)
+        else:
+            from .published.method import PublishedMethod
 
-        return PublishedMethod(self.method, order, self._top_hz, self._ids)
+            self._estimator = PublishedMethod(self.method, setting)
 
     def _checked(self, block: ArrayLike) -> np.ndarray:
         samples = np.asarray(block)

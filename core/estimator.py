@@ -1,20 +1,37 @@
 """What the Analyzer asks of a method."""
 
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
 from .frames import Source, Wall
+from .numerics.records import Spectra
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a method is told at its start."""
+
+    order: int
+    top_hz: float  # above this the channels are not to be trusted
+    max_sources: int = 4
+    mic_height_m: float | None = None
+    last_id: int = 0  # ids go on from here
 
 
 class Estimator(Protocol):
     """Turns one hop's N3D spectra into sources."""
 
     @property
+    def last_id(self) -> int:
+        """The highest id that a source has had, for an estimator that takes over from this one."""
+
+    @property
     def walls(self) -> tuple[Wall, ...]:
         """The reflecting planes found so far."""
 
-    def update(self, spectra: np.ndarray, pursue: bool) -> tuple[Source, ...]:
+    def update(self, spectra: Spectra, pursue: bool) -> tuple[Source, ...]:
         """Take in a hop. Without `pursue`, the reflections may be those of an earlier hop."""
 
     def forget(self) -> None:

@@ -15,17 +15,6 @@ class Reflection:
     confidence: float
 
 
-def reflections_from_rows(rows: list[list[float]]) -> tuple[Reflection, ...]:
-    """Reflections from rows of their fields. Skips the frozen class's guarded set of each field."""
-    reflections = []
-    for identity, azimuth_deg, elevation_deg, delay_ms, gain, confidence in rows:
-        reflections.append(reflection := object.__new__(Reflection))
-        fields = reflection.__dict__
-        fields["id"], fields["azimuth_deg"], fields["elevation_deg"] = int(identity), azimuth_deg, elevation_deg
-        fields["delay_ms"], fields["gain"], fields["confidence"] = delay_ms, gain, confidence
-    return tuple(reflections)
-
-
 @dataclass(frozen=True)
 class Source:
     """A sound source, with its reflections from the strongest down. What is not known is None."""

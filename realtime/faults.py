@@ -43,3 +43,18 @@ class Fault:
 
     def _noun(self) -> str:
         return "failure" if self._count == 1 else "failures"
+
+
+class WarnOnce:
+    """Logs each kind of warning the first time that it stands."""
+
+    def __init__(self, prefix: str = "") -> None:
+        self._prefix = prefix
+        self._told: set[str] = set()
+
+    def log(self, warnings: dict[str, str]) -> None:
+        """Take the standing warnings, by kind."""
+        for kind, message in warnings.items():
+            if kind not in self._told:
+                self._told.add(kind)
+                log.warning("%s%s", self._prefix, message)

@@ -65,7 +65,7 @@ class Read:
 
     samples: int
     lost: int  # samples dropped before these
-    broken: bool  # the signal does not continue from the last read
+    overflowed: bool  # the device lost an unknown number before them
     arrived_s: float  # when the last of them came in, on the monotonic clock
 
 
@@ -117,8 +117,8 @@ class RingReader(_Mapping):
             return None  # stopped in mid-copy for so long that the writer came round; the next read drops it
         self._read += count
         lost, self._lost = self._lost, 0
-        broken, self._breaks_seen = lost > 0 or self._breaks != self._breaks_seen, self._breaks
-        return Read(count, lost, broken, self._arrived_s - (self._announced - self._read) / self._rate_hz)
+        overflowed, self._breaks_seen = self._breaks != self._breaks_seen, self._breaks
+        return Read(count, lost, overflowed, self._arrived_s - (self._announced - self._read) / self._rate_hz)
 
     def _listen(self, timeout_s: float) -> None:
         batch = 256 * _NOTICE.size

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from gtvv.core import Frame, InputError
 from gtvv.core.constants import HOP_S
 
-from .faults import Fault
+from .faults import Fault, WarnOnce
 from .load import LoadGovernor
 from .sinks.base import Outputs
 from .sources.base import AudioSource, Block, SourceEnded, SourceLost, StreamInfo
@@ -44,7 +44,7 @@ class Service:
         self._flowing = False
         self._last_frame: Frame | None = None
         self._last_block_s = 0.0
-        self._warned: set[str] = set()
+        self._warnings = WarnOnce()
         self._frames = self._dropped_samples = self._overflows = self._restarts = 0
         self._latency_s = 0.0
 
@@ -66,7 +66,9 @@ class Service:
         except SourceEnded:
             pass
         finally:
-            self._drops.close()
+            for fault in (self._drops, self._refusals, self._source.fault):
+                if fault:
+                    fault.close()
 
     def status(self) -> Status:
         """The health at this moment."""
@@ -114,6 +116,7 @@ class Service:
             self._refusals.report(f"{error}; waiting for it to change")  # JACK ports appear one by one
             self._source.close()
             return None
+        self._refusals.clear()
         self._input = f"{info.name}, {info.rate_hz} Hz, order {analyzer.order}"
         if self._last_frame:  # the clock runs on through the outage
             analyzer.skip(round((self._last_frame.time_s + time.monotonic() - self._last_block_s) * info.rate_hz))
@@ -124,11 +127,11 @@ class Service:
         if not self._flowing:
             self._flowing = True
             log.info("listening to %s", self._input)
-        if block.broken:
+        if block.lost or block.overflowed:
             if block.lost:  # an overflow of unknown length costs less as a click than as a window of missing frames
                 analyzer.skip(block.lost)
             self._dropped_samples += block.lost
-            self._overflows += not block.lost
+            self._overflows += block.overflowed
             self._drops.report("the worker fell behind" if block.lost else "the device overflowed")
         else:
             self._drops.clear()
@@ -138,10 +141,7 @@ class Service:
         self._last_block_s = time.monotonic()
         self._latency_s = max(self._latency_s, self._last_block_s - block.arrived_s)
         self._governor.account(self._last_block_s - began_s, len(block.samples) / analyzer.sample_rate_hz)
-        for kind, message in analyzer.warnings.items():
-            if kind not in self._warned:
-                self._warned.add(kind)
-                log.warning("%s", message)
+        self._warnings.log(analyzer.warnings)
 
     def _publish(self, frame: Frame) -> None:
         self._last_frame = frame

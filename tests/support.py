@@ -17,11 +17,11 @@ import soundfile
 from pythonosc.osc_packet import OscPacket
 
 from gtvv.core import Analyzer
-from gtvv.core.directions import angle_between_deg, from_azimuth_elevation
-from gtvv.core.encoding import channel_orders
-from gtvv.core.harmonics import n3d_harmonics
-from gtvv.tools.simulation.room import random_room
-from gtvv.tools.simulation.signals import synthetic_talker, with_noise
+from gtvv.core.input.encoding import channel_orders
+from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevation
+from gtvv.core.numerics.harmonics import n3d_harmonics
+from gtvv.tools.lab.simulation.room import random_room
+from gtvv.tools.lab.simulation.signals import synthetic_talker, with_noise
 
 RATE = 16_000
 ROOT = Path(__file__).resolve().parents[1]

@@ -25,7 +25,7 @@ from gtvv.realtime.sources.base import AudioSource
 
 from . import logs
 from .extras import optional
-from .inputs import make_analyzer
+from .settings.inputs import make_analyzer
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +55,7 @@ def stop_on_signals() -> threading.Event:
 
 def compile_kernels(method: str) -> None:
     """Compile before audio starts, and say so if that takes long."""
-    from gtvv.core.jit import CACHE_FOLDER
+    from gtvv.core.numerics.jit import CACHE_FOLDER
     from gtvv.core.warmup import warm_up
 
     later = (

@@ -1,17 +1,17 @@
 """The methods `paper`, `htdvv` and `tramp`, as in section 5 of the paper."""
 
-from collections.abc import Iterator
-
 import numpy as np
 from scipy.integrate import lebedev_rule
 
 from ..constants import BIN_HZ, BINS, RATE_HZ
-from ..directions import to_azimuth_elevation
+from ..estimator import Setting
 from ..frames import Reflection, Source, Wall
-from ..harmonics import n3d_harmonics
+from ..numerics.directions import to_azimuth_elevation
+from ..numerics.harmonics import n3d_harmonics
+from ..numerics.records import Spectra
 from .presence import has_net_intensity
 from .regression import VelocityVector
-from .somp import Somp
+from .somp import Pick, Somp
 from .tramp import Tramp
 
 _LEBEDEV_770 = 47  # the degree of the rule with 770 points
@@ -24,26 +24,26 @@ class PublishedMethod:
 
     walls: tuple[Wall, ...] = ()
 
-    def __init__(self, method: str, order: int, top_hz: float, ids: Iterator[int]) -> None:
+    def __init__(self, method: str, setting: Setting) -> None:
         grid = lebedev_rule(_LEBEDEV_770)[0].T
-        harmonics = n3d_harmonics(grid, order)
+        harmonics = n3d_harmonics(grid, setting.order)
         atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]
-        self._usable_bins = min(BINS, round(top_hz / BIN_HZ))
+        self._usable_bins = min(BINS, round(setting.top_hz / BIN_HZ))
         self._angles = [to_azimuth_elevation(*direction) for direction in grid.tolist()]
         self._beams = harmonics / np.float32(channels)
         self._omni = np.eye(channels, dtype=np.float32)[0]
         self._somp = Somp(atoms)
-        self._atom_count = 4 if order == 1 else 7
+        self._atom_count = 4 if setting.order == 1 else 7
         self._tramp = Tramp(atoms, self._usable_bins) if method == "tramp" else None
         self._htdvv = VelocityVector(channels, self._usable_bins) if method != "tramp" else None
         self._gtvv = VelocityVector(channels, self._usable_bins) if method == "paper" else None
         self._intensity = np.zeros(3)
         self._hold_hops = 0
         self._beam = self._omni
-        self._ids = ids
+        self.last_id = setting.last_id
         self._sources: tuple[Source, ...] = ()
 
-    def update(self, spectra: np.ndarray, pursue: bool) -> tuple[Source, ...]:
+    def update(self, spectra: Spectra, pursue: bool) -> tuple[Source, ...]:
         """Take in a hop and return its source, if one is heard."""
         flowing = has_net_intensity(spectra, self._usable_bins, self._intensity)
         self._hold_hops = _HOLD_HOPS if flowing else max(self._hold_hops - 1, 0)
@@ -54,8 +54,8 @@ class PublishedMethod:
         if self._htdvv:
             self._htdvv.add(spectra, self._omni)
             if self._gtvv:
-                if pursue and len(first := self._somp.pursue(self._htdvv.to_time_domain(), 1)):
-                    self._beam = self._beams[int(first[0, 0])]
+                if pursue and (first := self._somp.pursue(self._htdvv.to_time_domain(), 1)):
+                    self._beam = self._beams[first[0].atom]
                 self._gtvv.add(spectra, self._beam)
         if not heard:
             self._sources = ()
@@ -80,26 +80,27 @@ class PublishedMethod:
         sizes = np.linalg.norm(vector.to_time_domain()[:, :BINS], axis=0)
         return sizes / (sizes[0] + 1e-12)
 
-    def _find_atoms(self) -> list[list[float]]:
+    def _find_atoms(self) -> list[Pick]:
         if vector := self._gtvv or self._htdvv:
-            return self._somp.pursue(vector.to_time_domain(), self._atom_count).tolist()
+            return self._somp.pursue(vector.to_time_domain(), self._atom_count)
         assert self._tramp
         atom, share = self._tramp.strongest()
-        return [[atom, 0, 1, share]]
+        return [Pick(atom, 0, 1, share)]
 
-    def _describe(self, atoms: list[list[float]]) -> tuple[Source, ...]:
+    def _describe(self, atoms: list[Pick]) -> tuple[Source, ...]:
         if not atoms:
             return ()
-        (direct, _, direct_size, direct_fit), *echoes = atoms
+        direct, *echoes = atoms
         reflections = tuple(
             Reflection(
-                int(atom) + 1,
-                *self._angles[int(atom)],
-                lag * 1000 / RATE_HZ,
-                max(round(size / direct_size, 4), _LEAST_GAIN),
-                round(min(fit, 1.0), 3),
+                echo.atom + 1,
+                *self._angles[echo.atom],
+                echo.lag * 1000 / RATE_HZ,
+                max(round(echo.amplitude / direct.amplitude, 4), _LEAST_GAIN),
+                round(min(echo.fit, 1.0), 3),
             )
-            for atom, lag, size, fit in sorted(echoes, key=lambda echo: -echo[2])
+            for echo in sorted(echoes, key=lambda echo: -echo.amplitude)
         )
-        identity = self._sources[0].id if self._sources else next(self._ids)
-        return (Source(identity, *self._angles[int(direct)], round(min(direct_fit, 1.0), 3), None, None, reflections),)
+        self.last_id += not self._sources
+        confidence = round(min(direct.fit, 1.0), 3)
+        return (Source(self.last_id, *self._angles[direct.atom], confidence, None, None, reflections),)

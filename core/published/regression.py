@@ -1,10 +1,14 @@
 """The paper's estimator of the frequency-domain velocity vector (its section 3)."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
-from .. import fourier
-from ..constants import BINS, WINDOW
-from ..jit import kernel
+from ..constants import BINS
+from ..numerics import fourier
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Record, Spectra, Spectrum, wipe
 from .window import SlidingSums
 
 WINDOW_FRAMES = 64  # the paper gives none; this matches its DoA errors
@@ -12,68 +16,84 @@ _LEAST_SPREAD = np.float32(1e-5)  # a variance below this share of the mean squa
 _TINY = np.float32(1e-36)
 
 
-@kernel
-def beamform(spectra: np.ndarray, weights: np.ndarray, reference: np.ndarray) -> None:
-    """r = w^T b, into (2, BINS) `reference`."""
-    for part in range(2):
-        out = reference[part]
-        out[:] = 0
-        for c in range(len(weights)):
-            weight, line = weights[c], spectra[part, c]
-            if weight != 0:
-                for f in range(BINS):
-                    out[f] += weight * line[f]
+class Moments(Record):
+    """One channel's sums over frames, of x = r b* and y = |b|^2."""
+
+    x: Spectrum
+    y: Bins
+    x_squared: Bins
+    x_times_y: Spectrum
 
 
 @kernel
-def regress(
-    spectra: np.ndarray, reference: np.ndarray, closed: np.ndarray, open_: np.ndarray, frames: int, slope: np.ndarray
-) -> None:
-    """Add a frame to the sums, and regress y = |b|^2 on x = r b* and a constant."""
+def beamform(spectra: Spectra, weights: np.ndarray, reference: Spectrum) -> None:
+    """r = w^T b, for a real weight on each channel."""
+    wipe(reference)
+    for c in range(len(weights)):
+        weight, line = weights[c], spectra[c]
+        if weight != 0:
+            for f in range(BINS):
+                reference.re[f] += weight * line.re[f]
+                reference.im[f] += weight * line.im[f]
+
+
+@kernel
+def add_moments(spectra: Spectra, reference: Spectrum, moments: Sequence[Moments]) -> None:
+    """Add a frame to each channel's sums."""
+    for c in range(len(moments)):
+        line, sums = spectra[c], moments[c]
+        for f in range(BINS):
+            x_re = reference.re[f] * line.re[f] + reference.im[f] * line.im[f]
+            x_im = reference.im[f] * line.re[f] - reference.re[f] * line.im[f]
+            y = line.re[f] * line.re[f] + line.im[f] * line.im[f]
+            sums.x.re[f] += x_re
+            sums.x.im[f] += x_im
+            sums.y[f] += y
+            sums.x_squared[f] += x_re * x_re + x_im * x_im
+            sums.x_times_y.re[f] += x_re * y
+            sums.x_times_y.im[f] += x_im * y
+
+
+@kernel
+def regress(older: Sequence[Moments], newer: Sequence[Moments], frames: int, slopes: Spectra) -> None:
+    """v_c(f) = cov(x*, y) / var(x) over `frames` frames, whose sums come in two parts: the slope of y on x."""
     share = np.float32(1 / frames)
-    for c in range(spectra.shape[1]):
-        real, imag, new, old = spectra[0, c], spectra[1, c], open_[c], closed[c]
+    for c in range(len(newer)):
+        new, old, slope = newer[c], older[c], slopes[c]
         for f in range(BINS):
-            x_real = reference[0, f] * real[f] + reference[1, f] * imag[f]
-            x_imag = reference[1, f] * real[f] - reference[0, f] * imag[f]
-            y = real[f] * real[f] + imag[f] * imag[f]
-            new[f] += x_real
-            new[BINS + f] += x_imag
-            new[2 * BINS + f] += y
-            new[3 * BINS + f] += x_real * x_real + x_imag * x_imag
-            new[4 * BINS + f] += x_real * y
-            new[5 * BINS + f] += x_imag * y
-        slope_real, slope_imag = slope[0, c], slope[1, c]
-        for f in range(BINS):
-            x_real, x_imag = new[f] + old[f], new[BINS + f] + old[BINS + f]
-            mean_y = (new[2 * BINS + f] + old[2 * BINS + f]) * share
-            square = new[3 * BINS + f] + old[3 * BINS + f]
-            spread = square - (x_real * x_real + x_imag * x_imag) * share
+            x_re, x_im = new.x.re[f] + old.x.re[f], new.x.im[f] + old.x.im[f]
+            mean_y = (new.y[f] + old.y[f]) * share
+            square = new.x_squared[f] + old.x_squared[f]
+            spread = square - (x_re * x_re + x_im * x_im) * share
             scale = np.float32(1) / spread if spread > _LEAST_SPREAD * square + _TINY else np.float32(0)
-            slope_real[f] = (new[4 * BINS + f] + old[4 * BINS + f] - x_real * mean_y) * scale
-            slope_imag[f] = (x_imag * mean_y - new[5 * BINS + f] - old[5 * BINS + f]) * scale
+            slope.re[f] = (new.x_times_y.re[f] + old.x_times_y.re[f] - x_re * mean_y) * scale
+            slope.im[f] = (x_im * mean_y - new.x_times_y.im[f] - old.x_times_y.im[f]) * scale
 
 
 class VelocityVector:
     """The GTVV for one reference beam. Each frame keeps the beam that it arrived under."""
 
     def __init__(self, channels: int, usable_bins: int) -> None:
-        self.lags = np.zeros((channels, WINDOW), np.float32)
-        self.sums = SlidingSums((channels, 6 * BINS), WINDOW_FRAMES)
+        self.sums = SlidingSums((channels * Moments.dtype.itemsize // 4,), WINDOW_FRAMES)
+        self._closed: Any = self.sums.closed.view(Moments.dtype)
+        self._open: Any = self.sums.open.view(Moments.dtype)
+        self._frames = 1
         self._usable_bins = usable_bins
-        self._reference = np.zeros((2, BINS), np.float32)
-        self._slope = fourier.new_spectra(channels)
-        self._scratch = fourier.new_scratch(channels)
+        self._reference = Spectrum.new()
+        self._slopes = Spectrum.array(channels)
+        self._transform = fourier.Transform.new()
+        self._lags = self._transform.signals[:channels]
 
-    def add(self, spectra: np.ndarray, weights: np.ndarray) -> None:
+    def add(self, spectra: Spectra, weights: np.ndarray) -> None:
         """Slide the window on by a frame."""
         beamform(spectra, weights, self._reference)
-        frames = self.sums.begin_frame()
-        regress(spectra, self._reference, self.sums.closed, self.sums.open, frames, self._slope)
+        self._frames = self.sums.begin_frame()
+        add_moments(spectra, self._reference, self._open)
 
     def to_time_domain(self) -> np.ndarray:
-        """Refresh and return `lags`, the (channels, WINDOW) matrix V. Negative lags are in its second half."""
+        """V = irfft(v), as (channels, WINDOW), valid until the next call. Negative lags are in its second half."""
+        regress(self._closed, self._open, self._frames, self._slopes)
         if self._usable_bins < BINS:
-            self._slope[:, :, self._usable_bins :] = 0
-        fourier.inverse(self._slope, self._scratch, self.lags)
-        return self.lags
+            self._slopes["re"][:, self._usable_bins :] = self._slopes["im"][:, self._usable_bins :] = 0
+        fourier.inverse(self._slopes, len(self._slopes), self._transform)
+        return self._lags

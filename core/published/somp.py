@@ -1,14 +1,41 @@
 """Simultaneous orthogonal matching pursuit: the paper's Algorithm 1, with exact pruning."""
 
 import math
+from collections.abc import Sequence
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..constants import WINDOW
-from ..harmonics import dot
-from ..jit import kernel
+from ..constants import MAX_HARMONICS, WINDOW
+from ..numerics.harmonics import dot
+from ..numerics.jit import kernel
+from ..numerics.records import Lags, Record
 
 _DEPENDENT = 1e-4  # an atom with less than this share outside the chosen span adds nothing
+GRID_POINTS = 770
+
+
+class Pick(NamedTuple):
+    """An atom that S-OMP chose."""
+
+    atom: int  # its place in the dictionary
+    lag: int  # in samples
+    amplitude: float
+    fit: float  # the share of that lag that it explains
+
+
+class _Pick(Record):
+    atom: int
+    lag: int
+    amplitude: float
+    fit: float
+
+
+class _Scratch(Record):
+    basis: Annotated[np.ndarray, "f4", MAX_HARMONICS, MAX_HARMONICS]  # orthonormal, of the atoms chosen so far
+    energy: Lags
+    along: Lags
+    scores: Annotated[np.ndarray, "f4", GRID_POINTS]
 
 
 @kernel
@@ -62,12 +89,11 @@ def _project_out(direction: np.ndarray, residual: np.ndarray, along: np.ndarray)
 
 
 @kernel
-def _pursue(
-    residual: np.ndarray, atoms: np.ndarray, basis: np.ndarray, row: np.ndarray, scores: np.ndarray, found: np.ndarray
-) -> int:
-    channels = len(residual)
+def _pursue(residual: np.ndarray, atoms: np.ndarray, scratch: _Scratch, found: Sequence[_Pick]) -> int:
+    """Algorithm 1 on a (channels, WINDOW) GTVV and (channels, GRID_POINTS) atoms. Returns how many it chose."""
+    channels, basis = len(residual), scratch.basis
     for i in range(len(found)):
-        atom, lag, score, energy = _best_atom(residual, atoms, row, scores)
+        atom, lag, score, energy = _best_atom(residual, atoms, scratch.energy, scratch.scores)
         if atom < 0:
             return i
         # Projecting onto the chosen atoms (step 7) is done with an orthonormal basis of them.
@@ -75,18 +101,18 @@ def _pursue(
         for c in range(channels):
             new[c] = atoms[c, atom]
         for j in range(i):
-            overlap = dot(basis[j], new)
+            overlap = dot(basis[j], new, channels)
             for c in range(channels):
                 new[c] -= overlap * basis[j, c]
-        outside = dot(new, new)
+        outside = dot(new, new, channels)
         if outside < _DEPENDENT * channels:
             return i
-        found[i, 0], found[i, 1] = atom, lag if lag <= WINDOW // 2 else lag - WINDOW
-        found[i, 2], found[i, 3] = score / channels, score * score / (channels * energy)
+        found[i].atom, found[i].lag = atom, lag if lag <= WINDOW // 2 else lag - WINDOW
+        found[i].amplitude, found[i].fit = score / channels, score * score / (channels * energy)
         if i + 1 < len(found):
             for c in range(channels):
                 new[c] /= math.sqrt(outside)
-            _project_out(new, residual, row)
+            _project_out(new, residual, scratch.along)
     return len(found)
 
 
@@ -94,16 +120,11 @@ class Somp:
     """S-OMP over a dictionary of (channels, directions) harmonics."""
 
     def __init__(self, atoms: np.ndarray) -> None:
-        channels = len(atoms)
         self._atoms = atoms
-        self._basis = np.zeros((channels, channels), np.float32)
-        self._row = np.zeros(WINDOW, np.float32)
-        self._scores = np.zeros(atoms.shape[1], np.float32)
-        self._found = np.zeros((channels, 4))
+        self._scratch = _Scratch.new()
+        self._found = _Pick.array(len(atoms))
 
-    def pursue(self, gtvv: np.ndarray, count: int) -> np.ndarray:
-        """Up to `count` rows of (atom, lag in samples, amplitude, share of that lag explained).
-
-        `gtvv` is overwritten by the residual.
-        """
-        return self._found[: _pursue(gtvv, self._atoms, self._basis, self._row, self._scores, self._found[:count])]
+    def pursue(self, gtvv: np.ndarray, count: int) -> list[Pick]:
+        """Up to `count` atoms, in the order chosen. `gtvv` is overwritten by the residual."""
+        chosen = _pursue(gtvv, self._atoms, self._scratch, self._found[:count])
+        return list(map(Pick._make, self._found[:chosen].tolist()))

@@ -3,26 +3,23 @@
 import numpy as np
 
 from ..constants import BINS
-from ..jit import kernel
+from ..numerics.jit import kernel
+from ..numerics.records import Spectra
+from ..numerics.spectra import sum_powers, weighted_product
 from .regression import WINDOW_FRAMES
 from .window import SlidingSums
 
 
 @kernel
-def add_covariance(spectra: np.ndarray, usable_bins: int, scale: np.ndarray, covariance: np.ndarray) -> None:
+def add_covariance(spectra: Spectra, usable_bins: int, scale: np.ndarray, covariance: np.ndarray) -> None:
     """Add the real part of the normalised b b^H of every bin to `covariance`."""
     channels = len(covariance)
-    scale[:] = 1e-30
-    for c in range(channels):
-        for f in range(BINS):
-            scale[f] += spectra[0, c, f] ** 2 + spectra[1, c, f] ** 2
+    sum_powers(spectra, channels, 1e-30, scale)
     for f in range(BINS):
         scale[f] = 1 / scale[f] if 2 <= f < usable_bins else 0
     for c in range(channels):
         for d in range(c + 1):
-            total = np.float32(0)
-            for f in range(BINS):
-                total += scale[f] * (spectra[0, c, f] * spectra[0, d, f] + spectra[1, c, f] * spectra[1, d, f])
+            total = weighted_product(spectra[c], spectra[d], scale)
             covariance[c, d] += total
             if d < c:
                 covariance[d, c] += total
@@ -37,7 +34,7 @@ class Tramp:
         self._usable_bins = usable_bins
         self._scale = np.zeros(BINS, np.float32)
 
-    def add(self, spectra: np.ndarray) -> None:
+    def add(self, spectra: Spectra) -> None:
         """Slide the window on by a frame."""
         self.sums.begin_frame()
         add_covariance(spectra, self._usable_bins, self._scale, self.sums.open)

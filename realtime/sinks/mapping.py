@@ -1,6 +1,5 @@
 """A profile from a user's file: an address, a field and a range for each value."""
 
-import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from gtvv.core import InputError
+from gtvv.core.numerics.directions import unit_vector
 
 from ..user_toml import check_keys, number_in, read_toml, word_in
 from .osc_wire import message
@@ -21,20 +21,16 @@ _SLOT = re.compile(r"\{(\d{0,3})\*?slot([+-]\d{1,4})?\}")
 _ADDRESS = re.compile(r"/[!-~]{1,200}")
 
 
-def _level(at: Placement) -> float:
-    return math.cos(math.radians(at.elevation_deg))
-
-
 _FIELDS: dict[str, Callable[[Placement], float | None]] = {
     "azimuth_deg": lambda at: at.azimuth_deg,
     "elevation_deg": lambda at: at.elevation_deg,
-    "x": lambda at: _level(at) * math.cos(math.radians(at.azimuth_deg)),
-    "y": lambda at: _level(at) * math.sin(math.radians(at.azimuth_deg)),
-    "z": lambda at: math.sin(math.radians(at.elevation_deg)),
+    "x": lambda at: unit_vector(at.azimuth_deg, at.elevation_deg)[0],
+    "y": lambda at: unit_vector(at.azimuth_deg, at.elevation_deg)[1],
+    "z": lambda at: unit_vector(at.azimuth_deg, at.elevation_deg)[2],
     "distance_m": lambda at: at.distance_m,
     "delay_ms": lambda at: at.delay_ms,
     "gain": lambda at: at.gain,
-    "gain_db": lambda at: 20 * math.log10(max(at.gain, 1e-9)),
+    "gain_db": lambda at: at.gain_db,
     "confidence": lambda at: at.confidence,
     "active": lambda _: 1.0,
 }

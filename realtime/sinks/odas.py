@@ -6,7 +6,7 @@ import threading
 from collections import deque
 
 from gtvv.core import Frame
-from gtvv.core.directions import from_azimuth_elevation
+from gtvv.core.numerics.directions import from_azimuth_elevation
 
 from ..address import Address
 from ..faults import Fault

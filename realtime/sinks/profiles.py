@@ -1,6 +1,5 @@
 """How each receiver is told of an object. Only the tags i, f and s are used, since JUCE drops packets with others."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -33,7 +32,7 @@ def _adm(slot: int, at: Placement) -> list[bytes]:
 
 
 def _iem(slot: int, at: Placement) -> list[bytes]:
-    gain_db = min(max(20 * math.log10(max(at.gain, 1e-9)), _SILENT_DB), 10.0)
+    gain_db = min(max(at.gain_db, _SILENT_DB), 10.0)
     values = {"azimuth": at.azimuth_deg, "elevation": at.elevation_deg, "gain": gain_db, "mute": 0.0}
     return [message(f"/MultiEncoder/{name}{slot}", "f", value) for name, value in values.items()]
 
@@ -57,7 +56,7 @@ def _spatgris(slot: int, at: Placement) -> list[bytes]:
 def _spat(slot: int, at: Placement) -> list[bytes]:
     return [
         message(f"/source/{slot}/aed", "fff", -at.azimuth_deg, at.elevation_deg, at.distance_m or 1.0),
-        message(f"/source/{slot}/gain", "f", max(20 * math.log10(max(at.gain, 1e-9)), _SILENT_DB)),
+        message(f"/source/{slot}/gain", "f", max(at.gain_db, _SILENT_DB)),
         message(f"/source/{slot}/mute", "i", 0),
     ]
 

@@ -1,5 +1,6 @@
 """Fixed object slots for receivers that know objects by number."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -17,6 +18,11 @@ class Placement:
     gain: float = 1.0
     delay_ms: float = 0.0
     distance_m: float | None = None
+
+    @property
+    def gain_db(self) -> float:
+        """Never under -180."""
+        return 20 * math.log10(max(self.gain, 1e-9))
 
 
 def assign(slots: list[int | None], ids: Sequence[int]) -> None:

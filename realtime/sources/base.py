@@ -8,6 +8,7 @@ import numpy as np
 
 from gtvv.core.constants import HOP_S
 
+from ..faults import Fault
 from ..ring import RingFiles, RingReader
 
 
@@ -40,7 +41,7 @@ class Block:
     samples: np.ndarray
     arrived_s: float  # on the monotonic clock
     lost: int = 0
-    broken: bool = False
+    overflowed: bool = False  # the device lost an unknown number of samples before these
 
 
 class SourceEnded(Exception):
@@ -58,6 +59,10 @@ class AudioSource(Protocol):
     is_live: bool
     #: True when an unusable stream may turn into a usable one, so that it is worth waiting.
     is_patient: bool
+
+    @property
+    def fault(self) -> Fault | None:
+        """The faults that it has ridden out, if it can have any."""
 
     def connect(self, timeout_s: float) -> StreamInfo | None:
         """Find the stream, or return None if it is not there yet."""
@@ -82,4 +87,4 @@ class BlockReader:
     def read(self, timeout_s: float) -> Block | None:
         """The next block, or None if none came in time."""
         read = self._ring.read(timeout_s)
-        return Block(self._samples[: read.samples], read.arrived_s, read.lost, read.broken) if read else None
+        return Block(self._samples[: read.samples], read.arrived_s, read.lost, read.overflowed) if read else None

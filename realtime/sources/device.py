@@ -40,12 +40,13 @@ class DeviceSource:
     """Until the first audio, faults are the user's to cure, unless told to `wait`. After it, all are ridden out."""
 
     is_live = True
+    fault: Fault
 
     def __init__(self, query: str, rate_hz: int | None = None, wait: bool = False) -> None:
         self._query = query
         self._rate_hz = rate_hz
         self.is_patient = wait
-        self._fault = Fault(f"device {query!r}")
+        self.fault = Fault(f"device {query!r}")
         self._process: CaptureProcess | None = None
         self._reader: BlockReader | None = None
         self._device: Device | None = None
@@ -83,7 +84,7 @@ class DeviceSource:
         assert self._process and self._reader
         if block := self._reader.read(timeout_s):
             self.is_patient, self._patience_s = True, _SILENCE_DEADLINE_S
-            self._fault.clear()
+            self.fault.clear()
             return block
         try:
             self._process.reply(0)
@@ -124,4 +125,4 @@ class DeviceSource:
         self.close()
         if not self.is_patient:
             raise InputError(f"cannot capture from {self._query!r}: {reason}")
-        self._fault.report(f"{reason}; waiting for it")
+        self.fault.report(f"{reason}; waiting for it")

@@ -10,7 +10,7 @@ import numpy as np
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
-from gtvv.core.encoding import highest_order
+from gtvv.core.input.encoding import highest_order
 
 from .base import Declared
 from .recorder_notes import read_notes

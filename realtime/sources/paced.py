@@ -9,6 +9,7 @@ import numpy as np
 
 from gtvv.core.constants import HOP_S
 
+from ..faults import Fault
 from ..ring import RingFiles, RingWriter
 from .base import Block, BlockReader, SourceEnded, StreamInfo
 
@@ -18,6 +19,7 @@ class PacedSource:
 
     is_live = True
     is_patient = False
+    fault: Fault | None = None
 
     def __init__(self, info: StreamInfo, blocks: Iterable[np.ndarray]) -> None:
         self._info = info

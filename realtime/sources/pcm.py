@@ -10,6 +10,7 @@ import numpy as np
 
 from gtvv.core.constants import HOP_S
 
+from ..faults import Fault
 from .base import Block, SourceEnded, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ class PcmSource:
 
     is_live = False
     is_patient = False
+    fault: Fault | None = None
 
     def __init__(self, fd: int, rate_hz: int, channels: int, sample_format: str) -> None:
         self._fd = fd

@@ -90,7 +90,8 @@ def test_nothing_is_left_to_compile_after_the_warm_up(method):
 import gc, numba, numpy as np
 from gtvv.core import Analyzer
 from gtvv.core.warmup import warm_up
-from gtvv.tools.simulation import room, scenes
+from gtvv.tools.lab.simulation import room
+from gtvv.tools.lab.simulation import scenes
 hall = room.Room((5.6, 4.4, 2.8), 0.2, (2.5, 2.1, 1.2))
 paths = [scenes.circling(hall, azimuth, 10, 1.5) for azimuth in (60, -100)]
 warm_up({method!r})

@@ -6,10 +6,10 @@ import soundfile
 from scipy import signal
 
 from gtvv.core import Analyzer
-from gtvv.tools.experiments.calibration import varied_scenes
-from gtvv.tools.simulation import signals
-from gtvv.tools.simulation.imperfections import through_real_array
-from gtvv.tools.simulation.scoring import Score, mean
+from gtvv.tools.lab.experiments.calibration import varied_scenes
+from gtvv.tools.lab.simulation import signals
+from gtvv.tools.lab.simulation.imperfections import through_real_array
+from gtvv.tools.lab.simulation.scoring import Score, mean
 from support import RATE, analyze, off_by_deg, plane_wave, room_scene, shared
 
 

@@ -110,7 +110,7 @@ def test_metrics(wav, receiver):
 
 
 def test_it_starts_with_nowhere_to_cache(tmp_path):
-    program = "from gtvv.core.harmonics import n3d_harmonics; print(n3d_harmonics([1, 0, 0], 1)[0])"
+    program = "from gtvv.core.numerics.harmonics import n3d_harmonics; print(n3d_harmonics([1, 0, 0], 1)[0])"
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), "/dev/null/none")
     assert subprocess.check_output([GTVV[0], "-c", program], env=os.environ | nowhere) == b"1.0\n"
     assert_refused(gtvv("warmup", env=nowhere), "NUMBA_CACHE_DIR")

@@ -11,7 +11,7 @@ from scipy.signal import resample_poly
 from gtvv.core import InputError
 from gtvv.realtime.sources.capture_process import Device
 from gtvv.realtime.sources.device import DeviceSource, find_device
-from gtvv.tools.simulation.sound_card import sound_card
+from gtvv.tools.lab.simulation.sound_card import sound_card
 from support import GTVV, JACK, RATE, assert_refused, eventually, gtvv, need, plane_wave, running
 
 DEVICES = [Device(0, "H3-VR: USB (hw:1,0)", 4, 48_000, "ALSA"), Device(1, "MOTU 828", 8, 48_000, "ALSA")]
@@ -102,3 +102,14 @@ def test_a_capture_process_is_replaced_and_never_outlives_the_service(receiver):
         os.kill(last := capture_pid(child), signal.SIGSTOP)
         child.kill()
         eventually(lambda: has_ended(last))
+
+
+def test_the_count_of_a_fault_that_never_ended_is_logged_at_exit():
+    with running(
+        *GTVV, "run", "--device", "absent", "--wait-for-device", "--osc", "none", stderr=subprocess.PIPE
+    ) as child:
+        assert b"waiting for it" in child.stderr.readline()
+        tries = set()
+        eventually(lambda: tries.add(capture_pid(child)) or len(tries) > 3)
+        child.terminate()
+        assert b"failures in all" in child.stderr.read()

@@ -33,7 +33,7 @@ def test_every_sample_is_delivered_in_order_or_counted_as_lost(steps):
             total += count
             for _ in range(reads):
                 if block := reader.read(0):
-                    assert block.broken == bool(block.lost)
+                    assert not block.overflowed
                     position += block.lost
                     assert total - position <= 400
                     assert block.samples.ravel().tolist() == [*range(2 * position, 2 * (position + len(block.samples)))]
@@ -45,7 +45,7 @@ def test_a_device_overflow_is_a_break_of_unknown_length():
     with ring() as (write, reader):
         write(4, after_break=True)
         block = reader.read(0)
-        assert (block.broken, block.lost) == (True, 0)
+        assert (block.overflowed, block.lost) == (True, 0)
 
 
 def test_a_reader_stalled_until_the_pipe_is_full_resumes_with_fresh_audio():

@@ -14,12 +14,13 @@ from typing import TextIO
 
 from gtvv.core import InputError
 
-from .. import logs, options
-from ..arrivals_csv import COLUMNS
+from .. import logs
 from ..extras import optional
-from ..offline import analyze_file
-from ..settings import settle
-from ..summary import Summary
+from ..reports.arrivals_csv import COLUMNS
+from ..reports.offline import analyze_file
+from ..reports.summary import Summary
+from ..settings import options
+from ..settings.config import settle
 
 log = logging.getLogger(__name__)
 

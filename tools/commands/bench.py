@@ -5,10 +5,10 @@ import importlib
 
 from gtvv.core import InputError
 
-from .. import options
 from ..live import compile_kernels
-from ..options import Option
-from ..settings import settle
+from ..settings import options
+from ..settings.config import settle
+from ..settings.options import Option
 
 _PARTS = ("hops", "others", "latency", "start")
 _OPTIONS = (
@@ -34,4 +34,4 @@ def execute(args: argparse.Namespace) -> None:
     for method in ("default", "paper"):
         compile_kernels(method)
     for name in args.only or _PARTS:
-        importlib.import_module(f"gtvv.tools.benchmarks.{name}").report(args)
+        importlib.import_module(f"gtvv.tools.lab.benchmarks.{name}").report(args)

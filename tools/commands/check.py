@@ -12,12 +12,12 @@ from gtvv.realtime.sources.base import SourceLost, StreamInfo
 from gtvv.realtime.sources.device import DeviceSource
 from gtvv.realtime.text import printable
 
-from .. import options
-from ..display import print_table, progress
-from ..inputs import make_analyzer, open_file
 from ..live import compile_kernels
-from ..options import Option
-from ..settings import settle
+from ..reports.display import print_table, progress
+from ..settings import options
+from ..settings.config import settle
+from ..settings.inputs import make_analyzer, open_file
+from ..settings.options import Option
 
 _OPTIONS = (
     *(option for option in options.SOURCE if option.name in ("device", "rate")),
@@ -52,10 +52,13 @@ def execute(args: argparse.Namespace) -> None:
 def _capture(source: DeviceSource, info: StreamInfo, args: argparse.Namespace) -> Iterator[np.ndarray]:
     compile_kernels(args.method)
     source.start(min(info.channels, MAX_CHANNELS))
-    with contextlib.suppress(SourceLost):
-        while True:
-            if block := source.read(0.1):
-                yield block.samples
+    while True:
+        try:
+            block = source.read(0.1)
+        except SourceLost:
+            raise OSError(f"{info.name} stopped while it was being checked: plug it in and try again") from None
+        if block:
+            yield block.samples
 
 
 def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Namespace) -> None:

@@ -4,8 +4,8 @@ import argparse
 import sys
 from importlib import resources
 
-from .. import options
-from ..settings import config_text, settle
+from ..settings import options
+from ..settings.config import config_text, settle
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,20 +11,21 @@ from rich.console import Group, RenderableType
 
 from gtvv.core import Frame, Source
 from gtvv.core.constants import RATE_HZ
-from gtvv.core.directions import angle_between_deg, to_azimuth_elevation
+from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
 from gtvv.realtime.sinks.base import Sink
 from gtvv.realtime.sinks.terminal import frame_table
 from gtvv.realtime.sources.base import StreamInfo
 from gtvv.realtime.sources.paced import PacedSource
 
-from .. import live, options
-from ..display import print_table
-from ..options import Option
-from ..settings import settle
+from .. import live
+from ..reports.display import print_table
+from ..settings import options
+from ..settings.config import settle
+from ..settings.options import Option
 
 if TYPE_CHECKING:
-    from ..simulation.room import Response
-    from ..simulation.scenes import Scene
+    from ..lab.simulation.room import Response
+    from ..lab.simulation.scenes import Scene
 
 log = logging.getLogger(__name__)
 
@@ -63,8 +64,8 @@ def execute(args: argparse.Namespace) -> None:
     """Play the scene, then print the last estimates beside the truth."""
     live.exit_on_signals()
     settle(args)
-    from ..simulation import scenes
-    from ..simulation.room import Room
+    from ..lab.simulation import scenes
+    from ..lab.simulation.room import Room
 
     log.info("simulating a room of 5.6 x 4.4 x 2.8 m")
     room = Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2))
@@ -84,7 +85,7 @@ def execute(args: argparse.Namespace) -> None:
 
 
 def _compare(frame: Frame, scene: "Scene", args: argparse.Namespace) -> None:
-    from ..simulation.scoring import direction_of
+    from ..lab.simulation.scoring import direction_of
 
     truths = scene.truth((frame.time_s - 1e-6) % args.seconds)
     for source in frame.sources:
@@ -98,7 +99,7 @@ def _compare(frame: Frame, scene: "Scene", args: argparse.Namespace) -> None:
 
 
 def _rows(source: Source, truth: "Response") -> list[list[str]]:
-    from ..simulation.scoring import match_echoes
+    from ..lab.simulation.scoring import match_echoes
 
     def pair(estimate: float | None, true: float | None, digits: int) -> str:
         estimated, actual = ("-" if value is None else f"{value:.{digits}f}" for value in (estimate, true))

@@ -3,10 +3,10 @@
 import argparse
 
 from gtvv.core.constants import MAX_ORDER
-from gtvv.core.encoding import highest_order
+from gtvv.core.input.encoding import highest_order
 from gtvv.realtime.sources.capture_process import list_devices
 
-from ..display import print_table
+from ..reports.display import print_table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -3,9 +3,9 @@
 import argparse
 import importlib
 
-from .. import options
-from ..options import Option
-from ..settings import settle
+from ..settings import options
+from ..settings.config import settle
+from ..settings.options import Option
 
 _EXPERIMENTS = ("paper", "rooms", "calibration", "walls")
 _OPTIONS = (
@@ -36,9 +36,9 @@ def execute(args: argparse.Namespace) -> None:
     """Run the experiments and print their tables."""
     import numpy as np
 
-    from ..simulation.signals import Talkers
+    from ..lab.simulation.signals import Talkers
 
     settle(args)
     for name in args.only or _EXPERIMENTS:
-        experiment = importlib.import_module(f"gtvv.tools.experiments.{name}")
+        experiment = importlib.import_module(f"gtvv.tools.lab.experiments.{name}")
         experiment.report(Talkers(args.speech), np.random.default_rng(args.seed), args.rooms or experiment.ROOMS)

@@ -11,7 +11,7 @@ from gtvv.realtime.address import parse_address
 from gtvv.realtime.text import printable
 
 from ..live import exit_on_signals
-from ..options import DEFAULT_OSC
+from ..settings.options import DEFAULT_OSC
 
 log = logging.getLogger(__name__)
 

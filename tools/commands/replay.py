@@ -5,9 +5,10 @@ import argparse
 from gtvv.core import InputError
 from gtvv.realtime.replay import read_frames, replay
 
-from .. import live, options
-from ..options import Option
-from ..settings import settle
+from .. import live
+from ..settings import options
+from ..settings.config import settle
+from ..settings.options import Option
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,9 +6,10 @@ import sys
 from gtvv.core import InputError
 from gtvv.realtime.sources.base import AudioSource
 
-from .. import live, options
-from ..inputs import open_file
-from ..settings import settle
+from .. import live
+from ..settings import options
+from ..settings.config import settle
+from ..settings.inputs import open_file
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

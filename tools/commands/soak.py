@@ -2,11 +2,11 @@
 
 import argparse
 
-from .. import options
-from ..display import print_table, progress
 from ..live import compile_kernels
-from ..options import Option
-from ..settings import settle
+from ..reports.display import print_table, progress
+from ..settings import options
+from ..settings.config import settle
+from ..settings.options import Option
 
 _OPTIONS = (Option("hours", "of audio", "H", options.number(0.05, 1000, float), "6"), options.SEED)
 _MOST_GROWTH = 0.05
@@ -21,8 +21,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     """Soak, compare the last minute with the first, and fail if memory grew or accuracy fell."""
-    from ..simulation.scoring import mean
-    from ..soak import soak
+    from ..lab.simulation.scoring import mean
+    from ..lab.soak import soak
 
     settle(args)
     compile_kernels(args.method)

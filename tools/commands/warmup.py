@@ -12,7 +12,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     """Compile every kernel into the cache."""
-    from gtvv.core.jit import CACHE_FOLDER
+    from gtvv.core.numerics.jit import CACHE_FOLDER
     from gtvv.core.warmup import warm_up
 
     if not CACHE_FOLDER:

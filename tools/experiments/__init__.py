@@ -1,1 +1,1 @@
-"""The experiments of `gtvv evaluate`, each with `report(talkers, rng, rooms)`."""
+"""Keeps the released name of the refit command. The experiments are in `gtvv.tools.lab`."""

@@ -1,0 +1,79 @@
+"""The default method as the Analyzer sees it. The work is in `hop`."""
+
+from typing import cast
+
+import numpy as np
+from scipy import fft
+
+from .constants import BINS, WINDOW
+from .echoes import confidence, pursuit
+from .estimator import Setting
+from .frames import Source, Wall
+from .hop import Analysis, hop
+from .microphone import response
+from .numerics.records import Spectra, Spectrum
+from .report import ReportReader
+from .sources import finder, life_cycle, roster, weights
+from .sources.track import Track
+
+
+class DefaultMethod:
+    """Several sources, each with its echoes and its range, and the walls."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._boxed = Analysis.array(1)
+        self.analysis = analysis = cast(Analysis, self._boxed[0])
+        self._top_hz = setting.top_hz
+        self._reader = ReportReader(analysis.report)
+        response.set_up(analysis.microphone, setting.order)
+        weights.set_up(analysis.weights, setting.top_hz)
+        finder.set_up(analysis.finder, setting.order)
+        roster.set_up(analysis.roster, setting.order, setting.max_sources)
+        pursuit.set_up(analysis.pursuit, setting.order)
+        confidence.set_up(analysis.judge, setting.order)
+        analysis.learner.levels[:] = 1
+        analysis.roster.last_id = setting.last_id
+        analysis.ranger.order, analysis.ranger.mic_height_m = setting.order, setting.mic_height_m or 0.0
+
+    @property
+    def last_id(self) -> int:
+        """See Estimator."""
+        return int(self.analysis.roster.last_id)
+
+    @property
+    def walls(self) -> tuple[Wall, ...]:
+        """See Estimator."""
+        return self._reader.walls
+
+    @property
+    def reported_tracks(self) -> list[Track]:
+        """The most prominent first."""
+        all_tracks = self.analysis.roster
+        tracks = (all_tracks.tracks[slot] for slot in all_tracks.ranking[: all_tracks.count])
+        return [track for track in tracks if track.life.is_reported]
+
+    def update(self, spectra: Spectra, pursue: bool) -> tuple[Source, ...]:
+        """See Estimator."""
+        hop(self._boxed, spectra, pursue)
+        return self._reader.read()
+
+    def forget(self) -> None:
+        """Drop all sources. What is known of the microphone and the walls still holds."""
+        life_cycle.end_all(self.analysis.roster, self.analysis.finder)
+        weights.set_up(self.analysis.weights, self._top_hz)
+
+    def echogram(self) -> np.ndarray:
+        """That of the oldest source, which unlike the most prominent does not change with every syllable."""
+        if not (tracks := self.reported_tracks):
+            return np.zeros(BINS)
+        oldest, microphone = min(tracks, key=lambda track: track.life.id), self.analysis.microphone
+        model = Spectrum.array(len(oldest.gtvv.model))
+        model[: microphone.channels] = oldest.gtvv.model[: microphone.channels]
+        response.to_field(microphone, model)
+        heard = model[: microphone.channels]
+        lags = fft.irfft(oldest.gtvv.trust * (heard["re"] + 1j * heard["im"]), WINDOW)
+        by_order = (oldest.gtvv.trust * microphone.gains**2).mean(axis=1)
+        direct = np.sqrt(by_order**2 @ (2 * np.arange(len(by_order)) + 1))
+        sizes = np.sqrt((lags**2).sum(axis=0) + oldest.echoes.residual_energy)[:BINS] / (direct + 1e-9)
+        sizes[0] = 1
+        return sizes

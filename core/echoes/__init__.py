@@ -1,0 +1,1 @@
+"""One source's GTVV, and the pursuit of the echoes in it."""

@@ -1,0 +1,44 @@
+"""An atom is one plane-wave echo in the model of a source's GTVV."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from ..constants import MAX_REFLECTIONS
+from ..numerics.records import Lags, Record, Vector
+
+MAX_ATOMS = 28  # more than are reported, because weak echoes that go unmodelled disturb the strong
+
+
+class Atom(Record):
+    """gain a(direction) exp(j (phase - omega delay)), and how well that is known."""
+
+    direction: Vector
+    delay: float  # in samples
+    gain: float  # as the GTVV shows it
+    phase_rad: float  # walls shift it
+    snr: float  # amplitude over the noise at negative lags
+    spread_rad: float  # the standard error of the direction
+    misfit: float  # what is left at its delay, over its own energy
+    width: float  # how much it looks like two echoes side by side
+    off_axis_rad: float  # from the direct sound
+    age_hops: int
+    confidence: float
+    full_gain: float  # with what the window misses
+    worth: float  # its claim to be reported
+    id: int  # 0 until it is first reported
+    is_shown: bool
+
+
+class Echoes(Record):
+    """The atoms of one source."""
+
+    atoms: Annotated[Sequence[Atom], MAX_ATOMS]
+    count: int
+    shown: Annotated[np.ndarray, "i8", MAX_REFLECTIONS]  # the atoms to report, the strongest first
+    shown_count: int
+    last_id: int
+    steps: int
+    noise_rad: float  # what the weak echoes add to the error of the direct sound's direction
+    residual_energy: Lags

@@ -1,0 +1,43 @@
+"""The running sums of b r* that a GTVV is estimated from."""
+
+import numpy as np
+
+from ..constants import BINS
+from ..microphone.response import Microphone
+from ..numerics.jit import kernel
+from ..numerics.records import Spectra, Spectrum
+from .gtvv import Gtvv
+
+_ZERO = np.float32(0)
+_NEVER_DENORMAL = np.float32(1e-24)
+_MATCH_KEEP = 0.96  # about half a second
+_MATCH_PRIOR_BINS = 1.0  # the echoes count as fresh until this much says otherwise
+_FRESH_MATCH, _STALE_MATCH = 0.65, 0.35
+
+
+@kernel
+def accumulate(gtvv: Gtvv, spectra: Spectra, scaled_reference: Spectrum, keep: float, channels: int) -> float:
+    """cross = keep cross + b (q r)*, for the reference r and bin weights q. Returns the frame's product with M."""
+    decay, match, reference = np.float32(keep), _ZERO, scaled_reference
+    for c in range(channels):
+        line, sums, model = spectra[c], gtvv.cross[c], gtvv.model[c]
+        for f in range(BINS):
+            real = line.re[f] * reference.re[f] + line.im[f] * reference.im[f]
+            imag = line.im[f] * reference.re[f] - line.re[f] * reference.im[f]
+            sums.re[f] = decay * sums.re[f] + real + _NEVER_DENORMAL
+            sums.im[f] = decay * sums.im[f] + imag + _NEVER_DENORMAL
+            match += real * model.re[f] + imag * model.im[f]
+    return float(match)
+
+
+@kernel
+def check_freshness(gtvv: Gtvv, product: float, bin_mass: np.ndarray, microphone: Microphone) -> None:
+    """A source that walks straight at the microphone keeps its direction, but its new frames lose the echoes."""
+    along_beam = expected = _ZERO
+    for f in range(BINS):
+        along_beam += bin_mass[f] * microphone.norm[f] * gtvv.leak.re[f]
+        expected += bin_mass[f] * gtvv.echo_power[f]
+    gtvv.match = _MATCH_KEEP * gtvv.match + product - float(along_beam)
+    gtvv.expected_match = _MATCH_KEEP * gtvv.expected_match + float(expected)
+    freshness = (gtvv.match + _MATCH_PRIOR_BINS) / (gtvv.expected_match + _MATCH_PRIOR_BINS)
+    gtvv.staleness = min(max((_FRESH_MATCH - freshness) / (_FRESH_MATCH - _STALE_MATCH), 0.0), 1.0)

@@ -1,0 +1,72 @@
+"""One source's generalised time-domain velocity vector, and the model of it.
+
+With H the source's response and w the beam, the cross-spectra give v = H / (w^H H). The model of H is the direct
+sound d plus the echoes M, so v (1 + w^H M) - M should be d, which is smooth. What is not smooth is the residual.
+Multiplying by the modelled denominator removes the cross terms of the paper's series.
+"""
+
+from ..microphone.learning import DirectSound
+from ..numerics.harmonics import dot, fill_harmonics
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, wipe
+from ..numerics.vectors import Triple, plus, scaled, tangents, unit
+from .fading import Fading
+
+_DELTA_RAD = 0.005  # for a slope by differences
+_MOST_TURN_RAD = 1.2  # over the order plus one: a step stays within the main lobe
+
+
+class LagZero(Record):
+    """Lag 0 of a velocity vector, as a field: y . pull peaks at the direct sound."""
+
+    pull: Harmonics
+    curvature: float  # of that peak
+    harmonics: Harmonics
+
+
+class Gtvv(Record):
+    """The sums fade exponentially, and so neither drift nor need stored frames.
+
+    v is normalised by the present beam, so frames gathered under an earlier one stay valid.
+    """
+
+    cross: Spectra  # the weighted sums of b r*
+    mass: float  # their bins' worth of direct sound
+    model: Spectra  # M
+    leak: Spectrum  # w^H M
+    echo_power: Bins  # of the part of M that the beam does not take
+    trust: Bins  # W, each bin's weight in the fit
+    direct: DirectSound
+    direct_misfit: float  # the share of `direct` that is no plane wave
+    cross_term_share: float  # how much of an echo's part along the beam its cross terms reveal
+    match: float  # of recent frames with M
+    expected_match: float
+    staleness: float  # 1 once new frames have lost the echoes
+    fading: Fading
+
+
+@kernel
+def restart(gtvv: Gtvv, channels: int) -> None:
+    """Start on a new source."""
+    for c in range(channels):
+        wipe(gtvv.cross[c])
+        wipe(gtvv.model[c])
+    wipe(gtvv.leak)
+    wipe(gtvv.fading)
+    gtvv.echo_power[:] = 0
+    gtvv.trust[:] = 0
+    gtvv.mass = gtvv.match = gtvv.expected_match = gtvv.staleness = 0.0
+    gtvv.direct_misfit = 1.0
+
+
+@kernel
+def climb(lag_zero: LagZero, direction: Vector, order: int) -> Triple:
+    """One Newton step from `direction` towards the peak of y . pull."""
+    peak, limit = scaled(1.0, direction), _MOST_TURN_RAD / (order + 1)
+    for tangent in tangents(direction):
+        rise = 0.0
+        for delta in (_DELTA_RAD, -_DELTA_RAD):
+            fill_harmonics(order, plus(direction, delta, tangent), lag_zero.harmonics)
+            rise += float(dot(lag_zero.harmonics, lag_zero.pull, (order + 1) ** 2)) / (2 * delta)
+        peak = plus(peak, min(max(rise / (lag_zero.curvature + 1e-12), -limit), limit), tangent)
+    return unit(peak)

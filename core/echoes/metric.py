@@ -1,0 +1,93 @@
+"""The norms and the noise that correlations with a residual are measured against."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from ..constants import BINS, FIRST_LAG, LAST_LAG, MAX_ORDER, WINDOW
+from ..microphone.response import Microphone
+from ..numerics.fourier import Signals
+from ..numerics.jit import kernel
+from ..numerics.records import Lags, Record
+from .gtvv import Gtvv
+
+SEGMENTS = 8  # stretches of delay, each with its own noise level and its own candidate
+SEGMENT_LAGS = (LAST_LAG - FIRST_LAG) // SEGMENTS
+_REVEALED_SHARE, _MOST_REVEALED = 0.8, 0.9  # short of all, so that a step along the beam is never too long
+
+ByOrder = Annotated[np.ndarray, "f4", MAX_ORDER + 1]
+
+
+class Metric(Record):
+    """Sums over the bins, weighted by W."""
+
+    order: int
+    overlap: Annotated[np.ndarray, "f8", MAX_ORDER + 1, MAX_ORDER + 1]  # of D_n^2 D_m^2 / |a|^2
+    norm: float  # of any plane wave
+    hidden: float  # the part of `norm` along the direct sound, averaged over directions
+    curvature: float  # the norm of a plane wave's derivative by angle
+    mean_omega: float  # in radians a sample
+    mean_square_omega: float
+    noise: Annotated[np.ndarray, "f8", SEGMENTS]  # the variance of a correlation with an atom of unit norm
+    clutter: Annotated[np.ndarray, "f8", SEGMENTS]  # the same at positive lags, where weak echoes add to it
+
+
+@kernel
+def measure_norms(metric: Metric, gtvv: Gtvv, microphone: Microphone) -> None:
+    """Fill the fields that depend on the weights alone."""
+    scale, trust, gains = 2 / WINDOW, gtvv.trust, microphone.gains
+    unseen = 1 - min(_REVEALED_SHARE * gtvv.cross_term_share, _MOST_REVEALED)
+    metric.order, metric.hidden = microphone.order, 1e-12
+    for n in range(metric.order + 1):
+        for m in range(n + 1):
+            total = np.float32(0)
+            for f in range(BINS):
+                total += trust[f] * (gains[n, f] * gains[m, f]) ** 2 / microphone.norm[f]
+            metric.overlap[n, m] = metric.overlap[m, n] = scale * total * unseen
+        metric.hidden += metric.overlap[n, n] * (2 * n + 1)
+    norm = first = second = curvature = np.float32(1e-9)
+    for f in range(BINS):
+        weight, omega = trust[f] * microphone.norm[f], np.float32(f) * np.float32(math.pi / BINS)
+        norm += weight
+        first += weight * omega
+        second += weight * omega * omega
+        curvature += trust[f] * microphone.steepness[f]
+    metric.norm, metric.curvature = scale * float(norm), scale * float(curvature)
+    metric.mean_omega, metric.mean_square_omega = float(first / norm), float(second / norm)
+
+
+@kernel
+def measure_noise(metric: Metric, lags: Signals, energy: Lags) -> None:
+    """Fill `energy` with the residual's at each lag, and `metric` with its noise and clutter."""
+    for t in range(WINDOW):
+        energy[t] = 0
+    for c in range((metric.order + 1) ** 2):
+        for t in range(WINDOW):
+            energy[t] += lags[c, t] * lags[c, t]
+    dimensions = max(metric.norm - metric.hidden, 1e-12)
+    for segment in range(SEGMENTS):
+        start = max(FIRST_LAG + segment * SEGMENT_LAGS - SEGMENT_LAGS // 2, FIRST_LAG)
+        stop = min(start + 2 * SEGMENT_LAGS, BINS)
+        noise = clutter = np.float32(0)
+        for t in range(stop - start):
+            noise += energy[np.uint64(WINDOW - stop + t)]
+            clutter += energy[np.uint64(start + t)]
+        metric.noise[segment] = noise / ((stop - start) * dimensions) + 1e-14
+        metric.clutter[segment] = clutter / ((stop - start) * dimensions) + 1e-14
+
+
+@kernel
+def segment_of(delay: float) -> int:
+    """The stretch of delay that holds `delay`."""
+    return min(max(int((delay - FIRST_LAG) / SEGMENT_LAGS), 0), SEGMENTS - 1)
+
+
+@kernel
+def hidden_part(metric: Metric, a: ByOrder, b: ByOrder) -> float:
+    """The unseen part of the inner product of two vectors, given each one's product with the direct sound by order."""
+    total = 0.0
+    for n in range(metric.order + 1):
+        for m in range(metric.order + 1):
+            total += a[n] * metric.overlap[n, m] * b[m]
+    return total

@@ -1,0 +1,170 @@
+"""The joint pursuit over direction and delay, spread over hops.
+
+Each hop starts from the last one's atoms, moves every one a Gauss-Newton step against the residual, drops those
+that have sunk into the noise and adds the peaks that stand out of it. Negative lags can hold no echo, so they
+measure that noise. An atom's part along the direct sound shows only in its cross terms with other
+echoes, so most of that part is left out of every norm.
+"""
+
+import math
+from typing import Annotated
+
+import numpy as np
+
+from ..constants import FIRST_LAG, LAST_LAG, MAX_HARMONICS
+from ..microphone.response import Steering
+from ..numerics.between_lags import Reading, read_at
+from ..numerics.directions import spiral_grid
+from ..numerics.fourier import Signals
+from ..numerics.harmonics import n3d_harmonics
+from ..numerics.jit import kernel
+from ..numerics.records import Lags, Record, Vector, replace, wipe
+from ..numerics.vectors import dot3, store
+from .atoms import MAX_ATOMS, Atom, Echoes
+from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise
+from .refit import Gradient, refit
+
+_ADMIT_SNR, _KEEP_SNR = 4.5, 3.0  # noise alone peaks near 4.5 over all delays and directions
+_OUST_RATIO = 1.3  # of a newcomer's SNR to that of the weakest atom, when there is no room
+_LEAST_GAIN, _MOST_GAIN = 0.015, 4.0
+_FIRST_GAIN_SHARE = 0.7  # a new atom starts low, since the peak that it was read from includes noise
+_LEAST_VISIBLE = 0.3  # of a norm, or noise near the direct sound would win every scan
+_TWIN_RAD = 1.5  # over the order plus one
+_SETTLING_HOPS, _SETTLING_SAMPLES = 3, 8  # until a neighbour has settled, what is left beside it is its own error
+_NORM_STEPS = 48
+
+
+def _grid_points(channels: int) -> int:
+    return 12 * channels + 50  # several to a main lobe
+
+
+_MOST_POINTS = -(-_grid_points(MAX_HARMONICS) // 16) * 16
+_OnGrid = Annotated[np.ndarray, "f4", _MOST_POINTS]
+
+
+class Pursuit(Record):
+    """The dictionary and the scratch, which all sources share."""
+
+    points: int
+    grid: Annotated[np.ndarray, "f8", _MOST_POINTS, 3]
+    dictionary: Annotated[np.ndarray, "f4", MAX_HARMONICS, _MOST_POINTS]
+    norms: _OnGrid  # the visible part of each direction's
+    value: _OnGrid  # each direction's correlation with the residual, at one delay
+    quadrature: _OnGrid
+    norm_by_cosine: Annotated[np.ndarray, "f4", _NORM_STEPS + 1]
+    on_direct: ByOrder
+    reading: Reading
+    metric: Metric
+    gradient: Gradient
+    newcomer: Atom
+
+
+def set_up(pursuit: Pursuit, order: int) -> None:
+    """Build the dictionary."""
+    grid = spiral_grid(_grid_points((order + 1) ** 2))
+    pursuit.points, pursuit.grid[: len(grid)] = len(grid), grid
+    pursuit.dictionary[: (order + 1) ** 2, : len(grid)] = n3d_harmonics(grid, order).T
+
+
+@kernel
+def _fill_norms(pursuit: Pursuit, doa: Vector) -> None:
+    """The visible norm of each grid direction, which depends only on its angle to the direct sound."""
+    metric, table, p = pursuit.metric, pursuit.norm_by_cosine, pursuit.on_direct
+    for i in range(_NORM_STEPS + 1):
+        cosine, older, legendre = 2 * i / _NORM_STEPS - 1, 0.0, 1.0
+        for n in range(metric.order + 1):
+            p[n] = (2 * n + 1) * legendre
+            older, legendre = legendre, ((2 * n + 1) * cosine * legendre - n * older) / (n + 1)
+        table[i] = max(metric.norm - hidden_part(metric, p, p), _LEAST_VISIBLE * metric.norm)
+    for s in range(pursuit.points):
+        at = (dot3(pursuit.grid[s], doa) + 1) * (0.49999 * _NORM_STEPS)
+        i = min(max(int(at), 0), _NORM_STEPS - 1)
+        pursuit.norms[s] = table[i] + (at - i) * (table[i + 1] - table[i])
+
+
+@kernel
+def _propose(pursuit: Pursuit, segment: int, lags: Signals, energy: Lags) -> None:
+    """Make `newcomer` the best new echo in a segment, with an `snr` of 0 if there is none."""
+    atom, lag, peak = pursuit.newcomer, 0, np.float32(0)
+    wipe(atom)
+    for t in range(FIRST_LAG + segment * SEGMENT_LAGS, FIRST_LAG + (segment + 1) * SEGMENT_LAGS):
+        pair = energy[t] + energy[t + 1]
+        if pair > peak:
+            lag, peak = t, pair
+    if not peak > 0:
+        return
+    atom.delay = lag + energy[lag + 1] / peak
+    channels, value, quadrature = (pursuit.metric.order + 1) ** 2, pursuit.value, pursuit.quadrature
+    read_at(lags, channels, atom.delay, pursuit.reading)
+    for s in range(pursuit.points):
+        value[s] = quadrature[s] = 0
+    for c in range(channels):
+        a, b, line = pursuit.reading.value[c], pursuit.reading.quadrature[c], pursuit.dictionary[c]
+        for s in range(pursuit.points):
+            value[s] += a * line[s]
+            quadrature[s] += b * line[s]
+    best, best_score = 0, np.float32(0)
+    for s in range(pursuit.points):
+        # An inverted echo is as likely to be a neighbour's side lobe.
+        upright = np.float32(1 if value[s] > 0 else 0.5)
+        score = (upright * value[s] ** 2 + np.float32(0.7) * quadrature[s] ** 2) / pursuit.norms[s]
+        if score > best_score:
+            best, best_score = s, score
+    store(atom.direction, pursuit.grid[best])
+    atom.gain = _FIRST_GAIN_SHARE * math.hypot(value[best], quadrature[best]) / pursuit.norms[best]
+    atom.phase_rad = math.atan2(quadrature[best], value[best])
+    atom.snr = math.sqrt(best_score / pursuit.metric.noise[segment])
+
+
+@kernel
+def _are_twins(a: Atom, b: Atom, order: int) -> bool:
+    """Whether two atoms are too alike to be fitted apart."""
+    return abs(a.delay - b.delay) < 1 and dot3(a.direction, b.direction) > math.cos(_TWIN_RAD / (order + 1))
+
+
+@kernel
+def _prune(echoes: Echoes, order: int) -> None:
+    for k in range(echoes.count - 1, -1, -1):
+        atom = echoes.atoms[k]
+        keep = atom.snr > _KEEP_SNR and _LEAST_GAIN < atom.gain < _MOST_GAIN and FIRST_LAG <= atom.delay <= LAST_LAG + 2
+        for j in range(echoes.count):
+            if j != k and _are_twins(atom, echoes.atoms[j], order) and echoes.atoms[j].snr >= atom.snr:
+                keep = False
+        if not keep:
+            echoes.count -= 1
+            replace(atom, echoes.atoms[echoes.count])
+
+
+@kernel
+def _admit(echoes: Echoes, new: Atom, order: int) -> None:
+    if not (new.snr > _ADMIT_SNR and new.gain > _LEAST_GAIN):
+        return
+    weakest = 0
+    for k in range(echoes.count):
+        atom = echoes.atoms[k]
+        is_settling = atom.age_hops < _SETTLING_HOPS and abs(atom.delay - new.delay) < _SETTLING_SAMPLES
+        if is_settling or _are_twins(new, atom, order):
+            return
+        if atom.snr < echoes.atoms[weakest].snr:
+            weakest = k
+    if echoes.count < MAX_ATOMS:
+        replace(echoes.atoms[echoes.count], new)
+        echoes.count += 1
+    elif new.snr > _OUST_RATIO * echoes.atoms[weakest].snr:
+        replace(echoes.atoms[weakest], new)
+
+
+@kernel
+def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) -> None:
+    """Improve the atoms, given what they left of the GTVV, and the norms in `pursuit.metric`."""
+    metric = pursuit.metric
+    measure_noise(metric, lags, echoes.residual_energy)
+    for k in range(echoes.count):
+        refit(echoes.atoms[k], lags, steering, metric, pursuit.gradient)
+    _prune(echoes, metric.order)
+    _fill_norms(pursuit, steering.direction)
+    for segment in range(echoes.steps % 2, SEGMENTS, 2):
+        _propose(pursuit, segment, lags, echoes.residual_energy)
+        _admit(echoes, pursuit.newcomer, metric.order)
+    echoes.steps += 1
+    echoes.noise_rad = math.sqrt(metric.clutter[0] / metric.curvature)

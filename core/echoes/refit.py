@@ -1,0 +1,150 @@
+"""Moves one atom a damped Gauss-Newton step towards the best fit, and measures how good that is."""
+
+import math
+
+import numpy as np
+
+from ..microphone.response import Steering
+from ..numerics.between_lags import Reading, read_at
+from ..numerics.fourier import Signals
+from ..numerics.harmonics import dot, fill_harmonics
+from ..numerics.jit import kernel
+from ..numerics.records import Harmonics, Record, Vector
+from ..numerics.vectors import Triple, angle_rad, dot3, length, plus, scaled, store, tangents, unit
+from .atoms import Atom
+from .metric import ByOrder, Metric, hidden_part, segment_of
+
+_DELTA_RAD = 0.01  # for a slope by differences
+_STEP = 0.5  # all atoms move at once, so a whole step would make neighbours overshoot together
+_DAMPING = 0.02  # of each norm, for what the beam hides
+_MOST_TURN_RAD = 0.2
+# A heavy-tailed prior: a small phase is taken for noise, which keeps delays exact, and a large one is believed.
+_TYPICAL_PHASE_RAD, _FREE_PHASE_RAD = 0.1, 0.4
+_TYPICAL_GAIN = 0.3
+_RING_RAD = 2.5  # over the order plus one: on the flank of the main lobe
+_RING = tuple((math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)) for k in range(6))
+
+
+class Gradient(Record):
+    """The residual's correlations with an atom's derivatives, and the vectors that they come from."""
+
+    by_gain: float
+    by_radial: float  # towards the direct sound
+    by_across: float
+    by_phase: float
+    by_delay: float
+    energy_left: float  # at the atom's delay
+    reading: Reading
+    in_phase: Harmonics  # the residual there, turned by the atom's phase
+    plane: Harmonics
+    radial: Harmonics
+    across: Harmonics
+    plane_on_direct: ByOrder
+    radial_on_direct: ByOrder
+
+
+@kernel
+def _by_order(a: Harmonics, b: Harmonics, order: int, products: ByOrder) -> None:
+    for n in range(order + 1):
+        total = np.float32(0)
+        for c in range(n * n, (n + 1) ** 2):
+            total += a[c] * b[c]
+        products[n] = total
+
+
+@kernel
+def _axes(direction: Vector, doa: Vector) -> tuple[Triple, Triple]:
+    """Tangents at `direction`: the first towards `doa`, and the second across."""
+    towards = plus(doa, -dot3(direction, doa), direction)
+    if length(towards) < 1e-4:
+        return tangents(direction)
+    (x, y, z), (a, b, c) = scaled(1.0, direction), unit(towards)
+    return (a, b, c), (y * c - z * b, z * a - x * c, x * b - y * a)
+
+
+@kernel
+def _measure(gradient: Gradient, atom: Atom, lags: Signals, steering: Steering, order: int) -> None:
+    plane, radial, across, reading = gradient.plane, gradient.radial, gradient.across, gradient.reading
+    u, v = _axes(atom.direction, steering.direction)
+    fill_harmonics(order, atom.direction, plane)
+    fill_harmonics(order, plus(atom.direction, _DELTA_RAD, u), radial)
+    fill_harmonics(order, plus(atom.direction, _DELTA_RAD, v), across)
+    read_at(lags, (order + 1) ** 2, atom.delay, reading)
+    cosine, sine = np.float32(math.cos(atom.phase_rad)), np.float32(math.sin(atom.phase_rad))
+    by_gain = by_radial = by_across = by_phase = by_delay = left = np.float32(0)
+    for c in range((order + 1) ** 2):
+        radial[c] = (radial[c] - plane[c]) * np.float32(1 / _DELTA_RAD)
+        gradient.in_phase[c] = in_phase = cosine * reading.value[c] + sine * reading.quadrature[c]
+        by_gain += plane[c] * in_phase
+        by_radial += radial[c] * in_phase
+        by_across += (across[c] - plane[c]) * np.float32(1 / _DELTA_RAD) * in_phase
+        by_phase += plane[c] * (cosine * reading.quadrature[c] - sine * reading.value[c])
+        by_delay += plane[c] * (cosine * reading.slope[c] + sine * reading.quadrature_slope[c])
+        left += reading.value[c] ** 2 + reading.quadrature[c] ** 2
+    gradient.by_gain, gradient.by_radial, gradient.by_across = float(by_gain), float(by_radial), float(by_across)
+    gradient.by_phase, gradient.by_delay, gradient.energy_left = float(by_phase), float(by_delay), float(left)
+    _by_order(plane, steering.harmonics, order, gradient.plane_on_direct)
+    _by_order(radial, steering.harmonics, order, gradient.radial_on_direct)
+
+
+@kernel
+def _elongation(atom: Atom, order: int, gradient: Gradient) -> float:
+    """The residual's second harmonic round a ring about the atom. Two echoes fitted as one leave it large."""
+    (u, v), radius, cosine, sine = tangents(atom.direction), _RING_RAD / (order + 1), 0.0, 0.0
+    for a, b in _RING:
+        fill_harmonics(order, plus(plus(atom.direction, radius * a, u), radius * b, v), gradient.across)
+        value = float(dot(gradient.in_phase, gradient.across, (order + 1) ** 2))
+        cosine, sine = cosine + value * (a * a - b * b), sine + value * 2 * a * b
+    return math.hypot(cosine, sine) / len(_RING)
+
+
+@kernel
+def _step_gain_and_direction(atom: Atom, gradient: Gradient, metric: Metric, doa: Vector, norm: float) -> None:
+    """Gain and the angle to the direct sound are coupled, since the beam hides more of an echo that is nearer."""
+    p, q, gain, curvature = gradient.plane_on_direct, gradient.radial_on_direct, atom.gain, metric.curvature
+    noise = max(metric.clutter[segment_of(atom.delay)], metric.noise[segment_of(atom.delay)])
+    coupling = -hidden_part(metric, p, q)
+    radial_norm = max(curvature - hidden_part(metric, q, q), 0.0) + _DAMPING * curvature
+    restraint = noise / _TYPICAL_GAIN**2
+    stiff, push = norm + restraint + _DAMPING * metric.norm, gradient.by_gain - restraint * gain
+    determinant = max(stiff * radial_norm - coupling * coupling, 1e-3 * stiff * radial_norm)
+    atom.gain += _STEP * min(max((radial_norm * push - coupling * gradient.by_radial) / determinant, -gain), gain)
+    radial_rad = (stiff * gradient.by_radial - coupling * push) / (determinant * gain)
+    across_rad = gradient.by_across / (curvature * gain)
+    u, v = _axes(atom.direction, doa)
+    turned = plus(atom.direction, _STEP * min(max(radial_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), u)
+    store(atom.direction, unit(plus(turned, _STEP * min(max(across_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), v)))
+    atom.spread_rad = math.sqrt(noise * (stiff / determinant + 1 / curvature)) / gain
+    atom.off_axis_rad = angle_rad(atom.direction, doa)
+
+
+@kernel
+def _step_phase_and_delay(atom: Atom, gradient: Gradient, metric: Metric, gain: float, norm: float) -> None:
+    """The two are coupled through the mean frequency."""
+    noise = max(metric.clutter[segment_of(atom.delay)], metric.noise[segment_of(atom.delay)])
+    prior = noise / (_TYPICAL_PHASE_RAD**2 * gain * gain * norm) / (1 + (atom.phase_rad / _FREE_PHASE_RAD) ** 2)
+    push, pull = gradient.by_phase / (gain * norm) - prior * atom.phase_rad, gradient.by_delay / (gain * norm)
+    stiff, first, second = 1 + _DAMPING + prior, metric.mean_omega, metric.mean_square_omega * (1 + _DAMPING)
+    determinant = stiff * second - first * first
+    phase_step, delay_step = (second * push + first * pull) / determinant, (stiff * pull + first * push) / determinant
+    step = _STEP / max(1.0, abs(phase_step), abs(delay_step) * first)
+    atom.phase_rad = (atom.phase_rad + step * phase_step + math.pi) % (2 * math.pi) - math.pi
+    atom.delay += step * delay_step
+
+
+@kernel
+def refit(atom: Atom, lags: Signals, steering: Steering, metric: Metric, gradient: Gradient) -> None:
+    """One step in gain, direction, phase and delay, against the residual in `lags`."""
+    order, gain = metric.order, atom.gain
+    _measure(gradient, atom, lags, steering, order)
+    norm = max(
+        metric.norm - hidden_part(metric, gradient.plane_on_direct, gradient.plane_on_direct), 1e-3 * metric.norm
+    )
+    if atom.age_hops % 4 == 3:
+        atom.width = _elongation(atom, order, gradient) / (gain * metric.norm)
+    energy = gain * gain * norm
+    atom.snr = math.sqrt(energy / metric.noise[segment_of(atom.delay)])
+    atom.misfit = gradient.energy_left / (energy * metric.norm / (order + 1) ** 2 + 1e-20)
+    _step_gain_and_direction(atom, gradient, metric, steering.direction, norm)
+    _step_phase_and_delay(atom, gradient, metric, gain, norm)
+    atom.age_hops += 1

@@ -1,0 +1,130 @@
+"""Takes the model of the direct sound and the echoes out of a GTVV."""
+
+import numpy as np
+
+from ..constants import BINS
+from ..microphone.learning import DirectSound
+from ..microphone.response import Microphone, Steering, add_plane_wave, beamform, correlate, to_field
+from ..numerics import fourier
+from ..numerics.bands import BAND_BINS, KNOTS, Knots, interpolate, smooth
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, wipe
+from ..numerics.spectra import sum_powers
+from .gtvv import Gtvv
+from .workspace import Workspace
+
+_ONE, _ZERO = np.float32(1), np.float32(0)
+_TINY = np.float32(1e-12)
+_KNEE = np.float32(2)  # a bin is half trusted at this many times the typical mass
+_LEAST_KNEE_BINS = np.float32(0.02)
+_EXCESS_PENALTY = np.float32(0.6)  # where the beam nearly cancels, v is large and mostly noise
+_CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cross terms more than their factors
+
+
+@kernel
+def _weigh_bins(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> None:
+    """W(f): bins that gathered little are turned down, and so are those where v is far larger than a plane wave."""
+    mass, trust, norm, root = workspace.bin_mass, gtvv.trust, microphone.norm, _ZERO
+    for f in range(BINS):
+        mass[f] = max(workspace.beamed.re[f], _ZERO) * norm[f]
+        root += np.sqrt(mass[f])
+    knee = _KNEE * (root / np.float32(BINS)) ** 2 + _LEAST_KNEE_BINS
+    sum_powers(gtvv.cross, microphone.channels, 0.0, trust)
+    for f in range(BINS):
+        excess = trust[f] * norm[f] / (mass[f] * mass[f] + _TINY) - _ONE
+        trust[f] = mass[f] / ((mass[f] + knee) * (_ONE + _EXCESS_PENALTY * max(excess, _ZERO)))
+
+
+@kernel
+def _measure_model(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> None:
+    """Fill `echo_power`, `cross_term_share` and the curvature of lag 0."""
+    trust, norm, leak = gtvv.trust, microphone.norm, gtvv.leak
+    sum_powers(gtvv.model, microphone.channels, 0.0, gtvv.echo_power)
+    revealed = total = curvature = _TINY
+    for f in range(BINS):
+        gtvv.echo_power[f] -= norm[f] * (leak.re[f] ** 2 + leak.im[f] ** 2)
+        revealed += trust[f] * gtvv.echo_power[f]
+        total += trust[f] * norm[f]
+        curvature += trust[f] * microphone.steepness[f]
+    gtvv.cross_term_share, workspace.lag_zero.curvature = float(_CROSS_TERM_WEIGHT * revealed / total), float(curvature)
+
+
+@kernel
+def _subtract_echoes(gtvv: Gtvv, channels: int, workspace: Workspace) -> None:
+    """residual = cross (1 + w^H M) / (w^H cross) - M."""
+    beamed, ratio = workspace.beamed, workspace.ratio
+    for f in range(BINS):
+        scale = _ONE / (beamed.re[f] ** 2 + beamed.im[f] ** 2 + _TINY * _TINY)
+        a, b, p, q = _ONE + gtvv.leak.re[f], gtvv.leak.im[f], beamed.re[f] * scale, beamed.im[f] * scale
+        ratio.re[f], ratio.im[f] = a * p + b * q, b * p - a * q
+    for c in range(channels):
+        line, sums, model = workspace.residual[c], gtvv.cross[c], gtvv.model[c]
+        for f in range(BINS):
+            line.re[f] = sums.re[f] * ratio.re[f] - sums.im[f] * ratio.im[f] - model.re[f]
+            line.im[f] = sums.re[f] * ratio.im[f] + sums.im[f] * ratio.re[f] - model.im[f]
+
+
+@kernel
+def _subtract_smooth(line: Bins, gtvv: Gtvv, knots: Knots, workspace: Workspace) -> None:
+    """line = W (line - d), where d is the weighted local mean, which is left in `knots`."""
+    smooth(line, gtvv.trust, knots, workspace.bands)
+    for knot in range(KNOTS):
+        knots[knot] /= gtvv.direct.support[knot] + np.float32(1e-6)
+    interpolate(knots, workspace.smoothed, workspace.bands)
+    for f in range(BINS):
+        line[f] = (line[f] - workspace.smoothed[f]) * gtvv.trust[f]
+
+
+@kernel
+def _fold_in_cross_terms(gtvv: Gtvv, microphone: Microphone, steering: Steering, workspace: Workspace) -> None:
+    """residual -= w M^H residual. An error in the denominator leaves copies of all the echoes; this collects them.
+
+    The beam's direction is otherwise empty. With them, a correlation with an atom is the whole gradient, which pins
+    down the echoes that the beam also hears: those near the source, and nearly all at first order.
+    """
+    terms = workspace.cross_terms
+    wipe(terms)
+    for c in range(microphone.channels):
+        line, model, gain = workspace.residual[c], gtvv.model[c], microphone.gains[int(np.sqrt(c))]
+        for f in range(BINS):
+            terms.re[f] += gain[f] * (model.re[f] * line.re[f] + model.im[f] * line.im[f])
+            terms.im[f] += gain[f] * (model.re[f] * line.im[f] - model.im[f] * line.re[f])
+    for f in range(BINS):
+        terms.re[f] *= -_CROSS_TERM_WEIGHT / microphone.norm[f]
+        terms.im[f] *= -_CROSS_TERM_WEIGHT / microphone.norm[f]
+    add_plane_wave(microphone, steering, terms, workspace.residual)
+
+
+@kernel
+def _direct_misfit(direct: DirectSound, microphone: Microphone) -> float:
+    """The beam takes exactly 1 of the direct sound, so all of its norm beyond a plane wave's is misfit."""
+    excess = total = 1e-9
+    for knot in range(KNOTS):
+        plane, norm = microphone.norm[min(knot * BAND_BINS, BINS - 1)], _ZERO
+        for c in range(microphone.channels):
+            norm += direct.channels[c].re[knot] ** 2 + direct.channels[c].im[knot] ** 2
+        excess += direct.support[knot] * max(norm - plane, 0.0)
+        total += direct.support[knot] * plane
+    return excess / total
+
+
+@kernel
+def find_residual(gtvv: Gtvv, microphone: Microphone, steering: Steering, workspace: Workspace) -> None:
+    """Leave T^H W (v (1 + w^H M) - M - d) at each lag in `workspace.transform`, and its lag 0 before d goes."""
+    residual, direct = workspace.residual, gtvv.direct
+    beamform(microphone, steering, gtvv.cross, workspace.beamed)
+    beamform(microphone, steering, gtvv.model, gtvv.leak)
+    _weigh_bins(gtvv, microphone, workspace)
+    _measure_model(gtvv, microphone, workspace)
+    _subtract_echoes(gtvv, microphone.channels, workspace)
+    for f in range(BINS):
+        workspace.probe.re[f], workspace.probe.im[f], workspace.smoothed[f] = gtvv.trust[f], 0, 1
+    correlate(microphone, residual, workspace.probe, workspace.lag_zero.pull)
+    smooth(workspace.smoothed, gtvv.trust, direct.support, workspace.bands)
+    for c in range(microphone.channels):
+        _subtract_smooth(residual[c].re, gtvv, direct.channels[c].re, workspace)
+        _subtract_smooth(residual[c].im, gtvv, direct.channels[c].im, workspace)
+    gtvv.direct_misfit = _direct_misfit(direct, microphone)
+    _fold_in_cross_terms(gtvv, microphone, steering, workspace)
+    to_field(microphone, residual)
+    fourier.inverse(residual, microphone.channels, workspace.transform)

@@ -1,0 +1,58 @@
+"""The spectra of a list of atoms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..constants import BINS
+from ..microphone.response import Microphone, from_field
+from ..numerics.harmonics import fill_harmonics
+from ..numerics.jit import kernel
+from ..numerics.records import Spectra, Spectrum, wipe
+from ..numerics.spectra import fill_phasor
+from .atoms import Echoes
+from .workspace import Workspace
+
+_BATCH = 7  # atoms added in one pass over a channel
+
+
+@kernel
+def _column(harmonics: np.ndarray, first: int, c: int) -> tuple[float, float, float, float, float, float, float]:
+    y = harmonics[first:, c]
+    return y[0], y[1], y[2], y[3], y[4], y[5], y[6]
+
+
+@kernel
+def _add_batch(phasors: Sequence[Spectrum], gains: tuple, other_gains: tuple, one: Spectrum, other: Spectrum) -> None:
+    """Two channels for each load of a phasor, since loads are the limit."""
+    for f in range(BINS):
+        a, b = one.re[f], other.re[f]
+        for i in range(_BATCH):
+            a += gains[i] * phasors[i].re[f]
+            b += other_gains[i] * phasors[i].re[f]
+        one.re[f], other.re[f] = a, b
+    for f in range(BINS):
+        a, b = one.im[f], other.im[f]
+        for i in range(_BATCH):
+            a += gains[i] * phasors[i].im[f]
+            b += other_gains[i] * phasors[i].im[f]
+        one.im[f], other.im[f] = a, b
+
+
+@kernel
+def synthesise(echoes: Echoes, microphone: Microphone, workspace: Workspace, model: Spectra) -> None:
+    """M = T times the sum over the atoms of y gain exp(j (phase - omega delay))."""
+    harmonics, channels = workspace.harmonics, microphone.channels
+    for k in range(echoes.count):
+        atom = echoes.atoms[k]
+        fill_harmonics(microphone.order, atom.direction, harmonics[k])
+        fill_phasor(atom.gain, atom.phase_rad, atom.delay, workspace.phasors[k])
+    for k in range(echoes.count, -(-echoes.count // _BATCH) * _BATCH):
+        harmonics[k][:] = 0
+    for c in range(0, channels, 2):  # an odd count spills into a spare row
+        wipe(model[c])
+        wipe(model[c + 1])
+        for k in range(0, echoes.count, _BATCH):
+            gains, other_gains = _column(harmonics, k, c), _column(harmonics, k, c + 1)
+            _add_batch(workspace.phasors[k:], gains, other_gains, model[c], model[c + 1])
+    from_field(microphone, model)

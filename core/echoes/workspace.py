@@ -1,0 +1,31 @@
+"""What is needed only while one source is being updated. All sources share it, so that it stays in the cache."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from ..constants import MAX_HARMONICS
+from ..numerics.bands import BandScratch
+from ..numerics.fourier import Transform
+from ..numerics.records import Bins, Record, Spectra, Spectrum
+from .atoms import MAX_ATOMS
+from .gtvv import LagZero
+
+
+class Workspace(Record):
+    """After `find_residual`, `transform.signals` holds the residual at each lag."""
+
+    lag_zero: LagZero
+    residual: Spectra
+    transform: Transform
+    harmonics: Annotated[np.ndarray, "f4", MAX_ATOMS, MAX_HARMONICS]  # of each atom
+    phasors: Annotated[Sequence[Spectrum], MAX_ATOMS]
+    scaled_reference: Spectrum
+    probe: Spectrum  # what `correlate` is given
+    beamed: Spectrum  # w^H cross
+    ratio: Spectrum  # (1 + w^H M) / (w^H cross)
+    cross_terms: Spectrum
+    smoothed: Bins
+    bin_mass: Bins
+    bands: BandScratch

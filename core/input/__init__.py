@@ -1,0 +1,1 @@
+"""From samples to spectra: conventions, rotation, resampling, the STFT and the input's health."""

@@ -1,0 +1,61 @@
+"""How input channels become N3D Ambisonics in the room's frame."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..constants import RATE_HZ
+
+MAX_FUMA_ORDER = 3
+# For each FuMa channel, W X Y Z R S T U V K L M N O P Q: its ACN index and the square of its gain to SN3D.
+_FUMA_ACN = (0, 3, 1, 2, 6, 7, 5, 8, 4, 12, 13, 11, 14, 10, 15, 9)
+_FUMA_POWER = (2, 1, 1, 1, 1, 3 / 4, 3 / 4, 3 / 4, 3 / 4, 1, 32 / 45, 32 / 45, 5 / 9, 5 / 9, 5 / 8, 5 / 8)
+
+
+@dataclass(frozen=True, eq=False)
+class Encoding:
+    """A mixing matrix, then optionally a filter for each order."""
+
+    matrix: np.ndarray  # (Ambisonic channels, input channels)
+    radial_filters: np.ndarray | None = None  # complex, (order + 1, BINS)
+    top_hz: float = RATE_HZ / 2  # above this the channels are not to be trusted
+    kind: str = "ambix"  # what the input is taken for: a convention, "capsules" or "matrix"
+
+    def picking(self, columns: Sequence[int]) -> "Encoding":
+        """The same for a larger input, whose `columns` are this encoding's channels in turn."""
+        used = list(columns[: self.matrix.shape[1]])
+        matrix = np.zeros((len(self.matrix), max(used) + 1))
+        matrix[:, used] = self.matrix
+        return dataclasses.replace(self, matrix=matrix)
+
+
+def channel_orders(order: int) -> np.ndarray:
+    """The order that each ACN channel belongs to."""
+    return np.sqrt(np.arange((order + 1) ** 2)).astype(np.int64)
+
+
+def highest_order(channels: int) -> int:
+    """The highest order of which `channels` holds a full set."""
+    return math.isqrt(channels) - 1
+
+
+def ambix_to_n3d(order: int) -> np.ndarray:
+    """The matrix from ACN/SN3D to ACN/N3D."""
+    return np.diag(np.sqrt(2.0 * channel_orders(order) + 1))
+
+
+def fuma_to_ambix(order: int) -> np.ndarray:
+    """The matrix from Furse-Malham to ACN/SN3D, for orders up to 3."""
+    channels = (order + 1) ** 2
+    matrix = np.zeros((channels, channels))
+    matrix[_FUMA_ACN[:channels], range(channels)] = np.sqrt(_FUMA_POWER[:channels])
+    return matrix
+
+
+def from_convention(convention: str, order: int) -> Encoding:
+    """The encoding of `ambix`, `n3d` or `fuma` input."""
+    matrix = np.eye((order + 1) ** 2) if convention == "n3d" else ambix_to_n3d(order)
+    return Encoding(matrix @ fuma_to_ambix(order) if convention == "fuma" else matrix, kind=convention)

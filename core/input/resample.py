@@ -1,0 +1,52 @@
+"""A polyphase resampler to the analysis rate that delivers each hop as soon as its input is in.
+
+soxr hands its output over in bursts of two hops, which would double the latency and make the frames uneven.
+All channels share one filter, so its passband cancels in the GTVV and only aliasing matters.
+"""
+
+import math
+
+import numpy as np
+
+from ..constants import HOP, RATE_HZ
+from ..numerics.jit import kernel
+
+_SPAN_SAMPLES = 20  # at the lower of the two rates, before rounding up: 60 dB down from 9.5 kHz
+_KAISER_BETA = 5.7
+_MAX_PHASES = 512
+LANES = 4  # channels filtered together, so that each tap is loaded once for four
+
+
+def design_filter(rate_hz: int) -> np.ndarray:
+    """Windowed-sinc taps as (phases, taps), the oldest sample first."""
+    stretch = max(1.0, rate_hz / RATE_HZ)
+    taps = 32 * math.ceil(_SPAN_SAMPLES * stretch / 32)
+    phases = min(RATE_HZ // math.gcd(rate_hz, RATE_HZ), _MAX_PHASES)
+    offset = np.arange(taps) - (taps / 2 - 1) - np.arange(phases)[:, None] / phases
+    table = np.sinc(offset / stretch) * np.i0(_KAISER_BETA * np.sqrt(np.maximum(0, 1 - (2 * offset / taps) ** 2)))
+    return (table / table.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def input_needed(hops: int, rate_hz: int) -> int:
+    """How many input samples complete the first `hops` hops."""
+    return (hops * HOP - 1) * rate_hz // RATE_HZ + 1 if hops else 0
+
+
+@kernel
+def resample_hop(buffer: np.ndarray, table: np.ndarray, rate_hz: int, position: int, out: np.ndarray) -> None:
+    """Fill (rows, HOP) `out` from `buffer`. The first output's taps start at `position` / RATE_HZ."""
+    phases, taps = table.shape
+    for row in range(0, len(out), LANES):
+        in0, in1, in2, in3 = buffer[row], buffer[row + 1], buffer[row + 2], buffer[row + 3]
+        for n in range(HOP):
+            at = np.uint64(position + n * rate_hz)
+            start = at // np.uint64(RATE_HZ)
+            phase = (at - start * np.uint64(RATE_HZ)) * np.uint64(phases) // np.uint64(RATE_HZ)
+            sum0 = sum1 = sum2 = sum3 = np.float32(0)
+            for k in range(taps):
+                tap, i = table[phase, k], start + np.uint64(k)
+                sum0 += tap * in0[i]
+                sum1 += tap * in1[i]
+                sum2 += tap * in2[i]
+                sum3 += tap * in3[i]
+            out[row, n], out[row + 1, n], out[row + 2, n], out[row + 3, n] = sum0, sum1, sum2, sum3

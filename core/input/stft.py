@@ -1,0 +1,140 @@
+"""From blocks of any length and rate to N3D spectra, one hop at a time."""
+
+import numpy as np
+
+from ..constants import BINS, HOP, RATE_HZ, WINDOW
+from ..numerics import fourier
+from ..numerics.jit import kernel
+from ..numerics.records import Spectra, Spectrum
+from .encoding import Encoding, channel_orders
+from .resample import LANES, design_filter, input_needed, resample_hop
+
+_HOPS_A_WINDOW = WINDOW // HOP
+# Samples are held within these bounds, so that their fourth powers neither overflow nor turn denormal.
+_LARGEST = np.float32(1e5)
+_SMALLEST = np.float32(1e-12)
+_HAMMING = (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
+
+
+@kernel
+def _gather(block: np.ndarray, columns: np.ndarray, buffer: np.ndarray, at: int) -> int:
+    """Copy the wanted columns of `block` into the rows of `buffer`; return the count of non-finite samples."""
+    non_finite = 0
+    for row in range(len(columns)):
+        column, line = np.uint64(columns[row]), buffer[row, at : at + len(block)]
+        for n in range(len(block)):
+            line[n] = block[n, column]
+        for n in range(len(line)):
+            size = abs(line[n])
+            finite = size < np.float32(np.inf)
+            non_finite += not finite
+            line[n] = min(max(line[n], -_LARGEST), _LARGEST) if finite and size > _SMALLEST else np.float32(0)
+    return non_finite
+
+
+@kernel
+def _mix_and_window(inputs: np.ndarray, matrix: np.ndarray, hop: int, history: np.ndarray, out: np.ndarray) -> None:
+    """Mix a hop into the circular (4, channels, HOP) `history`, and write the windowed history to `out`."""
+    for c in range(len(matrix)):
+        newest = history[hop % _HOPS_A_WINDOW, c]
+        newest[:] = 0
+        for row in range(matrix.shape[1]):
+            gain, line = matrix[c, row], inputs[row]
+            if gain != 0:
+                for n in range(HOP):
+                    newest[n] += gain * line[n]
+        for part in range(_HOPS_A_WINDOW):
+            stored = history[(hop + 1 + part) % _HOPS_A_WINDOW, c]
+            window, target = _HAMMING[part * HOP :], out[c, part * HOP :]
+            for n in range(HOP):
+                target[n] = window[n] * stored[n]
+
+
+@kernel
+def _apply_filters(filters: Spectra, spectra: Spectra) -> None:
+    for c in range(len(filters)):
+        line, gain = spectra[c], filters[c]
+        for f in range(BINS):
+            a, b = line.re[f], line.im[f]
+            line.re[f] = a * gain.re[f] - b * gain.im[f]
+            line.im[f] = a * gain.im[f] + b * gain.re[f]
+
+
+@kernel
+def _keep_tail(buffer: np.ndarray, start: int, count: int) -> None:
+    for row in range(len(buffer)):
+        for n in range(count):
+            buffer[row, n] = buffer[row, np.uint64(start + n)]
+
+
+class Stft:
+    """Collects input until a hop is complete, then transforms the newest window."""
+
+    def __init__(self, order: int, rate_hz: int, encoding: Encoding) -> None:
+        channels = (order + 1) ** 2
+        matrix = encoding.matrix[:channels]
+        self.columns = np.flatnonzero(matrix.any(axis=0))
+        self.spectra = Spectrum.array(channels)
+        self.hops = 0
+        self.non_finite_samples = 0
+        self._matrix = np.ascontiguousarray(matrix[:, self.columns], np.float32)
+        self._rate_hz = rate_hz
+        self._table = None if rate_hz == RATE_HZ else design_filter(rate_hz)
+        self._tail = 0 if self._table is None else self._table.shape[1]
+        rows = LANES * -(-len(self.columns) // LANES)
+        self._buffer = np.zeros((rows, self._tail + input_needed(1, rate_hz) + rate_hz // RATE_HZ + 2), np.float32)
+        self._resampled = np.zeros((rows, HOP), np.float32)
+        self._history = np.zeros((_HOPS_A_WINDOW, channels, HOP), np.float32)
+        self._transform = fourier.Transform.new()
+        self._windowed = self._transform.signals
+        self._filters = None
+        if encoding.radial_filters is not None:
+            by_channel = encoding.radial_filters[channel_orders(order)]
+            self._filters = Spectrum.array(channels)
+            self._filters["re"], self._filters["im"] = by_channel.real, by_channel.imag
+        self._received = 0
+        self._begin_hop(0)
+        self._first_full_window = _HOPS_A_WINDOW
+
+    @property
+    def missing(self) -> int:
+        """Input samples still needed for the next hop."""
+        return self._hop_end - self._received
+
+    def feed(self, block: np.ndarray) -> None:
+        """Take at most `missing` float32 samples."""
+        at = self._tail + self._received - self._hop_start
+        self.non_finite_samples += _gather(block, self.columns, self._buffer, at)
+        self._received += len(block)
+
+    def hop_input(self) -> tuple[np.ndarray, int, int]:
+        """The completed hop as it came in: a buffer with a row for each of `columns`, and the span in it."""
+        return self._buffer, self._tail, self._tail + self._hop_end - self._hop_start
+
+    def advance(self) -> bool:
+        """Turn the completed hop into `spectra`. False while the window is still filling."""
+        inputs = self._buffer
+        if self._table is not None:
+            position = self.hops * HOP * self._rate_hz - (self._hop_start - 1) * RATE_HZ
+            resample_hop(self._buffer, self._table, self._rate_hz, position, self._resampled)
+            _keep_tail(self._buffer, self._hop_end - self._hop_start, self._tail)
+            inputs = self._resampled
+        _mix_and_window(inputs, self._matrix, self.hops, self._history, self._windowed)
+        fourier.forward(self._transform, len(self.spectra), self.spectra)
+        if self._filters is not None:
+            _apply_filters(self._filters, self.spectra)
+        self._begin_hop(self.hops + 1)
+        return self.hops >= self._first_full_window
+
+    def skip(self, samples: int) -> None:
+        """Move the clock past lost input. No window will straddle the gap."""
+        self._received += samples
+        hops = self._received * RATE_HZ // (self._rate_hz * HOP)
+        self._begin_hop(hops + (input_needed(hops + 1, self._rate_hz) <= self._received))
+        self._buffer.fill(0)
+        self._first_full_window = self.hops + 1 + _HOPS_A_WINDOW
+
+    def _begin_hop(self, hops: int) -> None:
+        self.hops = hops
+        self._hop_start = input_needed(hops, self._rate_hz)
+        self._hop_end = input_needed(hops + 1, self._rate_hz)

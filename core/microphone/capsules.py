@@ -1,0 +1,90 @@
+"""Encoding the capsules of a spherical array to Ambisonics (Rafaely, "Fundamentals of Spherical Array Processing")."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..constants import BIN_HZ, BINS, MAX_ORDER, RATE_HZ, SPEED_OF_SOUND_M_S
+from ..errors import InputError
+from ..input.encoding import Encoding, highest_order
+from ..numerics.directions import from_azimuth_elevation
+
+_WORST_CONDITION = 8.0  # of the capsules' harmonics
+_NOISE_GAIN_DB = 6.0  # the most that a channel's self-noise may exceed a capsule's
+_LEAST_TOP_HZ = 1500
+
+
+@dataclass(frozen=True)
+class CapsuleArray:
+    """Capsules on a sphere, facing outwards, as (azimuth, elevation) in channel order."""
+
+    name: str
+    angles_deg: tuple[tuple[float, float], ...]
+    radius_m: float  # 0 for coincident capsules
+    rigid: bool = True
+    omni_share: float = 1.0  # of the pattern, on an open sphere: 1 is omni and 0.5 cardioid
+    design_order: int = MAX_ORDER
+
+    @property
+    def directions(self) -> np.ndarray:
+        """Unit vectors, as (capsules, 3)."""
+        return from_azimuth_elevation(*np.transpose(self.angles_deg))
+
+    def harmonics(self, order: int) -> np.ndarray:
+        """Of the capsules' directions, as (capsules, channels)."""
+        from ..numerics.harmonics import n3d_harmonics  # late, so that naming a preset does not load numba
+
+        return n3d_harmonics(self.directions, order).astype(float)
+
+    def highest_order(self) -> int:
+        """The highest order that the geometry gives. Raises InputError if that is none."""
+        count = len(self.angles_deg)
+        if count < 4:
+            raise InputError(f"{self.name} has {count} capsules, and first order needs at least 4")
+        for order in range(min(highest_order(count), self.design_order), 0, -1):
+            if np.linalg.cond(self.harmonics(order)) < _WORST_CONDITION:
+                return order
+        if np.abs(self.angles_deg).max() <= 2 * math.pi:
+            raise InputError(
+                f"the capsules of {self.name} are all within 7 degrees of the front: use degrees, not radians"
+            )
+        raise InputError(
+            f"the capsules of {self.name} lie nearly flat, in one plane, so one side of it cannot be told from the "
+            "other: they must be spread over a sphere"
+        )
+
+    def mode_strengths(self, order: int, frequencies_hz: np.ndarray) -> np.ndarray:
+        """b_n(kr), as (order + 1, frequencies): a plane wave gives a capsule the sum of b_n y_n(capsule) . y_n."""
+        from scipy import special
+
+        n = np.arange(order + 1)[:, None]
+        kr = np.maximum(2 * np.pi * frequencies_hz * self.radius_m / SPEED_OF_SOUND_M_S, 1e-4)
+        slope = special.spherical_jn(n, kr, derivative=True)
+        if self.rigid:
+            return 1j ** (n - 1) / (kr**2 * (slope - 1j * special.spherical_yn(n, kr, derivative=True)))
+        return 1j**n * (self.omni_share * special.spherical_jn(n, kr) - 1j * (1 - self.omni_share) * slope)
+
+    def encoding(self, order: int) -> Encoding:
+        """Least squares over the capsules, then Tikhonov-regularised radial filters."""
+        highest, count = self.highest_order(), len(self.angles_deg)
+        if order > highest:
+            few = (order + 1) ** 2 > count
+            why = (
+                f"that needs {(order + 1) ** 2} capsules and it has {count}"
+                if few
+                else "its capsules are spread too unevenly"
+            )
+            raise InputError(f"{self.name} cannot give order {order}, because {why}: use --order {highest}")
+        alias_kr = 1.2 * highest - 0.2  # near kr = order, and earlier for a tetrahedron, which has no spare capsule
+        top_hz = min(alias_kr * SPEED_OF_SOUND_M_S / (2 * math.pi * self.radius_m + 1e-9), RATE_HZ / 2)
+        if top_hz < _LEAST_TOP_HZ:
+            raise InputError(
+                f"with a radius of {self.radius_m:g} m, {self.name} aliases above {top_hz:.0f} Hz, which leaves too "
+                "little to analyse: check the radius and its unit"
+            )
+        strengths = self.mode_strengths(order, np.arange(BINS) * BIN_HZ)
+        most_gain = 10 ** (_NOISE_GAIN_DB / 20) * math.sqrt(count) / abs(strengths[0, 0])
+        filters = strengths.conj() / (abs(strengths) ** 2 + (2 * most_gain) ** -2)
+        matrix = np.linalg.pinv(self.harmonics(highest))[: (order + 1) ** 2]
+        return Encoding(matrix, filters, top_hz, "capsules")

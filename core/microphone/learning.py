@@ -1,0 +1,92 @@
+"""What the direct sounds teach of the microphone: each order's gain, and at first order the omni channel's phase.
+
+Spaced capsules encoded by a plain matrix, or filtered for another radius, put W ahead of X, Y and Z or behind them.
+With only four channels, the echoes' directions cannot absorb that.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
+from ..numerics.bands import KNOTS, BandScratch, Knots, SmoothSpectrum, interpolate
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Record, Spectrum
+from .response import Microphone, Steering, refresh
+
+_RATE = 0.03  # a hop, in a band that is well heard
+_HALF_SUPPORT_BINS = 10.0
+_MOST_GAIN = 1.3  # a larger gain is a wrong normalisation or noise, and is not followed
+_LEAST_OMNI_GAIN = 0.3  # so that a beam always has a norm
+_MOST_PHASE_RAD = 1.5
+
+
+class DirectSound(Record):
+    """d: a source's direct sound as the channels deliver it."""
+
+    channels: Annotated[Sequence[SmoothSpectrum], MAX_HARMONICS]
+    support: Knots  # the bins' worth of trust that each knot rests on
+
+
+class Learner(Record):
+    """New frames are to be turned by `omni_phase_rad`, and sums of earlier frames by each `omni_step_rad`."""
+
+    omni_phase_rad: Bins
+    omni_step_rad: Bins
+    phase_knots_rad: Knots
+    levels: Annotated[np.ndarray, "f4", MAX_ORDER + 1, KNOTS]  # of each order, along the direct sound's harmonics
+    knots: Knots
+    bands: BandScratch
+
+
+@kernel
+def _rate(direct: DirectSound, knot: int) -> float:
+    return _RATE * direct.support[knot] / (direct.support[knot] + _HALF_SUPPORT_BINS)
+
+
+@kernel
+def learn_gains(learner: Learner, microphone: Microphone, direct: DirectSound, steering: Steering) -> None:
+    """Move D_n towards y_n . d_n / (2n + 1), over the mean of that for orders 0 and 1."""
+    levels = learner.levels
+    for n in range(microphone.order + 1):
+        for knot in range(KNOTS):
+            along = np.float32(0)
+            for c in range(n * n, (n + 1) ** 2):
+                along += steering.harmonics[c] * direct.channels[c].re[knot]
+            levels[n, knot] += _rate(direct, knot) * (along / (2 * n + 1) - levels[n, knot])
+    for n in range(microphone.order + 1):
+        for knot in range(KNOTS):
+            reference = max(0.5 * (levels[0, knot] + levels[1, knot]), 1e-3)
+            learner.knots[knot] = min(max(levels[n, knot] / reference, 0.0 if n else _LEAST_OMNI_GAIN), _MOST_GAIN)
+        interpolate(learner.knots, microphone.gains[n], learner.bands)
+    refresh(microphone)
+
+
+@kernel
+def learn_omni_phase(learner: Learner, direct: DirectSound, steering: Steering) -> None:
+    """Move towards the phase that aligns d_0 with y_1 . d_1."""
+    total, change = learner.phase_knots_rad, learner.knots
+    for knot in range(KNOTS):
+        real = imag = 0.0
+        for c in range(1, 4):
+            real += steering.harmonics[c] * direct.channels[c].re[knot]
+            imag += steering.harmonics[c] * direct.channels[c].im[knot]
+        omni_real, omni_imag = direct.channels[0].re[knot], direct.channels[0].im[knot]
+        lead = math.atan2(imag * omni_real - real * omni_imag, real * omni_real + imag * omni_imag)
+        wanted = total[knot] + _rate(direct, knot) * lead
+        change[knot] = min(max(wanted, -_MOST_PHASE_RAD), _MOST_PHASE_RAD) - total[knot]
+        total[knot] += change[knot]
+    interpolate(change, learner.omni_step_rad, learner.bands)
+    interpolate(total, learner.omni_phase_rad, learner.bands)
+
+
+@kernel
+def turn(line: Spectrum, phase_rad: Bins) -> None:
+    """Turn each bin by a small phase."""
+    for f in range(BINS):
+        half = phase_rad[f] * np.float32(0.5)  # taken for the tangent of the half angle, which needs no trigonometry
+        scale = np.float32(1) / (np.float32(1) + half * half)
+        cosine, sine = (np.float32(1) - half * half) * scale, (half + half) * scale
+        line.re[f], line.im[f] = line.re[f] * cosine - line.im[f] * sine, line.re[f] * sine + line.im[f] * cosine

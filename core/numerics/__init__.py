@@ -1,0 +1,1 @@
+"""Compiling, records, transforms and geometry, with nothing of the method in them."""

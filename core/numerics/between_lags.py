@@ -1,0 +1,59 @@
+"""Reading a residual between its samples."""
+
+from typing import Annotated
+
+import numpy as np
+
+from .fourier import Signals
+from .jit import kernel
+from .records import Harmonics, Record
+
+_TAPS, _PHASES, _BEFORE = 16, 32, 7
+_Taps = Annotated[np.ndarray, "f4", _TAPS]
+
+
+class _Filters(Record):
+    value: _Taps
+    quadrature: _Taps
+    slope: _Taps
+    quadrature_slope: _Taps
+
+
+class Reading(Record):
+    """Each signal at one delay: its value, its Hilbert transform, and the slopes of both."""
+
+    value: Harmonics
+    quadrature: Harmonics
+    slope: Harmonics
+    quadrature_slope: Harmonics
+
+
+def _interpolators() -> np.ndarray:
+    """Least-squares `_Filters` for each fraction of a sample."""
+    omega = np.linspace(0.02, 0.94, 200) * np.pi
+    basis = np.exp(1j * np.outer(omega, np.arange(_TAPS) - _BEFORE))
+    shift = np.exp(1j * np.outer(omega, np.arange(_PHASES + 1) / _PHASES))
+    responses = [1 + 0 * omega, -1j * np.minimum(omega / 0.3, 1), 1j * omega, omega]
+    inverse = np.linalg.inv((basis.conj().T @ basis).real + 0.05 * np.eye(_TAPS))
+    filters = [inverse @ (basis.conj().T @ (response[:, None] * shift)).real for response in responses]
+    return np.ascontiguousarray(np.transpose(filters, (2, 0, 1)), np.float32).reshape(-1).view(_Filters.dtype)
+
+
+_FILTERS = _interpolators()
+
+
+@kernel
+def read_at(signals: Signals, count: int, delay: float, reading: Reading) -> None:
+    """Read the first `count` signals at `delay`, in samples."""
+    whole = int(delay)
+    filters, start = _FILTERS[int((delay - whole) * _PHASES + 0.5)], np.uint64(whole - _BEFORE)
+    for c in range(count):
+        value = quadrature = slope = quadrature_slope = np.float32(0)
+        for i in range(_TAPS):
+            sample = signals[c, start + np.uint64(i)]
+            value += filters.value[i] * sample
+            quadrature += filters.quadrature[i] * sample
+            slope += filters.slope[i] * sample
+            quadrature_slope += filters.quadrature_slope[i] * sample
+        reading.value[c], reading.quadrature[c] = value, quadrature
+        reading.slope[c], reading.quadrature_slope[c] = slope, quadrature_slope

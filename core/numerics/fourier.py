@@ -1,0 +1,60 @@
+"""Real FFTs of several channels, callable from kernels."""
+
+from typing import Annotated, Any
+
+import numpy as np
+import rocket_fft
+
+from ..constants import BINS, MAX_HARMONICS, WINDOW
+from .jit import kernel
+from .records import Record, Spectra, Spectrum
+
+_ROWS = np.array([1], np.int64)
+_UNSCALED: Any = np.float32(1)
+_INVERSE_SCALE: Any = np.float32(1 / WINDOW)
+
+Signals = Annotated[np.ndarray, "f4", MAX_HARMONICS, WINDOW]
+
+
+class Transform(Record):
+    """The two sides of an FFT."""
+
+    signals: Signals
+    interleaved: Annotated[np.ndarray, "f4", MAX_HARMONICS, 2 * (BINS + 1)]  # real and imaginary parts in turn
+
+
+@kernel
+def forward(transform: Transform, count: int, spectra: Spectra) -> None:
+    """Transform the first `count` of `transform.signals` into `spectra`."""
+    bins = transform.interleaved[:count].view(np.complex64)
+    rocket_fft.r2c(transform.signals[:count], bins, _ROWS, True, _UNSCALED, 1)
+    for c in range(count):
+        pairs, line = transform.interleaved[c], spectra[c]
+        for f in range(BINS):
+            line.re[f] = pairs[2 * f]
+            line.im[f] = pairs[2 * f + 1]
+
+
+@kernel
+def load(spectrum: Spectrum, transform: Transform, row: int) -> None:
+    """Make `spectrum` a row of the next `inverse_of_loaded`."""
+    pairs = transform.interleaved[row]
+    for f in range(BINS):
+        pairs[2 * f] = spectrum.re[f]
+        pairs[2 * f + 1] = spectrum.im[f]
+    pairs[2 * BINS] = pairs[2 * BINS + 1] = 0
+
+
+@kernel
+def inverse_of_loaded(transform: Transform, count: int) -> None:
+    """Fill `count` rows of `transform.signals`, scaled so that a flat spectrum of 1 peaks at 1."""
+    bins = transform.interleaved[:count].view(np.complex64)
+    rocket_fft.c2r(bins, transform.signals[:count], _ROWS, False, _INVERSE_SCALE, 1)
+
+
+@kernel
+def inverse(spectra: Spectra, count: int, transform: Transform) -> None:
+    """Transform the first `count` of `spectra` into `transform.signals`."""
+    for c in range(count):
+        load(spectra[c], transform, c)
+    inverse_of_loaded(transform, count)

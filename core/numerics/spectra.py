@@ -1,0 +1,45 @@
+"""Small operations on a Spectrum, or on the first `count` of several."""
+
+import math
+
+import numpy as np
+
+from ..constants import BINS, WINDOW
+from .jit import kernel
+from .records import Bins, Spectra, Spectrum
+
+
+@kernel
+def sum_powers(spectra: Spectra, count: int, floor: float, power: Bins) -> None:
+    """power(f) = floor + the sum over channels of |spectra_c(f)|^2."""
+    for f in range(BINS):
+        power[f] = floor
+    for c in range(count):
+        line = spectra[c]
+        for f in range(BINS):
+            power[f] += line.re[f] * line.re[f] + line.im[f] * line.im[f]
+
+
+@kernel
+def weighted_product(a: Spectrum, b: Spectrum, weight: Bins) -> np.float32:
+    """The sum over bins of weight Re(a b*)."""
+    total = np.float32(0)
+    for f in range(BINS):
+        total += weight[f] * (a.re[f] * b.re[f] + a.im[f] * b.im[f])
+    return total
+
+
+@kernel
+def fill_phasor(gain: float, phase_rad: float, delay: float, out: Spectrum) -> None:
+    """out(f) = gain exp(j (phase - omega delay)), for a `delay` in samples, by doubling the part that is known."""
+    out.re[0], out.im[0] = gain * math.cos(phase_rad), gain * math.sin(phase_rad)
+    turn_re, turn_im = math.cos(2 * math.pi * delay / WINDOW), -math.sin(2 * math.pi * delay / WINDOW)
+    known = 1
+    while known < BINS:
+        a, b = np.float32(turn_re), np.float32(turn_im)
+        for f in range(known):
+            later = np.uint64(known + f)
+            out.re[later] = out.re[f] * a - out.im[f] * b
+            out.im[later] = out.re[f] * b + out.im[f] * a
+        turn_re, turn_im = turn_re * turn_re - turn_im * turn_im, 2 * turn_re * turn_im
+        known *= 2

@@ -1,0 +1,62 @@
+"""Vectors of three, inside kernels. They come in as arrays or tuples, and go out as tuples."""
+
+import math
+
+import numpy as np
+
+from .jit import kernel
+
+Triple = tuple[float, float, float]
+AnyVector = Triple | np.ndarray
+
+
+@kernel
+def dot3(a: AnyVector, b: AnyVector) -> float:
+    """The inner product."""
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@kernel
+def plus(a: AnyVector, scale: float, b: AnyVector) -> Triple:
+    """a + scale b."""
+    return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]
+
+
+@kernel
+def scaled(scale: float, a: AnyVector) -> Triple:
+    """scale a."""
+    return scale * a[0], scale * a[1], scale * a[2]
+
+
+@kernel
+def length(a: AnyVector) -> float:
+    """The Euclidean norm."""
+    return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+
+
+@kernel
+def unit(a: AnyVector) -> Triple:
+    """`a` at length 1."""
+    return scaled(1 / length(a), a)
+
+
+@kernel
+def store(target: np.ndarray, a: AnyVector) -> None:
+    """Copy `a` into `target`."""
+    target[0], target[1], target[2] = a[0], a[1], a[2]
+
+
+@kernel
+def angle_rad(a: AnyVector, b: AnyVector) -> float:
+    """The angle between two unit vectors."""
+    return math.acos(min(max(dot3(a, b), -1.0), 1.0))
+
+
+@kernel
+def tangents(a: AnyVector) -> tuple[Triple, Triple]:
+    """Two unit vectors at right angles to each other and to the unit vector `a`, poles included."""
+    x, y, z = a[0], a[1], a[2]
+    sign = 1.0 if z >= 0 else -1.0
+    scale = -1.0 / (sign + z)
+    mixed = x * y * scale
+    return (1.0 + sign * x * x * scale, sign * mixed, -sign * x), (mixed, sign + y * y * scale, -y)

@@ -1,0 +1,1 @@
+"""What the echoes say of the room: range and walls."""

@@ -1,0 +1,1 @@
+"""Who is there: bin weights, beams, ownership, precedence, motion and each track's life."""

@@ -1,0 +1,80 @@
+"""A source's reference beam, and the evidence that it points at a source."""
+
+import math
+
+import numpy as np
+
+from ..constants import BINS
+from ..microphone.response import Microphone, Steering, beamform, steer, unrelated_power
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Record, Spectra, Spectrum
+from .weights import BinWeights
+
+_ONE, _ZERO = np.float32(1), np.float32(0)
+_ONSET_KEEP, _STEADY_KEEP = 0.85, 0.96  # about a syllable, and half a second
+_DEVIATIONS = 7.0  # neighbouring bins and frames overlap, so this is about 3.5 true ones
+_LEAST_SHARE = 0.02  # ambient noise is never quite isotropic
+# A bin is dominated above the first share plus the second over the root of the channels.
+_DOMINANT_SHARE, _CHANCE_SHARE = np.float32(0.35), np.float32(0.9)
+_FRESH = 0.9  # a sum that kept more than this of itself did more than fade
+_MOST_MARGIN, _MOST_DOMINANCE_BINS = 1.5, 10.0  # capped, so that a loud source is let go as soon as a soft one
+
+
+class Evidence(Record):
+    """What a beam has heard lately of one kind of sound."""
+
+    strength: float  # the bins' worth of plane wave
+    variance: float  # of `strength`, in diffuse sound
+    weight: float
+    margin: float  # 1 or more rules out diffuse sound
+    dominance: float  # the bins that held little else, which an echo weaker than its source cannot do
+
+
+class Beam(Record):
+    """A beam, and what it heard of the last frame and of late."""
+
+    steering: Steering
+    reference: Spectrum  # r = w^H b
+    share: Bins  # of each bin's power, in a plane wave from its direction
+    chance: Bins  # the share that unrelated channels of these powers would give
+    onsets: Evidence
+    steady: Evidence
+    last_strength: float  # of the onsets
+    last_dominance: float
+    strength_is_fresh: bool  # whether the last frame added to it
+    dominance_is_fresh: bool
+
+
+@kernel
+def _gather(evidence: Evidence, keep: float, weight: Bins, beam: Beam, norm: Bins) -> None:
+    """Only what exceeds chance is evidence, so that neither a dead channel nor a noisy one looks like a direction."""
+    total = variance = mass = dominated = np.float32(1e-9)
+    for f in range(BINS):
+        total += weight[f] * (beam.share[f] - beam.chance[f])
+        variance += (weight[f] / norm[f]) ** 2
+        mass += weight[f]
+        bar = _DOMINANT_SHARE + _CHANCE_SHARE / np.sqrt(norm[f])
+        dominated += weight[f] * max(_ZERO, beam.share[f] - bar) / max(_ONE - bar, np.float32(0.1))
+    evidence.strength = keep * evidence.strength + float(total)
+    evidence.variance = keep * keep * evidence.variance + float(variance)
+    evidence.weight = keep * evidence.weight + float(mass)
+    needed = _DEVIATIONS * math.sqrt(evidence.variance) + _LEAST_SHARE * evidence.weight + 1  # over what one bin gives
+    evidence.margin = min(keep * evidence.margin + float(total) / needed, evidence.strength / needed, _MOST_MARGIN)
+    evidence.dominance = min(keep * evidence.dominance + float(dominated), _MOST_DOMINANCE_BINS)
+
+
+@kernel
+def listen(beam: Beam, spectra: Spectra, weights: BinWeights, microphone: Microphone) -> None:
+    """Take in a frame: r = w^H b, and share = |r|^2 |a|^2 / |b|^2."""
+    reference, norm, inverse_power = beam.reference, microphone.norm, weights.inverse_power
+    steer(microphone, beam.steering)
+    beamform(microphone, beam.steering, spectra, reference)
+    unrelated_power(microphone, beam.steering, spectra, beam.chance)
+    for f in range(BINS):
+        beam.share[f] = (reference.re[f] ** 2 + reference.im[f] ** 2) * norm[f] * inverse_power[f]
+        beam.chance[f] *= inverse_power[f] / norm[f]
+    _gather(beam.onsets, _ONSET_KEEP, weights.onset, beam, norm)
+    _gather(beam.steady, _STEADY_KEEP, weights.steady, beam, norm)
+    beam.strength_is_fresh = beam.onsets.strength > _FRESH * beam.last_strength
+    beam.dominance_is_fresh = beam.onsets.dominance > _FRESH * beam.last_dominance
+    beam.last_strength, beam.last_dominance = beam.onsets.strength, beam.onsets.dominance

@@ -1,0 +1,78 @@
+"""One source, from its first frame to its last. Tracks are reused, so that a new source allocates nothing."""
+
+import enum
+import math
+
+from ..echoes.atoms import Echoes
+from ..echoes.gtvv import Gtvv, restart
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Record, replace, wipe
+from ..numerics.vectors import store
+from ..room.ranging import Range
+from .beam import Beam
+from .motion import Motion, start_at_rest
+
+_STILL = 0.3  # the most `movement` of a source that may teach the microphone's response and the walls
+
+
+class State(enum.IntEnum):
+    """`life_cycle` has the test for each change."""
+
+    GONE = 0  # its slot is free, but for a while it can be resumed
+    ON_TRIAL = 1  # too new to be cleared of being an echo
+    SOUNDING = 2
+    PAUSED = 3  # between phrases
+    ECHO = 4  # of another track
+
+
+class Life(Record):
+    """What decides a track's state."""
+
+    state: int
+    id: int  # 0 until it is first reported
+    age_hops: int
+    quiet_hops: int
+    resumable_until_hop: int
+    is_steady: bool
+    repeats_another: bool
+    is_reported: bool
+    prominence: float
+    confidence: float
+
+
+class Track(Record):
+    """All that is known of one source."""
+
+    life: Life
+    beam: Beam
+    owned: Bins  # its part of each bin's weight in this frame
+    motion: Motion
+    gtvv: Gtvv
+    echoes: Echoes
+    range: Range
+
+
+@kernel
+def is_still(track: Track) -> bool:
+    """Whether its GTVV describes one place."""
+    return track.motion.movement < _STILL and not track.gtvv.staleness
+
+
+@kernel
+def take_evidence(track: Track, candidate: Beam, order: int) -> None:
+    """Go on from where the track points, with what `candidate` has heard."""
+    replace(track.beam.onsets, candidate.onsets)
+    replace(track.beam.steady, candidate.steady)
+    track.life.quiet_hops = track.life.resumable_until_hop = 0
+    start_at_rest(track.motion, track.beam.steering.direction, order)
+
+
+@kernel
+def start(track: Track, candidate: Beam, order: int) -> None:
+    """Begin on a new source where `candidate` points."""
+    wipe(track.life)
+    wipe(track.echoes)
+    restart(track.gtvv, (order + 1) ** 2)
+    track.range.distance_m, track.range.error = 0.0, math.inf
+    store(track.beam.steering.direction, candidate.steering.direction)
+    take_evidence(track, candidate, order)

@@ -1,0 +1,72 @@
+"""Plain NumPy counterparts of the kernels' records."""
+
+import numpy as np
+
+from gtvv.core.echoes.atoms import Echoes
+from gtvv.core.input.encoding import channel_orders
+from gtvv.core.microphone import response
+from gtvv.core.numerics.directions import from_azimuth_elevation
+from gtvv.core.numerics.harmonics import n3d_harmonics
+from gtvv.core.numerics.records import Spectrum
+from gtvv.core.sources.beam import Beam, listen
+from gtvv.core.sources.weights import BinWeights
+
+ORDER, CHANNELS = 2, 9
+OMEGA = np.arange(512) * np.pi / 512
+DOA = from_azimuth_elevation(40, 10)
+BLUR = np.exp(-0.5 * (((np.arange(512) // 16 + 0.5)[:, None] - np.arange(33)) / 1.5) ** 2)
+BLUR[BLUR <= 1e-4] = 0
+
+
+def put(target, values):
+    target["re"][: len(values)], target["im"][: len(values)] = values.real, values.imag
+    return target
+
+
+def spectra_of(values, rows=None):
+    return put(Spectrum.array(rows or len(values)), values)
+
+
+def joined(spectra):
+    return spectra["re"].astype(float) + 1j * spectra["im"]
+
+
+def noise(rng, *shape):
+    return rng.standard_normal(shape) + 1j * rng.standard_normal(shape)
+
+
+def to_bins(knots):
+    return np.interp((np.arange(512) + 0.5) / 16, np.arange(33), knots)
+
+
+def echoes_of(directions, delays, gains, phases=0.0):
+    echoes = Echoes.new()
+    echoes.count, atoms = len(delays), echoes.atoms[: len(delays)]
+    atoms["direction"], atoms["delay"], atoms["gain"], atoms["phase_rad"] = directions, delays, gains, phases
+    atoms["confidence"], atoms["spread_rad"] = 0.95, 0.01
+    return echoes
+
+
+def model_of(echoes, gains=1.0):
+    atoms = echoes.atoms[: echoes.count]
+    phasors = atoms["gain"][:, None] * np.exp(1j * (atoms["phase_rad"][:, None] - atoms["delay"][:, None] * OMEGA))
+    return gains * (n3d_harmonics(atoms["direction"], ORDER).T @ phasors)
+
+
+def microphone_of(rng=None):
+    """An ideal microphone, or with `rng` one of uneven gains; and each channel's gain."""
+    microphone = response.Microphone.new()
+    response.set_up(microphone, ORDER)
+    if rng:
+        microphone.gains[: ORDER + 1] = rng.uniform(0.5, 1.2, (ORDER + 1, 512))
+        response.refresh(microphone)
+    return microphone, microphone.gains[channel_orders(ORDER)]
+
+
+def beam_on(bins, microphone):
+    """A beam towards DOA that has heard one frame, with every bin at full weight."""
+    weights, beam = BinWeights.new(), Beam.new()
+    weights.onset[:] = weights.steady[:] = 1
+    weights.inverse_power[:], beam.steering.direction[:] = 1 / (abs(bins) ** 2).sum(axis=0), DOA
+    listen(beam, spectra_of(bins), weights, microphone)
+    return beam

@@ -1,0 +1,1 @@
+"""Measuring gtvv itself: simulation, experiments, benchmarks and the soak."""

@@ -1,0 +1,1 @@
+"""The experiments of `gtvv evaluate`, each with `report(talkers, rng, rooms)`."""

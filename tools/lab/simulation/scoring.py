@@ -1,0 +1,97 @@
+"""Frames against the truth."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gtvv.core import Frame, Reflection, Source, Wall
+from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevation
+
+from .room import Response
+
+SETTLED_S = 1.6
+_COUNTED_DELAY_MS = 25.0
+
+
+@dataclass(frozen=True)
+class Rule:
+    """When a reflection counts as one of the room's echoes. Each echo counts once."""
+
+    within_deg: float
+    within_ms: float
+    first_order_only: bool
+
+
+PAPER_RULE = Rule(20, math.inf, first_order_only=True)
+STRICT_RULE = Rule(15, 0.25, first_order_only=False)
+
+
+def direction_of(arrival: Source | Reflection | Wall) -> np.ndarray:
+    """The unit vector of a reported direction."""
+    return from_azimuth_elevation(arrival.azimuth_deg, arrival.elevation_deg)
+
+
+def mean(values: Sequence[float]) -> float:
+    """NaN if there is nothing to average."""
+    return float(np.mean(values)) if len(values) else math.nan
+
+
+def match_echoes(reflections: Iterable[Reflection], truth: Response, rule: Rule = STRICT_RULE) -> list[int | None]:
+    """For each reflection, the index of the true echo that it is, or None."""
+    free = truth.echo_bounces == 1 if rule.first_order_only else truth.echo_bounces > 0
+    matches: list[int | None] = []
+    for reflection in reflections:
+        off_deg = angle_between_deg(truth.echo_directions, direction_of(reflection))
+        near = free & (off_deg <= rule.within_deg) & (abs(truth.echo_delays_ms - reflection.delay_ms) <= rule.within_ms)
+        match = min(np.flatnonzero(near).tolist(), key=lambda i: (truth.echo_bounces[i], off_deg[i]), default=None)
+        matches.append(match)
+        if match is not None:
+            free[match] = False
+    return matches
+
+
+@dataclass
+class Score:
+    """Pools the first source of the settled frames of many scenes. Errors are those of first-order echoes."""
+
+    rule: Rule = STRICT_RULE
+    heard: list[bool] = field(default_factory=list)
+    doa_error_deg: list[float] = field(default_factory=list)
+    within_uncertainty: list[bool] = field(default_factory=list)
+    range_error: list[float] = field(default_factory=list)  # relative; infinite where no range was given
+    detections: list[int] = field(default_factory=list)
+    recall: list[float] = field(default_factory=list)
+    real: list[bool] = field(default_factory=list)
+    confidence: list[float] = field(default_factory=list)
+    echo_error_deg: list[float] = field(default_factory=list)
+    delay_error_ms: list[float] = field(default_factory=list)
+    gain_error_db: list[float] = field(default_factory=list)
+
+    def add(self, frames: Iterable[Frame], truth: Response, from_s: float = SETTLED_S) -> "Score":
+        """Score a scene with one still source."""
+        for frame in frames:
+            if frame.time_s >= from_s:
+                self.heard.append(bool(frame.sources))
+                if frame.sources:
+                    self._add_source(frame.sources[0], truth)
+        return self
+
+    def _add_source(self, source: Source, truth: Response) -> None:
+        self.doa_error_deg.append(float(angle_between_deg(direction_of(source), truth.direction)))
+        if source.uncertainty_deg is not None:
+            self.within_uncertainty.append(self.doa_error_deg[-1] <= source.uncertainty_deg)
+        self.range_error.append(abs((source.distance_m or math.inf) / truth.distance_m - 1))
+        counted, found = (truth.echo_bounces == 1) & (truth.echo_delays_ms < _COUNTED_DELAY_MS), 0
+        for echo, match in zip(source.reflections, match_echoes(source.reflections, truth, self.rule), strict=True):
+            self.real.append(match is not None)
+            self.confidence.append(echo.confidence)
+            if match is not None and counted[match]:
+                found += 1
+                self.echo_error_deg.append(float(angle_between_deg(direction_of(echo), truth.echo_directions[match])))
+                self.delay_error_ms.append(abs(echo.delay_ms - truth.echo_delays_ms[match]))
+                self.gain_error_db.append(abs(20 * math.log10(echo.gain / truth.echo_gains[match])))
+        self.detections.append(found)
+        if counted.any():
+            self.recall.append(found / counted.sum())

@@ -1,0 +1,101 @@
+"""Dry sounds at 16 kHz and unit RMS, and noise."""
+
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from scipy import signal
+
+from gtvv.core import InputError
+from gtvv.core.constants import RATE_HZ
+from gtvv.core.input.encoding import channel_orders, highest_order
+
+_VOWEL_FORMANTS_HZ = ((730, 1090, 2440), (270, 2290, 3010), (530, 1840, 2480), (570, 840, 2410), (300, 870, 2240))
+_SPEECH_SUFFIXES = (".wav", ".flac", ".ogg", ".opus")
+_MAX_SPEECH_S = 60
+
+
+def _vowel(samples: int, pitch_hz: float, rng: np.random.Generator) -> np.ndarray:
+    glide = np.linspace(rng.uniform(0.8, 1.25), rng.uniform(0.8, 1.25), samples) * (
+        1 + 0.02 * rng.standard_normal(samples)
+    )
+    pulses = np.diff(np.floor(np.cumsum(pitch_hz * glide) / RATE_HZ), prepend=0)
+    excitation = pulses + 0.02 * rng.standard_normal(samples)
+    formants_hz = np.array([*_VOWEL_FORMANTS_HZ[rng.integers(5)], 3600, 4700]) * rng.uniform(0.9, 1.1, 5)
+    formants = [signal.lfilter(*signal.iirpeak(hz, hz / (90 + hz / 15), RATE_HZ), excitation) for hz in formants_hz]
+    return np.array([1, -0.5, 0.25, -0.15, 0.08]) @ formants
+
+
+def _consonant(samples: int, rng: np.random.Generator) -> np.ndarray:
+    return signal.lfilter(*signal.iirpeak(rng.uniform(2000, 6500), 1.5, RATE_HZ), rng.standard_normal(samples))
+
+
+def synthetic_talker(seconds: float, rng: np.random.Generator) -> np.ndarray:
+    """Babble of gliding vowels, hisses and short pauses, at about four syllables a second."""
+    total, pitch_hz = round(seconds * RATE_HZ), rng.uniform(100, 210)
+    parts: list[np.ndarray] = []
+
+    def add(sound: np.ndarray, level: float) -> None:
+        parts.append(sound / sound.std() * level * signal.windows.tukey(len(sound), 0.5))
+
+    while sum(map(len, parts)) < total:
+        if rng.random() < 0.5:
+            add(_consonant(round(rng.uniform(0.03, 0.1) * RATE_HZ), rng), rng.uniform(0.1, 0.4))
+        add(_vowel(round(rng.uniform(0.1, 0.25) * RATE_HZ), pitch_hz, rng), rng.uniform(0.4, 1.0))
+        parts.append(np.zeros(round(rng.choice([0.01, 0.04, 0.25], p=[0.5, 0.38, 0.12]) * RATE_HZ)))
+    speech = np.concatenate(parts)[:total]
+    return speech / speech.std()
+
+
+def claps(seconds: float, rng: np.random.Generator) -> np.ndarray:
+    """Two claps a second."""
+    since_clap_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ % 0.5
+    sound = rng.standard_normal(len(since_clap_s)) * np.exp(-since_clap_s / 0.005)
+    return sound / sound.std()
+
+
+def pink_noise(seconds: float, rng: np.random.Generator) -> np.ndarray:
+    """Steady noise that falls by 3 dB an octave from 50 Hz."""
+    samples = round(seconds * RATE_HZ)
+    slope = np.maximum(np.fft.rfftfreq(samples, 1 / RATE_HZ), 50) ** -0.5
+    sound = np.fft.irfft(np.fft.rfft(rng.standard_normal(samples)) * slope, samples)
+    return sound / sound.std()
+
+
+class Talkers:
+    """Speech from the files in a folder, in turn, or from the synthetic talker if there is none."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._files = sorted(p for p in folder.rglob("*") if p.suffix.lower() in _SPEECH_SUFFIXES) if folder else []
+        self._turn = 0
+        if folder and not self._files:
+            raise InputError(f"no speech in {folder}: name a folder with {', '.join(_SPEECH_SUFFIXES)} files")
+
+    def next(self, seconds: float, rng: np.random.Generator) -> np.ndarray:
+        """The next talker, without long pauses, looped to length."""
+        if not self._files:
+            return synthetic_talker(seconds, rng)
+        path = self._files[self._turn % len(self._files)]
+        self._turn += 1
+        try:
+            with soundfile.SoundFile(path) as file:
+                first_channel = np.nan_to_num(file.read(_MAX_SPEECH_S * file.samplerate, always_2d=True)[:, 0])
+                speech = signal.resample_poly(first_channel, RATE_HZ, file.samplerate)
+        except soundfile.LibsndfileError as error:
+            raise InputError(f"cannot read {path} ({error.error_string}): move it out of the folder") from error
+        quarters = speech[: len(speech) // 4000 * 4000].reshape(-1, 4000)
+        if not quarters.any():
+            raise InputError(f"{path} is silent or under 0.25 s long: move it out of the folder")
+        spoken = quarters[quarters.std(axis=1) >= 0.1 * quarters.std()].ravel()
+        return np.resize(spoken, round(seconds * RATE_HZ)) / spoken.std()
+
+
+def diffuse_noise(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """White isotropic AmbiX noise whose omni channel has unit RMS."""
+    return rng.standard_normal(shape) / np.sqrt(2 * channel_orders(highest_order(shape[1])) + 1)
+
+
+def with_noise(scene: np.ndarray, snr_db: float, rng: np.random.Generator) -> np.ndarray:
+    """`scene` in diffuse noise, as float32 with its peak at half of full scale."""
+    noisy = scene + diffuse_noise(scene.shape, rng) * scene[:, 0].std() * 10 ** (-snr_db / 20)
+    return (0.5 * noisy / np.abs(noisy).max()).astype(np.float32)

@@ -1,0 +1,81 @@
+"""A JACK dummy server with a player on it, which PortAudio sees as a microphone."""
+
+import contextlib
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+_PERIOD = 512
+_START_DEADLINE_S = 15
+
+
+def jack_environment(server: str) -> dict[str, str]:
+    """The variables that point JACK clients at `server` alone."""
+    return {"JACK_DEFAULT_SERVER": server, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
+
+
+@contextlib.contextmanager
+def _process(command: Sequence[object], server: str, output: int) -> Iterator["subprocess.Popen[bytes]"]:
+    arguments, environment = list(map(str, command)), os.environ | jack_environment(server)
+    with subprocess.Popen(
+        arguments, env=environment, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.DEVNULL
+    ) as child:
+        try:
+            yield child
+        finally:
+            child.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                child.wait(3)
+            child.kill()
+
+
+@contextlib.contextmanager
+def sound_card(audio: np.ndarray, rate_hz: int, server: str, names: Sequence[str] = ("array",)) -> Iterator[None]:
+    """Offer `audio`, looped, as inputs with the given names."""
+    jackd = ("jackd", "--no-realtime", "--sync", "-n", server, "-d", "dummy", "-r", rate_hz, "-p", _PERIOD)
+    with tempfile.TemporaryDirectory() as folder, _process(jackd, server, subprocess.DEVNULL):
+        np.save(path := Path(folder, "audio.npy"), audio.T.astype(np.float32, order="C"))
+        with _process((sys.executable, "-m", __name__, path, *names), server, subprocess.PIPE) as player:
+            if not (player.stdout and player.stdout.readline()):
+                raise OSError("the JACK dummy server did not start; it needs jackd and the JACK-Client package")
+            yield
+
+
+def _offer(audio: np.ndarray, name: str) -> object:
+    import jack
+
+    deadline_s = time.monotonic() + _START_DEADLINE_S
+    while True:
+        try:
+            client = jack.Client(name, no_start_server=True)
+            break
+        except jack.JackOpenError:
+            if time.monotonic() > deadline_s:
+                raise
+            time.sleep(0.1)
+    ports = [client.outports.register(f"out_{i + 1}") for i in range(len(audio))]
+    played = 0
+
+    def fill(count: int) -> None:
+        nonlocal played
+        for port, channel in zip(
+            ports, audio.take(np.arange(played, played + count) % audio.shape[1], axis=1), strict=True
+        ):
+            port.get_array()[:] = channel
+        played += count
+
+    client.set_process_callback(fill)
+    client.activate()
+    return client
+
+
+if __name__ == "__main__":
+    _clients = [_offer(np.load(sys.argv[1]), name) for name in sys.argv[2:]]
+    print("playing", flush=True)
+    sys.stdin.read()

@@ -1,0 +1,1 @@
+"""Frames for people: summaries, tables, CSV and plots."""

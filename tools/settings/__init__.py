@@ -1,0 +1,1 @@
+"""From flags and users' files to an analyser."""
