@@ -68,11 +68,11 @@ class Analyzer:
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
         #: The fewest channels that a block may have.
         self.input_channels = int(self._stft.columns[-1]) + 1
-        top_hz = min(encoding.top_hz, _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else 1e9)
+        top_hz = _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else RATE_HZ / 2
         self._health = InputHealth(encoding, self._stft.columns)
         self._heard = False
         self._order_peaks = np.zeros(self.order + 1)
-        self._start(Setting(self.order, top_hz, int(max_sources), mic_height_m))
+        self._start(Setting(self.order, encoding, top_hz, int(max_sources), mic_height_m))
 
     @property
     def warnings(self) -> dict[str, str]:

@@ -8,12 +8,14 @@ from scipy import fft
 from .constants import BINS, WINDOW
 from .echoes import confidence, pursuit
 from .estimator import Setting
+from .fitted import network
 from .frames import Source, Wall
 from .hop import Analysis, hop
-from .microphone import response
-from .numerics.records import Spectra, Spectrum
+from .microphone import assembly
+from .numerics.records import Spectra
 from .report import ReportReader
-from .sources import finder, life_cycle, roster, weights
+from .room import ranging
+from .sources import finder, life_cycle, roster, uncertainty, weights
 from .sources.track import Track
 
 
@@ -23,15 +25,18 @@ class DefaultMethod:
     def __init__(self, setting: Setting) -> None:
         self._boxed = Analysis.array(1)
         self.analysis = analysis = cast(Analysis, self._boxed[0])
-        self._top_hz = setting.top_hz
         self._reader = ReportReader(analysis.report)
-        response.set_up(analysis.microphone, setting.order)
-        weights.set_up(analysis.weights, setting.top_hz)
+        microphone = analysis.microphone
+        top_hz = assembly.set_up(microphone, analysis.learner, analysis.tetrahedron, setting.order, setting.encoding)
+        self._top_hz = min(top_hz, setting.top_hz)
+        weights.set_up(analysis.weights, self._top_hz)
         finder.set_up(analysis.finder, setting.order)
         roster.set_up(analysis.roster, setting.order, setting.max_sources)
-        pursuit.set_up(analysis.pursuit, setting.order)
+        pursuit.set_up(analysis.pursuit, microphone.search_order)
         confidence.set_up(analysis.judge, setting.order)
-        analysis.learner.levels[:] = 1
+        network.set_up(analysis.doubter.network, "uncertainty", uncertainty.Features)
+        network.set_up(analysis.ranger.network, "range", ranging.Features)
+        analysis.walls.mic_height_m = setting.mic_height_m or 0.0
         analysis.roster.last_id = setting.last_id
         analysis.ranger.order, analysis.ranger.mic_height_m = setting.order, setting.mic_height_m or 0.0
 
@@ -67,13 +72,9 @@ class DefaultMethod:
         if not (tracks := self.reported_tracks):
             return np.zeros(BINS)
         oldest, microphone = min(tracks, key=lambda track: track.life.id), self.analysis.microphone
-        model = Spectrum.array(len(oldest.gtvv.model))
-        model[: microphone.channels] = oldest.gtvv.model[: microphone.channels]
-        response.to_field(microphone, model)
-        heard = model[: microphone.channels]
-        lags = fft.irfft(oldest.gtvv.trust * (heard["re"] + 1j * heard["im"]), WINDOW)
-        by_order = (oldest.gtvv.trust * microphone.gains**2).mean(axis=1)
-        direct = np.sqrt(by_order**2 @ (2 * np.arange(len(by_order)) + 1))
+        heard, trust = np.asarray(oldest.gtvv.model[: microphone.channels]), oldest.gtvv.trust
+        lags = fft.irfft(trust * (heard["re"] + 1j * heard["im"]), WINDOW)
+        direct = (trust * np.sqrt(microphone.norm)).mean()
         sizes = np.sqrt((lags**2).sum(axis=0) + oldest.echoes.residual_energy)[:BINS] / (direct + 1e-9)
         sizes[0] = 1
         return sizes

@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from .frames import Source, Wall
+from .input.encoding import Encoding
 from .numerics.records import Spectra
 
 
@@ -14,7 +15,8 @@ class Setting:
     """What a method is told at its start."""
 
     order: int
-    top_hz: float  # above this the channels are not to be trusted
+    encoding: Encoding
+    top_hz: float  # above this the input holds nothing
     max_sources: int = 4
     mic_height_m: float | None = None
     last_id: int = 0  # ids go on from here

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from .constants import BINS, HOP_S
+from .echoes.clusters import gather_clusters
 from .echoes.confidence import Judge, judge_atoms
 from .echoes.cross_spectra import accumulate, check_freshness
 from .echoes.fading import measure_overlap
+from .echoes.following import follow
+from .echoes.frame import frame_direction, weigh_frame
 from .echoes.gtvv import climb
 from .echoes.metric import measure_norms
 from .echoes.pursuit import Pursuit, pursue
@@ -15,10 +15,12 @@ from .echoes.residual import find_residual
 from .echoes.selection import select
 from .echoes.synthesis import synthesise
 from .echoes.workspace import Workspace
+from .microphone import tetrahedron
 from .microphone.learning import Learner, learn_gains, learn_omni_phase, turn
-from .microphone.response import Microphone, correlate
+from .microphone.response import Microphone, refresh
+from .microphone.tetrahedron import Tetrahedron
 from .numerics.jit import kernel
-from .numerics.records import Bins, Record, Spectra
+from .numerics.records import Record, Spectra
 from .numerics.vectors import store
 from .report import Report, write_report
 from .room.ranging import Ranger, estimate_range
@@ -30,18 +32,15 @@ from .sources.motion import blend, correct, predict
 from .sources.ownership import share_out
 from .sources.precedence import Precedence, compare_arrivals
 from .sources.roster import Roster, ranked
-from .sources.track import Track, is_still
+from .sources.track import Track, is_still, keeps_direction, share_kept
+from .sources.uncertainty import RADIUS_68, Doubter, uncertainty_rad
 from .sources.weights import BinWeights, weigh_bins
 
-_ONE, _ZERO = np.float32(1), np.float32(0)
-_STILL_MEMORY_S, _MOVING_MEMORY_S = 3.0, 0.18
-_CLEAN_BIN_BONUS = np.float32(0.5)  # a bin that holds only the direct sound counts double
-_SOFTENING = np.float32(0.05)  # of the division by the beam's share
+_LEAST_FRAME_BINS = 0.01
 _ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
-_TYPICAL_RANGE_M = 1.5
 _TEACHING_AGE_HOPS, _SETTLING_HOPS = 8, 30
-_WALL_INTERVAL_HOPS = 8
-_WORST_RANGE_ERROR_FOR_WALLS = 0.1
+_LESSON_INTERVAL_HOPS, _WALL_INTERVAL_HOPS = 4, 8
+_WORST_RANGE_ERROR_FOR_WALLS, _LEAST_RANGE_TRUST_FOR_WALLS = 0.1, 0.9
 
 
 class Analysis(Record):
@@ -49,86 +48,104 @@ class Analysis(Record):
 
     microphone: Microphone
     learner: Learner
+    tetrahedron: Tetrahedron
     weights: BinWeights
     finder: Finder
     roster: Roster
     precedence: Precedence
     workspace: Workspace
-    scale: Bins
     pursuit: Pursuit
     judge: Judge
+    doubter: Doubter
     ranger: Ranger
     walls: WallMap
     report: Report
+    pursuits: int
 
 
 @kernel
-def _gather(analysis: Analysis, track: Track, spectra: Spectra) -> None:
-    """Add the track's bins to its GTVV, and correct its quick direction by this frame's own lag 0.
-
-    Each bin is divided by its power, so no level is special and a burst leaves no mark. Lag 0 is divided by the
-    beam's power instead, which makes it b / r, whose mean the echoes do not bias.
-    """
-    beam, gtvv, motion, microphone, space = (
-        track.beam,
-        track.gtvv,
-        track.motion,
-        analysis.microphone,
-        analysis.workspace,
-    )
-    keep = 1 - HOP_S * (1 / _STILL_MEMORY_S + max(motion.movement**2, gtvv.staleness) / _MOVING_MEMORY_S)
-    reference, scaled, mass, curvature = beam.reference, space.scaled_reference, _ZERO, _ZERO
-    for f in range(BINS):
-        analysis.scale[f] = track.owned[f] * analysis.weights.inverse_power[f]
-        scale = analysis.scale[f] / (_ONE - _CLEAN_BIN_BONUS * min(beam.share[f], _ONE))
-        scaled.re[f], scaled.im[f] = scale * reference.re[f], scale * reference.im[f]
-        space.bin_mass[f] = scaled.re[f] * reference.re[f] + scaled.im[f] * reference.im[f]
-        sharpen = _ONE / (beam.share[f] + _SOFTENING)
-        space.probe.re[f], space.probe.im[f] = sharpen * scaled.re[f], sharpen * scaled.im[f]
-        mass += space.bin_mass[f] * microphone.norm[f]
-        curvature += space.bin_mass[f] * microphone.steepness[f] * sharpen
-    gtvv.mass = keep * gtvv.mass + float(mass)
-    check_freshness(gtvv, accumulate(gtvv, spectra, scaled, keep, microphone.channels), space.bin_mass, microphone)
-    measure_overlap(gtvv.fading, reference, analysis.scale, gtvv.trust, keep)
-    if mass > 0.01:
-        correlate(microphone, spectra, space.probe, space.lag_zero.pull)
-        space.lag_zero.curvature = float(curvature)
-        correct(motion, climb(space.lag_zero, beam.steering.direction, microphone.order), float(mass))
-    predict(motion)
+def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bool) -> None:
+    """Move the track's echoes on to this frame, add its bins to its GTVV, and correct its quick direction."""
+    beam, gtvv, microphone, space = track.beam, track.gtvv, analysis.microphone, analysis.workspace
+    weigh_frame(beam, track.owned, analysis.weights, space)
+    if with_pursuit:
+        synthesise(track.echoes, microphone, space, gtvv.model)
+        follow(gtvv, track.echoes, microphone, beam.steering, spectra, space)
+    keep = share_kept(track)
+    gtvv.mass = keep * gtvv.mass + space.frame_mass
+    product = accumulate(gtvv, spectra, space.scaled_reference, keep, microphone.channels)
+    check_freshness(gtvv, product, space.bin_mass, beam.steering.norm)
+    measure_overlap(gtvv.fading, beam.reference, space.scale, gtvv.trust, keep)
+    if space.frame_mass > _LEAST_FRAME_BINS:
+        correct(track.motion, frame_direction(beam, microphone, spectra, space), space.frame_mass)
+    predict(track.motion)
 
 
 @kernel
 def _explain(analysis: Analysis, track: Track) -> None:
     """Take the model out of the track's GTVV, improve it, and say what it shows."""
     gtvv, echoes, steering, microphone = track.gtvv, track.echoes, track.beam.steering, analysis.microphone
-    space, judge = analysis.workspace, analysis.judge
-    synthesise(echoes, microphone, space, gtvv.model)
+    space = analysis.workspace
     find_residual(gtvv, microphone, steering, space)
-    store(track.motion.long, climb(space.lag_zero, steering.direction, microphone.order))
+    store(track.motion.long, climb(space.lag_zero, steering.direction, microphone))
     measure_norms(analysis.pursuit.metric, gtvv, microphone)
     pursue(echoes, space.transform.signals, steering, analysis.pursuit)
-    judge.freshness, judge.range_m = 1 - gtvv.staleness, track.range.distance_m or _TYPICAL_RANGE_M
-    store(judge.direction_now, steering.direction)
-    store(judge.direction_then, track.motion.long)
-    judge_atoms(echoes, judge)
-    select(echoes, gtvv.fading, judge.range_m)
-    estimate_range(analysis.ranger, echoes, steering.direction, track.range)
+    gather_clusters(echoes, microphone.order, analysis.pursuit.metric)
+
+
+@kernel
+def _assess(analysis: Analysis, track: Track) -> None:
+    """Say how sure the direction is, which echoes are real, and how far away the source is."""
+    echoes, ranger, source, atom = (
+        track.echoes,
+        analysis.ranger,
+        analysis.doubter.features[0],
+        analysis.judge.features[0],
+    )
+    track.uncertainty_rad = uncertainty_rad(track, analysis.microphone, analysis.doubter)
+    atom.noise, atom.direct_misfit, atom.spill = source.noise, source.direct_misfit, source.spill
+    atom.staleness, atom.lag, atom.sway = source.staleness, source.lag, source.sway
+    judge_atoms(echoes, analysis.pursuit.metric, analysis.judge)
+    select(echoes, track.gtvv.fading)
+    store(ranger.direction, track.beam.steering.direction)
+    ranger.direction_error_rad = track.uncertainty_rad / RADIUS_68
+    ranger.floor_m = ranger.mic_height_m or analysis.walls.floor_m
+    estimate_range(ranger, echoes, track.range)
 
 
 @kernel
 def _learn_microphone(analysis: Analysis, teacher: Track) -> None:
-    learn_gains(analysis.learner, analysis.microphone, teacher.gtvv.direct, teacher.beam.steering)
-    if analysis.microphone.order == 1:
-        learn_omni_phase(analysis.learner, teacher.gtvv.direct, teacher.beam.steering)
+    learner, microphone, direct, steering = (
+        analysis.learner,
+        analysis.microphone,
+        teacher.gtvv.direct,
+        teacher.beam.steering,
+    )
+    learn_gains(learner, microphone, direct, steering)
+    if microphone.order == 1:
+        learn_omni_phase(learner, microphone, direct, steering)
         for rank in range(analysis.roster.count):
-            turn(ranked(analysis.roster, rank).gtvv.cross[0], analysis.learner.omni_step_rad)
+            turn(ranked(analysis.roster, rank).gtvv.cross[0], learner.omni_step_rad)
+    if analysis.tetrahedron.is_used:
+        tetrahedron.learn(analysis.tetrahedron, microphone, direct, steering)
+    refresh(microphone)
+
+
+@kernel
+def _can_teach(track: Track) -> bool:
+    return track.life.is_reported and track.life.age_hops >= _TEACHING_AGE_HOPS and keeps_direction(track)
 
 
 @kernel
 def _shows_walls(track: Track) -> bool:
     life = track.life
     is_settled = life.is_reported and life.confidence > 0.5 and life.age_hops > _SETTLING_HOPS
-    return is_settled and is_still(track) and track.range.error < _WORST_RANGE_ERROR_FOR_WALLS
+    return (
+        is_settled
+        and is_still(track)
+        and track.range.error < _WORST_RANGE_ERROR_FOR_WALLS
+        and track.range.trust > _LEAST_RANGE_TRUST_FOR_WALLS
+    )
 
 
 @kernel
@@ -140,6 +157,7 @@ def hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool) -> None
     analysis = boxed[0]
     microphone, weights, finder, roster = analysis.microphone, analysis.weights, analysis.finder, analysis.roster
     roster.hop += 1
+    analysis.pursuits += with_pursuit
     if microphone.order == 1:
         turn(spectra[0], analysis.learner.omni_phase_rad)
     weigh_bins(weights, spectra, microphone.channels)
@@ -152,13 +170,19 @@ def hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool) -> None
         track = ranked(roster, rank)
         if roster.count > 1 and is_pausing(track):
             track.owned[:] = 0  # or its rivals' sound would draw it towards them
-        _gather(analysis, track, spectra)
+        _gather(analysis, track, spectra, with_pursuit)
         if with_pursuit and track.gtvv.mass > 1e-3:
             _explain(analysis, track)
+            _assess(analysis, track)
         doubt = _ECHO_DOUBT * track.gtvv.cross_term_share * (1 - 0.4 * track.gtvv.staleness)
         store(track.beam.steering.direction, blend(track.motion, doubt))
-        if with_pursuit and is_still(track) and track.life.is_reported and track.life.age_hops >= _TEACHING_AGE_HOPS:
-            _learn_microphone(analysis, track)
+    if (
+        with_pursuit
+        and roster.count
+        and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0
+        and _can_teach(ranked(roster, 0))
+    ):
+        _learn_microphone(analysis, ranked(roster, 0))
     compare_arrivals(analysis.precedence, roster, analysis.workspace.transform)
     review_tracks(roster, finder, analysis.precedence)
     for rank in range(roster.count):

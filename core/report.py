@@ -13,11 +13,7 @@ from .room.walls import MAX_PLANES, WallMap, wall_confidence
 from .sources.roster import Roster, ranked
 from .sources.track import Track
 
-_STALE_LAG_RAD = math.radians(12)  # echoes that were gathered farther back than this are withheld
-_WORST_RANGE_ERROR = 0.25
-# 68% of DoA errors in simulated rooms lie under this many degrees times misfit^0.44 / order^1.6.
-_UNCERTAINTY_DEG = 23.0
-_RADIUS_68 = 1.51  # in standard deviations along one axis
+_LEAST_RANGE_TRUST = 0.85
 
 _angles_deg = kernel(to_azimuth_elevation)
 
@@ -64,18 +60,16 @@ class Report(Record):
 
 @kernel
 def _add_source(report: Report, track: Track) -> None:
-    row, motion, direction = report.sources[report.source_count], track.motion, track.beam.steering.direction
-    still_deg = _UNCERTAINTY_DEG * track.gtvv.direct_misfit**0.44 / motion.order**1.6
-    uncertainty_deg = math.hypot(still_deg, _RADIUS_68 * math.degrees(math.sqrt(motion.added_variance)))
-    is_fresh = motion.lag_rad <= _STALE_LAG_RAD
+    row, direction = report.sources[report.source_count], track.beam.steering.direction
     row.id, row.confidence = track.life.id, round(track.life.confidence, 3)
     row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
-    row.uncertainty_deg = round(min(max(uncertainty_deg, 0.01), 180.0), 2)
-    row.distance_m = round(track.range.distance_m, 3) if is_fresh and track.range.error < _WORST_RANGE_ERROR else 0.0
-    row.reflection_count = track.echoes.shown_count if is_fresh else 0
+    row.uncertainty_deg = round(max(math.degrees(track.uncertainty_rad), 0.01), 2)
+    row.distance_m = round(track.range.distance_m, 3) if track.range.trust > _LEAST_RANGE_TRUST else 0.0
+    row.reflection_count = track.echoes.shown_count
     for i in range(row.reflection_count):
         atom, echo = track.echoes.atoms[track.echoes.shown[i]], report.reflections[report.reflection_count + i]
-        echo.azimuth_deg, echo.elevation_deg = _angles_deg(atom.direction[0], atom.direction[1], atom.direction[2])
+        towards = atom.whole_direction
+        echo.azimuth_deg, echo.elevation_deg = _angles_deg(towards[0], towards[1], towards[2])
         echo.id, echo.delay_ms = atom.id, round(atom.delay * 1000 / RATE_HZ, 4)
         echo.gain, echo.confidence = round(atom.full_gain, 4), round(atom.confidence, 3)
     report.source_count += 1

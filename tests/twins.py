@@ -1,6 +1,7 @@
 """Plain NumPy counterparts of the kernels' records."""
 
 import numpy as np
+from scipy import special
 
 from gtvv.core.echoes.atoms import Echoes
 from gtvv.core.input.encoding import channel_orders
@@ -43,6 +44,7 @@ def echoes_of(directions, delays, gains, phases=0.0):
     echoes = Echoes.new()
     echoes.count, atoms = len(delays), echoes.atoms[: len(delays)]
     atoms["direction"], atoms["delay"], atoms["gain"], atoms["phase_rad"] = directions, delays, gains, phases
+    atoms["whole_direction"], atoms["whole_gain"] = directions, gains
     atoms["confidence"], atoms["spread_rad"] = 0.95, 0.01
     return echoes
 
@@ -58,7 +60,7 @@ def microphone_of(rng=None):
     microphone = response.Microphone.new()
     response.set_up(microphone, ORDER)
     if rng:
-        microphone.gains[: ORDER + 1] = rng.uniform(0.5, 1.2, (ORDER + 1, 512))
+        microphone.trims[: ORDER + 1] = rng.uniform(0.5, 1.2, (ORDER + 1, 512))
         response.refresh(microphone)
     return microphone, microphone.gains[channel_orders(ORDER)]
 
@@ -70,3 +72,15 @@ def beam_on(bins, microphone):
     weights.inverse_power[:], beam.steering.direction[:] = 1 / (abs(bins) ** 2).sum(axis=0), DOA
     listen(beam, spectra_of(bins), weights, microphone)
     return beam
+
+
+def capsule_response(array, direction, frequencies_hz):
+    """From first principles: delays and patterns on an open sphere, the scattering series on a rigid one."""
+    cosine, kr = array.directions @ direction, 2 * np.pi * frequencies_hz[:, None] * array.radius_m / 343
+    if not array.rigid:
+        return (array.omni_share + (1 - array.omni_share) * cosine) * np.exp(1j * kr * cosine)
+    total, kr = 0, np.maximum(kr, 1e-3)
+    for n in range(16):
+        (j, dj), (y, dy) = ((f(n, kr), f(n, kr, True)) for f in (special.spherical_jn, special.spherical_yn))
+        total += (2 * n + 1) * 1j**n * (j - dj / (dj - 1j * dy) * (j - 1j * y)) * special.eval_legendre(n, cosine)
+    return total

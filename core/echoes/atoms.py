@@ -11,6 +11,18 @@ from ..numerics.records import Lags, Record, Vector
 MAX_ATOMS = 28  # more than are reported, because weak echoes that go unmodelled disturb the strong
 
 
+class Drift(Record):
+    """A Kalman filter on an atom's delay, in samples and hops, and how well new frames bear the atom out."""
+
+    rate: float
+    shift: float  # of the delay, not yet made
+    delay_variance: float
+    covariance: float
+    rate_variance: float
+    match: float
+    expected_match: float
+
+
 class Atom(Record):
     """gain a(direction) exp(j (phase - omega delay)), and how well that is known."""
 
@@ -23,7 +35,15 @@ class Atom(Record):
     misfit: float  # what is left at its delay, over its own energy
     width: float  # how much it looks like two echoes side by side
     off_axis_rad: float  # from the direct sound
+    visible: float  # the share of its norm that the beam does not hide
+    restlessness_rad: float  # how far its direction has lately moved in a hop
+    drift: Drift
     age_hops: int
+    leader: int  # the strongest atom of its cluster
+    is_part: bool  # of a cluster that another leads
+    is_corner: bool  # it has met the walls of two other echoes
+    whole_direction: Vector  # with its parts
+    whole_gain: float
     confidence: float
     full_gain: float  # with what the window misses
     worth: float  # its claim to be reported
@@ -40,5 +60,7 @@ class Echoes(Record):
     shown_count: int
     last_id: int
     steps: int
+    unheeded_hops: int  # since a frame last measured the delays
+    mean_square_rate: float  # of the delays: 0 for a loudspeaker
     noise_rad: float  # what the weak echoes add to the error of the direct sound's direction
     residual_energy: Lags

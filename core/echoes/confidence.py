@@ -1,122 +1,138 @@
-"""Which atoms are real echoes, and how sure that is: a logistic model on what the pursuit measured."""
+"""Which atoms are real echoes, and how sure that is: a fitted function of what the pursuit measured."""
 
 import math
 from collections.abc import Sequence
 from typing import Annotated
 
-import numpy as np
-
-from .. import fitted
-from ..constants import FIRST_LAG, HOP, METRES_A_SAMPLE
+from ..constants import HOP
+from ..fitted import network
+from ..fitted.network import Network, evaluate
 from ..numerics.jit import kernel
-from ..numerics.records import Record, Vector
-from ..numerics.vectors import dot3, plus, scaled
+from ..numerics.records import Record
+from ..numerics.vectors import angle_rad, dot3
 from .atoms import Atom, Echoes
+from .metric import Metric, segment_of
 
-_ECLIPSE_SAMPLES = 1.5
-_STALE_M = 0.08  # a quarter of a millisecond
-_SMOOTHING = 0.15  # a hop
+_TURNS = 4  # each atom is judged on one hop in this many
+_SMOOTHING = 0.35  # a verdict
 _RINGING_SAMPLES = 8.0  # how fast the ringing of an array, its stand or a wall dies away
+_ECLIPSE_SAMPLES = 2.0  # about the width of a pulse
+_LOUD_GAIN = 0.15  # of an echo whose cross terms matter
 
 
 class Features(Record):
-    """The evidence for and against an atom."""
+    """The evidence for and against an atom. Sizes are logarithms."""
 
-    bias: float
     spread: float
     snr: float
     misfit: float
     phase: float
     off_axis: float
     gain: float
-    beside_stronger_echo: float
-    beside_direct_sound: float
-    noise: float
-    youth: float
-    low_order: float
-    spread_at_low_order: float
     delay: float
+    youth: float
     width: float
-    phase_at_low_order: float
-    beside_stronger_at_low_order: float
+    restlessness: float
+    parts: float  # the cluster's gain over its leader's
+    parts_off: float  # and the angle between the two
+    beside_stronger: float  # in delay and direction
+    beside_any: float  # in delay alone
+    eclipse: float  # the others at its very delay
+    cross_term: float  # the product of two others whose delays add up to its own
+    against_strongest: float
+    clutter: float
+    match: float  # of new frames with it
+    match_mass: float
+    delay_doubt: float
+    rate: float
+    # The circumstances, which all of a source's atoms share.
+    low_order: float
+    noise: float
+    direct_misfit: float
+    staleness: float
+    lag: float
+    sway: float
+    spill: float
 
 
 class Judge(Record):
-    """The model, and the circumstances of the source being judged."""
+    """The model, and the features of the atom last described."""
 
-    weights: Annotated[np.ndarray, "f8", len(Features.dtype)]
+    network: Network
     features: Annotated[Sequence[Features], 1]
     order: int
-    freshness: float  # 0 once new frames have lost the echoes
-    direction_now: Vector
-    direction_then: Vector  # when the GTVV was gathered
-    range_m: float
 
 
 def set_up(judge: Judge, order: int) -> None:
-    """Load the fitted weights."""
-    table = fitted.load("confidence")
-    judge.order, judge.weights[:] = order, [table[name] for name in Features.dtype.names or ()]
+    """Load the fitted model."""
+    network.set_up(judge.network, "confidence", Features)
+    judge.order, judge.features[0].low_order = order, 1 / order
 
 
 @kernel
-def describe(atom: Atom, echoes: Echoes, order: int, features: Features) -> None:
-    """Fill `features` for one of the atoms of `echoes`."""
-    shadow, turned = 0.0, 1 - math.cos(atom.phase_rad)
+def _cross_term(atom: Atom, echoes: Echoes) -> float:
+    largest = 0.0
+    for i in range(echoes.count):
+        loud = echoes.atoms[i]
+        if loud.gain > max(_LOUD_GAIN, atom.gain):
+            for j in range(echoes.count):
+                if abs(loud.delay + echoes.atoms[j].delay - atom.delay) < 1:
+                    largest = max(largest, loud.gain * echoes.atoms[j].gain)
+    return largest
+
+
+@kernel
+def _describe_neighbours(index: int, echoes: Echoes, order: int, features: Features) -> None:
+    atom = echoes.atoms[index]
+    shadow = crowd = eclipse = 0.0
+    strongest = gain = atom.whole_gain
     for k in range(echoes.count):
         other = echoes.atoms[k]
-        apart = abs(other.delay - atom.delay)
-        if other.gain > atom.gain and apart < 5 * _RINGING_SAMPLES:
-            alike = 0.25 * (order + 1) ** 2 * (dot3(atom.direction, other.direction) - 1) - apart / _RINGING_SAMPLES
-            shadow = max(shadow, math.exp(alike) * other.gain / atom.gain)
-    features.bias = 1
-    features.spread = math.log(atom.spread_rad + 0.02)
-    features.snr = math.log(min(atom.snr, 60.0))
-    features.misfit = math.log(atom.misfit + 0.05)
-    features.phase = turned
-    features.off_axis = math.log(min(atom.off_axis_rad * (order + 1), 2.0))
-    features.gain = math.log(min(atom.gain, 0.3))
-    features.beside_stronger_echo = math.log1p(3 * shadow)
-    features.beside_direct_sound = math.log1p((FIRST_LAG / atom.delay) ** 4 / atom.gain)
-    features.noise = math.log(echoes.noise_rad + 0.005)
+        apart, strongest = abs(other.delay - atom.delay), max(strongest, other.gain)
+        if other.leader != index and apart < 5 * _RINGING_SAMPLES:
+            crowd += other.gain**2 / (1 + (apart / _RINGING_SAMPLES) ** 2)
+            eclipse += other.gain**2 / (1 + (apart / _ECLIPSE_SAMPLES) ** 4)
+            if other.gain > atom.gain:
+                alike = 0.25 * (order + 1) ** 2 * (dot3(atom.direction, other.direction) - 1)
+                shadow = max(shadow, math.exp(alike - apart / _RINGING_SAMPLES) * other.gain)
+    features.beside_stronger = math.log1p(3 * shadow / gain)
+    features.beside_any = math.log1p(3 * math.sqrt(crowd) / gain)
+    features.eclipse = math.log1p(3 * math.sqrt(eclipse) / gain)
+    features.cross_term = math.log1p(3 * _cross_term(atom, echoes) / gain)
+    features.against_strongest = math.log(gain / strongest)
+
+
+@kernel
+def describe(index: int, echoes: Echoes, metric: Metric, judge: Judge) -> None:
+    """Fill the features of one leading atom, but for the circumstances."""
+    atom, features = echoes.atoms[index], judge.features[0]
+    drift, segment = atom.drift, segment_of(atom.delay)
+    features.spread = math.log(atom.spread_rad + 0.01)
+    features.snr = math.log(atom.snr + 1)
+    features.misfit = math.log(atom.misfit + 0.02)
+    features.phase = 1 - math.cos(atom.phase_rad)
+    features.off_axis = math.log(atom.off_axis_rad * (judge.order + 1) + 0.1)
+    features.gain = math.log(atom.whole_gain)
+    features.delay = math.log(atom.delay / HOP)
     features.youth = 1 / math.sqrt(atom.age_hops + 1)
-    features.low_order = 1 / order
-    features.spread_at_low_order = features.spread / order
-    features.delay = atom.delay / HOP
-    features.width = math.log1p((atom.width * (order > 1) / 0.02) ** 2)
-    features.phase_at_low_order = turned / order
-    features.beside_stronger_at_low_order = features.beside_stronger_echo / order
+    features.width = math.log1p((atom.width / 0.02) ** 2)
+    features.restlessness = math.log(atom.restlessness_rad + 0.002)
+    features.parts = math.log(atom.whole_gain / atom.gain)
+    features.parts_off = angle_rad(atom.direction, atom.whole_direction)
+    features.clutter = math.log(metric.clutter[segment] / metric.noise[segment])
+    features.match = (drift.match + 1) / (drift.expected_match + 2)
+    features.match_mass = math.log1p(drift.expected_match)
+    features.delay_doubt = math.log(drift.delay_variance + 0.01)
+    features.rate = math.log(abs(drift.rate) + 0.01)
+    _describe_neighbours(index, echoes, judge.order, features)
 
 
 @kernel
-def _is_eclipsed(atom: Atom, echoes: Echoes) -> bool:
-    """Four channels cannot hold two echoes at one delay: the weaker is the array's error on the stronger."""
-    for k in range(echoes.count):
-        if echoes.atoms[k].snr > atom.snr and abs(echoes.atoms[k].delay - atom.delay) < _ECLIPSE_SAMPLES:
-            return True
-    return False
-
-
-@kernel
-def _path_change_m(atom: Atom, judge: Judge) -> float:
-    """How much longer this echo's path has become, if it is of first order, since the GTVV was gathered."""
-    image = scaled(judge.range_m + atom.delay * METRES_A_SAMPLE, atom.direction)
-    normal = plus(image, -judge.range_m, judge.direction_now)
-    step = scaled(judge.range_m, plus(judge.direction_now, -1.0, judge.direction_then))
-    return dot3(atom.direction, step) - 2 * dot3(atom.direction, normal) * dot3(step, normal) / dot3(normal, normal)
-
-
-@kernel
-def judge_atoms(echoes: Echoes, judge: Judge) -> None:
-    """Move each atom's confidence towards the probability that it is real and still where it was heard."""
-    values = judge.features.view(np.float64)  # type: ignore[attr-defined]
-    for k in range(echoes.count):
-        atom, odds = echoes.atoms[k], 0.0
-        if atom.age_hops:
-            describe(atom, echoes, judge.order, judge.features[0])
-            for i in range(len(values)):
-                odds += judge.weights[i] * values[i]
-            current = judge.freshness / (1 + (_path_change_m(atom, judge) / _STALE_M) ** 2)
-            if judge.order == 1 and _is_eclipsed(atom, echoes):
-                current = 0.0
-            atom.confidence += _SMOOTHING * (current / (1 + math.exp(-odds)) + 1e-9 - atom.confidence)
+def judge_atoms(echoes: Echoes, metric: Metric, judge: Judge) -> None:
+    """Move each leading atom's confidence towards the probability that it is real and still where it was heard."""
+    for k in range(echoes.steps % _TURNS, echoes.count, _TURNS):
+        atom, verdict = echoes.atoms[k], 1e-9
+        if atom.age_hops and not atom.is_part:
+            describe(k, echoes, metric, judge)
+            verdict += 1 / (1 + math.exp(-evaluate(judge.network, judge.features)))  # type: ignore[arg-type]
+        atom.confidence += _SMOOTHING * (verdict - atom.confidence)

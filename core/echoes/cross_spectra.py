@@ -3,9 +3,8 @@
 import numpy as np
 
 from ..constants import BINS
-from ..microphone.response import Microphone
 from ..numerics.jit import kernel
-from ..numerics.records import Spectra, Spectrum
+from ..numerics.records import Bins, Spectra, Spectrum
 from .gtvv import Gtvv
 
 _ZERO = np.float32(0)
@@ -31,13 +30,13 @@ def accumulate(gtvv: Gtvv, spectra: Spectra, scaled_reference: Spectrum, keep: f
 
 
 @kernel
-def check_freshness(gtvv: Gtvv, product: float, bin_mass: np.ndarray, microphone: Microphone) -> None:
+def check_freshness(gtvv: Gtvv, product: float, bin_mass: Bins, norm: Bins) -> None:
     """A source that walks straight at the microphone keeps its direction, but its new frames lose the echoes."""
     along_beam = expected = _ZERO
     for f in range(BINS):
-        along_beam += bin_mass[f] * microphone.norm[f] * gtvv.leak.re[f]
+        along_beam += bin_mass[f] * norm[f] * gtvv.leak.re[f]
         expected += bin_mass[f] * gtvv.echo_power[f]
     gtvv.match = _MATCH_KEEP * gtvv.match + product - float(along_beam)
     gtvv.expected_match = _MATCH_KEEP * gtvv.expected_match + float(expected)
     freshness = (gtvv.match + _MATCH_PRIOR_BINS) / (gtvv.expected_match + _MATCH_PRIOR_BINS)
-    gtvv.staleness = min(max((_FRESH_MATCH - freshness) / (_FRESH_MATCH - _STALE_MATCH), 0.0), 1.0)
+    gtvv.staleness = min(max((_FRESH_MATCH - freshness) / _FRESH_MATCH - _STALE_MATCH, 0.0), 1.0)

@@ -6,6 +6,7 @@ Multiplying by the modelled denominator removes the cross terms of the paper's s
 """
 
 from ..microphone.learning import DirectSound
+from ..microphone.response import Microphone
 from ..numerics.harmonics import dot, fill_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, wipe
@@ -36,6 +37,8 @@ class Gtvv(Record):
     leak: Spectrum  # w^H M
     echo_power: Bins  # of the part of M that the beam does not take
     trust: Bins  # W, each bin's weight in the fit
+    trusted_bins: float  # the sum of W
+    mean_omega: float  # by W, in radians a sample
     direct: DirectSound
     direct_misfit: float  # the share of `direct` that is no plane wave
     cross_term_share: float  # how much of an echo's part along the beam its cross terms reveal
@@ -60,9 +63,9 @@ def restart(gtvv: Gtvv, channels: int) -> None:
 
 
 @kernel
-def climb(lag_zero: LagZero, direction: Vector, order: int) -> Triple:
+def climb(lag_zero: LagZero, direction: Vector, microphone: Microphone) -> Triple:
     """One Newton step from `direction` towards the peak of y . pull."""
-    peak, limit = scaled(1.0, direction), _MOST_TURN_RAD / (order + 1)
+    peak, limit, order = scaled(1.0, direction), _MOST_TURN_RAD / (microphone.order + 1), microphone.field_order
     for tangent in tangents(direction):
         rise = 0.0
         for delta in (_DELTA_RAD, -_DELTA_RAD):

@@ -22,7 +22,7 @@ ByOrder = Annotated[np.ndarray, "f4", MAX_ORDER + 1]
 class Metric(Record):
     """Sums over the bins, weighted by W."""
 
-    order: int
+    order: int  # of the search
     overlap: Annotated[np.ndarray, "f8", MAX_ORDER + 1, MAX_ORDER + 1]  # of D_n^2 D_m^2 / |a|^2
     norm: float  # of any plane wave
     hidden: float  # the part of `norm` along the direct sound, averaged over directions
@@ -36,23 +36,26 @@ class Metric(Record):
 @kernel
 def measure_norms(metric: Metric, gtvv: Gtvv, microphone: Microphone) -> None:
     """Fill the fields that depend on the weights alone."""
-    scale, trust, gains = 2 / WINDOW, gtvv.trust, microphone.gains
+    scale, trust, power = 2 / WINDOW, gtvv.trust, microphone.power
     unseen = 1 - min(_REVEALED_SHARE * gtvv.cross_term_share, _MOST_REVEALED)
-    metric.order, metric.hidden = microphone.order, 1e-12
+    metric.order, metric.hidden = microphone.search_order, 1e-12
     for n in range(metric.order + 1):
         for m in range(n + 1):
             total = np.float32(0)
             for f in range(BINS):
-                total += trust[f] * (gains[n, f] * gains[m, f]) ** 2 / microphone.norm[f]
+                total += trust[f] * power[n, f] * power[m, f] / microphone.norm[f]
             metric.overlap[n, m] = metric.overlap[m, n] = scale * total * unseen
         metric.hidden += metric.overlap[n, n] * (2 * n + 1)
     norm = first = second = curvature = np.float32(1e-9)
-    for f in range(BINS):
-        weight, omega = trust[f] * microphone.norm[f], np.float32(f) * np.float32(math.pi / BINS)
-        norm += weight
-        first += weight * omega
-        second += weight * omega * omega
-        curvature += trust[f] * microphone.steepness[f]
+    for n in range(metric.order + 1):
+        count, total = np.float32(2 * n + 1), np.float32(0)
+        for f in range(BINS):
+            weight, omega = trust[f] * count * power[n, f], np.float32(f) * np.float32(math.pi / BINS)
+            total += weight
+            first += weight * omega
+            second += weight * omega * omega
+        norm += total
+        curvature += total * np.float32(n * (n + 1) / 2)
     metric.norm, metric.curvature = scale * float(norm), scale * float(curvature)
     metric.mean_omega, metric.mean_square_omega = float(first / norm), float(second / norm)
 

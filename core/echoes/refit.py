@@ -20,7 +20,8 @@ _DAMPING = 0.02  # of each norm, for what the beam hides
 _MOST_TURN_RAD = 0.2
 # A heavy-tailed prior: a small phase is taken for noise, which keeps delays exact, and a large one is believed.
 _TYPICAL_PHASE_RAD, _FREE_PHASE_RAD = 0.1, 0.4
-_TYPICAL_GAIN = 0.3
+_TYPICAL_GAIN = 0.2
+_RESTLESSNESS_RATE = 0.05  # a hop
 _RING_RAD = 2.5  # over the order plus one: on the flank of the main lobe
 _RING = tuple((math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)) for k in range(6))
 
@@ -114,6 +115,8 @@ def _step_gain_and_direction(atom: Atom, gradient: Gradient, metric: Metric, doa
     u, v = _axes(atom.direction, doa)
     turned = plus(atom.direction, _STEP * min(max(radial_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), u)
     store(atom.direction, unit(plus(turned, _STEP * min(max(across_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), v)))
+    step_rad = min(math.hypot(radial_rad, across_rad), _MOST_TURN_RAD)
+    atom.restlessness_rad += _RESTLESSNESS_RATE * (step_rad - atom.restlessness_rad)
     atom.spread_rad = math.sqrt(noise * (stiff / determinant + 1 / curvature)) / gain
     atom.off_axis_rad = angle_rad(atom.direction, doa)
 
@@ -142,7 +145,7 @@ def refit(atom: Atom, lags: Signals, steering: Steering, metric: Metric, gradien
     )
     if atom.age_hops % 4 == 3:
         atom.width = _elongation(atom, order, gradient) / (gain * metric.norm)
-    energy = gain * gain * norm
+    energy, atom.visible = gain * gain * norm, norm / metric.norm
     atom.snr = math.sqrt(energy / metric.noise[segment_of(atom.delay)])
     atom.misfit = gradient.energy_left / (energy * metric.norm / (order + 1) ** 2 + 1e-20)
     _step_gain_and_direction(atom, gradient, metric, steering.direction, norm)

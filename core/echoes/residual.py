@@ -17,14 +17,14 @@ _ONE, _ZERO = np.float32(1), np.float32(0)
 _TINY = np.float32(1e-12)
 _KNEE = np.float32(2)  # a bin is half trusted at this many times the typical mass
 _LEAST_KNEE_BINS = np.float32(0.02)
-_EXCESS_PENALTY = np.float32(0.6)  # where the beam nearly cancels, v is large and mostly noise
+_EXCESS_PENALTY = np.float32(0.3)  # where the beam nearly cancels, v is large and mostly noise
 _CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cross terms more than their factors
 
 
 @kernel
-def _weigh_bins(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> None:
+def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Workspace) -> None:
     """W(f): bins that gathered little are turned down, and so are those where v is far larger than a plane wave."""
-    mass, trust, norm, root = workspace.bin_mass, gtvv.trust, microphone.norm, _ZERO
+    mass, trust, root = workspace.bin_mass, gtvv.trust, _ZERO
     for f in range(BINS):
         mass[f] = max(workspace.beamed.re[f], _ZERO) * norm[f]
         root += np.sqrt(mass[f])
@@ -36,16 +36,19 @@ def _weigh_bins(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> Non
 
 
 @kernel
-def _measure_model(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> None:
+def _measure_model(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Workspace) -> None:
     """Fill `echo_power`, `cross_term_share` and the curvature of lag 0."""
-    trust, norm, leak = gtvv.trust, microphone.norm, gtvv.leak
+    trust, leak = gtvv.trust, gtvv.leak
     sum_powers(gtvv.model, microphone.channels, 0.0, gtvv.echo_power)
-    revealed = total = curvature = _TINY
+    revealed = total = curvature = bins = moment = _TINY
     for f in range(BINS):
         gtvv.echo_power[f] -= norm[f] * (leak.re[f] ** 2 + leak.im[f] ** 2)
         revealed += trust[f] * gtvv.echo_power[f]
         total += trust[f] * norm[f]
         curvature += trust[f] * microphone.steepness[f]
+        bins += trust[f]
+        moment += trust[f] * np.float32(f)
+    gtvv.trusted_bins, gtvv.mean_omega = float(bins), float(moment / bins) * np.pi / BINS
     gtvv.cross_term_share, workspace.lag_zero.curvature = float(_CROSS_TERM_WEIGHT * revealed / total), float(curvature)
 
 
@@ -85,46 +88,49 @@ def _fold_in_cross_terms(gtvv: Gtvv, microphone: Microphone, steering: Steering,
     terms = workspace.cross_terms
     wipe(terms)
     for c in range(microphone.channels):
-        line, model, gain = workspace.residual[c], gtvv.model[c], microphone.gains[int(np.sqrt(c))]
+        line, model = workspace.residual[c], gtvv.model[c]
         for f in range(BINS):
-            terms.re[f] += gain[f] * (model.re[f] * line.re[f] + model.im[f] * line.im[f])
-            terms.im[f] += gain[f] * (model.re[f] * line.im[f] - model.im[f] * line.re[f])
+            terms.re[f] += model.re[f] * line.re[f] + model.im[f] * line.im[f]
+            terms.im[f] += model.re[f] * line.im[f] - model.im[f] * line.re[f]
     for f in range(BINS):
-        terms.re[f] *= -_CROSS_TERM_WEIGHT / microphone.norm[f]
-        terms.im[f] *= -_CROSS_TERM_WEIGHT / microphone.norm[f]
+        terms.re[f] *= -_CROSS_TERM_WEIGHT / steering.norm[f]
+        terms.im[f] *= -_CROSS_TERM_WEIGHT / steering.norm[f]
     add_plane_wave(microphone, steering, terms, workspace.residual)
 
 
 @kernel
 def _direct_misfit(direct: DirectSound, microphone: Microphone) -> float:
-    """The beam takes exactly 1 of the direct sound, so all of its norm beyond a plane wave's is misfit."""
+    """|d - a|^2 / |a|^2, over the bins that are trusted."""
     excess = total = 1e-9
     for knot in range(KNOTS):
         plane, norm = microphone.norm[min(knot * BAND_BINS, BINS - 1)], _ZERO
         for c in range(microphone.channels):
-            norm += direct.channels[c].re[knot] ** 2 + direct.channels[c].im[knot] ** 2
-        excess += direct.support[knot] * max(norm - plane, 0.0)
+            norm += direct.error[c].re[knot] ** 2 + direct.error[c].im[knot] ** 2
+        excess += direct.support[knot] * norm
         total += direct.support[knot] * plane
     return excess / total
 
 
 @kernel
 def find_residual(gtvv: Gtvv, microphone: Microphone, steering: Steering, workspace: Workspace) -> None:
-    """Leave T^H W (v (1 + w^H M) - M - d) at each lag in `workspace.transform`, and its lag 0 before d goes."""
+    """Leave T^H W (v (1 + w^H M) - M - d) at each lag in `workspace.transform`, and lag 0 of d - a."""
     residual, direct = workspace.residual, gtvv.direct
     beamform(microphone, steering, gtvv.cross, workspace.beamed)
     beamform(microphone, steering, gtvv.model, gtvv.leak)
-    _weigh_bins(gtvv, microphone, workspace)
-    _measure_model(gtvv, microphone, workspace)
+    _weigh_bins(gtvv, microphone, steering.norm, workspace)
+    _measure_model(gtvv, microphone, steering.norm, workspace)
     _subtract_echoes(gtvv, microphone.channels, workspace)
     for f in range(BINS):
-        workspace.probe.re[f], workspace.probe.im[f], workspace.smoothed[f] = gtvv.trust[f], 0, 1
+        workspace.probe.re[f], workspace.probe.im[f] = -1, 0
+    add_plane_wave(microphone, steering, workspace.probe, residual)
+    for f in range(BINS):
+        workspace.probe.re[f], workspace.smoothed[f] = gtvv.trust[f], 1
     correlate(microphone, residual, workspace.probe, workspace.lag_zero.pull)
     smooth(workspace.smoothed, gtvv.trust, direct.support, workspace.bands)
     for c in range(microphone.channels):
-        _subtract_smooth(residual[c].re, gtvv, direct.channels[c].re, workspace)
-        _subtract_smooth(residual[c].im, gtvv, direct.channels[c].im, workspace)
+        _subtract_smooth(residual[c].re, gtvv, direct.error[c].re, workspace)
+        _subtract_smooth(residual[c].im, gtvv, direct.error[c].im, workspace)
     gtvv.direct_misfit = _direct_misfit(direct, microphone)
     _fold_in_cross_terms(gtvv, microphone, steering, workspace)
-    to_field(microphone, residual)
-    fourier.inverse(residual, microphone.channels, workspace.transform)
+    to_field(microphone, residual, microphone.search_order, workspace.field)
+    fourier.inverse(workspace.field, (microphone.search_order + 1) ** 2, workspace.transform)

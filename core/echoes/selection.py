@@ -1,27 +1,32 @@
 """Which atoms are reported."""
 
-from ..constants import MAX_REFLECTIONS, METRES_A_SAMPLE
+from ..constants import MAX_REFLECTIONS
 from ..numerics.jit import kernel
 from .atoms import Echoes
 from .fading import Fading, make_up
 
-_SHOW, _HIDE = 0.8, 0.55  # confidences; the gap keeps a reflection from flickering
+_SHOW, _HIDE = 0.83, 0.73  # confidences; the gap keeps a reflection from flickering
 _INCUMBENT = 1.25  # so does the favour that a reported one gets over a newcomer
-_DOUBT_POWER = 18  # when places are short, a sure echo goes before a louder doubtful one
+_DOUBT_POWER = 6  # when places are short, a sure echo goes before a louder doubtful one
+_CORNER = 0.4  # and a wall goes before a louder double bounce
 _LEAST_GAIN = 0.05  # -26 dB
 
 
 @kernel
-def select(echoes: Echoes, fading: Fading, range_m: float) -> None:
+def select(echoes: Echoes, fading: Fading) -> None:
     """Fill `echoes.shown`, and give ids to the atoms that are shown for the first time."""
     atoms = echoes.atoms
     for k in range(echoes.count):
         atom = atoms[k]
-        atom.full_gain = atom.gain * make_up(fading, atom.delay)
+        atom.full_gain = atom.whole_gain * make_up(fading, atom.delay)
         favour = _INCUMBENT if atom.is_shown else 1.0
-        sure = atom.confidence > (_HIDE if atom.is_shown else _SHOW) and favour * atom.full_gain > _LEAST_GAIN
-        spreading = 1 + atom.delay * METRES_A_SAMPLE / range_m  # undone, so that a far wall beats a double bounce
-        atom.worth = atom.full_gain * spreading * atom.confidence**_DOUBT_POWER * favour if sure else 0.0
+        sure = (
+            not atom.is_part
+            and atom.confidence > (_HIDE if atom.is_shown else _SHOW)
+            and favour * atom.full_gain > _LEAST_GAIN
+        )
+        favour *= _CORNER if atom.is_corner else 1.0
+        atom.worth = atom.full_gain * atom.confidence**_DOUBT_POWER * favour if sure else 0.0
     echoes.shown_count = 0
     for k in range(echoes.count):
         atom, better = atoms[k], 0

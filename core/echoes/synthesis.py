@@ -40,19 +40,25 @@ def _add_batch(phasors: Sequence[Spectrum], gains: tuple, other_gains: tuple, on
 
 
 @kernel
+def mix_atoms(count: int, microphone: Microphone, workspace: Workspace, out: Spectra) -> None:
+    """out = T times the sum over the first `count` atoms of the workspace's harmonics times its phasor."""
+    harmonics, field = workspace.harmonics, workspace.field
+    for k in range(count, -(-count // _BATCH) * _BATCH):
+        harmonics[k][:] = 0
+    for c in range(0, (microphone.field_order + 1) ** 2, 2):  # an odd count spills into a spare row
+        wipe(field[c])
+        wipe(field[c + 1])
+        for k in range(0, count, _BATCH):
+            gains, other_gains = _column(harmonics, k, c), _column(harmonics, k, c + 1)
+            _add_batch(workspace.phasors[k:], gains, other_gains, field[c], field[c + 1])
+    from_field(microphone, field, out)
+
+
+@kernel
 def synthesise(echoes: Echoes, microphone: Microphone, workspace: Workspace, model: Spectra) -> None:
     """M = T times the sum over the atoms of y gain exp(j (phase - omega delay))."""
-    harmonics, channels = workspace.harmonics, microphone.channels
     for k in range(echoes.count):
         atom = echoes.atoms[k]
-        fill_harmonics(microphone.order, atom.direction, harmonics[k])
+        fill_harmonics(microphone.field_order, atom.direction, workspace.harmonics[k])
         fill_phasor(atom.gain, atom.phase_rad, atom.delay, workspace.phasors[k])
-    for k in range(echoes.count, -(-echoes.count // _BATCH) * _BATCH):
-        harmonics[k][:] = 0
-    for c in range(0, channels, 2):  # an odd count spills into a spare row
-        wipe(model[c])
-        wipe(model[c + 1])
-        for k in range(0, echoes.count, _BATCH):
-            gains, other_gains = _column(harmonics, k, c), _column(harmonics, k, c + 1)
-            _add_batch(workspace.phasors[k:], gains, other_gains, model[c], model[c + 1])
-    from_field(microphone, model)
+    mix_atoms(echoes.count, microphone, workspace, model)

@@ -18,9 +18,11 @@ class Workspace(Record):
 
     lag_zero: LagZero
     residual: Spectra
+    field: Spectra
     transform: Transform
     harmonics: Annotated[np.ndarray, "f4", MAX_ATOMS, MAX_HARMONICS]  # of each atom
     phasors: Annotated[Sequence[Spectrum], MAX_ATOMS]
+    scale: Bins  # of each bin of the frame: its ownership over its power
     scaled_reference: Spectrum
     probe: Spectrum  # what `correlate` is given
     beamed: Spectrum  # w^H cross
@@ -28,4 +30,5 @@ class Workspace(Record):
     cross_terms: Spectrum
     smoothed: Bins
     bin_mass: Bins
+    frame_mass: float
     bands: BandScratch

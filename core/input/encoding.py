@@ -4,10 +4,14 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..constants import RATE_HZ
+
+if TYPE_CHECKING:
+    from ..microphone.capsules import CapsuleArray
 
 MAX_FUMA_ORDER = 3
 # For each FuMa channel, W X Y Z R S T U V K L M N O P Q: its ACN index and the square of its gain to SN3D.
@@ -21,8 +25,10 @@ class Encoding:
 
     matrix: np.ndarray  # (Ambisonic channels, input channels)
     radial_filters: np.ndarray | None = None  # complex, (order + 1, BINS)
-    top_hz: float = RATE_HZ / 2  # above this the channels are not to be trusted
+    top_hz: float = RATE_HZ / 2  # above this the channels are no longer plain Ambisonics
     kind: str = "ambix"  # what the input is taken for: a convention, "capsules" or "matrix"
+    array: "CapsuleArray | None" = None  # whose capsules the input is, if it is raw
+    rotation: np.ndarray | None = None  # from the microphone's axes to the room's, which `matrix` includes
 
     def picking(self, columns: Sequence[int]) -> "Encoding":
         """The same for a larger input, whose `columns` are this encoding's channels in turn."""

@@ -36,4 +36,5 @@ def rotated(encoding: Encoding, rotation: np.ndarray) -> Encoding:
     before, after = (n3d_harmonics(points, order).astype(float) for points in (grid, grid @ rotation.T))
     mixing = np.linalg.lstsq(before, after)[0].T
     mixing[abs(mixing) < 1e-6] = 0
-    return dataclasses.replace(encoding, matrix=mixing @ encoding.matrix)
+    whole = rotation if encoding.rotation is None else rotation @ encoding.rotation
+    return dataclasses.replace(encoding, matrix=mixing @ encoding.matrix, rotation=whole)

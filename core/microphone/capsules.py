@@ -87,4 +87,4 @@ class CapsuleArray:
         most_gain = 10 ** (_NOISE_GAIN_DB / 20) * math.sqrt(count) / abs(strengths[0, 0])
         filters = strengths.conj() / (abs(strengths) ** 2 + (2 * most_gain) ** -2)
         matrix = np.linalg.pinv(self.harmonics(highest))[: (order + 1) ** 2]
-        return Encoding(matrix, filters, top_hz, "capsules")
+        return Encoding(matrix, filters, top_hz, "capsules", self)

@@ -11,22 +11,22 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
-from ..numerics.bands import KNOTS, BandScratch, Knots, SmoothSpectrum, interpolate
+from ..numerics.bands import BAND_BINS, KNOTS, BandScratch, Knots, SmoothSpectrum, interpolate
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectrum
-from .response import Microphone, Steering, refresh
+from .response import Microphone, Steering
 
-_RATE = 0.03  # a hop, in a band that is well heard
+_RATE = 0.11  # a lesson, in a band that is well heard
 _HALF_SUPPORT_BINS = 10.0
-_MOST_GAIN = 1.3  # a larger gain is a wrong normalisation or noise, and is not followed
+_MOST_GAIN = 1.6  # a larger gain is a wrong normalisation or noise, and is not followed
 _LEAST_OMNI_GAIN = 0.3  # so that a beam always has a norm
 _MOST_PHASE_RAD = 1.5
 
 
 class DirectSound(Record):
-    """d: a source's direct sound as the channels deliver it."""
+    """d - a: how a source's direct sound, as the channels deliver it, differs from a plane wave."""
 
-    channels: Annotated[Sequence[SmoothSpectrum], MAX_HARMONICS]
+    error: Annotated[Sequence[SmoothSpectrum], MAX_HARMONICS]
     support: Knots  # the bins' worth of trust that each knot rests on
 
 
@@ -47,35 +47,40 @@ def _rate(direct: DirectSound, knot: int) -> float:
 
 
 @kernel
+def _level(microphone: Microphone, direct: DirectSound, steering: Steering, order: int, knot: int) -> complex:
+    """The gain of one order that fits the direct sound best."""
+    f, along, size = min(knot * BAND_BINS, BINS - 1), 0j, 1e-9
+    for c in range(order * order, (order + 1) ** 2):
+        wave = complex(steering.harmonics[c], 0.0)
+        if microphone.term_count:
+            wave = complex(steering.wave[c].re[f], steering.wave[c].im[f])
+        along += wave.conjugate() * complex(direct.error[c].re[knot], direct.error[c].im[knot])
+        size += wave.real**2 + wave.imag**2
+    return microphone.gains[order, f] + along * (1 / size)
+
+
+@kernel
 def learn_gains(learner: Learner, microphone: Microphone, direct: DirectSound, steering: Steering) -> None:
-    """Move D_n towards y_n . d_n / (2n + 1), over the mean of that for orders 0 and 1."""
+    """Move each order's trim towards its level in the direct sound, over the mean of that for orders 0 and 1."""
     levels = learner.levels
     for n in range(microphone.order + 1):
         for knot in range(KNOTS):
-            along = np.float32(0)
-            for c in range(n * n, (n + 1) ** 2):
-                along += steering.harmonics[c] * direct.channels[c].re[knot]
-            levels[n, knot] += _rate(direct, knot) * (along / (2 * n + 1) - levels[n, knot])
+            level = _level(microphone, direct, steering, n, knot).real
+            levels[n, knot] += _rate(direct, knot) * (level - levels[n, knot])
     for n in range(microphone.order + 1):
         for knot in range(KNOTS):
             reference = max(0.5 * (levels[0, knot] + levels[1, knot]), 1e-3)
             learner.knots[knot] = min(max(levels[n, knot] / reference, 0.0 if n else _LEAST_OMNI_GAIN), _MOST_GAIN)
-        interpolate(learner.knots, microphone.gains[n], learner.bands)
-    refresh(microphone)
+        interpolate(learner.knots, microphone.trims[n], learner.bands)
 
 
 @kernel
-def learn_omni_phase(learner: Learner, direct: DirectSound, steering: Steering) -> None:
-    """Move towards the phase that aligns d_0 with y_1 . d_1."""
+def learn_omni_phase(learner: Learner, microphone: Microphone, direct: DirectSound, steering: Steering) -> None:
+    """Move towards the phase that aligns the levels of orders 0 and 1."""
     total, change = learner.phase_knots_rad, learner.knots
     for knot in range(KNOTS):
-        real = imag = 0.0
-        for c in range(1, 4):
-            real += steering.harmonics[c] * direct.channels[c].re[knot]
-            imag += steering.harmonics[c] * direct.channels[c].im[knot]
-        omni_real, omni_imag = direct.channels[0].re[knot], direct.channels[0].im[knot]
-        lead = math.atan2(imag * omni_real - real * omni_imag, real * omni_real + imag * omni_imag)
-        wanted = total[knot] + _rate(direct, knot) * lead
+        lead = _level(microphone, direct, steering, 1, knot) * _level(microphone, direct, steering, 0, knot).conjugate()
+        wanted = total[knot] + _rate(direct, knot) * math.atan2(lead.imag, lead.real)
         change[knot] = min(max(wanted, -_MOST_PHASE_RAD), _MOST_PHASE_RAD) - total[knot]
         total[knot] += change[knot]
     interpolate(change, learner.omni_step_rad, learner.bands)

@@ -1,27 +1,62 @@
 """How a direction becomes channels: a(direction, f) = T(f) y(direction).
 
-The *field* is the sound at the microphone's place as spherical harmonics, and T turns it into channels. Here T is a
-gain D_n(f) for each order n.
+The *field* is the sound at the microphone's place as spherical harmonics, and T turns it into channels. T is
+D(f) (I + S(f)): a gain for each order, and the *spill*, by which spaced capsules fold higher orders into the channels.
 """
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
 
-from ..constants import BINS, MAX_ORDER
+from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
 from ..numerics.harmonics import fill_harmonics
 from ..numerics.jit import kernel
-from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, wipe
+from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, replace, wipe
+
+MAX_TERMS = 2048
+_ZERO = np.float32(0)
+
+ByOrderAndBin = Annotated[np.ndarray, "f4", MAX_ORDER + 1, BINS]
+
+
+class Term(Record):
+    """An entry of S that is not zero: `gain` times one of the filters."""
+
+    channel: int
+    harmonic: int
+    filter: int
+    gain: np.float32
+
+
+class Filter(Record):
+    """What the terms from one order of the field to one order of the channels share."""
+
+    response: Spectrum
+    channel_order: int
+    field_order: int
+    weight: float  # the sum of its terms' squared gains
 
 
 class Microphone(Record):
-    """T, and what follows from it for any plane wave."""
+    """T, and what follows from it on average over directions."""
 
     order: int
     channels: int
-    gains: Annotated[np.ndarray, "f4", MAX_ORDER + 1, BINS]  # D_n(f)
+    field_order: int  # the highest that reaches the channels
+    search_order: int  # the highest that echoes are looked for in
+    order_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # each channel
+    spill_share: float  # of the channels' power, over all bins
+    term_count: int
+    filter_count: int
+    trims: ByOrderAndBin  # D, up to a factor for each bin
+    gains: ByOrderAndBin  # D, scaled so that the spill adds nothing to `norm`
+    power: ByOrderAndBin  # |T y|^2, for one harmonic of each order of the field
     norm: Bins  # |a|^2: the channels that really count
     steepness: Bins  # |da / d angle|^2
+    scratch: Spectrum
+    terms: Annotated[Sequence[Term], MAX_TERMS]
+    filters: Annotated[Sequence[Filter], MAX_TERMS]
 
 
 class Steering(Record):
@@ -29,47 +64,102 @@ class Steering(Record):
 
     direction: Vector
     harmonics: Harmonics
+    norm: Bins  # |a|^2
+    wave: Spectra  # (I + S) y, if there is any spill
 
 
 def set_up(microphone: Microphone, order: int) -> None:
     """Start as an ideal microphone."""
-    microphone.order, microphone.channels = order, (order + 1) ** 2
-    microphone.gains[: order + 1] = 1
+    microphone.order = microphone.field_order = microphone.search_order = order
+    microphone.channels = (order + 1) ** 2
+    microphone.order_of[:] = np.sqrt(np.arange(MAX_HARMONICS))
+    microphone.trims[: order + 1] = 1
     refresh(microphone)
 
 
 @kernel
 def refresh(microphone: Microphone) -> None:
-    """After a change of T: |a|^2 = sum (2n + 1) D_n^2, and the same weighted by n (n + 1) / 2."""
+    """After a change of `trims` or S, fill what follows from them."""
+    power, norm, scale = microphone.power, microphone.norm, microphone.scratch.re
     for f in range(BINS):
-        microphone.norm[f] = microphone.steepness[f] = 0
-    for n in range(microphone.order + 1):
-        gain, count, slope = microphone.gains[n], np.float32(2 * n + 1), np.float32(n * (n + 1) / 2)
+        norm[f] = scale[f] = microphone.steepness[f] = 0
+    for n in range(microphone.field_order + 1):
+        count = np.float32(2 * n + 1)
         for f in range(BINS):
-            microphone.norm[f] += count * gain[f] * gain[f]
-            microphone.steepness[f] += slope * count * gain[f] * gain[f]
+            power[n, f] = microphone.trims[n, f] ** 2
+            norm[f] += count * power[n, f]
+            scale[f] += count * power[n, f]
+    for i in range(microphone.filter_count):
+        spill = microphone.filters[i]
+        trim, line, weight = microphone.trims[spill.channel_order], spill.response, np.float32(spill.weight)
+        target, share = power[spill.field_order], np.float32(1 / (2 * spill.field_order + 1))
+        for f in range(BINS):
+            added = weight * trim[f] * trim[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
+            target[f] += share * added
+            scale[f] += added
+    own = _ZERO
+    for f in range(BINS):
+        scale[f] = norm[f] / scale[f]
+        own += scale[f]
+    microphone.spill_share = 1 - float(own) / BINS
+    for n in range(microphone.field_order + 1):
+        slope = np.float32((2 * n + 1) * n * (n + 1) / 2)
+        for f in range(BINS):
+            power[n, f] *= scale[f]
+            microphone.gains[n, f] = microphone.trims[n, f] * np.sqrt(scale[f])
+            microphone.steepness[f] += slope * power[n, f]
 
 
 @kernel
 def steer(microphone: Microphone, steering: Steering) -> None:
     """Bring `steering` up to date with its direction."""
-    fill_harmonics(microphone.order, steering.direction, steering.harmonics)
+    fill_harmonics(microphone.field_order, steering.direction, steering.harmonics)
+    norm = steering.norm
+    for f in range(BINS):
+        norm[f] = 1e-12 if microphone.term_count else microphone.norm[f]
+    if not microphone.term_count:
+        return
+    for c in range(microphone.channels):
+        y, line = steering.harmonics[c], steering.wave[c]
+        for f in range(BINS):
+            line.re[f], line.im[f] = y, _ZERO
+    for i in range(microphone.term_count):
+        term = microphone.terms[i]
+        y = term.gain * steering.harmonics[term.harmonic]
+        line, spill = steering.wave[term.channel], microphone.filters[term.filter].response
+        for f in range(BINS):
+            line.re[f] += y * spill.re[f]
+            line.im[f] += y * spill.im[f]
+    for c in range(microphone.channels):
+        gain, line = microphone.gains[microphone.order_of[c]], steering.wave[c]
+        for f in range(BINS):
+            norm[f] += gain[f] * gain[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
 
 
 @kernel
 def beamform(microphone: Microphone, steering: Steering, spectra: Spectra, out: Spectrum) -> None:
     """out = w^H spectra, for the beam w = a / |a|^2."""
     wipe(out)
-    for n in range(microphone.order + 1):
-        gain = microphone.gains[n]
-        for c in range(n * n, (n + 1) ** 2):
-            y, line = steering.harmonics[c], spectra[c]
+    for c in range(microphone.channels):
+        gain, y, wave, line = (
+            microphone.gains[microphone.order_of[c]],
+            steering.harmonics[c],
+            steering.wave[c],
+            spectra[c],
+        )
+        if microphone.term_count:
+            for f in range(BINS):
+                real = wave.re[f] * line.re[f] + wave.im[f] * line.im[f]
+                imag = wave.re[f] * line.im[f] - wave.im[f] * line.re[f]
+                out.re[f] += gain[f] * real
+                out.im[f] += gain[f] * imag
+        else:
             for f in range(BINS):
                 out.re[f] += y * gain[f] * line.re[f]
                 out.im[f] += y * gain[f] * line.im[f]
     for f in range(BINS):
-        out.re[f] /= microphone.norm[f]
-        out.im[f] /= microphone.norm[f]
+        out.re[f] /= steering.norm[f]
+        out.im[f] /= steering.norm[f]
 
 
 @kernel
@@ -77,51 +167,109 @@ def unrelated_power(microphone: Microphone, steering: Steering, spectra: Spectra
     """out = sum_c |a_c|^2 |b_c|^2: what |a^H b|^2 would be if the channels had nothing in common."""
     for f in range(BINS):
         out[f] = 0
-    for n in range(microphone.order + 1):
-        gain = microphone.gains[n]
-        for c in range(n * n, (n + 1) ** 2):
-            square, line = steering.harmonics[c] * steering.harmonics[c], spectra[c]
+    for c in range(microphone.channels):
+        gain, y, wave, line = (
+            microphone.gains[microphone.order_of[c]],
+            steering.harmonics[c],
+            steering.wave[c],
+            spectra[c],
+        )
+        if microphone.term_count:
             for f in range(BINS):
-                out[f] += square * gain[f] * gain[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
+                square = gain[f] * gain[f] * (wave.re[f] * wave.re[f] + wave.im[f] * wave.im[f])
+                out[f] += square * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
+        else:
+            for f in range(BINS):
+                out[f] += y * y * gain[f] * gain[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
 
 
 @kernel
 def add_plane_wave(microphone: Microphone, steering: Steering, signal: Spectrum, spectra: Spectra) -> None:
     """spectra += a signal."""
-    for n in range(microphone.order + 1):
-        gain = microphone.gains[n]
-        for c in range(n * n, (n + 1) ** 2):
-            y, line = steering.harmonics[c], spectra[c]
+    for c in range(microphone.channels):
+        gain, y, wave, line = (
+            microphone.gains[microphone.order_of[c]],
+            steering.harmonics[c],
+            steering.wave[c],
+            spectra[c],
+        )
+        if microphone.term_count:
+            for f in range(BINS):
+                real = wave.re[f] * signal.re[f] - wave.im[f] * signal.im[f]
+                imag = wave.re[f] * signal.im[f] + wave.im[f] * signal.re[f]
+                line.re[f] += gain[f] * real
+                line.im[f] += gain[f] * imag
+        else:
             for f in range(BINS):
                 line.re[f] += y * gain[f] * signal.re[f]
                 line.im[f] += y * gain[f] * signal.im[f]
 
 
 @kernel
-def from_field(microphone: Microphone, spectra: Spectra) -> None:
-    """spectra = T spectra: the channels that a field gives."""
-    for n in range(microphone.order + 1):
-        gain = microphone.gains[n]
-        for c in range(n * n, (n + 1) ** 2):
-            line = spectra[c]
-            for f in range(BINS):
-                line.re[f] *= gain[f]
-                line.im[f] *= gain[f]
+def _apply_gains(microphone: Microphone, spectra: Spectra) -> None:
+    for c in range(microphone.channels):
+        gain, line = microphone.gains[microphone.order_of[c]], spectra[c]
+        for f in range(BINS):
+            line.re[f] *= gain[f]
+            line.im[f] *= gain[f]
 
 
 @kernel
-def to_field(microphone: Microphone, spectra: Spectra) -> None:
-    """spectra = T^H spectra, so that a product with y(direction) is the correlation with a(direction)."""
-    from_field(microphone, spectra)
+def _add_filtered(gain: np.float32, turn: np.float32, spill: Spectrum, line: Spectrum, total: Spectrum) -> None:
+    """total += gain spill line, or with the conjugate of `spill` if `turn` is -1."""
+    for f in range(BINS):
+        a, b, real, imag = gain * spill.re[f], gain * turn * spill.im[f], line.re[f], line.im[f]
+        total.re[f] += a * real - b * imag
+        total.im[f] += a * imag + b * real
+
+
+@kernel
+def from_field(microphone: Microphone, field: Spectra, spectra: Spectra) -> None:
+    """spectra = T field: the channels that a field gives."""
+    for c in range(microphone.channels):
+        replace(spectra[c], field[c])
+    for i in range(microphone.term_count):
+        term = microphone.terms[i]
+        spill = microphone.filters[term.filter].response
+        _add_filtered(term.gain, np.float32(1), spill, field[term.harmonic], spectra[term.channel])
+    _apply_gains(microphone, spectra)
+
+
+@kernel
+def to_field(microphone: Microphone, spectra: Spectra, order: int, field: Spectra) -> None:
+    """field = T^H spectra, up to `order`. Its product with y is the correlation with a. `spectra` is spoilt."""
+    _apply_gains(microphone, spectra)
+    for h in range((order + 1) ** 2):
+        if h < microphone.channels:
+            replace(field[h], spectra[h])
+        else:
+            wipe(field[h])
+    for i in range(microphone.term_count):
+        term = microphone.terms[i]
+        if term.harmonic < (order + 1) ** 2:
+            spill = microphone.filters[term.filter].response
+            _add_filtered(term.gain, np.float32(-1), spill, spectra[term.channel], field[term.harmonic])
 
 
 @kernel
 def correlate(microphone: Microphone, spectra: Spectra, signal: Spectrum, out: Harmonics) -> None:
-    """out = the sum over bins of Re(T^H spectra signal*). Its product with y peaks where `signal` comes from."""
-    for n in range(microphone.order + 1):
-        gain = microphone.gains[n]
-        for c in range(n * n, (n + 1) ** 2):
-            line, total = spectra[c], np.float32(0)
+    """out = the sum over bins of Re(T^H spectra signal*). The terms must be in the order of their channels."""
+    product, i = microphone.scratch, 0
+    for h in range((microphone.field_order + 1) ** 2):
+        out[h] = 0
+    for c in range(microphone.channels):
+        gain, line, total = microphone.gains[microphone.order_of[c]], spectra[c], _ZERO
+        for f in range(BINS):
+            product.re[f] = gain[f] * (line.re[f] * signal.re[f] + line.im[f] * signal.im[f])
+            total += product.re[f]
+        out[c] += total
+        if microphone.term_count:
             for f in range(BINS):
-                total += gain[f] * (line.re[f] * signal.re[f] + line.im[f] * signal.im[f])
-            out[c] = total
+                product.im[f] = gain[f] * (line.im[f] * signal.re[f] - line.re[f] * signal.im[f])
+        while i < microphone.term_count and microphone.terms[i].channel == c:
+            term, total = microphone.terms[i], _ZERO
+            spill = microphone.filters[term.filter].response
+            for f in range(BINS):
+                total += spill.re[f] * product.re[f] + spill.im[f] * product.im[f]
+            out[term.harmonic] += term.gain * total
+            i += 1

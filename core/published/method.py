@@ -28,7 +28,7 @@ class PublishedMethod:
         grid = lebedev_rule(_LEBEDEV_770)[0].T
         harmonics = n3d_harmonics(grid, setting.order)
         atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]
-        self._usable_bins = min(BINS, round(setting.top_hz / BIN_HZ))
+        self._usable_bins = min(BINS, round(min(setting.top_hz, setting.encoding.top_hz) / BIN_HZ))
         self._angles = [to_azimuth_elevation(*direction) for direction in grid.tolist()]
         self._beams = harmonics / np.float32(channels)
         self._omni = np.eye(channels, dtype=np.float32)[0]

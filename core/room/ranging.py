@@ -9,12 +9,17 @@ from typing import Annotated
 
 from ..constants import METRES_A_SAMPLE
 from ..echoes.atoms import MAX_ATOMS, Atom, Echoes
+from ..fitted.network import Network, evaluate
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector
+from ..numerics.vectors import store
+from .corners import Corners, consult_corners
 
-_ARRAY_ERROR_RAD = 0.01  # what no amount of signal removes: the array's own errors and a slight tilt
-_LEAST_CONFIDENCE = 0.4
+_LEAST_ERROR_RAD = 0.005  # a slight tilt of the microphone
+_LEAST_CONFIDENCE = 0.1
 _NEAREST_M, _FARTHEST_M = 0.2, 30.0
+_SMOOTHING = 0.1  # of `trust`, a hop
+_SAME_RANGE = 0.15  # relative
 
 
 class Range(Record):
@@ -22,12 +27,41 @@ class Range(Record):
 
     distance_m: float  # 0 if unknown
     error: float  # relative, and infinite if unknown
+    trust: float  # the probability that it is within 25%
+
+
+class Features(Record):
+    """What the trust in a range depends on. Sizes are logarithms."""
+
+    low_order: float
+    direction_error: float
+    error: float
+    distance: float
+    height: float  # of the source over the microphone, in metres
+    rivals: float  # the share of the votes that disagree
+    votes: float  # the effective number that agree
+    corners: float  # how many agree
+    corner_share: float  # of the precision
+    corner_shift: float  # how far they moved it
+    # Of the weightiest vote that agrees:
+    confidence: float
+    gain: float
+    delay: float
+    sideways: float
+    is_from_below: float
+    uses_height: float
+    disagreement: float
+    earlier_echo: float  # the loudest that comes before it, from the same side
 
 
 class _Vote(Record):
     log_distance: float
     error: float
     weight: float
+    atom: int
+    sideways: float  # in standard errors
+    uses_height: bool
+    disagreement: float  # between the two elevations, given the height, in standard errors
 
 
 class Ranger(Record):
@@ -35,73 +69,148 @@ class Ranger(Record):
 
     order: int
     mic_height_m: float  # 0 if unknown
+    floor_m: float  # how far below the floor is, if given or found; else 0
+    direction: Vector  # of the source
+    direction_error_rad: float  # along one axis
     votes: Annotated[Sequence[_Vote], MAX_ATOMS]
+    corners: Corners
+    network: Network
+    features: Annotated[Sequence[Features], 1]
 
 
 @kernel
-def _from_elevations(atom: Atom, doa: Vector, doa_rad: float, echo_rad: float) -> tuple[float, float]:
-    """The range and its relative error, which is infinite if this echo cannot give one."""
-    level, echo_level = math.hypot(doa[0], doa[1]) + 1e-9, math.hypot(atom.direction[0], atom.direction[1]) + 1e-9
+def _from_elevations(ranger: Ranger, atom: Atom, echo_rad: float, vote: _Vote) -> None:
+    doa, echo = ranger.direction, atom.whole_direction
+    level, echo_level = math.hypot(doa[0], doa[1]) + 1e-9, math.hypot(echo[0], echo[1]) + 1e-9
     stretch = level / echo_level - 1
-    if stretch < 0.02:
-        return 0.0, math.inf
-    error = math.hypot(echo_rad * atom.direction[2] / echo_level, doa_rad * doa[2] / level) * (stretch + 1) / stretch
-    return atom.delay * METRES_A_SAMPLE / stretch, error
+    if stretch > 0.02:
+        error = math.hypot(echo_rad * echo[2] / echo_level, ranger.direction_error_rad * doa[2] / level)
+        vote.log_distance, vote.error = (
+            math.log(atom.delay * METRES_A_SAMPLE / stretch),
+            error * (stretch + 1) / stretch,
+        )
 
 
 @kernel
-def _from_height(atom: Atom, doa: Vector, doa_rad: float, echo_rad: float, height_m: float) -> tuple[float, float]:
-    """The same for a floor echo and a known height h, from (d + c tau)^2 = d^2 + 4 h (h + d sin(phi0))."""
-    detour_m = atom.delay * METRES_A_SAMPLE
-    divisor = 2 * detour_m - 4 * height_m * doa[2]
+def _from_height(ranger: Ranger, atom: Atom, echo_rad: float, vote: _Vote) -> None:
+    """A floor echo and a known height h give (d + c tau)^2 = d^2 + 4 h (h + d sin(phi0)).
+
+    That fixes the echo's elevation too, so the measured one corrects the source's, and tests the whole.
+    """
+    height_m, detour_m, doa_rad = ranger.mic_height_m, atom.delay * METRES_A_SAMPLE, ranger.direction_error_rad
+    rise, tilt_rad = ranger.direction[2], math.asin(min(max(atom.whole_direction[2], -1.0), 1.0))
+    divisor = 2 * detour_m - 4 * height_m * rise
     if not (detour_m < 2 * height_m and divisor > 0.01):
-        return 0.0, math.inf
-    range_m = (4 * height_m**2 - detour_m**2) / divisor
-    expected_z = -(2 * height_m + range_m * doa[2]) / (range_m + detour_m)
-    off_rad = abs(math.asin(max(expected_z, -1.0)) - math.asin(min(max(atom.direction[2], -1.0), 1.0)))
-    if off_rad > 3 * math.hypot(echo_rad, doa_rad) + 0.03:
-        return 0.0, math.inf
-    return range_m, math.hypot(4 * height_m * doa_rad / divisor, 0.01)
+        return
+    level = math.sqrt(max(1 - rise * rise, 1e-6))
+    range_m, growth = (4 * height_m**2 - detour_m**2) / divisor, 4 * height_m * level / divisor  # d ln(d) / d phi0
+    expected = max(-(2 * height_m + range_m * rise) / (range_m + detour_m), -0.999)
+    slope = -range_m * (growth * (rise + expected) + level) / ((range_m + detour_m) * math.sqrt(1 - expected**2))
+    variance, off_rad = echo_rad**2 + (slope * doa_rad) ** 2, tilt_rad - math.asin(expected)
+    if abs(off_rad) < 3 * math.sqrt(variance) + 0.03:
+        error = math.hypot(growth * doa_rad * echo_rad / math.sqrt(variance), 0.01)
+        if error < vote.error:
+            vote.log_distance = math.log(range_m) + growth * slope * doa_rad**2 / variance * off_rad
+            vote.error, vote.uses_height, vote.disagreement = error, True, abs(off_rad) / math.sqrt(variance)
 
 
 @kernel
-def _gather_votes(ranger: Ranger, echoes: Echoes, doa: Vector) -> int:
+def _is_possible(ranger: Ranger, vote: _Vote) -> bool:
+    range_m = math.exp(vote.log_distance)
+    is_under_floor = ranger.floor_m > 0 and range_m * ranger.direction[2] < -ranger.floor_m
+    return vote.error < 0.5 and _NEAREST_M < range_m < _FARTHEST_M and not is_under_floor
+
+
+@kernel
+def _gather_votes(ranger: Ranger, echoes: Echoes) -> int:
+    doa, doa_rad = ranger.direction, ranger.direction_error_rad
     count, level = 0, math.hypot(doa[0], doa[1]) + 1e-9
-    doa_rad = math.hypot(echoes.noise_rad, 0.5 * _ARRAY_ERROR_RAD)
     spread_share = 0.5 + 1 / ranger.order**2  # a wide beam biases elevations by more than their noise
     for k in range(echoes.count):
-        atom = echoes.atoms[k]
-        x, y, z = atom.direction[0], atom.direction[1], atom.direction[2]
-        echo_rad = math.hypot(spread_share * atom.spread_rad, _ARRAY_ERROR_RAD)
-        sideways = (y * doa[0] - x * doa[1]) / (level * 2 * math.hypot(echo_rad, doa_rad))
-        if atom.confidence < _LEAST_CONFIDENCE or x * doa[0] + y * doa[1] <= 0 or abs(sideways) > 3:
+        atom, vote = echoes.atoms[k], ranger.votes[count]
+        x, y, z = atom.whole_direction[0], atom.whole_direction[1], atom.whole_direction[2]
+        echo_rad = math.hypot(spread_share * atom.spread_rad, doa_rad + _LEAST_ERROR_RAD)
+        vote.sideways = abs(y * doa[0] - x * doa[1]) / (level * 2 * math.hypot(echo_rad, doa_rad))
+        if atom.is_part or atom.confidence < _LEAST_CONFIDENCE or x * doa[0] + y * doa[1] <= 0 or vote.sideways > 3:
             continue
-        range_m, error = _from_elevations(atom, doa, doa_rad, echo_rad)
+        vote.atom, vote.error, vote.uses_height, vote.disagreement = k, math.inf, False, 0.0
+        _from_elevations(ranger, atom, echo_rad, vote)
         if ranger.mic_height_m > 0 and z < 0:
-            by_height_m, its_error = _from_height(atom, doa, doa_rad, echo_rad, ranger.mic_height_m)
-            if its_error < error:
-                range_m, error = by_height_m, its_error
-        if _NEAREST_M < range_m < _FARTHEST_M and error < 0.5:
+            _from_height(ranger, atom, echo_rad, vote)
+        if _is_possible(ranger, vote):
             # Late echoes in this plane have often met a wall as well, so the early ones are believed first.
-            belief = atom.confidence * math.exp(-0.5 * sideways**2) * atom.gain / (atom.delay + 30)
-            vote = ranger.votes[count]
-            vote.log_distance, vote.error, vote.weight = math.log(range_m), error, belief / (error + 0.1)
+            belief = atom.confidence * math.exp(-0.5 * vote.sideways**2) * atom.whole_gain / (atom.delay + 30)
+            vote.weight = belief / (vote.error + 0.1)
             count += 1
     return count
 
 
 @kernel
-def estimate_range(ranger: Ranger, echoes: Echoes, doa: Vector, result: Range) -> None:
-    """The weighted mean of the votes that agree with the best supported one."""
-    count, best_support = _gather_votes(ranger, echoes, doa), 0.0
+def _agree(a: _Vote, b: _Vote) -> bool:
+    return abs(a.log_distance - b.log_distance) < 2 * math.hypot(a.error, b.error)
+
+
+@kernel
+def _describe(ranger: Ranger, echoes: Echoes, count: int, winner: _Vote, result: Range) -> None:
+    features, main = ranger.features[0], winner
+    support = squares = total = earlier = 0.0
+    for i in range(count):
+        vote = ranger.votes[i]
+        total += vote.weight
+        if _agree(vote, winner):
+            support, squares = support + vote.weight, squares + vote.weight**2
+            main = vote if vote.weight > main.weight else main
+    atom = echoes.atoms[main.atom]
+    for k in range(echoes.count):
+        other = echoes.atoms[k]
+        if other.delay < atom.delay and (other.direction[2] - ranger.direction[2]) * atom.direction[2] > 0:
+            earlier = max(earlier, other.gain * other.confidence)
+    features.low_order, features.direction_error = 1 / ranger.order, math.log(ranger.direction_error_rad)
+    features.error, features.distance = math.log(result.error), math.log(result.distance_m)
+    features.height = result.distance_m * ranger.direction[2]
+    features.rivals, features.votes = 1 - support / total, support * support / squares
+    features.confidence = math.log((atom.confidence + 0.01) / (1.01 - atom.confidence))
+    features.gain, features.delay = math.log(atom.whole_gain), math.log(atom.delay)
+    features.sideways, features.is_from_below = main.sideways, atom.direction[2] < 0
+    features.uses_height, features.disagreement = main.uses_height, main.disagreement
+    features.earlier_echo = math.log1p(3 * earlier / atom.whole_gain)
+
+
+@kernel
+def _refine_by_corners(ranger: Ranger, echoes: Echoes, result: Range) -> None:
+    corners, features = ranger.corners, ranger.features[0]
+    store(corners.direction, ranger.direction)
+    corners.direction_error_rad = ranger.direction_error_rad
+    corners.log_distance, corners.error = math.log(result.distance_m), result.error
+    consult_corners(corners, echoes)
+    precision = result.error**-2 + corners.precision
+    result.distance_m *= math.exp(corners.pull / precision)
+    result.error = precision**-0.5
+    features.corners, features.corner_share = math.log1p(corners.count), corners.precision / precision
+    features.corner_shift = abs(corners.pull) / precision
+
+
+@kernel
+def estimate_range(ranger: Ranger, echoes: Echoes, result: Range) -> None:
+    """The weighted mean of the votes that agree with the best supported one, and how far to trust it."""
+    count, best_support, winner, before_m = _gather_votes(ranger, echoes), 0.0, 0, result.distance_m
     result.distance_m, result.error = 0.0, math.inf
     for i in range(count):
         support = total = precision = 0.0
         for j in range(count):
-            vote, other = ranger.votes[i], ranger.votes[j]
-            if abs(other.log_distance - vote.log_distance) < 2 * math.hypot(vote.error, other.error):
+            other = ranger.votes[j]
+            if _agree(ranger.votes[i], other):
                 support += other.weight
                 total += other.log_distance * other.weight / other.error
                 precision += other.weight / other.error
         if support > best_support * 1.0001:
-            best_support, result.distance_m, result.error = support, math.exp(total / precision), support / precision
+            winner, best_support = i, support
+            result.distance_m, result.error = math.exp(total / precision), support / precision
+    if not result.distance_m:
+        result.trust = 0.0
+        return
+    _refine_by_corners(ranger, echoes, result)
+    _describe(ranger, echoes, count, ranger.votes[winner], result)
+    trust = 1 / (1 + math.exp(-evaluate(ranger.network, ranger.features)))  # type: ignore[arg-type]
+    is_same = abs(result.distance_m - before_m) < _SAME_RANGE * before_m
+    result.trust += (_SMOOTHING if is_same else 1.0) * (trust - result.trust)

@@ -20,7 +20,11 @@ _SAME_COSINE = math.cos(math.radians(9))
 _SAME_M = 0.3
 _KEEP = 0.999  # each observation; at eight a second of sound, a wall that is gone fades in minutes
 _HALF_SURE = 3.0  # observations
-_LEAST_SEEN = 5.0
+_LEAST_SEEN = 8.0
+_DOUBLE_COSINE = math.cos(math.radians(35))  # no room has two walls that face so nearly the same way
+_DOUBLE_SHARE = 0.35  # of the distance; a plane nearer than that, such as a table, is another
+_LEVEL_COSINE = math.cos(math.radians(12))
+_HEIGHT_SLACK_M = 0.15
 _WITNESS_CONFIDENCE, _WALL_CONFIDENCE = 0.5, 0.8  # of an echo, to expose a fake and to count as a wall
 _INSIDE_M = 0.3
 _POOLED_MARGIN_SHARE = 0.6  # pooled planes are better known
@@ -49,15 +53,17 @@ class WallMap(Record):
 
     pool: Planes
     fresh: Planes
+    mic_height_m: float  # 0 if unknown
+    floor_m: float  # how far below the floor was found, or 0
     observations: int
     last_id: int
 
 
 @kernel
-def _expose_fakes(planes: Planes, count: int, least_seen: float) -> None:
-    """Set `is_genuine`, going up the ranks."""
+def _expose_fakes(planes: Planes, count: int) -> None:
+    """Set `is_genuine` for the undecided planes, going up the ranks."""
     for i in range(count):
-        planes[i].is_genuine, planes[i].is_undecided = False, planes[i].seen > least_seen
+        planes[i].is_genuine = False
     while True:
         first = -1
         for i in range(count):
@@ -75,13 +81,13 @@ def _expose_fakes(planes: Planes, count: int, least_seen: float) -> None:
 @kernel
 def _mirror(atom: Atom, doa: Vector, source: Range, plane: Plane) -> None:
     image_m = source.distance_m + atom.delay * METRES_A_SAMPLE
-    image = scaled(image_m, atom.direction)
+    image = scaled(image_m, atom.whole_direction)
     apart = plus(image, -source.distance_m, doa)
     store(plane.normal, unit(apart))
     store(plane.foot, plus(image, -0.5, apart))
     plane.distance_m, plane.margin_m = dot3(plane.normal, plane.foot), min(_INSIDE_M, length(apart) / 4)
     plane.precision = 1 / ((atom.spread_rad * image_m / length(apart)) ** 2 + source.error**2 + 1e-4)
-    plane.seen, plane.rank = atom.confidence, atom.delay
+    plane.seen, plane.rank = 0.0 if atom.is_part else atom.confidence, atom.delay
 
 
 @kernel
@@ -108,6 +114,24 @@ def _merge(new: Plane, pool: Planes) -> None:
 
 
 @kernel
+def _suits_the_height(plane: Plane, height_m: float) -> bool:
+    """Where the floor's place is given, any other plane below is a mistake or furniture."""
+    is_floor = plane.normal[2] < -_LEVEL_COSINE and abs(plane.distance_m - height_m) < _HEIGHT_SLACK_M
+    return not height_m or plane.normal[2] > -0.5 or is_floor
+
+
+@kernel
+def _is_a_double(plane: Plane, pool: Planes) -> bool:
+    """Whether it is a better supported plane again, seen with errors."""
+    for i in range(MAX_PLANES):
+        other = pool[i]
+        is_near = abs(other.distance_m - plane.distance_m) < _DOUBLE_SHARE * max(other.distance_m, plane.distance_m)
+        if other.seen > plane.seen and is_near and dot3(other.normal, plane.normal) > _DOUBLE_COSINE:
+            return True
+    return False
+
+
+@kernel
 def _name_new_walls(walls: WallMap) -> None:
     """The nearest first."""
     while True:
@@ -125,15 +149,23 @@ def observe(walls: WallMap, echoes: Echoes, doa: Vector, source: Range) -> None:
     """Take in the first-order echoes of a still source at a known range."""
     for k in range(echoes.count):
         _mirror(echoes.atoms[k], doa, source, walls.fresh[k])
-    _expose_fakes(walls.fresh, echoes.count, _WITNESS_CONFIDENCE)
+        walls.fresh[k].is_undecided = walls.fresh[k].seen > _WITNESS_CONFIDENCE
+    _expose_fakes(walls.fresh, echoes.count)
     for i in range(MAX_PLANES):
         plane = walls.pool[i]
         plane.seen = plane.seen * _KEEP if plane.seen > 0.01 else 0.0
         plane.precision = plane.precision * _KEEP + 1e-9
     for k in range(echoes.count):
-        if walls.fresh[k].is_genuine and echoes.atoms[k].confidence > _WALL_CONFIDENCE:
-            _merge(walls.fresh[k], walls.pool)
-    _expose_fakes(walls.pool, MAX_PLANES, _LEAST_SEEN)
+        fresh = walls.fresh[k]
+        if fresh.is_genuine and fresh.seen > _WALL_CONFIDENCE and _suits_the_height(fresh, walls.mic_height_m):
+            _merge(fresh, walls.pool)
+    for i in range(MAX_PLANES):
+        walls.pool[i].is_undecided = walls.pool[i].seen > _LEAST_SEEN and not _is_a_double(walls.pool[i], walls.pool)
+    _expose_fakes(walls.pool, MAX_PLANES)
+    walls.floor_m = 0.0
+    for i in range(MAX_PLANES):
+        if walls.pool[i].is_genuine and walls.pool[i].normal[2] < -_LEVEL_COSINE:
+            walls.floor_m = walls.pool[i].distance_m
     _name_new_walls(walls)
     walls.observations += 1
 

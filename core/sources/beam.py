@@ -67,12 +67,13 @@ def _gather(evidence: Evidence, keep: float, weight: Bins, beam: Beam, norm: Bin
 def listen(beam: Beam, spectra: Spectra, weights: BinWeights, microphone: Microphone) -> None:
     """Take in a frame: r = w^H b, and share = |r|^2 |a|^2 / |b|^2."""
     reference, norm, inverse_power = beam.reference, microphone.norm, weights.inverse_power
+    own_norm = beam.steering.norm
     steer(microphone, beam.steering)
     beamform(microphone, beam.steering, spectra, reference)
     unrelated_power(microphone, beam.steering, spectra, beam.chance)
     for f in range(BINS):
-        beam.share[f] = (reference.re[f] ** 2 + reference.im[f] ** 2) * norm[f] * inverse_power[f]
-        beam.chance[f] *= inverse_power[f] / norm[f]
+        beam.share[f] = (reference.re[f] ** 2 + reference.im[f] ** 2) * own_norm[f] * inverse_power[f]
+        beam.chance[f] *= inverse_power[f] / own_norm[f]
     _gather(beam.onsets, _ONSET_KEEP, weights.onset, beam, norm)
     _gather(beam.steady, _STEADY_KEEP, weights.steady, beam, norm)
     beam.strength_is_fresh = beam.onsets.strength > _FRESH * beam.last_strength

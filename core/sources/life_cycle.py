@@ -119,7 +119,8 @@ def _repeats_another(roster: Roster, rank: int, precedence: Precedence) -> bool:
 
 @kernel
 def _has_expired(track: Track) -> bool:
-    return track.life.quiet_hops > _HOLD_HOPS
+    """Or has lost its numbers, which must never outlast a hop."""
+    return track.life.quiet_hops > _HOLD_HOPS or not math.isfinite(length(track.beam.steering.direction))
 
 
 @kernel

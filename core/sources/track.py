@@ -3,6 +3,7 @@
 import enum
 import math
 
+from ..constants import HOP_S
 from ..echoes.atoms import Echoes
 from ..echoes.gtvv import Gtvv, restart
 from ..numerics.jit import kernel
@@ -12,6 +13,8 @@ from ..room.ranging import Range
 from .beam import Beam
 from .motion import Motion, start_at_rest
 
+_STILL_MEMORY_S, _STALE_MEMORY_S, _MOVING_MEMORY_S = 8.0, 1.0, 0.3
+_SWAY_MEMORY = 8.0  # in samples that the delays have moved: by then the directions have changed too
 _STILL = 0.3  # the most `movement` of a source that may teach the microphone's response and the walls
 
 
@@ -50,12 +53,26 @@ class Track(Record):
     gtvv: Gtvv
     echoes: Echoes
     range: Range
+    uncertainty_rad: float
+
+
+@kernel
+def keeps_direction(track: Track) -> bool:
+    """Whether its GTVV has the direct sound of one direction."""
+    return track.motion.movement < _STILL
+
+
+@kernel
+def share_kept(track: Track) -> float:
+    """How much of the GTVV's sums survives this hop: the more the source moves, the sooner they fade."""
+    moving_per_s = max(track.motion.movement**2 / _MOVING_MEMORY_S, track.gtvv.staleness / _STALE_MEMORY_S)
+    return 1 - HOP_S * (1 / _STILL_MEMORY_S + moving_per_s) - math.sqrt(track.echoes.mean_square_rate) / _SWAY_MEMORY
 
 
 @kernel
 def is_still(track: Track) -> bool:
     """Whether its GTVV describes one place."""
-    return track.motion.movement < _STILL and not track.gtvv.staleness
+    return keeps_direction(track) and not track.gtvv.staleness
 
 
 @kernel
@@ -73,6 +90,7 @@ def start(track: Track, candidate: Beam, order: int) -> None:
     wipe(track.life)
     wipe(track.echoes)
     restart(track.gtvv, (order + 1) ** 2)
-    track.range.distance_m, track.range.error = 0.0, math.inf
+    wipe(track.range)
+    track.range.error, track.uncertainty_rad = math.inf, math.pi
     store(track.beam.steering.direction, candidate.steering.direction)
     take_evidence(track, candidate, order)

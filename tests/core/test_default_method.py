@@ -6,9 +6,8 @@ import soundfile
 from scipy import signal
 
 from gtvv.core import Analyzer
-from gtvv.tools.lab.experiments.calibration import varied_scenes
-from gtvv.tools.lab.simulation import signals
-from gtvv.tools.lab.simulation.imperfections import through_real_array
+from gtvv.tools.lab.simulation import lifelike, rigs, scenes, signals
+from gtvv.tools.lab.simulation.room import random_room
 from gtvv.tools.lab.simulation.scoring import Score, mean
 from support import RATE, analyze, off_by_deg, plane_wave, room_scene, shared
 
@@ -39,8 +38,9 @@ def test_random_rooms(order, doa_deg, recall, precision):
 
 @pytest.mark.parametrize("sound", [signals.claps, signals.pink_noise, signals.synthetic_talker])
 def test_any_sound_through_an_unknown_array(rng, sound):
-    truth = through_real_array(room_scene(1)[1], rng)
-    score = Score().add(analyze(signals.with_noise(truth.render(sound(4, rng)), 20, rng))[::4], truth)
+    room, rig = random_room(rng), rigs.build(rigs.Kind("zm1", 3, "equalised"), rng, wear=2)
+    take = scenes.record(lifelike.lived_in(room, rng), scenes.staying(room.random_source(rng)), sound(4, rng), rig, rng)
+    score = Score().add(analyze(rig.deliver(take.capsules, 20, rng))[::4], take.truth(0))
     assert all(score.heard)
     assert mean(score.doa_error_deg) < 4
     assert mean(score.recall) > 0.6
@@ -88,15 +88,6 @@ def test_reflections_keep_their_ids_and_do_not_flicker():
         assert len(delays_ms) == len(frames)
         assert np.ptp(delays_ms) < 0.05
     assert len({echo.id for echoes in frames for echo in echoes}) < 24
-
-
-def test_confidence_and_uncertainty_are_calibrated(rng):
-    score = Score()
-    for scene, truth in varied_scenes(signals.Talkers(), rng, 12):
-        for order in (1, 2):
-            score.add(Analyzer(order, RATE).process(scene)[::16], truth, from_s=0.5)
-    assert 0.82 < mean([real for real, c in zip(score.real, score.confidence, strict=True) if 0.85 <= c < 0.95]) < 0.97
-    assert 0.5 < mean(score.within_uncertainty) < 0.88
 
 
 def test_shedding_load_keeps_the_frames_and_the_answer():

@@ -24,12 +24,14 @@ from ..settings.config import settle
 from ..settings.options import Option
 
 if TYPE_CHECKING:
-    from ..lab.simulation.room import Response
-    from ..lab.simulation.scenes import Scene
+    from ..lab.simulation.room import Truth
+    from ..lab.simulation.scenes import Take
 
 log = logging.getLogger(__name__)
 
 _ORDER = 3
+_ARRAY_BY_ORDER = {1: "ambeo", 2: "zm1", 3: "zm1", 4: "em32", 5: "em64", 6: "em64"}
+_SWAY_M, _SNR_DB = 0.015, 30.0
 _ECHOES_SHOWN = 8
 # Each talker's azimuth, elevation, range in metres and speed in degrees a second.
 _SCENES = {
@@ -38,9 +40,10 @@ _SCENES = {
     "two": [(60, 12, 1.7, 0), (-110, 5, 1.4, 0)],
 }
 _OPTIONS = (
-    Option("scene", "one still talker, a moving one, or two", "|".join(_SCENES), options.one_of(*_SCENES), "still"),
+    Option("scene", "one seated talker, a moving one, or two", "|".join(_SCENES), options.one_of(*_SCENES), "still"),
     Option("seconds", "the scene's length", "S", options.number(1, 60, float), "10"),
     Option("loop", "repeat the scene until stopped"),
+    Option("ideal", "a perfect microphone, smooth walls, no furniture and no sway"),
 )
 
 
@@ -64,30 +67,35 @@ def execute(args: argparse.Namespace) -> None:
     """Play the scene, then print the last estimates beside the truth."""
     live.exit_on_signals()
     settle(args)
-    from ..lab.simulation import scenes
+    from ..lab.simulation import lifelike, rigs, scenes, signals
     from ..lab.simulation.room import Room
 
-    log.info("simulating a room of 5.6 x 4.4 x 2.8 m")
-    room = Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2))
+    rng, order, room = np.random.default_rng(), args.order or _ORDER, Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2))
+    args.array = None if args.ideal else _ARRAY_BY_ORDER.get(order)
+    rig = rigs.build(rigs.Kind(args.array, order) if args.array else rigs.ideal(order), rng)
+    log.info("simulating a room of 5.6 x 4.4 x 2.8 m, heard by %s", rig.name)
+    furnished = lifelike.lived_in(room, rng, clutter=0.0 if args.ideal else 1.0)
     paths = [scenes.circling(room, *talker) for talker in _SCENES[args.scene]]
-    scene = scenes.talking(room, paths, args.seconds, args.order or _ORDER, np.random.default_rng())
+    paths = [scenes.swaying(path, 0.0 if args.ideal else _SWAY_M, rng) for path in paths]
+    takes = [scenes.record(furnished, path, signals.synthetic_talker(args.seconds, rng), rig, rng) for path in paths]
+    audio = rig.deliver(np.sum([take.capsules / take.capsules.std() for take in takes], axis=0), _SNR_DB, rng)
 
     def draw(frame: Frame) -> RenderableType:
         places = (to_azimuth_elevation(*(path(frame.time_s % args.seconds) - room.mic_m)) for path in paths)
         return Group(*(f"truth: azimuth {az:.1f}°, elevation {el:.1f}°" for az, el in places), frame_table(frame))
 
-    blocks = itertools.repeat(scene.audio) if args.loop else [scene.audio]
-    source, last = PacedSource(StreamInfo("a simulated room", RATE_HZ, scene.audio.shape[1]), blocks), _LastHeard()
+    blocks = itertools.repeat(audio) if args.loop else [audio]
+    source, last = PacedSource(StreamInfo("a simulated room", RATE_HZ, audio.shape[1]), blocks), _LastHeard()
     with live.open_outputs(args, [last], draw) as outputs:
         live.serve(source, args, outputs)
     if last.frame:
-        _compare(last.frame, scene, args)
+        _compare(last.frame, takes, args)
 
 
-def _compare(frame: Frame, scene: "Scene", args: argparse.Namespace) -> None:
+def _compare(frame: Frame, takes: "list[Take]", args: argparse.Namespace) -> None:
     from ..lab.simulation.scoring import direction_of
 
-    truths = scene.truth((frame.time_s - 1e-6) % args.seconds)
+    truths = [take.truth((frame.time_s - 1e-6) % args.seconds) for take in takes]
     for source in frame.sources:
         truth = min(truths, key=lambda truth: float(angle_between_deg(truth.direction, direction_of(source))))
         print_table(
@@ -98,7 +106,7 @@ def _compare(frame: Frame, scene: "Scene", args: argparse.Namespace) -> None:
         )
 
 
-def _rows(source: Source, truth: "Response") -> list[list[str]]:
+def _rows(source: Source, truth: "Truth") -> list[list[str]]:
     from ..lab.simulation.scoring import match_echoes
 
     def pair(estimate: float | None, true: float | None, digits: int) -> str:

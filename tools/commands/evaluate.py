@@ -7,7 +7,7 @@ from ..settings import options
 from ..settings.config import settle
 from ..settings.options import Option
 
-_EXPERIMENTS = ("paper", "rooms", "calibration", "walls")
+_EXPERIMENTS = ("microphones", "people", "walls", "calibration", "rooms", "paper")
 _OPTIONS = (
     Option(
         "only",
@@ -24,6 +24,13 @@ _OPTIONS = (
         options.number(1, 1000),
     ),
     options.SEED,
+    Option(
+        "responses",
+        "score the measured AmbiX impulse responses in this folder instead; repeatable",
+        "FOLDER",
+        options.file_path,
+        repeats=True,
+    ),
 )
 
 
@@ -39,6 +46,10 @@ def execute(args: argparse.Namespace) -> None:
     from ..lab.simulation.signals import Talkers
 
     settle(args)
-    for name in args.only or _EXPERIMENTS:
+    if args.responses:
+        from ..lab.experiments import responses
+
+        responses.report(Talkers(args.speech), np.random.default_rng(args.seed), args.responses)
+    for name in args.only or (() if args.responses else _EXPERIMENTS):
         experiment = importlib.import_module(f"gtvv.tools.lab.experiments.{name}")
         experiment.report(Talkers(args.speech), np.random.default_rng(args.seed), args.rooms or experiment.ROOMS)

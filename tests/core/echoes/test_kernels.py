@@ -50,10 +50,10 @@ def test_residual(rng):
     w, echoes = gains * harmonics / microphone.norm, model_of(atoms, gains)
     mass = (w * cross).sum(axis=0).real * microphone.norm
     excess = np.maximum((abs(cross) ** 2).sum(axis=0) * microphone.norm / mass**2 - 1, 0)
-    trust = mass / (mass + 2 * np.sqrt(mass).mean() ** 2 + 0.02) / (1 + 0.6 * excess)
-    rest = cross / (w * cross).sum(axis=0) * (1 + (w * echoes).sum(axis=0)) - echoes
-    residual = trust * gains * (rest - [to_bins(line) for line in rest * trust @ BLUR / (trust @ BLUR)])
-    residual -= 0.7 * gains * w * (echoes.conj() * residual).sum(axis=0)
+    trust = mass / (mass + 2 * np.sqrt(mass).mean() ** 2 + 0.02) / (1 + 0.3 * excess)
+    rest = cross / (w * cross).sum(axis=0) * (1 + (w * echoes).sum(axis=0)) - echoes - gains * harmonics
+    residual = trust * (rest - [to_bins(line) for line in rest * trust @ BLUR / (trust @ BLUR)])
+    residual = gains * (residual - 0.7 * w * (echoes.conj() * residual).sum(axis=0))
     np.testing.assert_allclose(space.transform.signals[:CHANNELS], np.fft.irfft(residual, 1024), atol=2e-5)
     pull = (trust * gains * rest.real).sum(axis=1)
     np.testing.assert_allclose(space.lag_zero.pull[:CHANNELS], pull, rtol=1e-3, atol=1e-2)

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import special
 
 from gtvv.core import Analyzer, InputError
 from gtvv.core.input.encoding import channel_orders, from_convention, fuma_to_ambix
@@ -13,18 +12,7 @@ from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.tools.lab.simulation.signals import synthetic_talker
 from support import RATE, analyze, off_by_deg, plane_wave, room_scene, sn3d
-
-
-def capsule_response(array, direction, frequencies_hz):
-    """From first principles: delays and patterns on an open sphere, the scattering series on a rigid one."""
-    cosine, kr = array.directions @ direction, 2 * np.pi * frequencies_hz[:, None] * array.radius_m / 343
-    if not array.rigid:
-        return (array.omni_share + (1 - array.omni_share) * cosine) * np.exp(1j * kr * cosine)
-    total, kr = 0, np.maximum(kr, 1e-3)
-    for n in range(16):
-        (j, dj), (y, dy) = ((f(n, kr), f(n, kr, True)) for f in (special.spherical_jn, special.spherical_yn))
-        total += (2 * n + 1) * 1j**n * (j - dj / (dj - 1j * dy) * (j - 1j * y)) * special.eval_legendre(n, cosine)
-    return total
+from twins import capsule_response
 
 
 @pytest.mark.parametrize("name", PRESETS)
@@ -38,9 +26,8 @@ def test_each_preset_on_a_simulated_sphere(rng, name):
     assert order == {"zm1": 3, "em32": 4, "em64": 6}.get(name, 1)
     analyzer = Analyzer(order, RATE, encoding=array.encoding(order))
     (source,) = analyzer.process(capsules)[-1].sources
-    assert off_by_deg(source) < 4
-    spaced_tetrahedron = order == 1 and array.radius_m  # second order aliases into it at every frequency
-    assert off_by_deg(source.reflections[0], -75, -30) < (20 if spaced_tetrahedron else 8)
+    assert off_by_deg(source) < 1.5
+    assert off_by_deg(source.reflections[0], -75, -30) < 8
     assert source.reflections[0].delay_ms == pytest.approx(6, abs=0.05)
     assert not analyzer.warnings
 

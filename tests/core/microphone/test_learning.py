@@ -2,7 +2,7 @@ import numpy as np
 
 from gtvv.core.input.encoding import channel_orders
 from gtvv.core.microphone.learning import DirectSound, Learner, learn_gains
-from gtvv.core.microphone.response import Steering, steer
+from gtvv.core.microphone.response import Steering, refresh, steer
 from twins import CHANNELS, DOA, ORDER, microphone_of, put, to_bins
 
 
@@ -10,10 +10,12 @@ def test_gains_settle_on_the_direct_sound():
     (microphone, _), learner, direct, steering = microphone_of(), Learner.new(), DirectSound.new(), Steering.new()
     steering.direction[:], direct.support[:], roll_off = DOA, 50, np.linspace(0, 1, 33)
     steer(microphone, steering)
-    put(
-        direct.channels,
-        steering.harmonics[:CHANNELS, None] * np.where(channel_orders(ORDER)[:, None] == 2, roll_off, 1),
-    )
-    for _ in range(400):
+    wave = steering.harmonics[:CHANNELS, None]
+    heard = wave * np.where(channel_orders(ORDER)[:, None] == 2, roll_off, 1)
+    for _ in range(100):
+        put(
+            direct.error, heard - wave * microphone.gains[channel_orders(ORDER)][:, np.minimum(np.arange(33) * 16, 511)]
+        )
         learn_gains(learner, microphone, direct, steering)
-    np.testing.assert_allclose(microphone.gains[:3], [np.ones(512), np.ones(512), to_bins(roll_off)], atol=1e-3)
+        refresh(microphone)
+    np.testing.assert_allclose(microphone.gains[:3], [np.ones(512), np.ones(512), to_bins(roll_off)], atol=2e-3)

@@ -9,7 +9,7 @@ from gtvv.core.input.encoding import channel_orders
 from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.tools.lab.experiments.walls import count_walls, three_places
-from gtvv.tools.lab.simulation import scenes, signals
+from gtvv.tools.lab.simulation import ideal, lifelike, rigs, scenes, signals
 from gtvv.tools.lab.simulation.room import Room, random_room
 from gtvv.tools.lab.simulation.scoring import Score, direction_of, mean
 from support import RATE, analyze, off_by_deg, plane_wave, room_scene, shared
@@ -53,14 +53,14 @@ def test_a_walker_keeps_its_id_through_a_pause(rng):
 @pytest.mark.parametrize("max_sources", [1, 4])
 @pytest.mark.parametrize("azimuth_deg", [80, 110, -120])
 def test_a_source_that_jumps_is_found_again(rng, azimuth_deg, max_sources):
-    parts = [scenes.talking(ROOM, [scenes.circling(ROOM, az, 10, 1.5)], 2, 3, rng).audio for az in (60, azimuth_deg)]
+    parts = [ideal.talking(ROOM, [scenes.circling(ROOM, az, 10, 1.5)], 2, 3, rng).audio for az in (60, azimuth_deg)]
     frames = analyze(np.vstack(parts), max_sources=max_sources)
     assert all(off_by_deg(frame.sources[0], azimuth_deg, 10) < 6 for frame in frames if frame.time_s > 2.5)
     assert len(frames[-1].sources) == 1
 
 
 def test_reflections_follow_a_walker_or_are_withheld(rng):
-    scene, score = scenes.talking(ROOM, [scenes.circling(ROOM, 0, 12, 1.5, 15)], 4, 3, rng), Score()
+    scene, score = ideal.talking(ROOM, [scenes.circling(ROOM, 0, 12, 1.5, 15)], 4, 3, rng), Score()
     for frame in analyze(scene.audio)[::8]:
         score.add([frame], scene.truth(frame.time_s)[0])
     assert mean(score.doa_error_deg) < 2.5
@@ -69,7 +69,7 @@ def test_reflections_follow_a_walker_or_are_withheld(rng):
 
 
 def test_each_talker_gets_its_own_echoes(rng):
-    scene = scenes.talking(ROOM, [scenes.circling(ROOM, az, 10, 1.5) for az in (50, 160, -70)], 5, 3, rng)
+    scene = ideal.talking(ROOM, [scenes.circling(ROOM, az, 10, 1.5) for az in (50, 160, -70)], 5, 3, rng)
     frames = analyze(scene.audio)
     assert len(ids_in(frames)) == 3
     for truth in scene.truth(0):
@@ -106,8 +106,9 @@ def test_range_in_rooms(order):
 
 
 def test_walls_from_three_places(rng):
-    rooms = [random_room(rng) for _ in range(3)]
-    counts = [count_walls(analyze(three_places(room, signals.Talkers(), rng))[-1].walls, room) for room in rooms]
+    rooms, rig = [lifelike.lived_in(random_room(rng), rng) for _ in range(3)], rigs.build(rigs.ideal(4), rng)
+    ends = [analyze(three_places(room, rig, signals.Talkers(), rng))[-1] for room in rooms]
+    counts = [count_walls(end.walls, room.plain) for end, room in zip(ends, rooms, strict=True)]
     found, false = np.mean(counts, axis=0)
     assert found >= 5
     assert false < 0.5

@@ -8,7 +8,7 @@ from scipy import fft
 
 from gtvv.core.constants import MAX_ORDER, WINDOW
 
-from ..simulation import scenes
+from ..simulation import ideal, scenes
 from ..simulation.room import Room
 
 CARD_RATE_HZ = 48_000
@@ -17,10 +17,10 @@ _PLACES = ((60, 12, 1.6), (-120, 5, 1.5), (155, 15, 1.7), (-25, 0, 1.4))
 
 
 @functools.cache
-def scene(sources: int, seconds: float) -> scenes.Scene:
+def scene(sources: int, seconds: float) -> ideal.Scene:
     """Talkers in a room, at the highest order."""
     paths = [scenes.circling(_ROOM, *place) for place in _PLACES[:sources]]
-    return scenes.talking(_ROOM, paths, seconds, MAX_ORDER, np.random.default_rng(1))
+    return ideal.talking(_ROOM, paths, seconds, MAX_ORDER, np.random.default_rng(1))
 
 
 def floor_s(channels: int) -> float:

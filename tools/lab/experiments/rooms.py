@@ -1,4 +1,4 @@
-"""Random rooms under the strict rule."""
+"""Bare rooms and a perfect microphone, under the strict rule."""
 
 import itertools
 from collections import defaultdict
@@ -45,5 +45,5 @@ def report(talkers: Talkers, rng: np.random.Generator, rooms: int) -> None:
     for method in _METHODS:
         columns = [_figures(scores[method, order]) for order in ORDERS]
         rows += [(f"{method}: {name}", *(column[name] for column in columns)) for name in columns[0]]
-    title = f"{rooms} random rooms: an echo counts within 15 degrees and 0.25 ms, and once"
+    title = f"{rooms} bare rooms, ideal microphone: an echo counts within 15 degrees and 0.25 ms, and once"
     print_table(title, ("", *(f"order {order}" for order in ORDERS)), rows)

@@ -1,29 +1,32 @@
-"""The walls of random rooms, from a talker who speaks at three places."""
+"""The walls of lived-in rooms, from a talker who speaks at three places."""
 
 import numpy as np
 
 from gtvv.core import Wall
+from gtvv.core.constants import RATE_HZ
 from gtvv.core.numerics.directions import angle_between_deg
 
 from ...reports.display import print_table, progress
+from ..simulation import rigs, scenes
+from ..simulation.lifelike import LivedInRoom, lived_in
 from ..simulation.room import Room, random_room
-from ..simulation.scoring import mean
-from ..simulation.signals import Talkers, with_noise
-from .common import ORDERS, SNR_DB, analyze, figure
+from ..simulation.signals import Talkers
+from .common import figure
 
 ROOMS = 20
 _PLACES, _SPEECH_S, _PAUSE_S = 3, 4.0, 0.5
-_WITHIN_M, _WITHIN_DEG = 0.15, 5.0
+_WITHIN_M, _WITHIN_DEG = 0.2, 8.0
+_SNR_DB = 30.0
+_CASES = (("Ambeo, raw", False), ("Ambeo, raw", True), ("ZM-1, raw", False), ("em32, raw", False))
 
 
-def three_places(room: Room, talkers: Talkers, rng: np.random.Generator) -> np.ndarray:
-    """The scene, at the highest order."""
+def three_places(room: LivedInRoom, rig: rigs.Rig, talkers: Talkers, rng: np.random.Generator) -> np.ndarray:
+    """The scene, as `rig` delivers it."""
     turns = []
     for _ in range(_PLACES):
-        dry = talkers.next(_SPEECH_S, rng)
-        dry = np.pad(dry, (0, round(len(dry) * _PAUSE_S / _SPEECH_S)))
-        turns.append(room.response(room.random_source(rng), max(ORDERS)).render(dry))
-    return with_noise(np.vstack(turns), SNR_DB, rng)
+        dry = np.pad(talkers.next(_SPEECH_S, rng), (0, round(RATE_HZ * _PAUSE_S)))
+        turns.append(scenes.record(room, scenes.staying(room.plain.random_source(rng)), dry, rig, rng).capsules)
+    return rig.deliver(np.vstack(turns), _SNR_DB, rng)
 
 
 def count_walls(walls: tuple[Wall, ...], room: Room) -> tuple[int, int]:
@@ -41,16 +44,18 @@ def count_walls(walls: tuple[Wall, ...], room: Room) -> tuple[int, int]:
 
 def report(talkers: Talkers, rng: np.random.Generator, rooms: int) -> None:
     """Print the walls found and the false ones, as they stand at the end of each scene."""
-    counts = np.zeros((2, len(ORDERS), rooms))
+    counts = np.zeros((len(_CASES), rooms, 2))
     with progress("walls", rooms) as advance:
         for i in range(rooms):
-            scene = three_places(room := random_room(rng), talkers, rng)
-            for column, order in enumerate(ORDERS):
-                counts[:, column, i] = count_walls(analyze(scene, order)[-1].walls, room)
+            room = lived_in(random_room(rng), rng)
+            for row, (name, is_told) in enumerate(_CASES):
+                audio = three_places(room, rigs.build(rigs.KINDS[name], rng), talkers, rng)
+                analyzer = rigs.analyzer_for(rigs.KINDS[name], room.plain.mic_m[2] if is_told else None)
+                counts[row, i] = count_walls(analyzer.process(audio)[-1].walls, room.plain)
             advance(1)
-    labels = ("walls found, of 6", "false walls")
     rows = (
-        (label, *(figure(mean(column), ".2f") for column in row)) for label, row in zip(labels, counts, strict=True)
+        (name + ", with --mic-height" * is_told, *(figure(value, ".2f") for value in row.mean(axis=0)))
+        for (name, is_told), row in zip(_CASES, counts, strict=True)
     )
-    title = f"{rooms} random rooms, three places each: a wall counts within 15 cm and 5 degrees"
-    print_table(title, ("", *(f"order {order}" for order in ORDERS)), rows)
+    title = f"{rooms} lived-in rooms, three places each: a wall counts within 20 cm and 8 degrees"
+    print_table(title, ("", "walls found, of 6", "false walls"), rows)

@@ -17,16 +17,22 @@ _DAMPING_CROSSOVER_HZ = 2500
 
 
 @dataclass(frozen=True)
-class Response:
-    """An AmbiX impulse response at 16 kHz, with its direct sound and a row for each early echo."""
+class Truth:
+    """A source's direct sound, and a row for each early echo."""
 
-    ir: np.ndarray
     direction: np.ndarray
     distance_m: float
     echo_directions: np.ndarray
     echo_delays_ms: np.ndarray
     echo_gains: np.ndarray
     echo_bounces: np.ndarray
+
+
+@dataclass(frozen=True)
+class Response(Truth):
+    """With its AmbiX impulse response at 16 kHz."""
+
+    ir: np.ndarray
 
     def render(self, dry: np.ndarray) -> np.ndarray:
         """What the microphone hears of `dry`, cut to its length."""
@@ -82,7 +88,7 @@ class Room:
         early = (bounces > 0) & (delays_ms < _TRUTH_MS)
         directions = offsets / distances[:, None]
         echoes = directions[early], delays_ms[early], gains[early], bounces[early]
-        return Response(ir, directions[direct], float(distances[direct]), *echoes)
+        return Response(directions[direct], float(distances[direct]), *echoes, ir)
 
     def _images(self, source_m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each image: its offset from the microphone, its summed relative loss and its bounces."""

@@ -1,32 +1,42 @@
-"""Whole scenes: talkers who stand or walk in a room."""
+"""Whole scenes: people who sit, sway or walk in a lived-in room, as a microphone hears them."""
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import signal
 
-from gtvv.core.constants import RATE_HZ
+from gtvv.core.constants import RATE_HZ, WINDOW
 from gtvv.core.numerics.directions import from_azimuth_elevation
 
-from .room import Response, Room
-from .signals import synthetic_talker, with_noise
+from .lifelike import EARLY_SAMPLES, LivedInRoom
+from .rigs import Rig
+from .room import Room, Truth
 
-_STEP = RATE_HZ // 20  # a walker's response is renewed this often, in samples
+_STEP = RATE_HZ // 25  # a mover's response is renewed this often, in samples
+_SWAY_HZ = (0.15, 0.5)
+_SWAY_SHAPE = np.array([1, 1, 0.4])  # a head moves less up and down
+_CLEARANCE_M = 0.5
 
 Path = Callable[[float], np.ndarray]  # a position in the room at each time in seconds
 
 
 @dataclass(frozen=True)
-class Scene:
-    """AmbiX audio at 16 kHz and where its talkers are."""
+class Take:
+    """One sound as the capsules hear it, and the truth at each step of its path."""
 
-    room: Room
-    paths: Sequence[Path]
-    audio: np.ndarray
+    capsules: np.ndarray
+    truths: Sequence[Truth]
 
-    def truth(self, time_s: float) -> list[Response]:
-        """Each talker's direct sound and echoes at a moment."""
-        return [self.room.response(path(time_s), 0) for path in self.paths]
+    def truth(self, time_s: float) -> Truth:
+        """For the frame that ends at `time_s`, which is of the middle of its window."""
+        return self.truths[min(max(round((time_s * RATE_HZ - WINDOW / 2) / _STEP), 0), len(self.truths) - 1)]
+
+
+def staying(place_m: np.ndarray) -> Path:
+    """A loudspeaker."""
+    return lambda _: place_m
 
 
 def circling(room: Room, azimuth_deg: float, elevation_deg: float, distance_m: float, speed_deg_s: float = 0) -> Path:
@@ -36,20 +46,41 @@ def circling(room: Room, azimuth_deg: float, elevation_deg: float, distance_m: f
     )
 
 
-def render_path(room: Room, path: Path, dry: np.ndarray, order: int) -> np.ndarray:
-    """`dry` as heard from along `path`, cross-fading between the responses of successive places."""
-    if all(np.array_equal(path(0), path(at / RATE_HZ)) for at in range(0, len(dry), _STEP)):
-        return room.response(path(0), order).render(dry)
-    heard = np.zeros((len(dry), (order + 1) ** 2))
-    for centre in range(0, len(dry) + _STEP, _STEP):
+def swaying(path: Path, sway_m: float, rng: np.random.Generator) -> Path:
+    """`path`, with a head that swings by `sway_m` either way."""
+    rates_hz, phases = rng.uniform(*_SWAY_HZ, 3), rng.uniform(0, 1, 3)
+    return lambda time_s: path(time_s) + sway_m * _SWAY_SHAPE * np.sin(2 * np.pi * (rates_hz * time_s + phases))
+
+
+def walking(room: Room, speed_m_s: float, seconds: float, rng: np.random.Generator) -> Path:
+    """A straight walk that keeps clear of the walls and the microphone, shortened until one fits."""
+    while True:
+        middle, heading = room.random_source(rng), from_azimuth_elevation(rng.uniform(0, 360), 0)
+        places = middle + np.linspace(-0.5, 0.5, 20)[:, None] * speed_m_s * seconds * heading
+        is_inside = (places > _CLEARANCE_M).all() and (places < np.subtract(room.size_m, _CLEARANCE_M)).all()
+        if is_inside and np.linalg.norm(places - room.mic_m, axis=1).min() > 2 * _CLEARANCE_M:
+            return functools.partial(_along, places[0], speed_m_s * heading)
+        speed_m_s *= 0.999
+
+
+def _along(start_m: np.ndarray, velocity_m_s: np.ndarray, time_s: float) -> np.ndarray:
+    return start_m + time_s * velocity_m_s
+
+
+def record(room: LivedInRoom, path: Path, dry: np.ndarray, rig: Rig, rng: np.random.Generator) -> Take:
+    """`dry` as heard from along `path`, cross-fading between the early responses of successive places."""
+    centres, (field, truth) = range(0, len(dry) + _STEP, _STEP), room.early(path(0))
+    response, sound = rig.late(room.late(truth.distance_m, rng)), dry.astype(np.float32)[:, None]
+    if all(np.array_equal(path(0), path(centre / RATE_HZ)) for centre in centres):
+        response = np.pad(response, ((0, EARLY_SAMPLES), (0, 0)))
+        response[:EARLY_SAMPLES] += rig.early(field)
+        return Take(signal.oaconvolve(sound, response, axes=0)[: len(dry)], [truth])
+    heard, truths, first_m = signal.oaconvolve(sound, response, axes=0)[: len(dry)], [], truth.distance_m
+    for centre in centres:
         span = np.arange(max(centre - _STEP, 0), min(centre + _STEP, len(dry)))
-        response = room.response(path(centre / RATE_HZ), order)
-        part = response.render(np.pad(dry[span] * (1 - abs(span - centre) / _STEP), (0, len(response.ir))))
+        field, truth = room.early(path(centre / RATE_HZ))
+        faded = sound[span] * (1 - abs(span - centre)[:, None] / _STEP).astype(np.float32)
+        part = signal.fftconvolve(faded, rig.early(field) * (first_m / truth.distance_m), axes=0)
         heard[span[0] : span[0] + len(part)] += part[: len(dry) - span[0]]
-    return heard
-
-
-def talking(room: Room, paths: Sequence[Path], seconds: float, order: int, rng: np.random.Generator) -> Scene:
-    """Synthetic talkers of equal level, 20 dB above diffuse noise."""
-    parts = [render_path(room, path, synthetic_talker(seconds, rng), order) for path in paths]
-    return Scene(room, paths, with_noise(np.sum([part / part[:, 0].std() for part in parts], axis=0), 20, rng))
+        truths.append(truth)
+    return Take(heard, truths)

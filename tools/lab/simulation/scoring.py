@@ -9,10 +9,11 @@ import numpy as np
 from gtvv.core import Frame, Reflection, Source, Wall
 from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevation
 
-from .room import Response
+from .room import Truth
 
 SETTLED_S = 1.6
-_COUNTED_DELAY_MS = 25.0
+_COUNTED_DELAY_MS, _COUNTED_GAIN = 25.0, 0.126  # -18 dB
+WORST_RANGE_ERROR = 0.25
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Rule:
 
 PAPER_RULE = Rule(20, math.inf, first_order_only=True)
 STRICT_RULE = Rule(15, 0.25, first_order_only=False)
+MEASURED_RULE = Rule(20, 0.4, first_order_only=False)  # the truth is itself an estimate
 
 
 def direction_of(arrival: Source | Reflection | Wall) -> np.ndarray:
@@ -38,7 +40,7 @@ def mean(values: Sequence[float]) -> float:
     return float(np.mean(values)) if len(values) else math.nan
 
 
-def match_echoes(reflections: Iterable[Reflection], truth: Response, rule: Rule = STRICT_RULE) -> list[int | None]:
+def match_echoes(reflections: Iterable[Reflection], truth: Truth, rule: Rule = STRICT_RULE) -> list[int | None]:
     """For each reflection, the index of the true echo that it is, or None."""
     free = truth.echo_bounces == 1 if rule.first_order_only else truth.echo_bounces > 0
     matches: list[int | None] = []
@@ -69,7 +71,7 @@ class Score:
     delay_error_ms: list[float] = field(default_factory=list)
     gain_error_db: list[float] = field(default_factory=list)
 
-    def add(self, frames: Iterable[Frame], truth: Response, from_s: float = SETTLED_S) -> "Score":
+    def add(self, frames: Iterable[Frame], truth: Truth, from_s: float = SETTLED_S) -> "Score":
         """Score a scene with one still source."""
         for frame in frames:
             if frame.time_s >= from_s:
@@ -78,12 +80,24 @@ class Score:
                     self._add_source(frame.sources[0], truth)
         return self
 
-    def _add_source(self, source: Source, truth: Response) -> None:
+    @property
+    def right_ranges(self) -> float:
+        """The share of frames with a range within 25%."""
+        return mean([error <= WORST_RANGE_ERROR for error in self.range_error])
+
+    @property
+    def wrong_ranges(self) -> float:
+        """The share of frames with a worse one."""
+        return mean([WORST_RANGE_ERROR < error < math.inf for error in self.range_error])
+
+    def _add_source(self, source: Source, truth: Truth) -> None:
         self.doa_error_deg.append(float(angle_between_deg(direction_of(source), truth.direction)))
         if source.uncertainty_deg is not None:
             self.within_uncertainty.append(self.doa_error_deg[-1] <= source.uncertainty_deg)
-        self.range_error.append(abs((source.distance_m or math.inf) / truth.distance_m - 1))
-        counted, found = (truth.echo_bounces == 1) & (truth.echo_delays_ms < _COUNTED_DELAY_MS), 0
+        if math.isfinite(truth.distance_m):
+            self.range_error.append(abs((source.distance_m or math.inf) / truth.distance_m - 1))
+        counted = (truth.echo_delays_ms < _COUNTED_DELAY_MS) & (truth.echo_gains > _COUNTED_GAIN)
+        counted, found = counted & (truth.echo_bounces == 1), 0
         for echo, match in zip(source.reflections, match_echoes(source.reflections, truth, self.rule), strict=True):
             self.real.append(match is not None)
             self.confidence.append(echo.confidence)

@@ -62,12 +62,20 @@ def pink_noise(seconds: float, rng: np.random.Generator) -> np.ndarray:
     return sound / sound.std()
 
 
+def tone(seconds: float, rng: np.random.Generator) -> np.ndarray:
+    """A steady tone from 200 Hz to 4 kHz, with up to three overtones."""
+    cycles = 200 * 20 ** rng.random() * np.arange(round(seconds * RATE_HZ)) / RATE_HZ
+    partials = [k for k in range(1, rng.choice([2, 2, 3, 5])) if k * cycles[1] < 0.45]
+    sound = np.sum([np.sin(2 * np.pi * k * cycles) / k for k in partials], axis=0)
+    return sound / sound.std()
+
+
 class Talkers:
     """Speech from the files in a folder, in turn, or from the synthetic talker if there is none."""
 
-    def __init__(self, folder: Path | None = None) -> None:
+    def __init__(self, folder: Path | None = None, turn: int = 0) -> None:
         self._files = sorted(p for p in folder.rglob("*") if p.suffix.lower() in _SPEECH_SUFFIXES) if folder else []
-        self._turn = 0
+        self._turn = turn
         if folder and not self._files:
             raise InputError(f"no speech in {folder}: name a folder with {', '.join(_SPEECH_SUFFIXES)} files")
 

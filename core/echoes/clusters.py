@@ -1,0 +1,66 @@
+"""A wall filters and spreads its echo, so the pursuit fits it with several atoms. They are one reflection."""
+
+import math
+
+from ..numerics.jit import kernel
+from ..numerics.vectors import dot3, plus, scaled, store, unit
+from .atoms import MAX_ATOMS, Atom, Echoes
+from .metric import Metric
+
+_INCUMBENT = 1.3  # the favour that a reported atom gets as leader, so that its reflection keeps its id
+_WITHIN_SAMPLES = 6.0  # 0.4 ms
+_WITHIN_RAD = 1.3  # over the order plus one: half of a main lobe
+
+
+@kernel
+def _overlap(a: Atom, b: Atom, metric: Metric) -> float:
+    """The inner product of two atoms' pulses, for a Gaussian band."""
+    apart, spread = a.delay - b.delay, metric.mean_square_omega - metric.mean_omega**2
+    turned_rad = a.phase_rad - b.phase_rad - metric.mean_omega * apart
+    return a.gain * b.gain * math.cos(turned_rad) * math.exp(-0.5 * spread * apart * apart)
+
+
+@kernel
+def _join(leader: int, echoes: Echoes, metric: Metric) -> None:
+    """The energy of the sum of the leader's parts, and their mean direction by what each adds to that."""
+    whole, energy = echoes.atoms[leader], 0.0
+    centre = scaled(1e-9, whole.direction)
+    for i in range(echoes.count):
+        if echoes.atoms[i].leader == leader:
+            share = 0.0
+            for j in range(echoes.count):
+                if echoes.atoms[j].leader == leader:
+                    share += _overlap(echoes.atoms[i], echoes.atoms[j], metric)
+            energy += share
+            centre = plus(centre, max(share, 0.0), echoes.atoms[i].direction)
+    whole.whole_gain = math.sqrt(max(energy, 0.25 * whole.gain**2))
+    store(whole.whole_direction, unit(centre))
+
+
+@kernel
+def gather_clusters(echoes: Echoes, order: int, metric: Metric) -> None:
+    """Give each atom its `leader`, and each leader its whole gain and direction."""
+    atoms, near_cosine = echoes.atoms, math.cos(_WITHIN_RAD / (order + 1))
+    for k in range(echoes.count):
+        atoms[k].leader = MAX_ATOMS
+    while True:
+        first, best = -1, 0.0
+        for k in range(echoes.count):
+            claim = atoms[k].gain * (_INCUMBENT if atoms[k].is_shown else 1.0)
+            if atoms[k].leader == MAX_ATOMS and claim >= best:
+                first, best = k, claim
+        if first < 0:
+            return
+        leader, parts = atoms[first], 0
+        for k in range(echoes.count):
+            atom = atoms[k]
+            is_near = abs(atom.delay - leader.delay) < _WITHIN_SAMPLES
+            if k == first or (
+                is_near and atom.leader == MAX_ATOMS and dot3(atom.direction, leader.direction) > near_cosine
+            ):
+                atom.leader, atom.is_part, parts = first, k != first, parts + 1
+        if parts > 1:
+            _join(first, echoes, metric)
+        else:
+            leader.whole_gain = leader.gain
+            store(leader.whole_direction, leader.direction)

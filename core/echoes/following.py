@@ -1,0 +1,185 @@
+"""Follows each echo's delay as the talker moves, and carries the GTVV's sums along with it.
+
+A head that sways 2 cm turns an echo's phase by most of a period at 7 kHz, so plain sums would blur. Each frame
+measures how far every echo has moved, a Kalman filter weighs that, and the sums are changed by as much as the model.
+"""
+
+import math
+
+import numpy as np
+
+from ..constants import BINS, FIRST_LAG, LAST_LAG
+from ..microphone.response import Microphone, Steering, add_plane_wave, beamform, to_field
+from ..numerics.jit import kernel
+from ..numerics.records import Spectra, Spectrum, wipe
+from ..numerics.spectra import fill_phasor
+from .atoms import Atom, Echoes
+from .gtvv import Gtvv
+from .synthesis import mix_atoms
+from .workspace import Workspace
+
+_ONE, _ZERO = np.float32(1), np.float32(0)
+# Rates of delay, in samples a hop. A head at 10 cm a second gives up to 0.15.
+_QUIET_RATE = 0.015  # always allowed for, so that the first sway is noticed
+_RESTLESS_RATE = 0.03  # under this, every other frame is enough
+_SWAY_RATE = 0.1  # greater rates are a walker's, and change no faster than this one
+_LOST_RATE = 0.14  # allowed for once new frames have lost the echoes
+_MOST_RATE = 1.5  # a brisk walk straight at a wall
+_RATE_ALLOWANCE = 2.0  # a filter that lags understates the rates
+_RATE_KEEP, _LEARNING_RATE = 0.998, 0.05  # a hop and a frame
+_TURNING_HOPS = 25.0  # in which a head changes course
+_FIRST_HOPS = 3.0  # how far a new atom's delay may lag
+_MOST_STEP = 4.0  # samples, for one frame
+_LEAST_SHIFT = 0.2  # samples: less costs nothing, and can wait
+_LEAST_FRAME_BINS = 4.0
+_FRAMES_ALIKE = 2.5  # overlapping frames are not independent measurements
+_MATCH_BINS, _MOST_MATCH_RATE = 200.0, 0.1  # the memory of an atom's match
+_ALONG_BEAM = np.float32(0.9)  # nearly one channel's worth, which holds no error
+_SOFTENING = np.float32(0.05)  # of the division by 1 + w^H M
+_OMEGA = (np.arange(BINS) * math.pi / BINS).astype(np.float32)
+
+
+@kernel
+def _frame_error(gtvv: Gtvv, microphone: Microphone, steering: Steering, spectra: Spectra, space: Workspace) -> float:
+    """field = T^H (b (q r)* (1 + w^H M) - q |r|^2 (a + M)). Returns the noise of one channel, for a unit of mass."""
+    scaled, probe, mass, leak = space.scaled_reference, space.probe, space.bin_mass, gtvv.leak
+    for f in range(BINS):
+        a, b = _ONE + leak.re[f], leak.im[f]
+        probe.re[f], probe.im[f] = a * scaled.re[f] + b * scaled.im[f], b * scaled.re[f] - a * scaled.im[f]
+    for c in range(microphone.channels):
+        line, model, error = spectra[c], gtvv.model[c], space.residual[c]
+        for f in range(BINS):
+            real = line.re[f] * probe.re[f] - line.im[f] * probe.im[f] - mass[f] * model.re[f]
+            imag = line.re[f] * probe.im[f] + line.im[f] * probe.re[f] - mass[f] * model.im[f]
+            error.re[f], error.im[f] = real, imag
+    for f in range(BINS):
+        probe.re[f], probe.im[f] = -mass[f], _ZERO
+    add_plane_wave(microphone, steering, probe, space.residual)
+    noise = total = np.float32(1e-12)
+    for c in range(microphone.channels):
+        error = space.residual[c]
+        for f in range(BINS):
+            noise += _OMEGA[f] * (error.re[f] * error.re[f] + error.im[f] * error.im[f])
+    for f in range(BINS):
+        total += _OMEGA[f] * mass[f] * (microphone.norm[f] - _ALONG_BEAM)
+        space.smoothed[f] = mass[f] * microphone.norm[f]
+    to_field(microphone, space.residual, microphone.order, space.field)
+    return float(noise / total)
+
+
+@kernel
+def _listen_to(harmonics: np.ndarray, count: int, field: Spectra, out: Spectrum) -> None:
+    wipe(out)
+    for h in range(count):
+        y, line = harmonics[h], field[h]
+        for f in range(BINS):
+            out.re[f] += y * line.re[f]
+            out.im[f] += y * line.im[f]
+
+
+@kernel
+def _correct(atom: Atom, phasor: Spectrum, noise: float, space: Workspace) -> None:
+    """The Kalman update. High bins count only as far as their phase can be foretold."""
+    drift, heard, foretold, mass = atom.drift, space.beamed, space.ratio, space.smoothed
+    fill_phasor(atom.gain, atom.phase_rad, atom.delay + drift.shift, foretold)
+    visible, doubt = np.float32(atom.visible), np.float32(drift.delay_variance / 2)
+    push = information = match = total = _ZERO
+    for f in range(BINS):
+        own = visible * mass[f]
+        real, imag = heard.re[f] + own * phasor.re[f], heard.im[f] + own * phasor.im[f]
+        blur = doubt * _OMEGA[f] * _OMEGA[f]
+        slope = _OMEGA[f] / (_ONE + blur + blur * blur)
+        push += slope * (real * foretold.im[f] - imag * foretold.re[f])
+        information += slope * slope * own
+        match += real * foretold.re[f] + imag * foretold.im[f]
+        total += own
+    scale = 1 / (_FRAMES_ALIKE * noise)
+    precision = scale * float(information) * atom.gain**2
+    shrink = 1 / (1 + precision * drift.delay_variance)
+    step = scale * float(push) * shrink
+    drift.shift += min(max(drift.delay_variance * step, -_MOST_STEP), _MOST_STEP)
+    drift.rate = min(max(drift.rate + drift.covariance * step, -_MOST_RATE), _MOST_RATE)
+    drift.rate_variance -= drift.covariance**2 * precision * shrink
+    drift.covariance *= shrink
+    drift.delay_variance *= shrink
+    keep = 1 - min(float(total) / _MATCH_BINS, _MOST_MATCH_RATE)
+    drift.match = keep * drift.match + float(match) / atom.gain**2
+    drift.expected_match = keep * drift.expected_match + float(total)
+
+
+@kernel
+def _predict(atom: Atom, mean_square_rate: float) -> None:
+    drift = atom.drift
+    if not drift.rate_variance:
+        drift.delay_variance, drift.rate_variance = _FIRST_HOPS**2 * mean_square_rate, mean_square_rate
+    keep = _RATE_KEEP
+    drift.shift += drift.rate
+    drift.rate *= keep
+    drift.delay_variance = min(drift.delay_variance + 2 * drift.covariance + drift.rate_variance, _MOST_STEP**2)
+    drift.covariance = min(
+        keep * (drift.covariance + drift.rate_variance), 0.95 * math.sqrt(drift.delay_variance * drift.rate_variance)
+    )
+    drift.rate_variance = keep * keep * drift.rate_variance + min(mean_square_rate, _SWAY_RATE**2) / _TURNING_HOPS
+
+
+@kernel
+def _carry(gtvv: Gtvv, echoes: Echoes, microphone: Microphone, steering: Steering, space: Workspace) -> None:
+    """Move the atoms, and give `cross` the change of (a + M) / (1 + w^H M), to first order in the leak."""
+    for k in range(echoes.count):
+        atom, phasor, moved = echoes.atoms[k], space.phasors[k], space.ratio
+        atom.delay = min(max(atom.delay + atom.drift.shift, FIRST_LAG - 1.0), LAST_LAG + 3.0)
+        atom.drift.shift = 0.0
+        fill_phasor(atom.gain, atom.phase_rad, atom.delay, moved)
+        for f in range(BINS):
+            phasor.re[f], phasor.im[f] = moved.re[f] - phasor.re[f], moved.im[f] - phasor.im[f]
+    change, leaked, factor, leak = space.residual, space.cross_terms, space.ratio, gtvv.leak
+    mix_atoms(echoes.count, microphone, space, change)
+    beamform(microphone, steering, change, leaked)
+    beamform(microphone, steering, gtvv.cross, space.beamed)
+    for f in range(BINS):
+        a, b = _ONE + leak.re[f] + leaked.re[f], leak.im[f] + leaked.im[f]
+        scale = _ONE / (a * a + b * b + _SOFTENING)
+        a, b, p, q = a * scale, -b * scale, space.beamed.re[f], space.beamed.im[f]
+        factor.re[f], factor.im[f] = a * p - b * q, a * q + b * p
+        p, q = leaked.re[f], leaked.im[f]
+        leaked.re[f], leaked.im[f] = _ONE - (a * p - b * q), -(a * q + b * p)
+    for c in range(microphone.channels):
+        line, sums, model = change[c], gtvv.cross[c], gtvv.model[c]
+        for f in range(BINS):
+            a, b, p, q = sums.re[f], sums.im[f], line.re[f], line.im[f]
+            sums.re[f] = a * leaked.re[f] - b * leaked.im[f] + p * factor.re[f] - q * factor.im[f]
+            sums.im[f] = a * leaked.im[f] + b * leaked.re[f] + p * factor.im[f] + q * factor.re[f]
+        for f in range(BINS):
+            model.re[f] += line.re[f]
+            model.im[f] += line.im[f]
+
+
+@kernel
+def follow(
+    gtvv: Gtvv, echoes: Echoes, microphone: Microphone, steering: Steering, spectra: Spectra, space: Workspace
+) -> None:
+    """Bring the atoms, M and the sums up to this frame. `space` must hold its weights and the atoms' synthesis."""
+    expected = echoes.mean_square_rate + _QUIET_RATE**2 + _LOST_RATE**2 * gtvv.staleness
+    for k in range(echoes.count):
+        _predict(echoes.atoms[k], expected)
+    beamform(microphone, steering, gtvv.model, gtvv.leak)
+    echoes.unheeded_hops += 1
+    if space.frame_mass > _LEAST_FRAME_BINS and (
+        echoes.unheeded_hops >= 2 or echoes.mean_square_rate > _RESTLESS_RATE**2
+    ):
+        echoes.unheeded_hops = 0
+        noise = _frame_error(gtvv, microphone, steering, spectra, space)
+        squares, weight = 0.0, 1e-9
+        for k in range(echoes.count):
+            atom = echoes.atoms[k]
+            _listen_to(space.harmonics[k], microphone.channels, space.field, space.beamed)
+            _correct(atom, space.phasors[k], noise, space)
+            squares += atom.snr**2 * atom.drift.rate**2
+            weight += atom.snr**2
+        echoes.mean_square_rate += _LEARNING_RATE * (_RATE_ALLOWANCE * squares / weight - echoes.mean_square_rate)
+    moved = power = 0.0
+    for k in range(echoes.count):
+        moved += (echoes.atoms[k].snr * echoes.atoms[k].drift.shift) ** 2
+        power += echoes.atoms[k].snr ** 2
+    if moved > _LEAST_SHIFT**2 * power:
+        _carry(gtvv, echoes, microphone, steering, space)

@@ -1,0 +1,51 @@
+"""What a single frame says of one source: the weight of each of its bins, and a rough direction."""
+
+import numpy as np
+
+from ..constants import BINS
+from ..microphone.response import Microphone, add_plane_wave, correlate
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Spectra, replace
+from ..numerics.vectors import Triple
+from ..sources.beam import Beam
+from ..sources.weights import BinWeights
+from .gtvv import climb
+from .workspace import Workspace
+
+_ONE, _ZERO = np.float32(1), np.float32(0)
+_CLEAN_BIN_BONUS = np.float32(0.5)  # a bin that holds only the direct sound counts double
+_SOFTENING = np.float32(0.05)  # of the division by the beam's share
+
+
+@kernel
+def weigh_frame(beam: Beam, owned: Bins, weights: BinWeights, space: Workspace) -> None:
+    """Fill q r and q |r|^2. q divides each bin by its power, so no level is special and a burst leaves no mark."""
+    reference, scaled, mass = beam.reference, space.scaled_reference, _ZERO
+    for f in range(BINS):
+        space.scale[f] = owned[f] * weights.inverse_power[f]
+        scale = space.scale[f] / (_ONE - _CLEAN_BIN_BONUS * min(beam.share[f], _ONE))
+        scaled.re[f], scaled.im[f] = scale * reference.re[f], scale * reference.im[f]
+        space.bin_mass[f] = scaled.re[f] * reference.re[f] + scaled.im[f] * reference.im[f]
+        mass += space.bin_mass[f] * beam.steering.norm[f]
+    space.frame_mass = float(mass)
+
+
+@kernel
+def frame_direction(beam: Beam, microphone: Microphone, spectra: Spectra, space: Workspace) -> Triple:
+    """From lag 0 of b / r - a. Dividing by the beam's power gives a mean that the echoes do not bias."""
+    reference, scaled, curvature = beam.reference, space.scaled_reference, _ZERO
+    for f in range(BINS):
+        sharpen = _ONE / (beam.share[f] + _SOFTENING)
+        space.probe.re[f], space.probe.im[f] = sharpen * scaled.re[f], sharpen * scaled.im[f]
+        curvature += space.bin_mass[f] * microphone.steepness[f] * sharpen
+    space.lag_zero.curvature = float(curvature)
+    if microphone.term_count:  # without spill, a itself pulls neither way
+        for f in range(BINS):
+            space.beamed.re[f], space.beamed.im[f] = -reference.re[f], -reference.im[f]
+        for c in range(microphone.channels):
+            replace(space.residual[c], spectra[c])
+        add_plane_wave(microphone, beam.steering, space.beamed, space.residual)
+        correlate(microphone, space.residual, space.probe, space.lag_zero.pull)
+    else:
+        correlate(microphone, spectra, space.probe, space.lag_zero.pull)
+    return climb(space.lag_zero, beam.steering.direction, microphone)

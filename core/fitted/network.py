@@ -1,0 +1,50 @@
+"""A small fitted function: one layer of rectifiers between named features and one value."""
+
+from typing import Annotated
+
+import numpy as np
+
+from ..numerics.jit import kernel
+from ..numerics.records import Record
+from . import load
+
+MOST_FEATURES, UNITS = 32, 24
+_ByFeature = Annotated[np.ndarray, "f4", MOST_FEATURES]
+_ByUnit = Annotated[np.ndarray, "f4", UNITS]
+
+
+class Network(Record):
+    """Features are held within the range that the fit saw, so that nothing is extrapolated."""
+
+    lowest: _ByFeature
+    highest: _ByFeature
+    weights: Annotated[np.ndarray, "f4", MOST_FEATURES, UNITS]
+    biases: _ByUnit
+    outputs: _ByUnit
+    offset: float
+    sums: _ByUnit
+
+
+def set_up(network: Network, name: str, features: type[Record]) -> None:
+    """Load the table `name`, for the fields of `features`."""
+    table = load(name)
+    for i, feature in enumerate(features.dtype.names or ()):
+        if row := table["features"].get(feature):  # a new feature counts for nothing until the next fit
+            (network.lowest[i], network.highest[i]), network.weights[i] = row["range"], row["weights"]
+    network.biases[:], network.outputs[:], network.offset = table["biases"], table["outputs"], table["offset"]
+
+
+@kernel
+def evaluate(network: Network, features: np.ndarray) -> float:
+    """`features` is an array of one record, all of whose fields are floats."""
+    values, sums = features.view(np.float64), network.sums
+    for j in range(UNITS):
+        sums[j] = network.biases[j]
+    for i in range(len(values)):
+        value = min(max(np.float32(values[i]), network.lowest[i]), network.highest[i])
+        for j in range(UNITS):
+            sums[j] += value * network.weights[i, j]
+    total = np.float32(0)
+    for j in range(UNITS):
+        total += network.outputs[j] * max(sums[j], np.float32(0))
+    return network.offset + float(total)

@@ -1,0 +1,72 @@
+"""The spill of a spherical array.
+
+With Y the capsules' harmonics and b_n(f) the mode strengths, an encoder that is right for the orders it gives lets
+harmonic h of order m into channel c of order n with the gain (pinv(Y) Y_field)[c, h] b_m / b_n.
+"""
+
+import numpy as np
+
+from ..constants import BIN_HZ, BINS, MAX_ORDER
+from ..input.encoding import channel_orders
+from ..numerics.harmonics import n3d_harmonics
+from .capsules import CapsuleArray
+from .response import Microphone
+
+_EXTRA_ORDERS = 2
+_MOST_UNMODELLED = 0.05  # of the capsules' power, at the top of the band
+_LEAST_MIXING = 0.06  # smaller entries are left out, which makes a symmetrical array's spill sparse
+_MOST_RATIO = 4.0  # an open sphere's b_n passes through zero
+
+
+def field_order_of(array: CapsuleArray) -> int:
+    """The highest order whose spill is modelled."""
+    return min(array.highest_order() + _EXTRA_ORDERS, MAX_ORDER)
+
+
+def modelled_top_hz(array: CapsuleArray) -> float:
+    """Above this, orders that are not modelled carry too much."""
+    frequencies_hz, beyond = np.arange(BINS + 1) * BIN_HZ, 2 * MAX_ORDER
+    powers = abs(array.mode_strengths(beyond, frequencies_hz)) ** 2 * (2 * np.arange(beyond + 1)[:, None] + 1)
+    unmodelled = powers[field_order_of(array) + 1 :].sum(axis=0) / powers.sum(axis=0)
+    return float(frequencies_hz[np.maximum.accumulate(unmodelled) < _MOST_UNMODELLED][-1])
+
+
+def mode_ratios(strengths: np.ndarray, order: int) -> np.ndarray:
+    """b_m / b_n as (order + 1, orders m, frequencies), held within bounds."""
+    ratios = strengths / strengths[: order + 1, None]
+    return ratios / np.maximum(abs(ratios) / _MOST_RATIO, 1)
+
+
+def capsule_harmonics(array: CapsuleArray, rotation: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """pinv(Y) and Y_field, in the room's frame."""
+    field = n3d_harmonics(array.directions @ rotation.T, field_order_of(array)).astype(float)
+    return np.linalg.pinv(field[:, : (array.highest_order() + 1) ** 2]), field
+
+
+def add_spill(microphone: Microphone, mixing: np.ndarray, wanted: np.ndarray, ratios: np.ndarray) -> None:
+    """Give `microphone` a term for each `wanted` entry of `mixing`, and a filter for each pair of orders."""
+    microphone.field_order = ratios.shape[1] - 1
+    orders, (channels, harmonics) = channel_orders(microphone.field_order), np.nonzero(wanted)
+    pairs, indices = np.unique(np.column_stack([orders[channels], orders[harmonics]]), axis=0, return_inverse=True)
+    microphone.term_count, microphone.filter_count = len(channels), len(pairs)
+    terms, filters = np.asarray(microphone.terms[: len(channels)]), np.asarray(microphone.filters[: len(pairs)])
+    gains = mixing[wanted]
+    terms["channel"], terms["harmonic"], terms["filter"], terms["gain"] = channels, harmonics, indices.ravel(), gains
+    filters["channel_order"], filters["field_order"] = pairs.T
+    filters["weight"] = np.bincount(indices.ravel(), gains**2)
+    responses = ratios[pairs[:, 0], pairs[:, 1]]
+    filters["response"]["re"], filters["response"]["im"] = responses.real, responses.imag
+
+
+def spill_mixing(array: CapsuleArray, rotation: np.ndarray, channels: int) -> np.ndarray:
+    """pinv(Y) Y_field without its identity and its small entries, as (channels, harmonics)."""
+    encoder, field = capsule_harmonics(array, rotation)
+    mixing = (encoder @ field - np.eye(len(encoder), field.shape[1]))[:channels]
+    return np.where(abs(mixing) > _LEAST_MIXING, mixing, 0)
+
+
+def set_up(microphone: Microphone, array: CapsuleArray, rotation: np.ndarray) -> None:
+    """Add the spill of `array`, turned by `rotation`, to an ideal microphone."""
+    mixing = spill_mixing(array, rotation, microphone.channels)
+    strengths = array.mode_strengths(field_order_of(array), np.arange(BINS) * BIN_HZ)
+    add_spill(microphone, mixing, mixing != 0, mode_ratios(strengths, microphone.order))

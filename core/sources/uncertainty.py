@@ -1,0 +1,68 @@
+"""How far off a source's direction may be: a fitted function of the noise, the microphone's misfit and the movement."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from ..fitted.network import Network, evaluate
+from ..microphone.response import Microphone
+from ..numerics.jit import kernel
+from ..numerics.records import Record
+from ..numerics.vectors import length
+from .track import Track
+
+RADIUS_68 = 1.51  # in standard deviations along one axis
+_CLOSE_SAMPLES = 32.0  # echoes this early are hard to part from the direct sound
+
+
+class Features(Record):
+    """What the error depends on. Sizes are logarithms."""
+
+    low_order: float
+    spill: float
+    direct_misfit: float
+    noise: float
+    mass: float
+    bandwidth: float  # a tone has none, and standing waves decide its direction
+    treble: float
+    echoes: float
+    close_echoes: float
+    staleness: float
+    sway: float
+    movement: float
+    lag: float
+    speed: float
+    quick_doubt: float
+
+
+class Doubter(Record):
+    """The model, and the features of the source last described."""
+
+    network: Network
+    features: Annotated[Sequence[Features], 1]
+
+
+@kernel
+def describe(track: Track, microphone: Microphone, features: Features) -> None:
+    """Fill `features`."""
+    gtvv, motion, echoes, close = track.gtvv, track.motion, track.echoes, 1e-4
+    for k in range(echoes.count):
+        close += echoes.atoms[k].gain ** 2 / (1 + (echoes.atoms[k].delay / _CLOSE_SAMPLES) ** 4)
+    features.low_order, features.spill = 1 / microphone.order, microphone.spill_share
+    features.direct_misfit = math.log(gtvv.direct_misfit + 1e-5)
+    features.noise = math.log(echoes.noise_rad + 1e-4)
+    features.mass = math.log1p(gtvv.mass)
+    features.bandwidth, features.treble = math.log1p(gtvv.trusted_bins), gtvv.mean_omega
+    features.echoes, features.close_echoes = math.log(gtvv.cross_term_share + 0.01), math.log(close)
+    features.staleness, features.sway = gtvv.staleness, math.log(echoes.mean_square_rate + 1e-5)
+    features.movement, features.lag = motion.movement, math.log(motion.lag_rad + 0.002)
+    features.speed = math.log(length(motion.velocity) + 0.01)
+    features.quick_doubt = math.log(motion.position_variance + 1e-6)
+
+
+@kernel
+def uncertainty_rad(track: Track, microphone: Microphone, doubter: Doubter) -> float:
+    """The angle that holds the true direction 68% of the time. A jump, which no fit has seen, shows in the motion."""
+    describe(track, microphone, doubter.features[0])
+    fitted_rad = math.radians(math.exp(evaluate(doubter.network, doubter.features)))  # type: ignore[arg-type]
+    return min(max(fitted_rad, RADIUS_68 * math.sqrt(track.motion.added_variance)), math.pi)

@@ -1,0 +1,59 @@
+"""Real microphones, walls and people, in the project's own simulator and in measured rooms."""
+
+import numpy as np
+import pytest
+
+from gtvv.tools.lab.simulation import measured, rigs, signals, trials
+from gtvv.tools.lab.simulation.scoring import MEASURED_RULE, Score, mean
+from support import analyze, off_by_deg, plane_wave, shared
+
+
+def score_of(name, person, rng, rooms=4):
+    score = Score()
+    for seed in range(rooms):
+        trials.lifelike_trial(rigs.KINDS[name], person, signals.synthetic_talker(6, rng), seed).add_to(score)
+    return score
+
+
+@pytest.mark.parametrize("name", rigs.KINDS)
+def test_each_kind_of_microphone(rng, name):
+    score, is_first_order = score_of(name, trials.Person(), rng), rigs.KINDS[name].order == 1
+    assert mean(score.heard) > 0.95
+    assert mean(score.doa_error_deg) < (3.5 if is_first_order else 1.5)
+    assert mean(score.recall) > (0.55 if is_first_order else 0.85)
+    assert mean(score.real) > (0.85 if is_first_order else 0.95)
+    assert score.wrong_ranges < 0.05
+
+
+@pytest.mark.parametrize(("person", "recall"), [(trials.Person(0.05), 0.8), (trials.Person(0.01, 0.5), 0.55)])
+def test_echoes_follow_a_talker_who_moves(rng, person, recall):
+    score = score_of("ZM-1, raw", person, rng, rooms=3)
+    assert mean(score.recall) > recall
+    assert mean(score.real) > 0.9
+    assert mean(score.delay_error_ms) < 0.05
+
+
+def test_an_echo_that_a_wall_spreads_is_one_reflection_with_its_whole_gain():
+    parts = [(-70, -30, 7.0, 0.3), (-72, -28, 7.15, 0.22), (-68, -31, 7.3, -0.18)]
+    (echo,) = analyze(plane_wave(2, seconds=4, echoes=parts))[-1].sources[0].reflections
+    assert off_by_deg(echo, -70, -30) < 3
+    assert echo.gain == pytest.approx(np.linalg.norm([part[3] for part in parts]), rel=0.15)
+
+
+def test_confidence_uncertainty_and_range_are_calibrated(rng):
+    score = Score()
+    for _ in range(30):
+        trials.varied_trial(signals.Talkers(), rng).add_to(score)
+    assert 0.82 < mean([real for real, c in zip(score.real, score.confidence, strict=True) if 0.85 <= c < 0.95]) < 0.97
+    assert 0.5 < mean(score.within_uncertainty) < 0.88
+    assert score.wrong_ranges < 0.05 < 0.4 < score.right_ranges
+
+
+def test_a_soundfield_microphone_in_measured_rooms(rng):
+    score, talkers = Score(MEASURED_RULE), signals.Talkers(shared("speech"))
+    for trial in trials.measured_trials(measured.load_responses(shared("surveyed")), talkers, rng):
+        trial.add_to(score)
+    assert np.median(score.doa_error_deg) < 5
+    assert mean(score.recall) > 0.4
+    assert mean(score.real) > 0.8
+    assert score.wrong_ranges < 0.05

@@ -1,0 +1,42 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import special
+
+from gtvv.core import fitted
+from gtvv.core.fitted import network
+from gtvv.core.numerics.records import Record
+from gtvv.tools.lab.fitting.command import MODELS
+from gtvv.tools.lab.fitting.training import odds_slope, quantile_slope, train
+
+
+class Pair(Record):
+    a: float
+    b: float
+
+
+def test_a_fit_is_calibrated_and_the_kernel_gives_its_values(rng, monkeypatch):
+    rows = rng.normal([5, 0], [2, 0.1], (20_000, 2))
+    odds, shares = abs(rows[:, 0] - 5) - 10 * rows[:, 1], np.ones(len(rows))
+    fit = train(rows, rng.random(len(rows)) < special.expit(odds), shares, odds_slope, 1e-4)
+    assert abs(special.expit(fit(rows)) - special.expit(odds)).mean() < 0.02
+    noisy = odds + rng.standard_normal(len(rows))
+    assert (noisy < train(rows, noisy, shares, quantile_slope, 1e-4)(rows)).mean() == pytest.approx(0.68, abs=0.02)
+    monkeypatch.setattr(network, "load", lambda _: fit.table(["a", "b"]))
+    network.set_up(compiled := network.Network.new(), "any", Pair)
+    for row in (rows[0], rows[1], np.array([1e6, -1e6])):
+        assert network.evaluate(compiled, row.view(Pair.dtype)) == pytest.approx(fit(row), abs=0.01)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_each_table_was_fitted_to_the_features_of_today(name):
+    assert tuple(fitted.load(name)["features"]) == MODELS[name].features.dtype.names
+
+
+def test_the_released_refit_command_reports_and_writes_nothing_unasked():
+    before = fitted.path_of("confidence").read_bytes()
+    command = [sys.executable, "-m", "gtvv.tools.experiments.calibration", "--rooms", "8"]
+    assert "left out" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert fitted.path_of("confidence").read_bytes() == before

@@ -1,0 +1,31 @@
+"""Talkers through measured impulse responses."""
+
+import dataclasses
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ...reports.display import progress
+from ..simulation.measured import load_responses
+from ..simulation.scoring import MEASURED_RULE, Score
+from ..simulation.signals import Talkers
+from ..simulation.trials import measured_trials
+from .common import print_summaries
+
+_TAKES = 3
+
+
+def report(talkers: Talkers, rng: np.random.Generator, folders: Sequence[Path]) -> None:
+    """Print a row for each folder, and another where the microphone's height is known."""
+    scores: dict[str, Score] = {}
+    for folder, measurements in [(folder, load_responses(folder)) for folder in folders]:
+        label = f"{folder.resolve().name} ({len(measurements)})"
+        with progress(label, _TAKES * len(measurements)) as advance:
+            for trial in measured_trials(_TAKES * measurements, talkers, rng):
+                blind = dataclasses.replace(trial, mic_height_m=None)
+                blind.add_to(scores.setdefault(label, Score(MEASURED_RULE)))
+                if trial.mic_height_m:
+                    trial.add_to(scores.setdefault(f"{label}, with --mic-height", Score(MEASURED_RULE)))
+                advance(1)
+    print_summaries("Measured responses: an echo counts within 20 degrees and 0.4 ms", scores)

@@ -1,0 +1,1 @@
+"""Refits the tables in `gtvv.core.fitted`."""

@@ -1,0 +1,119 @@
+"""Measured impulse responses, and the arrivals that can be read off them."""
+
+import json
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+from scipy import fft, signal
+
+from gtvv.core import InputError
+from gtvv.core.constants import MAX_ORDER, RATE_HZ
+from gtvv.core.input.encoding import ambix_to_n3d, highest_order
+from gtvv.core.numerics.directions import angle_between_deg, spiral_grid
+from gtvv.core.numerics.harmonics import n3d_harmonics
+
+from .room import Response, Truth
+
+_LONGEST_S = 2.0
+_BAND_HZ = (1000, 7000)
+_FINE = 2  # the arrivals are read at this many times the rate
+_BEFORE, _SPAN = 32, 1024  # in samples
+_PULSE_MS = 0.38  # an arrival takes in all that comes from its direction this close to it
+_LEAST_GAIN, _COUNTED_GAIN, _MOST_COUNTED = 0.05, 0.126, 4
+_FIRST_MS, _COUNTED_MS, _LAST_MS = 0.5, (1.5, 25), 35
+_MOST_ARRIVALS = 300
+_SURVEY = "truth.json"
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One file. Those whose names differ only in a number after the last underscore are of one room."""
+
+    room: str
+    response: Response
+    mic_height_m: float | None
+
+
+def _early_field(ir: np.ndarray) -> np.ndarray:
+    """The analytic N3D signals from just before the direct sound, in the band, at the fine rate."""
+    frequencies_hz = fft.rfftfreq(size := fft.next_fast_len(len(ir) + 2 * _SPAN), 1 / RATE_HZ) + 1e-6
+    band = 1 / (1 + (_BAND_HZ[0] / frequencies_hz) ** 4) / (1 + (frequencies_hz / _BAND_HZ[1]) ** 16)
+    spectra = fft.rfft(ir @ ambix_to_n3d(highest_order(ir.shape[1])), size, axis=0) * band[:, None]
+    field = fft.ifft(spectra, _FINE * size, axis=0)
+    onset = int(np.argmax(abs(field[: _FINE * len(ir), 0]) > 0.5 * abs(field[:, 0]).max()))
+    return np.roll(field, _FINE * _BEFORE - onset, axis=0)[: _FINE * _SPAN]
+
+
+def _counted(truth: Truth, order: int) -> np.ndarray:
+    """The strongest echoes that stand clear of the loudspeaker's own ringing, and of any stronger arrival."""
+    gains, delays_ms, directions = truth.echo_gains, truth.echo_delays_ms, truth.echo_directions
+    beside = abs(delays_ms - delays_ms[:, None]) < 2 * _PULSE_MS
+    alike = angle_between_deg(directions, directions[:, None]) < 200 / order
+    is_masked = (beside & (gains > np.where(alike, 1, 2) * gains[:, None])).any(axis=1)
+    is_clear = angle_between_deg(directions, truth.direction) > 10 + 20 / order
+    in_time = (delays_ms > _COUNTED_MS[0]) & (delays_ms < _COUNTED_MS[1])
+    claims = np.where(is_clear & in_time & ~is_masked & (gains > _COUNTED_GAIN), gains, 0)
+    return (claims > 0) & (np.argsort(np.argsort(-claims)) < _MOST_COUNTED)
+
+
+def read_arrivals(ir: np.ndarray, distance_m: float = math.nan) -> Truth:
+    """A matching pursuit of short plane waves on an AmbiX response at 16 kHz. Counted echoes get one bounce."""
+    order, field, grid = highest_order(ir.shape[1]), _early_field(ir), spiral_grid(3000)
+    waves, reach = n3d_harmonics(grid, order), round(_PULSE_MS * _FINE * RATE_HZ / 1000)
+    gate, sizes = signal.windows.tukey(2 * reach + 1, 0.6), abs(field @ waves.T)
+    start = int(sizes[: _FINE * _BEFORE + 3 * reach].max(axis=1).argmax())
+    direction, direct_size, peaks = grid[sizes[start].argmax()], sizes[start].max(), sizes.max(axis=1)
+    rows = []
+    for _ in range(_MOST_ARRIVALS):
+        at = reach + int(peaks[reach : start + _LAST_MS * _FINE * RATE_HZ // 1000].argmax())
+        if peaks[at] < _LEAST_GAIN * direct_size:
+            break
+        best, span = int(abs(waves @ field[at]).argmax()), slice(at - reach, at + reach + 1)
+        rows.append((*grid[best], (at - start) * 1000 / (_FINE * RATE_HZ), peaks[at] / direct_size))
+        field[span] -= np.outer(gate * (field[span] @ waves[best]), waves[best]) / ir.shape[1]
+        peaks[span] = abs(field[span] @ waves.T).max(axis=1)
+    echoes = np.array([row for row in rows if row[3] > _FIRST_MS]).reshape(-1, 5)
+    truth = Truth(direction, distance_m, echoes[:, :3], echoes[:, 3], echoes[:, 4], np.full(len(echoes), 2))
+    truth.echo_bounces[_counted(truth, order)] = 1
+    return truth
+
+
+def _read(path: Path) -> np.ndarray:
+    try:
+        with soundfile.SoundFile(path) as file:
+            ir, rate_hz = file.read(round(_LONGEST_S * file.samplerate), always_2d=True), file.samplerate
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"cannot read {path} ({error.error_string}): move it out of the folder") from error
+    if ir.shape[1] not in [(order + 1) ** 2 for order in range(1, MAX_ORDER + 1)]:
+        raise InputError(f"{path} has {ir.shape[1]} channels, so it is not AmbiX (4, 9, 16...): convert or move it")
+    if not (np.isfinite(ir).all() and ir[:, 0].any()):
+        raise InputError(f"{path} is silent or damaged: move it out of the folder")
+    return signal.resample_poly(ir, RATE_HZ, rate_hz, axis=0)
+
+
+def _survey(path: Path) -> dict[str, tuple[float, float]]:
+    """The loudspeaker's distance and the microphone's height for each file that has them."""
+    try:
+        rooms = json.loads(path.read_text(encoding="utf-8-sig")).values() if path.exists() else ()
+        return {
+            name: (float(m), float(room["mic_height_m"])) for room in rooms for name, m in room["distance_m"].items()
+        }
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        form = '{"hall": {"mic_height_m": 1.2, "distance_m": {"hall_1.wav": 3.5}}}'
+        raise InputError(f"cannot use {path} ({error!r}): write it as {form}") from error
+
+
+def load_responses(folder: Path) -> list[Measurement]:
+    """Every WAV in `folder`."""
+    if not (paths := sorted(path for path in folder.glob("*") if path.suffix.lower() == ".wav")):
+        raise InputError(f"no WAV files in {folder}: name a folder of AmbiX impulse responses")
+    survey, measurements = _survey(folder / _SURVEY), []
+    for path in paths:
+        ir, (distance_m, height_m) = _read(path), survey.get(path.name, (math.nan, None))
+        response = Response(**vars(read_arrivals(ir, distance_m)), ir=ir)
+        measurements.append(Measurement(re.sub(r"_\d+$", "", path.stem), response, height_m))
+    return measurements

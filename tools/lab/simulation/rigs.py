@@ -1,0 +1,124 @@
+"""Microphones as they are built: spaced capsules with unequal gains, a body that is not quite as drawn, and hiss."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, signal
+
+from gtvv.core import Analyzer
+from gtvv.core.constants import MAX_HARMONICS, MAX_ORDER, RATE_HZ
+from gtvv.core.input.encoding import Encoding, ambix_to_n3d, channel_orders
+from gtvv.core.microphone.capsules import CapsuleArray
+from gtvv.core.microphone.presets import PRESETS
+
+from .lifelike import EARLY_SAMPLES, FREQUENCIES_HZ
+from .signals import diffuse_noise
+
+_MISMATCH_DB = 0.3
+_FILTER_REACH = 40  # samples either side of a capsule's pulse
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of microphone, and the form that its channels come in."""
+
+    preset: str | None  # None for an ideal microphone
+    order: int
+    form: str = "raw"  # or AmbiX, "matrixed" as by a simple recorder or "equalised" as by a maker's encoder
+
+
+KINDS = {
+    "Ambeo, raw": Kind("ambeo", 1),
+    "H3-VR, its own AmbiX": Kind("h3vr", 1, "matrixed"),
+    "tetrahedron, equalised": Kind("ambeo", 1, "equalised"),
+    "ZM-1, raw": Kind("zm1", 3),
+    "em32, raw": Kind("em32", 4),
+    "em32, its maker's AmbiX": Kind("em32", 4, "equalised"),
+}
+
+
+def ideal(order: int) -> Kind:
+    """Perfect AmbiX."""
+    return Kind(None, order, "matrixed")
+
+
+@dataclass(frozen=True)
+class Rig:
+    """One specimen."""
+
+    kind: Kind
+    transfer: np.ndarray  # (capsules, harmonics, frequencies), from the N3D field
+
+    @property
+    def name(self) -> str:
+        """For people."""
+        return PRESETS[self.kind.preset].name if self.kind.preset else "an ideal microphone"
+
+    def early(self, field: np.ndarray) -> np.ndarray:
+        """The capsules' impulse responses as (samples, capsules), for a field as (harmonics, frequencies)."""
+        return fft.irfft(np.einsum("qhf,hf->fq", self.transfer, field), axis=0)
+
+    def late(self, field: np.ndarray) -> np.ndarray:
+        """The same for a long field as (harmonics, samples)."""
+        taps = np.roll(fft.irfft(self.transfer), _FILTER_REACH, axis=-1)[..., : 2 * _FILTER_REACH]
+        size = fft.next_fast_len(field.shape[1] + 2 * _FILTER_REACH, real=True)
+        spectra = fft.rfft(field, size)
+        heard = fft.irfft(np.array([(fft.rfft(row, size) * spectra).sum(axis=0) for row in taps]), size)
+        return heard[:, _FILTER_REACH : _FILTER_REACH + field.shape[1]].T
+
+    def deliver(self, capsules: np.ndarray, snr_db: float, rng: np.random.Generator) -> np.ndarray:
+        """The channels, with hiss, as float32 with their peak at half of full scale."""
+        preset, order = self.kind.preset, self.kind.order
+        hiss = rng.standard_normal(capsules.shape) if preset else diffuse_noise(capsules.shape, rng)
+        audio = capsules + hiss * capsules[:, 0].std() * 10 ** (-snr_db / 20)
+        if preset and self.kind.form != "raw":
+            encoding = PRESETS[preset].encoding(order)
+            assert encoding.radial_filters is not None
+            filters = encoding.radial_filters[channel_orders(order)]
+            audio = audio @ (np.linalg.inv(ambix_to_n3d(order)) @ encoding.matrix).T
+            if self.kind.form == "matrixed":
+                audio *= filters[:, 0].real
+            else:
+                taps = fft.fftshift(fft.irfft(filters, EARLY_SAMPLES), axes=1) * signal.windows.hann(
+                    EARLY_SAMPLES, False
+                )
+                audio = signal.oaconvolve(audio, taps.T, "same", axes=0)
+        return (0.5 * audio / abs(audio).max()).astype(np.float32)
+
+
+def encoding_of(kind: Kind) -> Encoding | None:
+    """What a user would tell the analysis."""
+    return PRESETS[kind.preset].encoding(kind.order) if kind.preset and kind.form == "raw" else None
+
+
+def analyzer_for(kind: Kind, mic_height_m: float | None = None) -> Analyzer:
+    """A new analyser for this kind's channels."""
+    return Analyzer(kind.order, RATE_HZ, encoding=encoding_of(kind), mic_height_m=mic_height_m)
+
+
+def _ripple(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    """Smooth complex errors that grow to unit RMS in the treble, as (*shape, frequencies)."""
+    taps = rng.standard_normal((*shape, 12), np.float32) * np.exp(-np.arange(12, dtype=np.float32) / 4) * 0.63
+    return fft.rfft(taps, EARLY_SAMPLES) * np.minimum(FREQUENCIES_HZ / 4000 + 0.2, 1).astype(np.float32)
+
+
+def _as_built(array: CapsuleArray, wear: float, rng: np.random.Generator) -> CapsuleArray:
+    """A capsule's body makes an open array seem larger than drawn, and its pattern is never quite a cardioid."""
+    if array.rigid:
+        return dataclasses.replace(array, radius_m=array.radius_m * (1 + wear * rng.normal(0, 0.02)))
+    radius_m = array.radius_m * (1 + wear * rng.uniform(-0.1, 0.25))
+    return dataclasses.replace(array, radius_m=radius_m, omni_share=array.omni_share + wear * rng.uniform(-0.03, 0.08))
+
+
+def build(kind: Kind, rng: np.random.Generator, wear: float = 0.5) -> Rig:
+    """A specimen. At a `wear` of 0 only its gains are off; by 2 it is as uneven as an old studio microphone."""
+    if not kind.preset:
+        matrix = np.linalg.inv(ambix_to_n3d(kind.order)) @ np.eye((kind.order + 1) ** 2, MAX_HARMONICS)
+        return Rig(kind, np.repeat(matrix[:, :, None], len(FREQUENCIES_HZ), axis=2).astype(np.complex64))
+    array, orders = _as_built(PRESETS[kind.preset], wear, rng), channel_orders(MAX_ORDER)
+    count, strengths = len(array.angles_deg), array.mode_strengths(MAX_ORDER, FREQUENCIES_HZ)[orders]
+    transfer = (array.harmonics(MAX_ORDER)[:, :, None] * strengths).astype(np.complex64)
+    transfer[:, 1:9] += 0.015 * wear * abs(strengths[0]) * _ripple((count, 8), rng)
+    transfer *= 10 ** (rng.normal(0, _MISMATCH_DB, (count, 1, 1)) / 20) * (1 + 0.04 * wear * _ripple((count, 1), rng))
+    return Rig(kind, transfer)

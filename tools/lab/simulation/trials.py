@@ -1,0 +1,95 @@
+"""Scenes with their truth, ready for the analysis: drawn at random, or made from measured responses."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtvv.core import Analyzer
+from gtvv.core.input.encoding import highest_order
+
+from . import rigs, scenes, signals
+from .lifelike import lived_in
+from .measured import Measurement
+from .room import Room, Truth, random_room
+from .scoring import Score
+
+TAKE_S = 6.0
+_SNR_DB = 30.0
+_FRAME_STEP = 4  # neighbouring frames say the same, and scoring them all is slower than the analysis
+_VARIED_KINDS = (*rigs.KINDS.values(), *list(rigs.KINDS.values())[:3], *map(rigs.ideal, (1, 1, 2, 3, 3, 4)))
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One source, as one microphone delivers it."""
+
+    audio: np.ndarray
+    kind: rigs.Kind
+    truth: Callable[[float], Truth]  # for the frame that ends at a time in seconds
+    mic_height_m: float | None = None  # if the analysis is told it
+
+    def analyzer(self) -> Analyzer:
+        """A new one."""
+        return rigs.analyzer_for(self.kind, self.mic_height_m)
+
+    def add_to(self, score: Score) -> Score:
+        """Analyse the audio and score its frames."""
+        for frame in self.analyzer().process(self.audio)[::_FRAME_STEP]:
+            score.add([frame], self.truth(frame.time_s))
+        return score
+
+
+@dataclass(frozen=True)
+class Person:
+    """How a talker moves."""
+
+    sway_m: float = 0.0
+    speed_m_s: float = 0.0
+
+    def path(self, room: Room, rng: np.random.Generator) -> scenes.Path:
+        """Somewhere in `room`."""
+        course = scenes.walking(room, self.speed_m_s, TAKE_S, rng) if self.speed_m_s else None
+        return scenes.swaying(course or scenes.staying(room.random_source(rng)), self.sway_m, rng)
+
+
+def lifelike_trial(kind: rigs.Kind, person: Person, dry: np.ndarray, seed: int) -> Trial:
+    """A talker in a random lived-in room. The room and the path depend on `seed` alone, not on the microphone."""
+    rng = np.random.default_rng(seed)
+    room = lived_in(random_room(rng), rng)
+    path, rig = person.path(room.plain, rng), rigs.build(kind, rng)
+    take = scenes.record(room, path, dry, rig, rng)
+    return Trial(rig.deliver(take.capsules, _SNR_DB, rng), kind, take.truth)
+
+
+def _varied_room(rng: np.random.Generator) -> Room:
+    if rng.random() < 0.15:  # a hall
+        return random_room(rng, tuple(rng.uniform([8, 7, 3.5], [25, 15, 9])), rng.uniform(0.7, 2.0))
+    room = random_room(rng)
+    x, y, z = room.mic_m
+    return dataclasses.replace(room, mic_m=(x, y, z if rng.random() < 0.8 else rng.uniform(0.2, 0.9)))
+
+
+def varied_trial(talkers: signals.Talkers, rng: np.random.Generator) -> Trial:
+    """Any microphone, new or worn, in a bare or a cluttered room; mostly speech, from a loudspeaker or a person."""
+    kind, room = _VARIED_KINDS[rng.integers(len(_VARIED_KINDS))], _varied_room(rng)
+    sounds = (talkers.next, signals.claps, signals.pink_noise, signals.tone)
+    dry = sounds[sound := rng.choice(4, p=[0.82, 0.05, 0.07, 0.06])](TAKE_S, rng)
+    people = (Person(), Person(rng.uniform(0.005, 0.06)), Person(0.01, rng.uniform(0.15, 0.8)))
+    person = people[0 if sound else rng.choice(3, p=[0.5, 0.28, 0.22])]
+    rig, clutter = rigs.build(kind, rng, max(rng.uniform(-0.7, 2), 0)), max(rng.uniform(-0.7, 2), 1e-3)
+    take = scenes.record(lived_in(room, rng, clutter), person.path(room, rng), dry, rig, rng)
+    audio, height_m = rig.deliver(take.capsules, rng.uniform(12, 40), rng), room.mic_m[2] + rng.normal(0, 0.01)
+    return Trial(audio, kind, take.truth, mic_height_m=height_m if rng.random() < 0.35 else None)
+
+
+def measured_trials(
+    measurements: Sequence[Measurement], talkers: signals.Talkers, rng: np.random.Generator
+) -> Iterator[Trial]:
+    """A talker through each response, with the microphone's height where that is known."""
+    for measurement in measurements:
+        response = measurement.response
+        audio = signals.with_noise(response.render(talkers.next(TAKE_S, rng)), _SNR_DB, rng)
+        kind = rigs.ideal(highest_order(audio.shape[1]))
+        yield Trial(audio, kind, scenes.Take(audio, [response]).truth, measurement.mic_height_m)
