@@ -65,6 +65,10 @@ class Analyzer:
         #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
         self.pursuit_interval = 1
         encoding = encoding or from_convention("ambix", self.order)
+        if method != "default" and not encoding.is_ambisonic:
+            raise InputError(
+                f"the method {method} needs Ambisonics, which this array cannot give: use the default method"
+            )
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
         #: The fewest channels that a block may have.
         self.input_channels = int(self._stft.columns[-1]) + 1
@@ -120,10 +124,11 @@ class Analyzer:
         spectra, hops = self._stft.spectra, self._stft.hops
         if (
             self.order > 1
+            and self._setting.encoding.is_ambisonic
             and (order := active_order(spectra, self._order_peaks, self._setting.order)) != self._setting.order
         ):
             self._start(dataclasses.replace(self._setting, order=order, last_id=self._estimator.last_id))
-        if self._heard and hops % 2:
+        if self._heard and hops % 2 and self._setting.encoding.is_ambisonic:
             self._health.weigh(spectra)
         sources = self._estimator.update(spectra, hops % self.pursuit_interval == 0)
         self._heard = bool(sources)

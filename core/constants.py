@@ -20,3 +20,4 @@ MIC_HEIGHT_RANGE_M = (0.05, 20.0)
 
 FIRST_LAG, LAST_LAG = 10, 490  # the delays searched, in samples: 0.6 to 30.6 ms
 METRES_A_SAMPLE = SPEED_OF_SOUND_M_S / RATE_HZ
+LEAST_TOP_HZ = 1500  # an array that aliases lower leaves too little to analyse

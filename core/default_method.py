@@ -27,18 +27,19 @@ class DefaultMethod:
         self.analysis = analysis = cast(Analysis, self._boxed[0])
         self._reader = ReportReader(analysis.report)
         microphone = analysis.microphone
-        top_hz = assembly.set_up(microphone, analysis.learner, analysis.tetrahedron, setting.order, setting.encoding)
-        self._top_hz = min(top_hz, setting.top_hz)
+        self._top_hz = min(
+            assembly.set_up(microphone, analysis.tetrahedron, setting.order, setting.encoding), setting.top_hz
+        )
         weights.set_up(analysis.weights, self._top_hz)
-        finder.set_up(analysis.finder, setting.order)
-        roster.set_up(analysis.roster, setting.order, setting.max_sources)
-        pursuit.set_up(analysis.pursuit, microphone.search_order)
+        finder.set_up(analysis.finder, microphone, self._top_hz)
+        roster.set_up(analysis.roster, setting.order, microphone.channels, setting.max_sources)
+        pursuit.set_up(analysis.pursuit, microphone)
         confidence.set_up(analysis.judge, setting.order)
         network.set_up(analysis.doubter.network, "uncertainty", uncertainty.Features)
-        network.set_up(analysis.ranger.network, "range", ranging.Features)
-        analysis.walls.mic_height_m = setting.mic_height_m or 0.0
+        ranging.set_up(analysis.ranger, setting.order, microphone.flat_side, setting.mic_height_m or 0.0)
+        analysis.walls.mic_height_m, analysis.walls.is_flat = analysis.ranger.mic_height_m, analysis.ranger.is_flat
+        analysis.learner.levels[:] = 1
         analysis.roster.last_id = setting.last_id
-        analysis.ranger.order, analysis.ranger.mic_height_m = setting.order, setting.mic_height_m or 0.0
 
     @property
     def last_id(self) -> int:

@@ -25,7 +25,7 @@ from .numerics.vectors import store
 from .report import Report, write_report
 from .room.ranging import Ranger, estimate_range
 from .room.walls import WallMap, observe
-from .sources.beam import listen
+from .sources.beam import Beam, aim, listen, note_rival
 from .sources.finder import Finder, search
 from .sources.life_cycle import is_pausing, review_tracks
 from .sources.motion import blend, correct, predict
@@ -61,6 +61,15 @@ class Analysis(Record):
     walls: WallMap
     report: Report
     pursuits: int
+
+
+@kernel
+def _listen(analysis: Analysis, beam: Beam, rivals: int, spectra: Spectra) -> None:
+    """The first `rivals` tracks are more prominent, and have listened already."""
+    aim(beam, analysis.microphone)
+    for rank in range(0 if analysis.microphone.own_rows else rivals):
+        note_rival(beam, ranked(analysis.roster, rank).beam, analysis.microphone)
+    listen(beam, spectra, analysis.weights, analysis.microphone)
 
 
 @kernel
@@ -110,7 +119,8 @@ def _assess(analysis: Analysis, track: Track) -> None:
     store(ranger.direction, track.beam.steering.direction)
     ranger.direction_error_rad = track.uncertainty_rad / RADIUS_68
     ranger.floor_m = ranger.mic_height_m or analysis.walls.floor_m
-    estimate_range(ranger, echoes, track.range)
+    if ranger.is_possible:
+        estimate_range(ranger, echoes, track.range)
 
 
 @kernel
@@ -121,6 +131,8 @@ def _learn_microphone(analysis: Analysis, teacher: Track) -> None:
         teacher.gtvv.direct,
         teacher.beam.steering,
     )
+    if not microphone.own_rows:
+        return
     learn_gains(learner, microphone, direct, steering)
     if microphone.order == 1:
         learn_omni_phase(learner, microphone, direct, steering)
@@ -158,14 +170,14 @@ def hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool) -> None
     microphone, weights, finder, roster = analysis.microphone, analysis.weights, analysis.finder, analysis.roster
     roster.hop += 1
     analysis.pursuits += with_pursuit
-    if microphone.order == 1:
+    if microphone.own_rows == 4:
         turn(spectra[0], analysis.learner.omni_phase_rad)
     weigh_bins(weights, spectra, microphone.channels)
     for rank in range(roster.count):
-        listen(ranked(roster, rank).beam, spectra, weights, microphone)
+        _listen(analysis, ranked(roster, rank).beam, rank, spectra)
     share_out(roster, weights, microphone.norm, finder.unexplained)
     search(finder, spectra, roster)
-    listen(finder.candidate, spectra, weights, microphone)
+    _listen(analysis, finder.candidate, roster.count, spectra)
     for rank in range(roster.count):
         track = ranked(roster, rank)
         if roster.count > 1 and is_pausing(track):
@@ -175,7 +187,7 @@ def hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool) -> None
             _explain(analysis, track)
             _assess(analysis, track)
         doubt = _ECHO_DOUBT * track.gtvv.cross_term_share * (1 - 0.4 * track.gtvv.staleness)
-        store(track.beam.steering.direction, blend(track.motion, doubt))
+        store(track.beam.steering.direction, blend(track.motion, doubt, microphone.flat_side))
     if (
         with_pursuit
         and roster.count

@@ -5,6 +5,7 @@ import numpy as np
 from .analyzer import Analyzer
 from .constants import BINS, RATE_HZ
 from .input.encoding import Encoding
+from .input.stft import Stft
 
 
 def warm_up(method: str) -> None:
@@ -17,3 +18,6 @@ def warm_up(method: str) -> None:
     analyzer.process(scene)
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
+    general = Stft(1, RATE_HZ, Encoding(np.eye(4), bin_matrices=np.ones((4, 4, BINS), complex)))
+    general.feed(np.zeros((general.missing, 4), np.float32))
+    general.advance()

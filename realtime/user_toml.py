@@ -48,8 +48,8 @@ def _lowered(value: Any, path: Path) -> Any:
     return table
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """The file's table, with plain keys. Raises InputError with the line and the cure."""
+def read_text(path: Path) -> str:
+    """A settings file, whichever way an editor saved it. Raises InputError if it is absent or too large."""
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -57,8 +57,13 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(f"cannot open {path}: {error.strerror}; check the path and its permissions") from error
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES // 1024} KiB, too large for a settings file: check the path")
+    return _decode(data)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    """The file's table, with plain keys. Raises InputError with the line and the cure."""
     # Text pasted from a web page has no-break spaces. They are made plain where they are not part of a string.
-    lines = [re.sub(r"""("[^"]*"|'[^']*')|\xa0""", lambda m: m[1] or " ", line) for line in _decode(data).split("\n")]
+    lines = [re.sub(r"""("[^"]*"|'[^']*')|\xa0""", lambda m: m[1] or " ", line) for line in read_text(path).split("\n")]
     if max(map(len, lines)) > _MAX_LINE:
         raise InputError(f"{path} has a line of over {_MAX_LINE} characters: break it up")
     try:

@@ -59,6 +59,19 @@ def plane_wave(order, azimuth_deg=60, elevation_deg=20, seconds=2, echoes=(), se
     return with_noise(scene, 30, rng)
 
 
+def heard_by(array, azimuth_deg=60, elevation_deg=20, seconds=3, echoes=(), seed=1):
+    """The same on the capsules of an open array, from their distances and patterns."""
+    rng, hz = np.random.default_rng(seed), np.fft.rfftfreq(seconds * RATE, 1 / RATE)[:, None]
+    dry, response = np.fft.rfft(synthetic_talker(seconds, rng))[:, None], 0
+    places_m, shares, facings = (np.array([getattr(c, key) for c in array.capsules]) for key in vars(array.capsules[0]))
+    for azimuth, elevation, delay_ms, gain in [(azimuth_deg, elevation_deg, 0, 1), *echoes]:
+        towards = from_azimuth_elevation(azimuth, elevation)
+        pattern = gain * (shares + (1 - shares) * (facings @ towards))
+        response = response + pattern * np.exp(2j * np.pi * hz * (places_m @ towards / 343 - delay_ms / 1000))
+    scene = np.fft.irfft(dry * response, axis=0)
+    return 0.05 * (scene + 0.02 * rng.standard_normal(scene.shape))
+
+
 @functools.cache
 def room_scene(seed, order=3, seconds=4):
     """A talker in a random room, and the truth."""

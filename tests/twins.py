@@ -9,7 +9,7 @@ from gtvv.core.microphone import response
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.core.numerics.records import Spectrum
-from gtvv.core.sources.beam import Beam, listen
+from gtvv.core.sources.beam import Beam, aim, listen
 from gtvv.core.sources.weights import BinWeights
 
 ORDER, CHANNELS = 2, 9
@@ -70,6 +70,7 @@ def beam_on(bins, microphone):
     weights, beam = BinWeights.new(), Beam.new()
     weights.onset[:] = weights.steady[:] = 1
     weights.inverse_power[:], beam.steering.direction[:] = 1 / (abs(bins) ** 2).sum(axis=0), DOA
+    aim(beam, microphone)
     listen(beam, spectra_of(bins), weights, microphone)
     return beam
 

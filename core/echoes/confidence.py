@@ -7,6 +7,7 @@ from typing import Annotated
 from ..constants import HOP
 from ..fitted import network
 from ..fitted.network import Network, evaluate
+from ..microphone.flatness import grazing, is_flat
 from ..numerics.jit import kernel
 from ..numerics.records import Record
 from ..numerics.vectors import angle_rad, dot3
@@ -45,6 +46,7 @@ class Features(Record):
     match_mass: float
     delay_doubt: float
     rate: float
+    grazing: float
     # The circumstances, which all of a source's atoms share.
     low_order: float
     noise: float
@@ -53,6 +55,7 @@ class Features(Record):
     lag: float
     sway: float
     spill: float
+    is_flat: float
 
 
 class Judge(Record):
@@ -124,6 +127,7 @@ def describe(index: int, echoes: Echoes, metric: Metric, judge: Judge) -> None:
     features.match_mass = math.log1p(drift.expected_match)
     features.delay_doubt = math.log(drift.delay_variance + 0.01)
     features.rate = math.log(abs(drift.rate) + 0.01)
+    features.grazing, features.is_flat = grazing(metric.flat_side, atom.direction), is_flat(metric.flat_side)
     _describe_neighbours(index, echoes, judge.order, features)
 
 

@@ -40,6 +40,12 @@ _OMEGA = (np.arange(BINS) * math.pi / BINS).astype(np.float32)
 
 
 @kernel
+def _heeded_rows(microphone: Microphone) -> int:
+    """A delay can be measured without a sphere's spill."""
+    return microphone.own_rows or microphone.rows
+
+
+@kernel
 def _frame_error(gtvv: Gtvv, microphone: Microphone, steering: Steering, spectra: Spectra, space: Workspace) -> float:
     """field = T^H (b (q r)* (1 + w^H M) - q |r|^2 (a + M)). Returns the noise of one channel, for a unit of mass."""
     scaled, probe, mass, leak = space.scaled_reference, space.probe, space.bin_mass, gtvv.leak
@@ -63,15 +69,15 @@ def _frame_error(gtvv: Gtvv, microphone: Microphone, steering: Steering, spectra
     for f in range(BINS):
         total += _OMEGA[f] * mass[f] * (microphone.norm[f] - _ALONG_BEAM)
         space.smoothed[f] = mass[f] * microphone.norm[f]
-    to_field(microphone, space.residual, microphone.order, space.field)
+    to_field(microphone, space.residual, _heeded_rows(microphone), space.field)
     return float(noise / total)
 
 
 @kernel
-def _listen_to(harmonics: np.ndarray, count: int, field: Spectra, out: Spectrum) -> None:
+def _listen_to(harmonics: np.ndarray, microphone: Microphone, field: Spectra, out: Spectrum) -> None:
     wipe(out)
-    for h in range(count):
-        y, line = harmonics[h], field[h]
+    for row in range(_heeded_rows(microphone)):
+        y, line = harmonics[microphone.harmonic_of[row]], field[row]
         for f in range(BINS):
             out.re[f] += y * line.re[f]
             out.im[f] += y * line.im[f]
@@ -172,7 +178,7 @@ def follow(
         squares, weight = 0.0, 1e-9
         for k in range(echoes.count):
             atom = echoes.atoms[k]
-            _listen_to(space.harmonics[k], microphone.channels, space.field, space.beamed)
+            _listen_to(space.harmonics[k], microphone, space.field, space.beamed)
             _correct(atom, space.phasors[k], noise, space)
             squares += atom.snr**2 * atom.drift.rate**2
             weight += atom.snr**2

@@ -5,12 +5,13 @@ sound d plus the echoes M, so v (1 + w^H M) - M should be d, which is smooth. Wh
 Multiplying by the modelled denominator removes the cross terms of the paper's series.
 """
 
+from ..microphone.flatness import turned
 from ..microphone.learning import DirectSound
 from ..microphone.response import Microphone
 from ..numerics.harmonics import dot, fill_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, wipe
-from ..numerics.vectors import Triple, plus, scaled, tangents, unit
+from ..numerics.vectors import Triple, plus, tangents
 from .fading import Fading
 
 _DELTA_RAD = 0.005  # for a slope by differences
@@ -65,11 +66,11 @@ def restart(gtvv: Gtvv, channels: int) -> None:
 @kernel
 def climb(lag_zero: LagZero, direction: Vector, microphone: Microphone) -> Triple:
     """One Newton step from `direction` towards the peak of y . pull."""
-    peak, limit, order = scaled(1.0, direction), _MOST_TURN_RAD / (microphone.order + 1), microphone.field_order
+    step, limit, order = (0.0, 0.0, 0.0), _MOST_TURN_RAD / (microphone.order + 1), microphone.field_order
     for tangent in tangents(direction):
         rise = 0.0
         for delta in (_DELTA_RAD, -_DELTA_RAD):
             fill_harmonics(order, plus(direction, delta, tangent), lag_zero.harmonics)
             rise += float(dot(lag_zero.harmonics, lag_zero.pull, (order + 1) ** 2)) / (2 * delta)
-        peak = plus(peak, min(max(rise / (lag_zero.curvature + 1e-12), -limit), limit), tangent)
-    return unit(peak)
+        step = plus(step, min(max(rise / (lag_zero.curvature + 1e-12), -limit), limit), tangent)
+    return turned(microphone.flat_side, direction, step)

@@ -5,11 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
-from ..constants import BINS, FIRST_LAG, LAST_LAG, MAX_ORDER, WINDOW
+from ..constants import BINS, FIRST_LAG, LAST_LAG, MAX_HARMONICS, MAX_ORDER, WINDOW
 from ..microphone.response import Microphone
 from ..numerics.fourier import Signals
 from ..numerics.jit import kernel
-from ..numerics.records import Lags, Record
+from ..numerics.records import Lags, Record, Vector
 from .gtvv import Gtvv
 
 SEGMENTS = 8  # stretches of delay, each with its own noise level and its own candidate
@@ -23,9 +23,14 @@ class Metric(Record):
     """Sums over the bins, weighted by W."""
 
     order: int  # of the search
+    sharpness_order: int  # the microphone's own, or one more where the search uses its spill
+    rows: int  # of the residual
+    harmonic_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]
+    flat_side: Vector
     overlap: Annotated[np.ndarray, "f8", MAX_ORDER + 1, MAX_ORDER + 1]  # of D_n^2 D_m^2 / |a|^2
     norm: float  # of any plane wave
     hidden: float  # the part of `norm` along the direct sound, averaged over directions
+    unseen: float  # the share of that part which cross terms do not reveal
     curvature: float  # the norm of a plane wave's derivative by angle
     mean_omega: float  # in radians a sample
     mean_square_omega: float
@@ -33,12 +38,19 @@ class Metric(Record):
     clutter: Annotated[np.ndarray, "f8", SEGMENTS]  # the same at positive lags, where weak echoes add to it
 
 
+def set_up(metric: Metric, microphone: Microphone) -> None:
+    """Take over what the pursuit must know of the microphone."""
+    metric.order, metric.rows = microphone.search_order, microphone.search_rows
+    metric.sharpness_order = microphone.order + (microphone.search_order > microphone.order and microphone.own_rows > 0)
+    metric.harmonic_of[:], metric.flat_side[:] = microphone.harmonic_of, microphone.flat_side
+
+
 @kernel
 def measure_norms(metric: Metric, gtvv: Gtvv, microphone: Microphone) -> None:
     """Fill the fields that depend on the weights alone."""
     scale, trust, power = 2 / WINDOW, gtvv.trust, microphone.power
     unseen = 1 - min(_REVEALED_SHARE * gtvv.cross_term_share, _MOST_REVEALED)
-    metric.order, metric.hidden = microphone.search_order, 1e-12
+    metric.hidden, metric.unseen = 1e-12, unseen
     for n in range(metric.order + 1):
         for m in range(n + 1):
             total = np.float32(0)
@@ -65,7 +77,7 @@ def measure_noise(metric: Metric, lags: Signals, energy: Lags) -> None:
     """Fill `energy` with the residual's at each lag, and `metric` with its noise and clutter."""
     for t in range(WINDOW):
         energy[t] = 0
-    for c in range((metric.order + 1) ** 2):
+    for c in range(metric.rows):
         for t in range(WINDOW):
             energy[t] += lags[c, t] * lags[c, t]
     dimensions = max(metric.norm - metric.hidden, 1e-12)

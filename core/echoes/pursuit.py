@@ -12,7 +12,7 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import FIRST_LAG, LAST_LAG, MAX_HARMONICS
-from ..microphone.response import Steering
+from ..microphone.response import Microphone, Steering
 from ..numerics.between_lags import Reading, read_at
 from ..numerics.directions import spiral_grid
 from ..numerics.fourier import Signals
@@ -22,6 +22,7 @@ from ..numerics.records import Lags, Record, Vector, replace, wipe
 from ..numerics.vectors import dot3, store
 from .atoms import MAX_ATOMS, Atom, Echoes
 from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise
+from .metric import set_up as set_up_metric
 from .refit import Gradient, refit
 
 _ADMIT_SNR, _KEEP_SNR = 4.5, 3.0  # noise alone peaks near 4.5 over all delays and directions
@@ -59,9 +60,12 @@ class Pursuit(Record):
     newcomer: Atom
 
 
-def set_up(pursuit: Pursuit, order: int) -> None:
+def set_up(pursuit: Pursuit, microphone: Microphone) -> None:
     """Build the dictionary."""
-    grid = spiral_grid(_grid_points((order + 1) ** 2))
+    set_up_metric(pursuit.metric, microphone)
+    order, side = microphone.search_order, microphone.flat_side
+    grid = spiral_grid(_grid_points(min((order + 1) ** 2, 4 * microphone.channels)))
+    grid = grid[grid @ side >= 0]
     pursuit.points, pursuit.grid[: len(grid)] = len(grid), grid
     pursuit.dictionary[: (order + 1) ** 2, : len(grid)] = n3d_harmonics(grid, order).T
 
@@ -94,11 +98,11 @@ def _propose(pursuit: Pursuit, segment: int, lags: Signals, energy: Lags) -> Non
     if not peak > 0:
         return
     atom.delay = lag + energy[lag + 1] / peak
-    channels, value, quadrature = (pursuit.metric.order + 1) ** 2, pursuit.value, pursuit.quadrature
-    read_at(lags, channels, atom.delay, pursuit.reading)
+    harmonics, value, quadrature = pursuit.metric.harmonic_of[: pursuit.metric.rows], pursuit.value, pursuit.quadrature
+    read_at(lags, harmonics, atom.delay, pursuit.reading)
     for s in range(pursuit.points):
         value[s] = quadrature[s] = 0
-    for c in range(channels):
+    for c in harmonics:
         a, b, line = pursuit.reading.value[c], pursuit.reading.quadrature[c], pursuit.dictionary[c]
         for s in range(pursuit.points):
             value[s] += a * line[s]
@@ -161,10 +165,10 @@ def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) 
     measure_noise(metric, lags, echoes.residual_energy)
     for k in range(echoes.count):
         refit(echoes.atoms[k], lags, steering, metric, pursuit.gradient)
-    _prune(echoes, metric.order)
+    _prune(echoes, metric.sharpness_order)
     _fill_norms(pursuit, steering.direction)
     for segment in range(echoes.steps % 2, SEGMENTS, 2):
         _propose(pursuit, segment, lags, echoes.residual_energy)
-        _admit(echoes, pursuit.newcomer, metric.order)
+        _admit(echoes, pursuit.newcomer, metric.sharpness_order)
     echoes.steps += 1
     echoes.noise_rad = math.sqrt(metric.clutter[0] / metric.curvature)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..microphone.flatness import turned
 from ..microphone.response import Steering
 from ..numerics.between_lags import Reading, read_at
 from ..numerics.fourier import Signals
@@ -21,6 +22,8 @@ _MOST_TURN_RAD = 0.2
 # A heavy-tailed prior: a small phase is taken for noise, which keeps delays exact, and a large one is believed.
 _TYPICAL_PHASE_RAD, _FREE_PHASE_RAD = 0.1, 0.4
 _TYPICAL_GAIN = 0.2
+# Loud atoms inside the beam could cancel 1 + w^H M, and the residual with it, so they are held back.
+_GREAT_LEAK, _LEAK_RESTRAINT = 0.7, 0.05
 _RESTLESSNESS_RATE = 0.05  # a hop
 _RING_RAD = 2.5  # over the order plus one: on the flank of the main lobe
 _RING = tuple((math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)) for k in range(6))
@@ -64,13 +67,14 @@ def _axes(direction: Vector, doa: Vector) -> tuple[Triple, Triple]:
 
 
 @kernel
-def _measure(gradient: Gradient, atom: Atom, lags: Signals, steering: Steering, order: int) -> None:
+def _measure(gradient: Gradient, atom: Atom, lags: Signals, steering: Steering, metric: Metric) -> None:
+    order = metric.order
     plane, radial, across, reading = gradient.plane, gradient.radial, gradient.across, gradient.reading
     u, v = _axes(atom.direction, steering.direction)
     fill_harmonics(order, atom.direction, plane)
     fill_harmonics(order, plus(atom.direction, _DELTA_RAD, u), radial)
     fill_harmonics(order, plus(atom.direction, _DELTA_RAD, v), across)
-    read_at(lags, (order + 1) ** 2, atom.delay, reading)
+    read_at(lags, metric.harmonic_of[: metric.rows], atom.delay, reading)
     cosine, sine = np.float32(math.cos(atom.phase_rad)), np.float32(math.sin(atom.phase_rad))
     by_gain = by_radial = by_across = by_phase = by_delay = left = np.float32(0)
     for c in range((order + 1) ** 2):
@@ -89,9 +93,10 @@ def _measure(gradient: Gradient, atom: Atom, lags: Signals, steering: Steering, 
 
 
 @kernel
-def _elongation(atom: Atom, order: int, gradient: Gradient) -> float:
+def _elongation(atom: Atom, metric: Metric, gradient: Gradient) -> float:
     """The residual's second harmonic round a ring about the atom. Two echoes fitted as one leave it large."""
-    (u, v), radius, cosine, sine = tangents(atom.direction), _RING_RAD / (order + 1), 0.0, 0.0
+    (u, v), radius, cosine, sine = tangents(atom.direction), _RING_RAD / (metric.sharpness_order + 1), 0.0, 0.0
+    order = metric.order
     for a, b in _RING:
         fill_harmonics(order, plus(plus(atom.direction, radius * a, u), radius * b, v), gradient.across)
         value = float(dot(gradient.in_phase, gradient.across, (order + 1) ** 2))
@@ -106,15 +111,17 @@ def _step_gain_and_direction(atom: Atom, gradient: Gradient, metric: Metric, doa
     noise = max(metric.clutter[segment_of(atom.delay)], metric.noise[segment_of(atom.delay)])
     coupling = -hidden_part(metric, p, q)
     radial_norm = max(curvature - hidden_part(metric, q, q), 0.0) + _DAMPING * curvature
-    restraint = noise / _TYPICAL_GAIN**2
+    leak_squared = gain * gain * (1 - atom.visible) / metric.unseen
+    restraint = noise / _TYPICAL_GAIN**2 + _LEAK_RESTRAINT * metric.norm * (leak_squared / _GREAT_LEAK**2) ** 2
     stiff, push = norm + restraint + _DAMPING * metric.norm, gradient.by_gain - restraint * gain
     determinant = max(stiff * radial_norm - coupling * coupling, 1e-3 * stiff * radial_norm)
     atom.gain += _STEP * min(max((radial_norm * push - coupling * gradient.by_radial) / determinant, -gain), gain)
     radial_rad = (stiff * gradient.by_radial - coupling * push) / (determinant * gain)
     across_rad = gradient.by_across / (curvature * gain)
     u, v = _axes(atom.direction, doa)
-    turned = plus(atom.direction, _STEP * min(max(radial_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), u)
-    store(atom.direction, unit(plus(turned, _STEP * min(max(across_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), v)))
+    step = scaled(_STEP * min(max(radial_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), u)
+    step = plus(step, _STEP * min(max(across_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), v)
+    store(atom.direction, turned(metric.flat_side, atom.direction, step))
     step_rad = min(math.hypot(radial_rad, across_rad), _MOST_TURN_RAD)
     atom.restlessness_rad += _RESTLESSNESS_RATE * (step_rad - atom.restlessness_rad)
     atom.spread_rad = math.sqrt(noise * (stiff / determinant + 1 / curvature)) / gain
@@ -138,16 +145,16 @@ def _step_phase_and_delay(atom: Atom, gradient: Gradient, metric: Metric, gain: 
 @kernel
 def refit(atom: Atom, lags: Signals, steering: Steering, metric: Metric, gradient: Gradient) -> None:
     """One step in gain, direction, phase and delay, against the residual in `lags`."""
-    order, gain = metric.order, atom.gain
-    _measure(gradient, atom, lags, steering, order)
+    gain = atom.gain
+    _measure(gradient, atom, lags, steering, metric)
     norm = max(
         metric.norm - hidden_part(metric, gradient.plane_on_direct, gradient.plane_on_direct), 1e-3 * metric.norm
     )
     if atom.age_hops % 4 == 3:
-        atom.width = _elongation(atom, order, gradient) / (gain * metric.norm)
+        atom.width = _elongation(atom, metric, gradient) / (gain * metric.norm)
     energy, atom.visible = gain * gain * norm, norm / metric.norm
     atom.snr = math.sqrt(energy / metric.noise[segment_of(atom.delay)])
-    atom.misfit = gradient.energy_left / (energy * metric.norm / (order + 1) ** 2 + 1e-20)
+    atom.misfit = gradient.energy_left / (energy * metric.norm / (metric.sharpness_order + 1) ** 2 + 1e-20)
     _step_gain_and_direction(atom, gradient, metric, steering.direction, norm)
     _step_phase_and_delay(atom, gradient, metric, gain, norm)
     atom.age_hops += 1

@@ -132,5 +132,5 @@ def find_residual(gtvv: Gtvv, microphone: Microphone, steering: Steering, worksp
         _subtract_smooth(residual[c].im, gtvv, direct.error[c].im, workspace)
     gtvv.direct_misfit = _direct_misfit(direct, microphone)
     _fold_in_cross_terms(gtvv, microphone, steering, workspace)
-    to_field(microphone, residual, microphone.search_order, workspace.field)
-    fourier.inverse(workspace.field, (microphone.search_order + 1) ** 2, workspace.transform)
+    to_field(microphone, residual, microphone.search_rows, workspace.field)
+    fourier.inverse(workspace.field, microphone.search_rows, workspace.transform)

@@ -45,11 +45,12 @@ def mix_atoms(count: int, microphone: Microphone, workspace: Workspace, out: Spe
     harmonics, field = workspace.harmonics, workspace.field
     for k in range(count, -(-count // _BATCH) * _BATCH):
         harmonics[k][:] = 0
-    for c in range(0, (microphone.field_order + 1) ** 2, 2):  # an odd count spills into a spare row
+    for c in range(0, microphone.rows, 2):  # an odd count spills into a spare row
+        one, other = microphone.harmonic_of[c], microphone.harmonic_of[c + 1]
         wipe(field[c])
         wipe(field[c + 1])
         for k in range(0, count, _BATCH):
-            gains, other_gains = _column(harmonics, k, c), _column(harmonics, k, c + 1)
+            gains, other_gains = _column(harmonics, k, one), _column(harmonics, k, other)
             _add_batch(workspace.phasors[k:], gains, other_gains, field[c], field[c + 1])
     from_field(microphone, field, out)
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..constants import RATE_HZ
 
 if TYPE_CHECKING:
-    from ..microphone.capsules import CapsuleArray
+    from ..microphone.general import Array
 
 MAX_FUMA_ORDER = 3
 # For each FuMa channel, W X Y Z R S T U V K L M N O P Q: its ACN index and the square of its gain to SN3D.
@@ -21,21 +21,42 @@ _FUMA_POWER = (2, 1, 1, 1, 1, 3 / 4, 3 / 4, 3 / 4, 3 / 4, 1, 32 / 45, 32 / 45, 5
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
-    """A mixing matrix, then optionally a filter for each order."""
+    """A mixing matrix, then optionally a filter for each order or, for a general array, a matrix for each bin."""
 
     matrix: np.ndarray  # (Ambisonic channels, input channels)
     radial_filters: np.ndarray | None = None  # complex, (order + 1, BINS)
     top_hz: float = RATE_HZ / 2  # above this the channels are no longer plain Ambisonics
     kind: str = "ambix"  # what the input is taken for: a convention, "capsules" or "matrix"
-    array: "CapsuleArray | None" = None  # whose capsules the input is, if it is raw
-    rotation: np.ndarray | None = None  # from the microphone's axes to the room's, which `matrix` includes
+    array: "Array | None" = None  # whose capsules the input is, if it is raw
+    rotation: np.ndarray | None = None  # from the microphone's axes to the room's
+    bin_matrices: np.ndarray | None = None  # complex, (channels, channels, BINS), if the channels are no Ambisonics
+    columns: tuple[int, ...] | None = None  # of the input, in the order of the channels that `picking` was given
+
+    @property
+    def is_ambisonic(self) -> bool:
+        """Whether the channels that it gives are spherical harmonics."""
+        return self.bin_matrices is None
+
+    @property
+    def to_room(self) -> np.ndarray:
+        """The 3 x 3 rotation of the microphone."""
+        return np.eye(3) if self.rotation is None else self.rotation
+
+    @property
+    def capsule_columns(self) -> list[int]:
+        """Where each of the microphone's own channels is in the input."""
+        return list(self.columns or range(self.matrix.shape[1]))
+
+    def channel_count(self, order: int) -> int:
+        """How many channels an analysis at `order` has."""
+        return (order + 1) ** 2 if self.is_ambisonic else len(self.matrix)
 
     def picking(self, columns: Sequence[int]) -> "Encoding":
         """The same for a larger input, whose `columns` are this encoding's channels in turn."""
         used = list(columns[: self.matrix.shape[1]])
         matrix = np.zeros((len(self.matrix), max(used) + 1))
         matrix[:, used] = self.matrix
-        return dataclasses.replace(self, matrix=matrix)
+        return dataclasses.replace(self, matrix=matrix, columns=tuple(used[i] for i in self.capsule_columns))
 
 
 def channel_orders(order: int) -> np.ndarray:

@@ -6,7 +6,7 @@ from ..constants import BIN_HZ, BINS, HOP_S
 from ..numerics.jit import kernel
 from ..numerics.records import Spectra
 from ..numerics.spectra import sum_powers, weighted_product
-from .encoding import Encoding, channel_orders, highest_order
+from .encoding import Encoding
 
 _REVIEW_HOPS = 16
 _LINGER_HOPS = round(10 / HOP_S)  # a warning stands this long after its last sign
@@ -70,7 +70,7 @@ class InputHealth:
         self.power = np.zeros(len(columns))
         matrix = encoding.matrix[:, columns]
         self._kind = encoding.kind
-        orders = channel_orders(highest_order(len(matrix)))[abs(matrix).argmax(axis=0)]
+        orders = np.sqrt(abs(matrix).argmax(axis=0)).astype(int)
         self._groups = np.ones_like(orders) if self._kind in ("capsules", "matrix") else np.maximum(orders, 1)
         self._unmix = np.linalg.pinv(encoding.matrix[:4, encoding.matrix[:4].any(axis=0)])
         self._power_sum, self._slow_power = np.zeros((2, len(columns)))

@@ -32,9 +32,11 @@ def orientation_matrix(yaw_deg: float, pitch_deg: float, roll_deg: float) -> np.
 
 def rotated(encoding: Encoding, rotation: np.ndarray) -> Encoding:
     """`encoding` followed by a 3 x 3 rotation. The sound field itself is turned, so that floors are level."""
+    encoding = dataclasses.replace(encoding, rotation=rotation @ encoding.to_room)
+    if not encoding.is_ambisonic:  # its response is turned instead
+        return encoding
     order, grid = highest_order(len(encoding.matrix)), spiral_grid(200)
     before, after = (n3d_harmonics(points, order).astype(float) for points in (grid, grid @ rotation.T))
     mixing = np.linalg.lstsq(before, after)[0].T
     mixing[abs(mixing) < 1e-6] = 0
-    whole = rotation if encoding.rotation is None else rotation @ encoding.rotation
-    return dataclasses.replace(encoding, matrix=mixing @ encoding.matrix, rotation=whole)
+    return dataclasses.replace(encoding, matrix=mixing @ encoding.matrix)

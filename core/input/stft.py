@@ -5,7 +5,8 @@ import numpy as np
 from ..constants import BINS, HOP, RATE_HZ, WINDOW
 from ..numerics import fourier
 from ..numerics.jit import kernel
-from ..numerics.records import Spectra, Spectrum
+from ..numerics.records import Spectra, Spectrum, replace, wipe
+from ..numerics.spectra import add_filtered
 from .encoding import Encoding, channel_orders
 from .resample import LANES, design_filter, input_needed, resample_hop
 
@@ -61,6 +62,16 @@ def _apply_filters(filters: Spectra, spectra: Spectra) -> None:
 
 
 @kernel
+def _mix_bins(entries: np.ndarray, filters: Spectra, before: Spectra, spectra: Spectra) -> None:
+    """Multiply each bin by a sparse matrix, whose (row, column) `entries` have the values in `filters`."""
+    for c in range(len(before)):
+        replace(before[c], spectra[c])
+        wipe(spectra[c])
+    for i in range(len(entries)):
+        add_filtered(np.float32(1), np.float32(1), filters[i], before[entries[i, 1]], spectra[entries[i, 0]])
+
+
+@kernel
 def _keep_tail(buffer: np.ndarray, start: int, count: int) -> None:
     for row in range(len(buffer)):
         for n in range(count):
@@ -71,10 +82,11 @@ class Stft:
     """Collects input until a hop is complete, then transforms the newest window."""
 
     def __init__(self, order: int, rate_hz: int, encoding: Encoding) -> None:
-        channels = (order + 1) ** 2
+        channels = encoding.channel_count(order)
         matrix = encoding.matrix[:channels]
         self.columns = np.flatnonzero(matrix.any(axis=0))
-        self.spectra = Spectrum.array(channels)
+        self.spectra = Spectrum.array(max(channels, 4))  # the first four are always read
+        self._channels = channels
         self.hops = 0
         self.non_finite_samples = 0
         self._matrix = np.ascontiguousarray(matrix[:, self.columns], np.float32)
@@ -92,6 +104,12 @@ class Stft:
             by_channel = encoding.radial_filters[channel_orders(order)]
             self._filters = Spectrum.array(channels)
             self._filters["re"], self._filters["im"] = by_channel.real, by_channel.imag
+        self._entries = None
+        if encoding.bin_matrices is not None:
+            self._entries = np.argwhere(encoding.bin_matrices.any(axis=2)).copy()
+            values = encoding.bin_matrices[*self._entries.T]
+            self._filters, self._unmixed = Spectrum.array(len(values)), Spectrum.array(channels)
+            self._filters["re"], self._filters["im"] = values.real, values.imag
         self._received = 0
         self._begin_hop(0)
         self._first_full_window = _HOPS_A_WINDOW
@@ -120,8 +138,10 @@ class Stft:
             _keep_tail(self._buffer, self._hop_end - self._hop_start, self._tail)
             inputs = self._resampled
         _mix_and_window(inputs, self._matrix, self.hops, self._history, self._windowed)
-        fourier.forward(self._transform, len(self.spectra), self.spectra)
-        if self._filters is not None:
+        fourier.forward(self._transform, self._channels, self.spectra)
+        if self._entries is not None and self._filters is not None:
+            _mix_bins(self._entries, self._filters, self._unmixed, self.spectra)
+        elif self._filters is not None:
             _apply_filters(self._filters, self.spectra)
         self._begin_hop(self.hops + 1)
         return self.hops >= self._first_full_window

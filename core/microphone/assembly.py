@@ -2,24 +2,44 @@
 
 import numpy as np
 
-from ..input.encoding import Encoding
-from . import response, spheres, tetrahedron
-from .learning import Learner
-from .presets import PRESETS
+from ..input.encoding import Encoding, channel_orders, highest_order
+from . import general, response, spheres, tetrahedron
+from .capsules import CapsuleArray
+from .presets import TETRAHEDRON
 from .response import Microphone
 from .tetrahedron import Tetrahedron
 
 
-def set_up(microphone: Microphone, learner: Learner, model: Tetrahedron, order: int, encoding: Encoding) -> float:
+def _set_up_general(microphone: Microphone, encoding: Encoding) -> None:
+    """Each entry of T is a term with a filter of its own."""
+    assert encoding.array is not None
+    transfer, side = general.channel_transfer(encoding), encoding.array.flat_side
+    channels, harmonics = np.nonzero(transfer.any(axis=2))
+    microphone.channels, microphone.own_rows, microphone.order_of[:] = len(transfer), 0, 0
+    microphone.field_order = microphone.search_order = highest_order(transfer.shape[1])
+    microphone.term_count = microphone.filter_count = count = len(channels)
+    microphone.flat_side[:] = 0 if side is None else encoding.to_room @ side
+    terms, filters = np.asarray(microphone.terms[:count]), np.asarray(microphone.filters[:count])
+    terms["channel"], terms["harmonic"], terms["filter"], terms["gain"] = channels, harmonics, range(count), 1
+    filters["field_order"], filters["weight"] = channel_orders(microphone.field_order)[harmonics], 1
+    responses = transfer[channels, harmonics]
+    filters["response"]["re"], filters["response"]["im"] = responses.real, responses.imag
+
+
+def set_up(microphone: Microphone, model: Tetrahedron, order: int, encoding: Encoding) -> float:
     """Start from what is known beforehand. Returns the frequency up to which the model holds."""
     response.set_up(microphone, order)
-    learner.levels[:] = 1
-    array, rotation = encoding.array, np.eye(3) if encoding.rotation is None else encoding.rotation
-    top_hz = max(spheres.modelled_top_hz(array), encoding.top_hz) if array else encoding.top_hz
-    if array and not tetrahedron.suits(array):
-        if array.radius_m:
-            spheres.set_up(microphone, array, rotation)
+    array, top_hz = encoding.array, encoding.top_hz
+    if not encoding.is_ambisonic:
+        _set_up_general(microphone, encoding)
+    elif isinstance(array, CapsuleArray):
+        top_hz = max(spheres.modelled_top_hz(array), top_hz)
+        if tetrahedron.suits(array):
+            tetrahedron.set_up(model, microphone, array, encoding.to_room)
+        elif array.radius_m:
+            spheres.set_up(microphone, array, encoding.to_room)
     elif order == 1:
-        tetrahedron.set_up(model, microphone, array or PRESETS["tetra"], rotation)
+        tetrahedron.set_up(model, microphone, TETRAHEDRON, encoding.to_room)
+    response.list_rows(microphone)
     response.refresh(microphone)
     return top_hz

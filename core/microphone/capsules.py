@@ -5,14 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..constants import BIN_HZ, BINS, MAX_ORDER, RATE_HZ, SPEED_OF_SOUND_M_S
+from ..constants import BIN_HZ, BINS, LEAST_TOP_HZ, MAX_ORDER, RATE_HZ, SPEED_OF_SOUND_M_S
 from ..errors import InputError
 from ..input.encoding import Encoding, highest_order
 from ..numerics.directions import from_azimuth_elevation
+from . import general
 
 _WORST_CONDITION = 8.0  # of the capsules' harmonics
 _NOISE_GAIN_DB = 6.0  # the most that a channel's self-noise may exceed a capsule's
-_LEAST_TOP_HZ = 1500
+_SERIES_ORDER = 20
 
 
 @dataclass(frozen=True)
@@ -37,22 +38,44 @@ class CapsuleArray:
 
         return n3d_harmonics(self.directions, order).astype(float)
 
-    def highest_order(self) -> int:
-        """The highest order that the geometry gives. Raises InputError if that is none."""
-        count = len(self.angles_deg)
-        if count < 4:
-            raise InputError(f"{self.name} has {count} capsules, and first order needs at least 4")
-        for order in range(min(highest_order(count), self.design_order), 0, -1):
+    @property
+    def capsule_count(self) -> int:
+        """See general.Array."""
+        return len(self.angles_deg)
+
+    @property
+    def flat_side(self) -> np.ndarray | None:
+        """See general.Array."""
+        return general.flat_side_of(self.name, self.directions - self.directions.mean(axis=0))
+
+    def _ambisonic_order(self) -> int:
+        """The highest order that the capsules give over a useful band, or 0."""
+        for order in range(min(highest_order(self.capsule_count), self.design_order), 0, -1):
             if np.linalg.cond(self.harmonics(order)) < _WORST_CONDITION:
-                return order
+                return order if self._alias_hz(order) >= LEAST_TOP_HZ else 0
+        return 0
+
+    def _alias_hz(self, order: int) -> float:
+        alias_kr = 1.2 * order - 0.2  # near kr = order, and earlier for a tetrahedron, which has no spare capsule
+        return min(alias_kr * SPEED_OF_SOUND_M_S / (2 * math.pi * self.radius_m + 1e-9), RATE_HZ / 2)
+
+    def highest_order(self) -> int:
+        """The highest order that the geometry gives. Raises InputError if it can give no direction."""
+        if self.capsule_count < 3:
+            raise InputError(f"{self.name} has {self.capsule_count} capsules, and a direction needs at least 3")
         if np.abs(self.angles_deg).max() <= 2 * math.pi:
             raise InputError(
                 f"the capsules of {self.name} are all within 7 degrees of the front: use degrees, not radians"
             )
-        raise InputError(
-            f"the capsules of {self.name} lie nearly flat, in one plane, so one side of it cannot be told from the "
-            "other: they must be spread over a sphere"
-        )
+        return self._ambisonic_order() or general.effective_order(self.capsule_count)
+
+    def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+        """See general.Array."""
+        from scipy import special
+
+        n = np.arange(_SERIES_ORDER + 1)
+        patterns = (2 * n + 1) * special.eval_legendre(n, (self.directions @ directions.T)[..., None])
+        return patterns @ self.mode_strengths(_SERIES_ORDER, frequencies_hz)
 
     def mode_strengths(self, order: int, frequencies_hz: np.ndarray) -> np.ndarray:
         """b_n(kr), as (order + 1, frequencies): a plane wave gives a capsule the sum of b_n y_n(capsule) . y_n."""
@@ -66,8 +89,13 @@ class CapsuleArray:
         return 1j**n * (self.omni_share * special.spherical_jn(n, kr) - 1j * (1 - self.omni_share) * slope)
 
     def encoding(self, order: int) -> Encoding:
-        """Least squares over the capsules, then Tikhonov-regularised radial filters."""
+        """Least squares over the capsules, then Tikhonov-regularised radial filters.
+
+        Capsules that are too flat, uneven or far apart for that are taken as a general array.
+        """
         highest, count = self.highest_order(), len(self.angles_deg)
+        if not self._ambisonic_order():
+            return general.encoding(self, order)
         if order > highest:
             few = (order + 1) ** 2 > count
             why = (
@@ -76,15 +104,8 @@ class CapsuleArray:
                 else "its capsules are spread too unevenly"
             )
             raise InputError(f"{self.name} cannot give order {order}, because {why}: use --order {highest}")
-        alias_kr = 1.2 * highest - 0.2  # near kr = order, and earlier for a tetrahedron, which has no spare capsule
-        top_hz = min(alias_kr * SPEED_OF_SOUND_M_S / (2 * math.pi * self.radius_m + 1e-9), RATE_HZ / 2)
-        if top_hz < _LEAST_TOP_HZ:
-            raise InputError(
-                f"with a radius of {self.radius_m:g} m, {self.name} aliases above {top_hz:.0f} Hz, which leaves too "
-                "little to analyse: check the radius and its unit"
-            )
         strengths = self.mode_strengths(order, np.arange(BINS) * BIN_HZ)
         most_gain = 10 ** (_NOISE_GAIN_DB / 20) * math.sqrt(count) / abs(strengths[0, 0])
         filters = strengths.conj() / (abs(strengths) ** 2 + (2 * most_gain) ** -2)
         matrix = np.linalg.pinv(self.harmonics(highest))[: (order + 1) ** 2]
-        return Encoding(matrix, filters, top_hz, "capsules", self)
+        return Encoding(matrix, filters, self._alias_hz(highest), "capsules", self)

@@ -1,6 +1,13 @@
-"""Commercial arrays. The figures are those of the Spatial Audio Framework's presets."""
+"""Commercial arrays.
+
+The spheres' figures are those of the Spatial Audio Framework's presets, and the TAU format's those of its data sets.
+The boards' figures and axes are those of ODAS's configurations, but for the UMA-16's, which are Acoular's.
+"""
+
+import re
 
 from .capsules import CapsuleArray
+from .open_array import Capsule, OpenArray
 
 # Azimuth and elevation of each capsule, in channel order.
 # fmt: off
@@ -27,13 +34,66 @@ _EM64 = (
     (83.1, -27.6), (-52.3, -25.9), (-50.9, 0.3), (-81.7, -28.4), (-77, -3.9), (-106.9, -16.4), (-99.9, 8.9),
     (59.7, -46), (14.2, -52.7), (32.5, -30.7), (-25.9, -43.9), (2.1, -26.4), (-24.9, -17.5),
 )
+
+# x and y of each capsule in millimetres, in channel order.
+_RESPEAKER_USB = ((-32, 0), (0, -32), (32, 0), (0, 32))
+_RESPEAKER_HAT = ((-40.5, 0), (0, 40.5), (40.5, 0), (0, -40.5))
+_RESPEAKER_6 = ((-23.2, 40.1), (-46.3, 0), (-23.2, -40.1), (23.2, -40.1), (46.3, 0), (23.2, 40.1))
+_MATRIX_VOICE = (
+    (0, 0), (-38.13, 3.58), (-20.98, 32.04), (11.97, 36.38), (35.91, 13.32), (32.81, -19.77), (5, -37.97),
+    (-26.57, -27.58),
+)
+_MATRIX_CREATOR = (
+    (20.1, -48.5), (-20.1, -48.5), (-48.5, -20.1), (-48.5, 20.1), (-20.1, 48.5), (20.1, 48.5), (48.5, 20.1),
+    (48.5, -20.1),
+)
+_UMA8 = ((0, 0), (0, 43), (37.24, 21.5), (37.24, -21.5), (0, -43), (-37.24, -21.5), (-37.24, 21.5))
+_UMA16 = (
+    (21, -63), (63, -63), (21, -21), (63, -21), (21, 21), (63, 21), (21, 63), (63, 63), (-63, 63), (-21, 63),
+    (-63, 21), (-21, 21), (-63, -21), (-21, -21), (-63, -63), (-21, -63),
+)
 # fmt: on
 
-PRESETS = {
-    "tetra": CapsuleArray("an ideal tetrahedral microphone", _TETRAHEDRON, 0.0, rigid=False, omni_share=0.5),
+
+def _board(name: str, places_mm: tuple[tuple[float, float], ...], first: int = 0, channels: int = 0) -> OpenArray:
+    """`first` is the first capsule's place among the device's `channels`, from 0."""
+    capsules = tuple(Capsule((x / 1000, y / 1000, 0.0)) for x, y in places_mm)
+    return OpenArray(name, capsules, tuple(range(first, first + len(capsules))), channels)
+
+
+TETRAHEDRON = CapsuleArray("an ideal tetrahedral microphone", _TETRAHEDRON, 0.0, rigid=False, omni_share=0.5)
+PRESETS: dict[str, CapsuleArray | OpenArray] = {
+    "tetra": TETRAHEDRON,
     "ambeo": CapsuleArray("the Sennheiser Ambeo VR", _TETRAHEDRON, 0.014, rigid=False, omni_share=0.5),
     "h3vr": CapsuleArray("the Zoom H3-VR", _TETRAHEDRON, 0.012, rigid=False, omni_share=0.5),
     "zm1": CapsuleArray("the Zylia ZM-1", _ZM1, 0.049),
     "em32": CapsuleArray("the Eigenmike em32", _EM32, 0.042),
     "em64": CapsuleArray("the Eigenmike em64", _EM64, 0.042, design_order=6),
+    "tetramic": CapsuleArray("the Core Sound TetraMic", _TETRAHEDRON, 0.02, rigid=False, omni_share=0.5),
+    "sps200": CapsuleArray("the SoundField SPS200", _TETRAHEDRON, 0.02, rigid=False, omni_share=0.5),
+    "tau": CapsuleArray("the TAU and STARSS microphone format", ((45, 35), (-45, -35), (135, -35), (-135, 35)), 0.042),
+    "respeaker-usb": _board("the ReSpeaker USB 4-mic array", _RESPEAKER_USB, first=1, channels=6),
+    "respeaker-4": _board("the ReSpeaker 4-mic HAT", _RESPEAKER_HAT),
+    "respeaker-6": _board("the ReSpeaker 6-mic array", _RESPEAKER_6, channels=8),
+    "matrix-voice": _board("the MATRIX Voice", _MATRIX_VOICE),
+    "matrix-creator": _board("the MATRIX Creator", _MATRIX_CREATOR),
+    "uma8": _board("the miniDSP UMA-8", _UMA8, channels=8),
+    "uma16": _board("the miniDSP UMA-16", _UMA16),
 }
+
+_DEVICE_NAMES = {
+    r"respeaker.*(4.mic|mic array)": ("respeaker-usb",),
+    r"seeed.?4.?mic": ("respeaker-4",),
+    r"seeed.?8.?mic": ("respeaker-6",),
+    r"matrixio": ("matrix-voice", "matrix-creator"),
+    r"uma.?16": ("uma16",),
+    r"micarray raw|uma.?8": ("uma8",),
+    r"zm-1": ("zm1",),
+    r"\bem32\b": ("em32",),
+    r"\bem64\b": ("em64",),
+}
+
+
+def presets_for_device(name: str) -> tuple[str, ...]:
+    """Those that a device of this name may need."""
+    return next((presets for sign, presets in _DEVICE_NAMES.items() if re.search(sign, name, re.IGNORECASE)), ())

@@ -2,6 +2,7 @@
 
 The *field* is the sound at the microphone's place as spherical harmonics, and T turns it into channels. T is
 D(f) (I + S(f)): a gain for each order, and the *spill*, by which spaced capsules fold higher orders into the channels.
+A general array has no I, so that all of its T is spill. A field holds a row for each harmonic that T uses.
 """
 
 from collections.abc import Sequence
@@ -10,12 +11,13 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
-from ..numerics.harmonics import fill_harmonics
+from ..numerics.harmonics import fill_harmonics, n3d_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, replace, wipe
+from ..numerics.spectra import add_filtered
 
 MAX_TERMS = 2048
-_ZERO = np.float32(0)
+_ZERO, _TINY = np.float32(0), np.float32(1e-12)
 
 ByOrderAndBin = Annotated[np.ndarray, "f4", MAX_ORDER + 1, BINS]
 
@@ -25,6 +27,7 @@ class Term(Record):
 
     channel: int
     harmonic: int
+    row: int  # of the harmonic, in a field
     filter: int
     gain: np.float32
 
@@ -45,6 +48,11 @@ class Microphone(Record):
     channels: int
     field_order: int  # the highest that reaches the channels
     search_order: int  # the highest that echoes are looked for in
+    own_rows: int  # the size of I
+    rows: int
+    search_rows: int
+    harmonic_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # each row
+    flat_side: Vector  # the side that a flat array reports; zero for any other
     order_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # each channel
     spill_share: float  # of the channels' power, over all bins
     term_count: int
@@ -71,10 +79,28 @@ class Steering(Record):
 def set_up(microphone: Microphone, order: int) -> None:
     """Start as an ideal microphone."""
     microphone.order = microphone.field_order = microphone.search_order = order
-    microphone.channels = (order + 1) ** 2
+    microphone.channels = microphone.own_rows = (order + 1) ** 2
     microphone.order_of[:] = np.sqrt(np.arange(MAX_HARMONICS))
     microphone.trims[: order + 1] = 1
+    list_rows(microphone)
     refresh(microphone)
+
+
+def list_rows(microphone: Microphone) -> None:
+    """After the terms are set."""
+    terms = np.asarray(microphone.terms[: microphone.term_count])
+    used = np.union1d(np.arange(microphone.own_rows), terms["harmonic"])
+    microphone.rows, microphone.search_rows = len(used), int((used < (microphone.search_order + 1) ** 2).sum())
+    microphone.harmonic_of[: len(used)], terms["row"] = used, np.searchsorted(used, terms["harmonic"])
+
+
+def general_waves(microphone: Microphone, directions: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """a for a general array, as (channels, bins, directions)."""
+    terms, harmonics = np.asarray(microphone.terms[: microphone.term_count]), n3d_harmonics(directions, MAX_ORDER)
+    responses = np.asarray(microphone.filters[: microphone.filter_count])["response"]
+    transfer = np.zeros((microphone.channels, len(bins), MAX_HARMONICS), np.complex64)
+    transfer[terms["channel"], :, terms["harmonic"]] = responses["re"][:, bins] + 1j * responses["im"][:, bins]
+    return transfer @ harmonics.T
 
 
 @kernel
@@ -84,9 +110,9 @@ def refresh(microphone: Microphone) -> None:
     for f in range(BINS):
         norm[f] = scale[f] = microphone.steepness[f] = 0
     for n in range(microphone.field_order + 1):
-        count = np.float32(2 * n + 1)
+        count, own = np.float32(2 * n + 1), np.float32(microphone.own_rows > 0)
         for f in range(BINS):
-            power[n, f] = microphone.trims[n, f] ** 2
+            power[n, f] = own * microphone.trims[n, f] ** 2
             norm[f] += count * power[n, f]
             scale[f] += count * power[n, f]
     for i in range(microphone.filter_count):
@@ -97,11 +123,12 @@ def refresh(microphone: Microphone) -> None:
             added = weight * trim[f] * trim[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
             target[f] += share * added
             scale[f] += added
-    own = _ZERO
+    kept = _ZERO
     for f in range(BINS):
-        scale[f] = norm[f] / scale[f]
-        own += scale[f]
-    microphone.spill_share = 1 - float(own) / BINS
+        kept += norm[f] / (scale[f] + _TINY)
+        norm[f] = norm[f] if microphone.own_rows else max(scale[f], np.float32(1))
+        scale[f] = norm[f] / (scale[f] + _TINY) if microphone.own_rows else np.float32(1)
+    microphone.spill_share = 1 - float(kept) / BINS
     for n in range(microphone.field_order + 1):
         slope = np.float32((2 * n + 1) * n * (n + 1) / 2)
         for f in range(BINS):
@@ -116,11 +143,11 @@ def steer(microphone: Microphone, steering: Steering) -> None:
     fill_harmonics(microphone.field_order, steering.direction, steering.harmonics)
     norm = steering.norm
     for f in range(BINS):
-        norm[f] = 1e-12 if microphone.term_count else microphone.norm[f]
+        norm[f] = 1e-3 if microphone.term_count else microphone.norm[f]
     if not microphone.term_count:
         return
     for c in range(microphone.channels):
-        y, line = steering.harmonics[c], steering.wave[c]
+        y, line = steering.harmonics[c] if microphone.own_rows else _ZERO, steering.wave[c]
         for f in range(BINS):
             line.re[f], line.im[f] = y, _ZERO
     for i in range(microphone.term_count):
@@ -215,40 +242,34 @@ def _apply_gains(microphone: Microphone, spectra: Spectra) -> None:
 
 
 @kernel
-def _add_filtered(gain: np.float32, turn: np.float32, spill: Spectrum, line: Spectrum, total: Spectrum) -> None:
-    """total += gain spill line, or with the conjugate of `spill` if `turn` is -1."""
-    for f in range(BINS):
-        a, b, real, imag = gain * spill.re[f], gain * turn * spill.im[f], line.re[f], line.im[f]
-        total.re[f] += a * real - b * imag
-        total.im[f] += a * imag + b * real
-
-
-@kernel
 def from_field(microphone: Microphone, field: Spectra, spectra: Spectra) -> None:
     """spectra = T field: the channels that a field gives."""
     for c in range(microphone.channels):
-        replace(spectra[c], field[c])
+        if microphone.own_rows:
+            replace(spectra[c], field[c])
+        else:
+            wipe(spectra[c])
     for i in range(microphone.term_count):
         term = microphone.terms[i]
         spill = microphone.filters[term.filter].response
-        _add_filtered(term.gain, np.float32(1), spill, field[term.harmonic], spectra[term.channel])
+        add_filtered(term.gain, np.float32(1), spill, field[term.row], spectra[term.channel])
     _apply_gains(microphone, spectra)
 
 
 @kernel
-def to_field(microphone: Microphone, spectra: Spectra, order: int, field: Spectra) -> None:
-    """field = T^H spectra, up to `order`. Its product with y is the correlation with a. `spectra` is spoilt."""
+def to_field(microphone: Microphone, spectra: Spectra, rows: int, field: Spectra) -> None:
+    """field = T^H spectra, its first `rows`. Its product with y is the correlation with a. `spectra` is spoilt."""
     _apply_gains(microphone, spectra)
-    for h in range((order + 1) ** 2):
-        if h < microphone.channels:
+    for h in range(rows):
+        if h < microphone.own_rows:
             replace(field[h], spectra[h])
         else:
             wipe(field[h])
     for i in range(microphone.term_count):
         term = microphone.terms[i]
-        if term.harmonic < (order + 1) ** 2:
+        if term.row < rows:
             spill = microphone.filters[term.filter].response
-            _add_filtered(term.gain, np.float32(-1), spill, spectra[term.channel], field[term.harmonic])
+            add_filtered(term.gain, np.float32(-1), spill, spectra[term.channel], field[term.row])
 
 
 @kernel
@@ -262,7 +283,8 @@ def correlate(microphone: Microphone, spectra: Spectra, signal: Spectrum, out: H
         for f in range(BINS):
             product.re[f] = gain[f] * (line.re[f] * signal.re[f] + line.im[f] * signal.im[f])
             total += product.re[f]
-        out[c] += total
+        if microphone.own_rows:
+            out[c] += total
         if microphone.term_count:
             for f in range(BINS):
                 product.im[f] = gain[f] * (line.im[f] * signal.re[f] - line.re[f] * signal.im[f])

@@ -13,6 +13,7 @@ from .capsules import CapsuleArray
 from .response import Microphone
 
 _EXTRA_ORDERS = 2
+_WIDE_M = 0.016  # a tetrahedron is analysed to 8 kHz, where beyond this radius order 4 matters
 _MOST_UNMODELLED = 0.05  # of the capsules' power, at the top of the band
 _LEAST_MIXING = 0.06  # smaller entries are left out, which makes a symmetrical array's spill sparse
 _MOST_RATIO = 4.0  # an open sphere's b_n passes through zero
@@ -20,7 +21,8 @@ _MOST_RATIO = 4.0  # an open sphere's b_n passes through zero
 
 def field_order_of(array: CapsuleArray) -> int:
     """The highest order whose spill is modelled."""
-    return min(array.highest_order() + _EXTRA_ORDERS, MAX_ORDER)
+    is_wide_tetrahedron = array.capsule_count == 4 and array.radius_m > _WIDE_M
+    return min(array.highest_order() + _EXTRA_ORDERS + is_wide_tetrahedron, MAX_ORDER)
 
 
 def modelled_top_hz(array: CapsuleArray) -> float:

@@ -26,7 +26,7 @@ _MOST_RADIUS_M, _MOST_IMBALANCE = 0.025, 0.15
 _KR_STEPS = 64
 _KR_STEP = math.pi * RATE_HZ * _MOST_RADIUS_M / SPEED_OF_SOUND_M_S / (_KR_STEPS - 2)
 _KR_A_KNOT_METRE = 2 * math.pi * BAND_BINS * BIN_HZ / SPEED_OF_SOUND_M_S
-_MOST_FILTERS, _MOST_TERMS = 8, 64
+_MOST_FILTERS, _MOST_TERMS = 10, 100
 _DELTA_RAD = 0.01  # for a slope by differences
 _RADIUS_SPREAD_M, _IMBALANCE_SPREAD = 0.01, 0.02  # the priors; the second is 0.3 dB a capsule
 _LEAST_ERROR = 0.006  # of a knot of the direct sound
@@ -34,7 +34,7 @@ _KNOTS_ALIKE = 10.0  # a real microphone errs in the same way over a third of th
 _HALF_SUPPORT_BINS = 10.0
 _STEP = 0.3
 _EARLY_LESSONS = 10
-_SEARCH_ORDER = 2  # order 3 is modelled too, but is too weak to find echoes by
+_BLIND_SEARCH_ORDER = 2  # an unknown microphone is too unlike the model for order 3 to be looked for
 _EARLY_RATE, _LATE_RATE = 0.3, 0.002  # of forgetting, a lesson: soon at first, and at last over half a minute
 
 # The columns of a least-squares problem. The direction's are solved for and dropped.
@@ -77,7 +77,7 @@ def set_up(model: Tetrahedron, microphone: Microphone, array: CapsuleArray, rota
     model.ratios[: len(filters)] = ratios[filters["channel_order"], filters["field_order"]]
     model.nominal[:count], model.by_imbalance[:count] = mixing[wanted], by_imbalance[wanted]
     model.is_used, model.values[_RADIUS], model.expected[_RADIUS] = True, array.radius_m, array.radius_m
-    microphone.search_order = _SEARCH_ORDER
+    microphone.search_order = microphone.field_order if array.radius_m else _BLIND_SEARCH_ORDER
     _apply(model, microphone)
 
 

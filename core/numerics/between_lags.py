@@ -43,14 +43,14 @@ _FILTERS = _interpolators()
 
 
 @kernel
-def read_at(signals: Signals, count: int, delay: float, reading: Reading) -> None:
-    """Read the first `count` signals at `delay`, in samples."""
+def read_at(signals: Signals, places: np.ndarray, delay: float, reading: Reading) -> None:
+    """Read the first signals at `delay`, in samples, each into its own one of the `places` in `reading`."""
     whole = int(delay)
     filters, start = _FILTERS[int((delay - whole) * _PHASES + 0.5)], np.uint64(whole - _BEFORE)
-    for c in range(count):
+    for row, c in enumerate(places):
         value = quadrature = slope = quadrature_slope = np.float32(0)
         for i in range(_TAPS):
-            sample = signals[c, start + np.uint64(i)]
+            sample = signals[row, start + np.uint64(i)]
             value += filters.value[i] * sample
             quadrature += filters.quadrature[i] * sample
             slope += filters.slope[i] * sample

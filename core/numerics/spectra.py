@@ -43,3 +43,12 @@ def fill_phasor(gain: float, phase_rad: float, delay: float, out: Spectrum) -> N
             out.im[later] = out.re[f] * b + out.im[f] * a
         turn_re, turn_im = turn_re * turn_re - turn_im * turn_im, 2 * turn_re * turn_im
         known *= 2
+
+
+@kernel
+def add_filtered(gain: np.float32, turn: np.float32, response: Spectrum, line: Spectrum, total: Spectrum) -> None:
+    """total += gain response line, or with the conjugate of `response` if `turn` is -1."""
+    for f in range(BINS):
+        a, b, real, imag = gain * response.re[f], gain * turn * response.im[f], line.re[f], line.im[f]
+        total.re[f] += a * real - b * imag
+        total.im[f] += a * imag + b * real

@@ -23,6 +23,7 @@ class Corners(Record):
 
     direction: Vector  # of the source
     direction_error_rad: float
+    is_flat: bool  # then heights have no sign
     log_distance: float  # the rough range
     error: float
     precision: float  # the sum of 1 / error^2 over the corners that agree
@@ -44,6 +45,7 @@ def _consider(corners: Corners, first: Atom, second: Atom, both: Atom) -> None:
         return
     image = plus(plus(scaled(a_m, first.whole_direction), b_m, second.whole_direction), -range_m, corners.direction)
     miss = plus(image, -both_m, both.whole_direction)
+    miss = (miss[0], miss[1], 0.0 if corners.is_flat else miss[2])
     variance = (a_m * first.spread_rad) ** 2 + (b_m * second.spread_rad) ** 2 + (both_m * both.spread_rad) ** 2
     variance += (a_m**2 + b_m**2 + both_m**2) * (corners.direction_error_rad + 0.01) ** 2
     belief = first.confidence * second.confidence * both.confidence * math.exp(-0.5 * dot3(miss, miss) / variance)

@@ -9,6 +9,7 @@ from typing import Annotated
 
 from ..constants import METRES_A_SAMPLE
 from ..echoes.atoms import MAX_ATOMS, Atom, Echoes
+from ..fitted import network
 from ..fitted.network import Network, evaluate
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector
@@ -19,6 +20,7 @@ _LEAST_ERROR_RAD = 0.005  # a slight tilt of the microphone
 _LEAST_CONFIDENCE = 0.1
 _NEAREST_M, _FARTHEST_M = 0.2, 30.0
 _SMOOTHING = 0.1  # of `trust`, a hop
+_LEVEL_COSINE = math.cos(math.radians(3))
 _SAME_RANGE = 0.15  # relative
 
 
@@ -34,6 +36,7 @@ class Features(Record):
     """What the trust in a range depends on. Sizes are logarithms."""
 
     low_order: float
+    is_flat: float
     direction_error: float
     error: float
     distance: float
@@ -69,6 +72,8 @@ class Ranger(Record):
 
     order: int
     mic_height_m: float  # 0 if unknown
+    is_flat: bool  # and level, so that an echo from below seems to come from above, at the same cos(phi1)
+    is_possible: bool  # not for a flat array that is tilted
     floor_m: float  # how far below the floor is, if given or found; else 0
     direction: Vector  # of the source
     direction_error_rad: float  # along one axis
@@ -76,6 +81,14 @@ class Ranger(Record):
     corners: Corners
     network: Network
     features: Annotated[Sequence[Features], 1]
+
+
+def set_up(ranger: Ranger, order: int, flat_side: Vector, mic_height_m: float) -> None:
+    """A flat array cannot tell which echo is the floor's, so its height is no help."""
+    network.set_up(ranger.network, "range", Features)
+    ranger.order, ranger.is_flat = order, bool(flat_side.any())
+    ranger.is_possible = not ranger.is_flat or abs(flat_side[2]) > _LEVEL_COSINE
+    ranger.mic_height_m = 0.0 if ranger.is_flat else mic_height_m
 
 
 @kernel
@@ -166,6 +179,7 @@ def _describe(ranger: Ranger, echoes: Echoes, count: int, winner: _Vote, result:
         if other.delay < atom.delay and (other.direction[2] - ranger.direction[2]) * atom.direction[2] > 0:
             earlier = max(earlier, other.gain * other.confidence)
     features.low_order, features.direction_error = 1 / ranger.order, math.log(ranger.direction_error_rad)
+    features.is_flat = ranger.is_flat
     features.error, features.distance = math.log(result.error), math.log(result.distance_m)
     features.height = result.distance_m * ranger.direction[2]
     features.rivals, features.votes = 1 - support / total, support * support / squares
@@ -180,7 +194,7 @@ def _describe(ranger: Ranger, echoes: Echoes, count: int, winner: _Vote, result:
 def _refine_by_corners(ranger: Ranger, echoes: Echoes, result: Range) -> None:
     corners, features = ranger.corners, ranger.features[0]
     store(corners.direction, ranger.direction)
-    corners.direction_error_rad = ranger.direction_error_rad
+    corners.direction_error_rad, corners.is_flat = ranger.direction_error_rad, ranger.is_flat
     corners.log_distance, corners.error = math.log(result.distance_m), result.error
     consult_corners(corners, echoes)
     precision = result.error**-2 + corners.precision

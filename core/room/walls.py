@@ -24,6 +24,7 @@ _LEAST_SEEN = 8.0
 _DOUBLE_COSINE = math.cos(math.radians(35))  # no room has two walls that face so nearly the same way
 _DOUBLE_SHARE = 0.35  # of the distance; a plane nearer than that, such as a table, is another
 _LEVEL_COSINE = math.cos(math.radians(12))
+_MOST_LEAN = 0.25  # a sine
 _HEIGHT_SLACK_M = 0.15
 _WITNESS_CONFIDENCE, _WALL_CONFIDENCE = 0.5, 0.8  # of an echo, to expose a fake and to count as a wall
 _INSIDE_M = 0.3
@@ -54,6 +55,7 @@ class WallMap(Record):
     pool: Planes
     fresh: Planes
     mic_height_m: float  # 0 if unknown
+    is_flat: bool  # the array: then only upright walls can be known
     floor_m: float  # how far below the floor was found, or 0
     observations: int
     last_id: int
@@ -121,6 +123,16 @@ def _suits_the_height(plane: Plane, height_m: float) -> bool:
 
 
 @kernel
+def _stand_upright(plane: Plane) -> bool:
+    """Make a plane that is nearly upright exactly so, and say whether it was."""
+    if abs(plane.normal[2]) > _MOST_LEAN:
+        return False
+    store(plane.normal, unit((plane.normal[0], plane.normal[1], 0.0)))
+    plane.distance_m = dot3(plane.normal, plane.foot)
+    return True
+
+
+@kernel
 def _is_a_double(plane: Plane, pool: Planes) -> bool:
     """Whether it is a better supported plane again, seen with errors."""
     for i in range(MAX_PLANES):
@@ -157,7 +169,8 @@ def observe(walls: WallMap, echoes: Echoes, doa: Vector, source: Range) -> None:
         plane.precision = plane.precision * _KEEP + 1e-9
     for k in range(echoes.count):
         fresh = walls.fresh[k]
-        if fresh.is_genuine and fresh.seen > _WALL_CONFIDENCE and _suits_the_height(fresh, walls.mic_height_m):
+        can_be = _stand_upright(fresh) if walls.is_flat else _suits_the_height(fresh, walls.mic_height_m)
+        if fresh.is_genuine and fresh.seen > _WALL_CONFIDENCE and can_be:
             _merge(fresh, walls.pool)
     for i in range(MAX_PLANES):
         walls.pool[i].is_undecided = walls.pool[i].seen > _LEAST_SEEN and not _is_a_double(walls.pool[i], walls.pool)

@@ -16,6 +16,7 @@ _DEVIATIONS = 7.0  # neighbouring bins and frames overlap, so this is about 3.5 
 _LEAST_SHARE = 0.02  # ambient noise is never quite isotropic
 # A bin is dominated above the first share plus the second over the root of the channels.
 _DOMINANT_SHARE, _CHANCE_SHARE = np.float32(0.35), np.float32(0.9)
+_DISTINCT, _CONFUSED = np.float32(0.2), np.float32(0.4)  # squared correlations of two waves
 _FRESH = 0.9  # a sum that kept more than this of itself did more than fade
 _MOST_MARGIN, _MOST_DOMINANCE_BINS = 1.5, 10.0  # capped, so that a loud source is let go as soon as a soft one
 
@@ -37,6 +38,7 @@ class Beam(Record):
     reference: Spectrum  # r = w^H b
     share: Bins  # of each bin's power, in a plane wave from its direction
     chance: Bins  # the share that unrelated channels of these powers would give
+    confused: Bins  # how much a more prominent source's wave looks like its own, from 0 to 1
     onsets: Evidence
     steady: Evidence
     last_strength: float  # of the onsets
@@ -54,7 +56,9 @@ def _gather(evidence: Evidence, keep: float, weight: Bins, beam: Beam, norm: Bin
         variance += (weight[f] / norm[f]) ** 2
         mass += weight[f]
         bar = _DOMINANT_SHARE + _CHANCE_SHARE / np.sqrt(norm[f])
-        dominated += weight[f] * max(_ZERO, beam.share[f] - bar) / max(_ONE - bar, np.float32(0.1))
+        dominated += (
+            weight[f] * (_ONE - beam.confused[f]) * max(_ZERO, beam.share[f] - bar) / max(_ONE - bar, np.float32(0.1))
+        )
     evidence.strength = keep * evidence.strength + float(total)
     evidence.variance = keep * keep * evidence.variance + float(variance)
     evidence.weight = keep * evidence.weight + float(mass)
@@ -64,11 +68,28 @@ def _gather(evidence: Evidence, keep: float, weight: Bins, beam: Beam, norm: Bin
 
 
 @kernel
+def aim(beam: Beam, microphone: Microphone) -> None:
+    """Steer it where it points, with no rival yet."""
+    steer(microphone, beam.steering)
+    for f in range(BINS):
+        beam.confused[f] = 0
+
+
+@kernel
+def note_rival(beam: Beam, rival: Beam, microphone: Microphone) -> None:
+    """Spaced capsules hear two directions alike at some frequencies, where neither can be said to dominate."""
+    leak, own, other = beam.reference, beam.steering.norm, rival.steering.norm
+    beamform(microphone, beam.steering, rival.steering.wave, leak)
+    for f in range(BINS):
+        alike = (leak.re[f] ** 2 + leak.im[f] ** 2) * own[f] / other[f]
+        beam.confused[f] = max(beam.confused[f], min((alike - _DISTINCT) / (_CONFUSED - _DISTINCT), _ONE))
+
+
+@kernel
 def listen(beam: Beam, spectra: Spectra, weights: BinWeights, microphone: Microphone) -> None:
     """Take in a frame: r = w^H b, and share = |r|^2 |a|^2 / |b|^2."""
     reference, norm, inverse_power = beam.reference, microphone.norm, weights.inverse_power
     own_norm = beam.steering.norm
-    steer(microphone, beam.steering)
     beamform(microphone, beam.steering, spectra, reference)
     unrelated_power(microphone, beam.steering, spectra, beam.chance)
     for f in range(BINS):

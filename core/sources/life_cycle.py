@@ -183,7 +183,7 @@ def _admit(roster: Roster, finder: Finder, precedence: Precedence) -> None:
         take_evidence(track, finder.candidate, roster.order)
     else:
         ids = (track.life.id, track.echoes.last_id) if is_back else (0, 0)
-        start(track, finder.candidate, roster.order)
+        start(track, finder.candidate, roster.order, roster.channels)
         track.life.id, track.echoes.last_id = ids
     forget_slot(precedence, roster.ranking[rank])
     start_afresh(finder)

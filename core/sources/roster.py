@@ -28,6 +28,7 @@ class Roster(Record):
     ranking: Slots  # those in use, the most prominent first; then the free ones, the longest free first
     slots: Slots  # those in use, in an order that stands until one comes or goes
     order: int
+    channels: int
     max_sources: int
     resolution_rad: float  # a new source cannot be found closer than this to a known one
     last_id: int
@@ -36,10 +37,11 @@ class Roster(Record):
     best_share: Bins
 
 
-def set_up(roster: Roster, order: int, max_sources: int) -> None:
+def set_up(roster: Roster, order: int, channels: int, max_sources: int) -> None:
     """Start with no track in use."""
     roster.order, roster.max_sources, roster.capacity = order, max_sources, max_sources + _SPARE_TRACKS
     roster.resolution_rad = math.radians(_RESOLUTION_DEG / (min(order, 5) + 1))
+    roster.channels = channels
     roster.ranking[:] = range(MAX_TRACKS)
 
 

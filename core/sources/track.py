@@ -85,11 +85,11 @@ def take_evidence(track: Track, candidate: Beam, order: int) -> None:
 
 
 @kernel
-def start(track: Track, candidate: Beam, order: int) -> None:
+def start(track: Track, candidate: Beam, order: int, channels: int) -> None:
     """Begin on a new source where `candidate` points."""
     wipe(track.life)
     wipe(track.echoes)
-    restart(track.gtvv, (order + 1) ** 2)
+    restart(track.gtvv, channels)
     wipe(track.range)
     track.range.error, track.uncertainty_rad = math.inf, math.pi
     store(track.beam.steering.direction, candidate.steering.direction)

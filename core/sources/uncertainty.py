@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from ..fitted.network import Network, evaluate
+from ..microphone.flatness import grazing, is_flat
 from ..microphone.response import Microphone
 from ..numerics.jit import kernel
 from ..numerics.records import Record
@@ -33,6 +34,8 @@ class Features(Record):
     lag: float
     speed: float
     quick_doubt: float
+    is_flat: float
+    grazing: float
 
 
 class Doubter(Record):
@@ -57,6 +60,8 @@ def describe(track: Track, microphone: Microphone, features: Features) -> None:
     features.staleness, features.sway = gtvv.staleness, math.log(echoes.mean_square_rate + 1e-5)
     features.movement, features.lag = motion.movement, math.log(motion.lag_rad + 0.002)
     features.speed = math.log(length(motion.velocity) + 0.01)
+    features.is_flat = is_flat(microphone.flat_side)
+    features.grazing = grazing(microphone.flat_side, track.beam.steering.direction)
     features.quick_doubt = math.log(motion.position_variance + 1e-6)
 
 

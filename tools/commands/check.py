@@ -16,7 +16,7 @@ from ..live import compile_kernels
 from ..reports.display import print_table, progress
 from ..settings import options
 from ..settings.config import settle
-from ..settings.inputs import make_analyzer, open_file
+from ..settings.inputs import make_analyzer, open_file, preset_advice
 from ..settings.options import Option
 
 _OPTIONS = (
@@ -85,6 +85,8 @@ def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Names
     print_table(title, ("channel", "RMS, dBFS", "peak, dBFS", "used"), rows)
     if peak.max() < 10 ** (_FAINT_DBFS / 20):
         findings["faint"] = f"nothing is above {_FAINT_DBFS} dBFS: check the gain and phantom power"
+    if info.is_device and not (args.array or args.format) and (advice := preset_advice(info.name)):
+        findings = {"preset": f"by its name, this device gives raw capsules: add {advice}"} | findings
     if heard:
         print(f"The last sound came from azimuth {heard.azimuth_deg:.0f}, elevation {heard.elevation_deg:.0f}.")
     else:

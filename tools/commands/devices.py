@@ -7,6 +7,7 @@ from gtvv.core.input.encoding import highest_order
 from gtvv.realtime.sources.capture_process import list_devices
 
 from ..reports.display import print_table
+from ..settings.inputs import preset_advice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,10 +24,11 @@ def execute(args: argparse.Namespace) -> None:
             str(d.rate_hz),
             str(min(highest_order(d.channels), MAX_ORDER) or "-"),
             d.host,
+            preset_advice(d.name),
         )
         for d in list_devices()
     ]
     if rows:
-        print_table("Audio inputs", ("name", "index", "channels", "rate, Hz", "highest order", "system"), rows)
+        print_table("Audio inputs", ("name", "index", "channels", "rate, Hz", "highest order", "system", "needs"), rows)
     else:
         print("No audio inputs. Plug one in, and check that this user may use it (on Linux, the group `audio`).")

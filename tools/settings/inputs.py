@@ -11,6 +11,9 @@ import numpy as np
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_ORDER
 from gtvv.core.input.encoding import MAX_FUMA_ORDER, Encoding, ambix_to_n3d, from_convention, highest_order
+from gtvv.core.microphone.general import effective_order
+from gtvv.core.microphone.open_array import OpenArray
+from gtvv.core.microphone.presets import presets_for_device
 from gtvv.realtime.sources.base import Declared, StreamInfo
 
 if TYPE_CHECKING:
@@ -36,7 +39,15 @@ def open_file(path: Path, args: argparse.Namespace) -> "AudioFile":
 def make_analyzer(info: StreamInfo, args: argparse.Namespace) -> "Analyzer":
     """Says what was detected and left out. Raises InputError if the stream cannot be what the settings say."""
     notes: list[str] = []
-    encoding = _encoding(info, args, notes.append)
+    advice = preset_advice(info.name) if info.is_device and not (args.array or args.format) else ""
+    try:
+        encoding = _encoding(info, args, notes.append)
+    except InputError as error:
+        if advice:
+            raise InputError(f"{error}; by its name, this device needs {advice}") from error
+        raise
+    if advice:
+        log.warning("%s: by its name, this gives raw capsules and not Ambisonics: add %s", info.name, advice)
     from gtvv.core import Analyzer
     from gtvv.core.input.rotation import MOUNTS, orientation_matrix, rotated
 
@@ -44,7 +55,7 @@ def make_analyzer(info: StreamInfo, args: argparse.Namespace) -> "Analyzer":
         rotation = orientation_matrix(*args.rotate or (0, 0, 0)) @ orientation_matrix(*MOUNTS[args.mount or "upright"])
         encoding = rotated(encoding, rotation)
     order, helpers = (
-        highest_order(len(encoding.matrix)),
+        highest_order(len(encoding.matrix)) if encoding.is_ambisonic else effective_order(len(encoding.matrix)),
         {"max_sources": args.max_sources, "mic_height_m": args.mic_height},
     )
     try:
@@ -65,8 +76,15 @@ def _encoding(info: StreamInfo, args: argparse.Namespace, note: Note) -> Encodin
     subject = f"{'--inputs' if args.inputs else info.name} has {len(columns)} channel{'s' * (len(columns) != 1)}"
     spares_expected = info.is_device and not args.inputs
     declared = _declaration(info.declared, args, note)
-    if array := args.array or declared.array:
-        encoding = _from_capsules(array, len(columns), args.order, spares_expected, subject)
+    if choice := args.array or declared.array:
+        from .array_file import load_array
+
+        array = load_array(choice)
+        encoding = array.encoding(args.order or array.highest_order())
+        if isinstance(array, OpenArray) and not args.inputs and (own := _own_columns(array, info)):
+            note(f"the capsules of {array.name} are channels {', '.join(str(column + 1) for column in own)}")
+            return encoding.picking(own)
+        _check_capsule_count(array.name, array.capsule_count, len(columns), spares_expected, subject)
     elif declared.matrix is not None:
         encoding = _from_matrix(declared.matrix, len(columns), args.order, subject)
     else:
@@ -109,18 +127,25 @@ def _order(convention: str, channels: int, wanted: int | None, spares_expected: 
     return wanted or min(held, highest)
 
 
-def _from_capsules(
-    choice: str | Path, channels: int, wanted: int | None, spares_expected: bool, subject: str
-) -> Encoding:
-    from .array_file import load_array
+def _own_columns(array: OpenArray, info: StreamInfo) -> tuple[int, ...]:
+    """Where the capsules are, if the stream has all its device's channels and they are not simply in order."""
+    is_whole = info.channels == array.device_channels or info.is_device or not array.device_channels
+    is_plain = array.columns == tuple(range(info.channels))
+    return array.columns if is_whole and not is_plain and max(array.columns, default=0) < info.channels else ()
 
-    array = load_array(choice)
-    encoding, capsules = array.encoding(wanted or array.highest_order()), len(array.angles_deg)
-    if channels < capsules or (channels > capsules + _HEAD_LOCKED and not spares_expected):
+
+def _check_capsule_count(name: str, capsules: int, channels: int, spares_expected: bool, subject: str) -> None:
+    if channels < capsules:
         raise InputError(
-            f"{subject}, but {array.name} has {capsules} capsules: check --array, or pick them with --inputs"
+            f"{subject}, but {name} has {capsules} capsules: check --array, and that the device gives its raw channels"
         )
-    return encoding
+    if channels > capsules + _HEAD_LOCKED and not spares_expected:
+        raise InputError(f"{subject}, but {name} has {capsules} capsules: check --array, or pick them with --inputs")
+
+
+def preset_advice(device_name: str) -> str:
+    """The flags for a device whose name shows what it is, or nothing."""
+    return " or ".join(f"--array {preset}" for preset in presets_for_device(device_name))
 
 
 def _from_matrix(matrix: np.ndarray, channels: int, wanted: int | None, subject: str) -> Encoding:

@@ -81,7 +81,7 @@ def _array(text: str) -> str | Path:
     if text.strip().lower() in PRESETS:
         return text.strip().lower()
     if not re.search(r"[./]", text):
-        raise InputError(f"{text!r} will not do: use one of {', '.join(PRESETS)}, or a .toml file")
+        raise InputError(f"{text!r} will not do: use one of {', '.join(PRESETS)}, or a .toml, .cfg or .sofa file")
     return file_path(text)
 
 
@@ -132,8 +132,8 @@ INPUT = (
     ),
     Option(
         "array",
-        f"the channels are the raw capsules of {', '.join(PRESETS)} or your own sphere",
-        "NAME|FILE.toml",
+        f"the channels are the raw capsules of {', '.join(PRESETS)} or of a .toml, ODAS .cfg or .sofa file",
+        "NAME|FILE",
         _array,
     ),
     Option("inputs", "pick and order the channels, counted from 1", "5-8|1,4,2,3", _channel_list),

@@ -63,7 +63,7 @@ def test_the_pursuit_converges_on_the_echoes_of_an_exact_gtvv(rng):
     directions = from_azimuth_elevation([40, -100, -100, 60], [-50, 5, 5, 25])  # two from one place, one in the beam
     truth = echoes_of(directions, [60.3, 150.5, 290.9, 101.2], [0.5, 0.3, 0.2, 0.3])
     (microphone, _), gtvv, space, echoes = microphone_of(), Gtvv.new(), Workspace.new(), Echoes.new()
-    pursuit.set_up(search := pursuit.Pursuit.new(), ORDER)
+    pursuit.set_up(search := pursuit.Pursuit.new(), microphone)
     bins = n3d_harmonics(DOA, ORDER)[:, None] + model_of(truth) + 0.02 * noise(rng, CHANNELS, 512)
     add_frame(gtvv, bins, beam := beam_on(bins, microphone), np.minimum(np.arange(512), np.arange(512)[::-1]) > 12, 0.0)
     for _ in range(60):

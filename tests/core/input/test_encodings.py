@@ -15,7 +15,7 @@ from support import RATE, analyze, off_by_deg, plane_wave, room_scene, sn3d
 from twins import capsule_response
 
 
-@pytest.mark.parametrize("name", PRESETS)
+@pytest.mark.parametrize("name", [name for name, array in PRESETS.items() if isinstance(array, CapsuleArray)])
 def test_each_preset_on_a_simulated_sphere(rng, name):
     array, dry = PRESETS[name], np.fft.rfft(synthetic_talker(3, rng))
     hz = np.fft.rfftfreq(3 * RATE, 1 / RATE)
@@ -27,7 +27,7 @@ def test_each_preset_on_a_simulated_sphere(rng, name):
     analyzer = Analyzer(order, RATE, encoding=array.encoding(order))
     (source,) = analyzer.process(capsules)[-1].sources
     assert off_by_deg(source) < 1.5
-    assert off_by_deg(source.reflections[0], -75, -30) < 8
+    assert off_by_deg(source.reflections[0], -75, -30) < 4
     assert source.reflections[0].delay_ms == pytest.approx(6, abs=0.05)
     assert not analyzer.warnings
 
@@ -35,8 +35,8 @@ def test_each_preset_on_a_simulated_sphere(rng, name):
 @pytest.mark.parametrize(
     ("angles_deg", "radius_m", "order", "reason"),
     [
-        ([(45 * i, 0) for i in range(8)], 0.04, 1, "flat"),
-        ([(0, 0), (90, 0), (0, 90)], 0.04, 1, "at least 4"),
+        ([(0, 0), (180, 0), (0, 0), (180, 0)], 0.04, 1, "straight line"),
+        ([(0, 0), (90, 0)], 0.04, 1, "at least 3"),
         (np.radians(PRESETS["em32"].angles_deg), 0.04, 1, "radians"),
         (PRESETS["zm1"].angles_deg, 0.05, 4, "25 capsules"),
         (PRESETS["zm1"].angles_deg, 0.49, 3, "aliases"),

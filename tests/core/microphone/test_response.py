@@ -50,12 +50,16 @@ def test_every_use_of_the_response_agrees(rng):
     microphone, field, out = microphone_for(PRESETS["zm1"].encoding(3)), Spectrum.array(64), Spectrum.array(64)
     (steering, wave), bins, signal = plane_wave_of(microphone, DOA), noise(rng, 16, 512), noise(rng, 1, 512)
     y, product = steering.harmonics[:36], (wave.conj() * bins).sum(axis=0)
-    response.from_field(microphone, spectra_of(y[:, None] * np.ones(512, complex)), out)
+    response.from_field(
+        microphone, spectra_of(y[microphone.harmonic_of[: microphone.rows], None] * np.ones(512, complex)), out
+    )
     np.testing.assert_allclose(joined(out)[:16], wave, atol=1e-4)
     response.beamform(microphone, steering, spectra_of(bins), out[0])
     np.testing.assert_allclose(joined(out)[0], product / (abs(wave) ** 2).sum(axis=0), atol=1e-4)
-    response.to_field(microphone, spectra_of(bins), 5, field)
-    np.testing.assert_allclose(y @ joined(field)[:36], product, atol=1e-3)
+    response.to_field(microphone, spectra_of(bins), microphone.rows, field)
+    np.testing.assert_allclose(
+        y[microphone.harmonic_of[: microphone.rows]] @ joined(field)[: microphone.rows], product, atol=1e-3
+    )
     response.correlate(microphone, spectra_of(bins), spectra_of(signal)[0], pull := np.zeros(64, "f4"))
     assert y @ pull[:36] == pytest.approx((product * signal[0].conj()).real.sum(), abs=0.05)
 

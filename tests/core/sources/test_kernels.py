@@ -14,7 +14,7 @@ from twins import CHANNELS, DOA, OMEGA, ORDER, beam_on, joined, microphone_of, n
 
 def roster_of(*slots):
     tracks = roster.Roster.new()
-    roster.set_up(tracks, ORDER, 4)
+    roster.set_up(tracks, ORDER, CHANNELS, 4)
     tracks.count, tracks.slots[: len(slots)] = len(slots), slots
     return tracks
 
@@ -55,7 +55,7 @@ def test_ownership(rng):
 
 def test_finder(rng):
     bins, found, tracks = noise(rng, CHANNELS, 512), finder.Finder.new(), roster_of(0)
-    finder.set_up(found, ORDER)
+    finder.set_up(found, microphone_of()[0], 8000)
     found.unexplained[:], tracks.tracks[0].beam.steering.direction[:] = rng.random(512), DOA
     finder.search(found, spectra_of(bins), tracks)
     grid = spiral_grid(400)

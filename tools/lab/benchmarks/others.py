@@ -4,6 +4,7 @@ import argparse
 import importlib.util
 import time
 from collections.abc import Callable, Iterator
+from typing import cast
 
 import numpy as np
 from scipy import integrate, signal
@@ -11,6 +12,7 @@ from scipy import integrate, signal
 from gtvv.core import Analyzer
 from gtvv.core.constants import BIN_HZ, BINS, HOP, MAX_ORDER, RATE_HZ, WINDOW
 from gtvv.core.input.encoding import ambix_to_n3d, channel_orders
+from gtvv.core.microphone.capsules import CapsuleArray
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import angle_between_deg
 from gtvv.core.numerics.harmonics import n3d_harmonics
@@ -21,7 +23,7 @@ from ..reference import gtvv_in_numpy, somp_in_numpy
 from ..simulation.scoring import direction_of, mean
 from .common import floor_s, scene
 
-_ARRAY, _ORDER = PRESETS["em32"], 4
+_ARRAY, _ORDER = cast(CapsuleArray, PRESETS["em32"]), 4
 _GRID = integrate.lebedev_rule(47)[0]
 _WINDOWS = 3  # timed for each method that recomputes a whole window
 

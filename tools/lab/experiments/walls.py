@@ -17,7 +17,13 @@ ROOMS = 20
 _PLACES, _SPEECH_S, _PAUSE_S = 3, 4.0, 0.5
 _WITHIN_M, _WITHIN_DEG = 0.2, 8.0
 _SNR_DB = 30.0
-_CASES = (("Ambeo, raw", False), ("Ambeo, raw", True), ("ZM-1, raw", False), ("em32, raw", False))
+_CASES = (
+    ("Ambeo, raw", False),
+    ("Ambeo, raw", True),
+    ("ZM-1, raw", False),
+    ("em32, raw", False),
+    ("ReSpeaker 6-mic", False),
+)
 
 
 def three_places(room: LivedInRoom, rig: rigs.Rig, talkers: Talkers, rng: np.random.Generator) -> np.ndarray:

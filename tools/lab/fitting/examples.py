@@ -15,7 +15,7 @@ from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevatio
 from gtvv.core.sources.track import Track
 
 from ..simulation.room import Truth
-from ..simulation.scoring import WORST_RANGE_ERROR, match_echoes
+from ..simulation.scoring import WORST_RANGE_ERROR, Rule, match_echoes
 from ..simulation.trials import Trial
 
 _MOMENTS = 20
@@ -29,7 +29,7 @@ class Example(NamedTuple):
     target: float
 
 
-def _echo_examples(analysis: Analysis, track: Track, truth: Truth) -> Iterator[Example]:
+def _echo_examples(analysis: Analysis, track: Track, truth: Truth, rule: Rule) -> Iterator[Example]:
     atoms = track.echoes.atoms
     leaders = [k for k in range(track.echoes.count) if atoms[k].age_hops and not atoms[k].is_part]
     leaders.sort(key=lambda k: -atoms[k].whole_gain)
@@ -37,7 +37,7 @@ def _echo_examples(analysis: Analysis, track: Track, truth: Truth) -> Iterator[E
         Reflection(0, *to_azimuth_elevation(*atoms[k].whole_direction), atoms[k].delay * 1000 / RATE_HZ, 1, 1)
         for k in leaders
     )
-    for k, match in zip(leaders, match_echoes(echoes, truth), strict=True):
+    for k, match in zip(leaders, match_echoes(echoes, truth, rule), strict=True):
         describe(k, track.echoes, analysis.pursuit.metric, analysis.judge)
         yield Example("confidence", np.asarray(analysis.judge.features).item(), match is not None)
 
@@ -56,4 +56,4 @@ def examples_of(trial: Trial) -> Iterator[Example]:
         if track.range.distance_m and math.isfinite(truth.distance_m):
             is_right = abs(track.range.distance_m / truth.distance_m - 1) < WORST_RANGE_ERROR
             yield Example("range", np.asarray(analysis.ranger.features).item(), is_right)
-        yield from _echo_examples(analysis, track, truth)
+        yield from _echo_examples(analysis, track, truth, trial.rule)

@@ -22,6 +22,7 @@ _JUDGED = (FREQUENCIES_HZ > 1000) & (FREQUENCIES_HZ < 7000)  # the band that an 
 _TREBLE = 1 / (1 + 2000 / (1j * FREQUENCIES_HZ + 1e-9))  # a first-order high-pass
 _BASS_DIRECTIVITY, _TREBLE_DIRECTIVITY = 0.15, 0.4  # the cosine's share of a mouth's pattern
 _SCATTERERS = 24
+_OUT_OF_TRUE_M = 0.012  # a bounce
 _HIGH_PASS_HZ = 90
 
 
@@ -46,6 +47,7 @@ class LivedInRoom:
     wall_filters: np.ndarray  # (6, frequencies), in the order of `Room.walls`
     scatterers_m: np.ndarray  # (count, 3), from a corner
     scatterer_filters: np.ndarray  # (count, frequencies), in metres: the gain at 1 m
+    warp: np.ndarray  # (3,): scatters the images
     turn_rad: float  # of the talker, away from facing the microphone
 
     def early(self, source_m: np.ndarray) -> tuple[np.ndarray, Truth]:
@@ -85,9 +87,12 @@ class LivedInRoom:
         near = np.linalg.norm(offsets, axis=1) < reach_m
         cells, offsets = cells[near], offsets[near]
         paths_m, far_hits = np.linalg.norm(offsets, axis=1), abs(np.ceil(cells / 2))
+        # No wall is flat or square, so each image is a little off its place, by the same amount wherever the source is.
+        paths_m = paths_m + _OUT_OF_TRUE_M * np.sqrt(2 * abs(cells).sum(axis=1)) * np.sin(cells @ self.warp)
         hits = np.stack([abs(cells) - far_hits, far_hits], axis=-1).reshape(-1, 6)
         sizes = np.exp(hits @ np.log(abs(self.wall_filters)) - np.log(paths_m)[:, None], dtype=np.float32)
-        arrivals, spectra = offsets / paths_m[:, None], sizes * _phasors(hits @ np.angle(self.wall_filters))
+        arrivals = offsets / np.linalg.norm(offsets, axis=1, keepdims=True)
+        spectra = sizes * _phasors(hits @ np.angle(self.wall_filters))
         return arrivals, arrivals * np.where(cells % 2, 1, -1), paths_m, spectra, abs(cells).sum(axis=1)
 
     def _scattered(self, source_m: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -113,4 +118,11 @@ def lived_in(room: Room, rng: np.random.Generator, clutter: float = 1.0) -> Live
     sizes_m = clutter * rng.uniform(0.01, 0.08, _SCATTERERS)
     sizes_m = np.minimum(sizes_m, 0.06 * clutter * np.linalg.norm(places_m - room.mic_m, axis=1))
     filters = [size_m * _TREBLE * _rough_filter(1.0, rng) for size_m in sizes_m]
-    return LivedInRoom(room, np.array(walls), places_m, np.array(filters), math.radians(rng.uniform(-60, 60)))
+    return LivedInRoom(
+        room,
+        np.array(walls),
+        places_m,
+        np.array(filters),
+        rng.uniform(0, 100, 3) * (clutter > 0),
+        math.radians(rng.uniform(-60, 60)),
+    )

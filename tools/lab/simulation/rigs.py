@@ -1,6 +1,7 @@
 """Microphones as they are built: spaced capsules with unequal gains, a body that is not quite as drawn, and hiss."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from gtvv.core import Analyzer
 from gtvv.core.constants import MAX_HARMONICS, MAX_ORDER, RATE_HZ
 from gtvv.core.input.encoding import Encoding, ambix_to_n3d, channel_orders
 from gtvv.core.microphone.capsules import CapsuleArray
+from gtvv.core.microphone.general import field_transfer
+from gtvv.core.microphone.open_array import OpenArray
 from gtvv.core.microphone.presets import PRESETS
 
 from .lifelike import EARLY_SAMPLES, FREQUENCIES_HZ
@@ -27,6 +30,11 @@ class Kind:
     order: int
     form: str = "raw"  # or AmbiX, "matrixed" as by a simple recorder or "equalised" as by a maker's encoder
 
+    @property
+    def flat_side(self) -> np.ndarray | None:
+        """The side that it reports, if it is flat."""
+        return PRESETS[self.preset].flat_side if self.preset else None
+
 
 KINDS = {
     "Ambeo, raw": Kind("ambeo", 1),
@@ -35,6 +43,8 @@ KINDS = {
     "ZM-1, raw": Kind("zm1", 3),
     "em32, raw": Kind("em32", 4),
     "em32, its maker's AmbiX": Kind("em32", 4, "equalised"),
+    "ReSpeaker 6-mic": Kind("respeaker-6", 2),
+    "ReSpeaker USB": Kind("respeaker-usb", 1),
 }
 
 
@@ -87,6 +97,7 @@ class Rig:
         return (0.5 * audio / abs(audio).max()).astype(np.float32)
 
 
+@functools.cache
 def encoding_of(kind: Kind) -> Encoding | None:
     """What a user would tell the analysis."""
     return PRESETS[kind.preset].encoding(kind.order) if kind.preset and kind.form == "raw" else None
@@ -111,14 +122,23 @@ def _as_built(array: CapsuleArray, wear: float, rng: np.random.Generator) -> Cap
     return dataclasses.replace(array, radius_m=radius_m, omni_share=array.omni_share + wear * rng.uniform(-0.03, 0.08))
 
 
+@functools.cache
+def _board_transfer(array: OpenArray) -> np.ndarray:
+    return field_transfer(array, FREQUENCIES_HZ).astype(np.complex64)
+
+
 def build(kind: Kind, rng: np.random.Generator, wear: float = 0.5) -> Rig:
     """A specimen. At a `wear` of 0 only its gains are off; by 2 it is as uneven as an old studio microphone."""
     if not kind.preset:
         matrix = np.linalg.inv(ambix_to_n3d(kind.order)) @ np.eye((kind.order + 1) ** 2, MAX_HARMONICS)
         return Rig(kind, np.repeat(matrix[:, :, None], len(FREQUENCIES_HZ), axis=2).astype(np.complex64))
-    array, orders = _as_built(PRESETS[kind.preset], wear, rng), channel_orders(MAX_ORDER)
-    count, strengths = len(array.angles_deg), array.mode_strengths(MAX_ORDER, FREQUENCIES_HZ)[orders]
-    transfer = (array.harmonics(MAX_ORDER)[:, :, None] * strengths).astype(np.complex64)
-    transfer[:, 1:9] += 0.015 * wear * abs(strengths[0]) * _ripple((count, 8), rng)
+    if isinstance(array := PRESETS[kind.preset], OpenArray):
+        transfer = _board_transfer(array).copy()
+    else:
+        array = _as_built(array, wear, rng)
+        strengths = array.mode_strengths(MAX_ORDER, FREQUENCIES_HZ)[channel_orders(MAX_ORDER)]
+        transfer = (array.harmonics(MAX_ORDER)[:, :, None] * strengths).astype(np.complex64)
+    count = len(transfer)
+    transfer[:, 1:9] += 0.015 * wear * np.linalg.norm(transfer[0], axis=0) * _ripple((count, 8), rng)
     transfer *= 10 ** (rng.normal(0, _MISMATCH_DB, (count, 1, 1)) / 20) * (1 + 0.04 * wear * _ripple((count, 1), rng))
     return Rig(kind, transfer)

@@ -1,19 +1,20 @@
 """A shoebox room by the image-source method (Allen and Berkley), heard by an ideal Ambisonic microphone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal, sparse
 
 from gtvv.core.constants import RATE_HZ, SPEED_OF_SOUND_M_S
 from gtvv.core.input.encoding import channel_orders
+from gtvv.core.microphone.general import folded
 from gtvv.core.numerics.harmonics import n3d_harmonics
 
 _EARLY_S = 0.06  # arrivals up to here get their exact fractional delay; later ones the nearest sample
 _TRUTH_MS = 35.0
 _SINC_REACH = 24
+_HEIGHTS_M = (1.0, 1.9)
 _HIGH_PASS_HZ = 80  # images all have one sign, which builds up a rumble that no room has
-_DAMPING_CROSSOVER_HZ = 2500
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Truth:
     echo_delays_ms: np.ndarray
     echo_gains: np.ndarray
     echo_bounces: np.ndarray
+
+    def folded(self, side: np.ndarray | None) -> "Truth":
+        """As a flat array can know it."""
+        return replace(self, direction=folded(self.direction, side), echo_directions=folded(self.echo_directions, side))
 
 
 @dataclass(frozen=True)
@@ -46,9 +51,7 @@ class Room:
     size_m: tuple[float, float, float]
     rt60_s: float
     mic_m: tuple[float, float, float]
-    relative_loss: tuple[float, ...] = (1.0,) * 6  # of the walls -x, +x, -y, +y, floor, ceiling
-    treble_gain: float = 1.0  # a further factor on each bounce, above 2.5 kHz
-    phase_rad: float = 0.0  # the shift at each bounce
+    mouth_heights_m: tuple[float, float] = _HEIGHTS_M
 
     def walls(self) -> tuple[np.ndarray, np.ndarray]:
         """Each wall's outward normal and its distance from the microphone."""
@@ -58,31 +61,18 @@ class Room:
     def random_source(self, rng: np.random.Generator) -> np.ndarray:
         """A mouth 1 to 3 m from the microphone."""
         while True:
-            source = _random_spot(self.size_m, rng)
+            source = _random_spot(self.size_m, self.mouth_heights_m, rng)
             if 1 <= np.linalg.norm(source - self.mic_m) <= 3:
                 return source
 
     def response(self, source_m: np.ndarray, order: int) -> Response:
         """The response to a source at `source_m`, with the direct sound at a gain of 1."""
-        offsets, losses, bounces = self._images(source_m)
+        offsets, bounces = self._images(source_m)
         distances = np.linalg.norm(offsets, axis=1)
         direct = int(distances.argmin())
-        gains = np.exp(-self._loss_per_bounce(distances, losses) * losses) * distances[direct] / distances
+        gains = np.exp(-self._loss_per_bounce(distances, bounces) * bounces) * distances[direct] / distances
         harmonics = n3d_harmonics(offsets, order) / np.sqrt(2 * channel_orders(order) + 1, dtype=np.float32)
-
-        def sum_of(weights: np.ndarray) -> np.ndarray:
-            in_phase = _place(distances, weights * np.cos(self.phase_rad * bounces)) @ harmonics
-            if not self.phase_rad:
-                return in_phase
-            quadrature = _place(distances, weights * np.sin(self.phase_rad * bounces)) @ harmonics
-            return in_phase + signal.hilbert(quadrature, 2 * len(in_phase), axis=0).imag[: len(in_phase)]
-
-        ir = sum_of(gains)
-        if self.treble_gain != 1:
-            lost = sum_of(gains * (1 - self.treble_gain**bounces))
-            ir -= signal.sosfilt(
-                signal.butter(1, _DAMPING_CROSSOVER_HZ, "high", fs=RATE_HZ, output="sos"), lost, axis=0
-            )
+        ir = _place(distances, gains) @ harmonics
         ir = signal.sosfilt(signal.butter(2, _HIGH_PASS_HZ, "high", fs=RATE_HZ, output="sos"), ir, axis=0)
         delays_ms = (distances - distances[direct]) / SPEED_OF_SOUND_M_S * 1000
         early = (bounces > 0) & (delays_ms < _TRUTH_MS)
@@ -90,29 +80,26 @@ class Room:
         echoes = directions[early], delays_ms[early], gains[early], bounces[early]
         return Response(directions[direct], float(distances[direct]), *echoes, ir)
 
-    def _images(self, source_m: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each image: its offset from the microphone, its summed relative loss and its bounces."""
+    def _images(self, source_m: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each image: its offset from the microphone and its bounces."""
         reach_m = SPEED_OF_SOUND_M_S * (0.75 * self.rt60_s + 0.04)
         axes = []
         for axis, size in enumerate(self.size_m):
             cell = np.arange(-np.ceil(reach_m / size), np.ceil(reach_m / size) + 1)
             position = cell * size + np.where(cell % 2, size - source_m[axis], source_m[axis])
-            far_hits = np.abs(np.ceil(cell / 2))
-            near_loss, far_loss = self.relative_loss[2 * axis : 2 * axis + 2]
-            loss = far_hits * far_loss + (np.abs(cell) - far_hits) * near_loss
-            axes.append(np.array([position - self.mic_m[axis], loss, np.abs(cell)]))
+            axes.append(np.array([position - self.mic_m[axis], np.abs(cell)]))
         x, y, z = axes
         within = np.nonzero(np.add.outer(np.add.outer(x[0] ** 2, y[0] ** 2), z[0] ** 2) < reach_m**2)
-        offsets, losses, bounces = np.stack([axis[:, index] for axis, index in zip(axes, within, strict=True)], axis=-1)
-        return offsets, losses.sum(axis=1), bounces.sum(axis=1).astype(int)
+        offsets, bounces = np.stack([axis[:, index] for axis, index in zip(axes, within, strict=True)], axis=-1)
+        return offsets, bounces.sum(axis=1).astype(int)
 
-    def _loss_per_bounce(self, distances_m: np.ndarray, losses: np.ndarray) -> float:
+    def _loss_per_bounce(self, distances_m: np.ndarray, bounces: np.ndarray) -> float:
         """Start from Eyring's formula, and correct it until the images decay from -5 to -25 dB as they should."""
         x, y, z = self.size_m
         loss = 0.0805 * x * y * z / (2 * (x * y + y * z + z * x) * self.rt60_s)
         millisecond = (distances_m * 1000 / SPEED_OF_SOUND_M_S).astype(int)
         for _ in range(4):
-            energy = np.bincount(millisecond, np.exp(-2 * loss * losses) / distances_m**2)
+            energy = np.bincount(millisecond, np.exp(-2 * loss * bounces) / distances_m**2)
             decay_db = -10 * np.log10(np.maximum(1 - energy.cumsum() / energy.sum(), 1e-12))
             loss *= np.clip(0.003 * np.ptp(np.searchsorted(decay_db, [5, 25])) / self.rt60_s, 0.5, 2)
         return loss
@@ -131,8 +118,10 @@ def _place(distances_m: np.ndarray, gains: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((np.concatenate([taps.ravel(), gains[late]]), (rows, columns)))
 
 
-def _random_spot(size_m: tuple[float, float, float], rng: np.random.Generator) -> np.ndarray:
-    return rng.uniform([0.7, 0.7, 1.0], [size_m[0] - 0.7, size_m[1] - 0.7, 1.9])
+def _random_spot(
+    size_m: tuple[float, float, float], heights_m: tuple[float, float], rng: np.random.Generator
+) -> np.ndarray:
+    return rng.uniform([0.7, 0.7, heights_m[0]], [size_m[0] - 0.7, size_m[1] - 0.7, heights_m[1]])
 
 
 def random_room(
@@ -140,4 +129,4 @@ def random_room(
 ) -> Room:
     """A room of 3.5 x 3 x 2.4 m to 8 x 6 x 3.4 m with an RT60 of 0.2 to 0.6 s, unless these are given."""
     size_m = size_m or tuple(rng.uniform([3.5, 3.0, 2.4], [8.0, 6.0, 3.4]))
-    return Room(size_m, rt60_s or rng.uniform(0.2, 0.6), tuple(_random_spot(size_m, rng)))
+    return Room(size_m, rt60_s or rng.uniform(0.2, 0.6), tuple(_random_spot(size_m, _HEIGHTS_M, rng)))

@@ -57,7 +57,7 @@ def walking(room: Room, speed_m_s: float, seconds: float, rng: np.random.Generat
     while True:
         middle, heading = room.random_source(rng), from_azimuth_elevation(rng.uniform(0, 360), 0)
         places = middle + np.linspace(-0.5, 0.5, 20)[:, None] * speed_m_s * seconds * heading
-        is_inside = (places > _CLEARANCE_M).all() and (places < np.subtract(room.size_m, _CLEARANCE_M)).all()
+        is_inside = (np.minimum(places, room.size_m - places)[:, :2] > _CLEARANCE_M).all()
         if is_inside and np.linalg.norm(places - room.mic_m, axis=1).min() > 2 * _CLEARANCE_M:
             return functools.partial(_along, places[0], speed_m_s * heading)
         speed_m_s *= 0.999
@@ -71,10 +71,11 @@ def record(room: LivedInRoom, path: Path, dry: np.ndarray, rig: Rig, rng: np.ran
     """`dry` as heard from along `path`, cross-fading between the early responses of successive places."""
     centres, (field, truth) = range(0, len(dry) + _STEP, _STEP), room.early(path(0))
     response, sound = rig.late(room.late(truth.distance_m, rng)), dry.astype(np.float32)[:, None]
+    side = rig.kind.flat_side
     if all(np.array_equal(path(0), path(centre / RATE_HZ)) for centre in centres):
         response = np.pad(response, ((0, EARLY_SAMPLES), (0, 0)))
         response[:EARLY_SAMPLES] += rig.early(field)
-        return Take(signal.oaconvolve(sound, response, axes=0)[: len(dry)], [truth])
+        return Take(signal.oaconvolve(sound, response, axes=0)[: len(dry)], [truth.folded(side)])
     heard, truths, first_m = signal.oaconvolve(sound, response, axes=0)[: len(dry)], [], truth.distance_m
     for centre in centres:
         span = np.arange(max(centre - _STEP, 0), min(centre + _STEP, len(dry)))
@@ -82,5 +83,5 @@ def record(room: LivedInRoom, path: Path, dry: np.ndarray, rig: Rig, rng: np.ran
         faded = sound[span] * (1 - abs(span - centre)[:, None] / _STEP).astype(np.float32)
         part = signal.fftconvolve(faded, rig.early(field) * (first_m / truth.distance_m), axes=0)
         heard[span[0] : span[0] + len(part)] += part[: len(dry) - span[0]]
-        truths.append(truth)
+        truths.append(truth.folded(side))
     return Take(heard, truths)

@@ -27,6 +27,7 @@ class Rule:
 
 PAPER_RULE = Rule(20, math.inf, first_order_only=True)
 STRICT_RULE = Rule(15, 0.25, first_order_only=False)
+FLAT_RULE = Rule(25, 0.25, first_order_only=False)  # elevations near its plane are rough
 MEASURED_RULE = Rule(20, 0.4, first_order_only=False)  # the truth is itself an estimate
 
 

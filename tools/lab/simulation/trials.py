@@ -13,12 +13,18 @@ from . import rigs, scenes, signals
 from .lifelike import lived_in
 from .measured import Measurement
 from .room import Room, Truth, random_room
-from .scoring import Score
+from .scoring import FLAT_RULE, STRICT_RULE, Rule, Score
 
 TAKE_S = 6.0
 _SNR_DB = 30.0
 _FRAME_STEP = 4  # neighbouring frames say the same, and scoring them all is slower than the analysis
-_VARIED_KINDS = (*rigs.KINDS.values(), *list(rigs.KINDS.values())[:3], *map(rigs.ideal, (1, 1, 2, 3, 3, 4)))
+_VARIED_KINDS = (
+    *rigs.KINDS.values(),
+    *(kind for kind in rigs.KINDS.values() if kind.order == 1 and kind.flat_side is None),
+    *map(rigs.ideal, (1, 1, 2, 3, 3, 4)),
+    rigs.Kind("matrix-voice", 2),
+    rigs.Kind("tau", 1),
+)
 
 
 @dataclass(frozen=True)
@@ -30,12 +36,18 @@ class Trial:
     truth: Callable[[float], Truth]  # for the frame that ends at a time in seconds
     mic_height_m: float | None = None  # if the analysis is told it
 
+    @property
+    def rule(self) -> Rule:
+        """What a reflection's confidence is the probability of."""
+        return STRICT_RULE if self.kind.flat_side is None else FLAT_RULE
+
     def analyzer(self) -> Analyzer:
         """A new one."""
         return rigs.analyzer_for(self.kind, self.mic_height_m)
 
     def add_to(self, score: Score) -> Score:
         """Analyse the audio and score its frames."""
+        score.rule = self.rule if score.rule in (STRICT_RULE, FLAT_RULE) else score.rule
         for frame in self.analyzer().process(self.audio)[::_FRAME_STEP]:
             score.add([frame], self.truth(frame.time_s))
         return score
@@ -68,6 +80,8 @@ def _varied_room(rng: np.random.Generator) -> Room:
         return random_room(rng, tuple(rng.uniform([8, 7, 3.5], [25, 15, 9])), rng.uniform(0.7, 2.0))
     room = random_room(rng)
     x, y, z = room.mic_m
+    if rng.random() < 0.08:  # on a table, which stands in for the floor
+        return dataclasses.replace(room, mic_m=(x, y, rng.uniform(0.04, 0.2)), mouth_heights_m=(0.3, 0.9))
     return dataclasses.replace(room, mic_m=(x, y, z if rng.random() < 0.8 else rng.uniform(0.2, 0.9)))
 
 
@@ -81,7 +95,7 @@ def varied_trial(talkers: signals.Talkers, rng: np.random.Generator) -> Trial:
     rig, clutter = rigs.build(kind, rng, max(rng.uniform(-0.7, 2), 0)), max(rng.uniform(-0.7, 2), 1e-3)
     take = scenes.record(lived_in(room, rng, clutter), person.path(room, rng), dry, rig, rng)
     audio, height_m = rig.deliver(take.capsules, rng.uniform(12, 40), rng), room.mic_m[2] + rng.normal(0, 0.01)
-    return Trial(audio, kind, take.truth, mic_height_m=height_m if rng.random() < 0.35 else None)
+    return Trial(audio, kind, take.truth, mic_height_m=height_m if rng.random() < 0.35 and height_m > 0.1 else None)
 
 
 def measured_trials(

@@ -1,0 +1,92 @@
+"""An array known by its impulse responses to sounds from many directions."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..constants import MAX_ORDER
+from ..errors import InputError
+from ..input.encoding import Encoding, channel_orders
+from ..numerics.directions import spiral_grid
+from . import general
+
+_BEFORE_S, _AFTER_S = 0.0015, 0.0025  # round the direct sound: what comes later is the room that it was measured in
+_WIDEST_GAP_DEG = 35.0
+_SMOOTHING = 1e-6  # of the fit between the measured directions
+_LOWEST_OF_UPPER_HALF = -0.2  # the sine of an elevation
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredArray:
+    """`responses` is (directions, capsules, samples). Positions serve only to tell whether it is flat."""
+
+    name: str
+    directions: np.ndarray
+    responses: np.ndarray
+    rate_hz: float
+    positions_m: np.ndarray
+
+    @property
+    def capsule_count(self) -> int:
+        """See general.Array."""
+        return self.responses.shape[1]
+
+    @functools.cached_property
+    def flat_side(self) -> np.ndarray | None:
+        """See general.Array. If only the upper half was measured, only that is known."""
+        offsets_m = self.positions_m - self.positions_m.mean(axis=0)
+        side = general.flat_side_of(self.name, offsets_m, self.directions.mean(axis=0)) if offsets_m.any() else None
+        is_half = side is None and self.directions[:, 2].min() > _LOWEST_OF_UPPER_HALF
+        return np.array([0.0, 0.0, 1.0]) if is_half else side
+
+    def _spectra(self, frequencies_hz: np.ndarray) -> np.ndarray:
+        """(directions, capsules, frequencies), each direction on the clock of its own mean arrival."""
+        sharp, times_s = self.responses.astype(float) ** 4, np.arange(self.responses.shape[2]) / self.rate_hz
+        peaks_s = times_s[sharp.argmax(axis=2)]
+        sharp *= abs(times_s - peaks_s[..., None]) < _BEFORE_S / 6
+        arrivals_s = (sharp @ times_s / (sharp.sum(axis=2) + 1e-300)).mean(axis=1, keepdims=True)
+        since_s = times_s - arrivals_s
+        gates = np.clip(4 * np.minimum(1 + since_s / _BEFORE_S, 1 - since_s / _AFTER_S), 0, 1)
+        used = gates.any(axis=0)
+        spectra = (self.responses * gates[:, None])[..., used] @ np.exp(
+            -2j * np.pi * np.outer(times_s[used], frequencies_hz)
+        )
+        return spectra * np.exp(2j * np.pi * arrivals_s * frequencies_hz)[:, None] * (frequencies_hz < self.rate_hz / 2)
+
+    def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+        """See general.Array. What the harmonics cannot fit is passed on as the nearest measurement has it."""
+        from ..numerics.harmonics import n3d_harmonics
+
+        known, spectra, side = self.directions, self._spectra(frequencies_hz), self.flat_side
+        if side is not None:
+            near = known @ side > -1e-3
+            known, spectra = (
+                np.vstack([known[near], general.folded(known[near], -side)]),
+                np.tile(spectra[near], (2, 1, 1)),
+            )
+        orders, harmonics = channel_orders(MAX_ORDER), n3d_harmonics(known, MAX_ORDER).astype(float)
+        roughness = _SMOOTHING * len(known) * np.diag((orders * (orders + 1)) ** 2)
+        rows, nearest = spectra.reshape(len(known), -1), (directions @ known.T).argmax(axis=1)
+        fit = np.linalg.solve(harmonics.T @ harmonics + roughness, harmonics.T @ rows)
+        waves = (n3d_harmonics(directions, MAX_ORDER) - harmonics[nearest]) @ fit + rows[nearest]
+        return waves.reshape(len(directions), self.capsule_count, -1).transpose(1, 0, 2)
+
+    def highest_order(self) -> int:
+        """What to give the Analyzer and `encoding`."""
+        return general.effective_order(self.capsule_count)
+
+    def encoding(self, order: int) -> Encoding:
+        """Raises InputError if too little was measured."""
+        if self.capsule_count < 3:
+            raise InputError(
+                f"{self.name} has {self.capsule_count} receivers, as a head's responses do: "
+                "use those of an array of at least 3 capsules"
+            )
+        nearest = (general.folded(spiral_grid(500), self.flat_side) @ self.directions.T).max(axis=1)
+        if (gap_deg := np.degrees(np.arccos(nearest.min()))) > _WIDEST_GAP_DEG:
+            raise InputError(
+                f"{self.name} has no measurement within {gap_deg:.0f} degrees of some directions: measure all round "
+                f"to within {_WIDEST_GAP_DEG:.0f}, at least over the upper half, or list the capsules in a .toml file"
+            )
+        return general.encoding(self, order)

@@ -1,0 +1,88 @@
+"""Capsules anywhere in free air, as on a flat board."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..constants import SPEED_OF_SOUND_M_S
+from ..errors import InputError
+from ..input.encoding import Encoding
+from . import general
+
+Point = tuple[float, float, float]
+FARTHEST_M = 0.5  # from the origin
+_LEAST_APART_M = 0.002  # no capsule is smaller
+_PATTERN_M = 0.03  # a figure of eight tells as much of direction as this much spacing, at 2 kHz
+
+
+@dataclass(frozen=True)
+class Capsule:
+    """x is front, y left and z up."""
+
+    position_m: Point
+    omni_share: float = 1.0  # of the pattern: 1 is omni and 0.5 cardioid
+    facing: Point = (0.0, 0.0, 0.0)  # a unit vector; for an omni, at most a hint of a flat array's open side
+
+
+@dataclass(frozen=True)
+class OpenArray:
+    """Capsules in channel order. Directions are those seen from their middle."""
+
+    name: str
+    capsules: tuple[Capsule, ...]
+    columns: tuple[int, ...] = ()  # the capsules among its device's channels, from 0, if it has others too
+    device_channels: int = 0
+
+    @property
+    def capsule_count(self) -> int:
+        """See general.Array."""
+        return len(self.capsules)
+
+    @functools.cached_property
+    def _offsets_m(self) -> np.ndarray:
+        positions_m = np.array([capsule.position_m for capsule in self.capsules], float)
+        return positions_m - positions_m.mean(axis=0)
+
+    @functools.cached_property
+    def _lobes(self) -> np.ndarray:
+        return np.array([(1 - capsule.omni_share) * np.array(capsule.facing) for capsule in self.capsules])
+
+    @property
+    def flat_side(self) -> np.ndarray | None:
+        """See general.Array."""
+        spans = np.vstack([self._offsets_m, _PATTERN_M * (self._lobes - self._lobes.mean(axis=0))])
+        return general.flat_side_of(self.name, spans, np.mean([capsule.facing for capsule in self.capsules], axis=0))
+
+    def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+        """See general.Array."""
+        patterns = np.array([[capsule.omni_share] for capsule in self.capsules]) + self._lobes @ directions.T
+        leads_s = self._offsets_m @ directions.T / SPEED_OF_SOUND_M_S
+        return patterns[..., None] * np.exp(2j * np.pi * leads_s[..., None] * frequencies_hz)
+
+    def highest_order(self) -> int:
+        """What to give the Analyzer and `encoding`."""
+        return general.effective_order(self.capsule_count)
+
+    def check_spacing(self) -> None:
+        """Raises InputError if the capsules are too few or too close."""
+        if self.capsule_count < 3:
+            raise InputError(
+                f"{self.name} has {self.capsule_count} capsules, which can only lie on a straight line: "
+                "a direction needs at least 3 that form a triangle"
+            )
+        places_m = np.hstack([self._offsets_m, _PATTERN_M * self._lobes])
+        if (size_m := np.ptp(places_m, axis=0).max()) < _LEAST_APART_M:
+            raise InputError(
+                f"all the capsules of {self.name} lie within {size_m * 1000:.2g} mm of each other: "
+                "if those figures are metres, give them in millimetres, or write x_m, y_m and z_m"
+            )
+        apart_m = np.linalg.norm(places_m - places_m[:, None], axis=2) + np.eye(self.capsule_count)
+        if apart_m.min() < _LEAST_APART_M:
+            first, second = np.argwhere(apart_m < _LEAST_APART_M)[0] + 1
+            raise InputError(f"capsules {first} and {second} of {self.name} are at one point: check their signs")
+
+    def encoding(self, order: int) -> Encoding:
+        """Raises InputError if the geometry can give no direction."""
+        self.check_spacing()
+        return general.encoding(self, order)

@@ -1,0 +1,99 @@
+"""An array's measured responses, from a SOFA file (AES69)."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gtvv.core import InputError
+from gtvv.core.constants import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+from gtvv.core.microphone.measured_array import MeasuredArray
+from gtvv.core.numerics.directions import from_azimuth_elevation
+
+from ..extras import optional
+
+_MOST_BYTES = 256 * 2**20
+_MOST_SAMPLES = 2**24  # over all directions and capsules
+_MOST_DIRECTIONS = 16_384
+_MOST_DELAY = 256  # samples between one capsule's Data.Delay and another's
+_CURE = "export it with impulse responses (Data.IR) for sources all round a fixed array"
+
+
+def _points(sofa: Any, name: str, rows: int, path: Path) -> np.ndarray:
+    """A position variable, as Cartesian (rows, 3)."""
+    variable = getattr(sofa, name)
+    if math.prod(variable.shape) not in (3, 3 * rows):
+        raise InputError(f"{path}: {name} has the shape {variable.shape}, which does not match the responses; {_CURE}")
+    values = np.broadcast_to(np.ma.filled(variable[:], np.nan).reshape(-1, 3), (rows, 3)).astype(float)
+    if not np.isfinite(values).all():
+        raise InputError(f"{path}: {name} has gaps; {_CURE}")
+    is_spherical = str(getattr(variable, "Type", "cartesian")).lower() == "spherical"
+    return from_azimuth_elevation(values[:, 0], values[:, 1]) * values[:, 2:] if is_spherical else values
+
+
+def _directions(sofa: Any, count: int, path: Path) -> np.ndarray:
+    """Towards each source in the array's own axes, whether it was the source or the array that was turned."""
+    offsets = _points(sofa, "SourcePosition", count, path) - _points(sofa, "ListenerPosition", count, path)
+    if hasattr(sofa, "ListenerView") and hasattr(sofa, "ListenerUp"):
+        front, up = (_points(sofa, name, count, path) for name in ("ListenerView", "ListenerUp"))
+        if str(getattr(sofa.ListenerView, "Type", "")).lower() == "spherical":  # which holds for ListenerUp too
+            up = from_azimuth_elevation(up[:, 0], up[:, 1])
+        left = np.cross(up, front)
+        axes = np.stack([front, left, np.cross(front, left)], axis=1)
+        offsets = np.einsum("nij,nj->ni", axes / (np.linalg.norm(axes, axis=2, keepdims=True) + 1e-12), offsets)
+    if not (lengths := np.linalg.norm(offsets, axis=1, keepdims=True)).all():
+        raise InputError(f"{path} has a source with no direction from the array; {_CURE}")
+    return offsets / lengths
+
+
+def _delayed(responses: np.ndarray, delays: np.ndarray, path: Path) -> np.ndarray:
+    """With the differences in Data.Delay, which is in samples, put back."""
+    delays = delays - delays.min(axis=1, keepdims=True)
+    if not delays.max() <= _MOST_DELAY:
+        raise InputError(f"{path}: Data.Delay differs by over {_MOST_DELAY} samples between capsules; check its unit")
+    if not delays.any():
+        return responses
+    size = responses.shape[2] + math.ceil(delays.max()) + 1
+    shifts = np.exp(-2j * np.pi * delays[..., None] * np.fft.rfftfreq(size))
+    return np.fft.irfft(np.fft.rfft(responses, size) * shifts, size)
+
+
+def _array_of(sofa: Any, path: Path) -> MeasuredArray:
+    if len(shape := sofa.Data_IR.shape) != 3 or not all(shape):
+        raise InputError(f"{path}: Data.IR has the shape {shape}; {_CURE}")
+    count, capsules, _ = shape
+    if math.prod(shape) > _MOST_SAMPLES or count > _MOST_DIRECTIONS or capsules > MAX_CHANNELS:
+        raise InputError(
+            "{} has {} directions, {} capsules and {} samples, which is too large: ".format(path, *shape)
+            + f"cut the responses to a few milliseconds and keep fewer directions, for {_MOST_SAMPLES:,} samples in all"
+        )
+    if not MIN_RATE_HZ <= (rate_hz := float(np.ravel(sofa.Data_SamplingRate[:1])[0])) <= MAX_RATE_HZ:
+        raise InputError(f"{path} has a rate of {rate_hz:g} Hz: resample it to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
+    responses = np.ma.filled(sofa.Data_IR[:], np.nan).astype(np.float32)
+    if not (np.isfinite(responses).all() and responses.any(axis=2).all()):
+        raise InputError(f"{path} has responses that are silent or hold NaN: measure those again, or leave them out")
+    responses /= abs(responses).max()
+    if hasattr(sofa, "Data_Delay") and sofa.Data_Delay.shape in ((1, capsules), (count, capsules)):
+        responses = _delayed(responses, np.ma.filled(sofa.Data_Delay[:], 0), path)
+    positions_m = _points(sofa, "ReceiverPosition", capsules, path)
+    return MeasuredArray(str(path), _directions(sofa, count, path), responses, rate_hz, positions_m)
+
+
+def load_sofa_array(path: Path) -> MeasuredArray:
+    """Sizes are checked before anything large is read."""
+    try:
+        if path.stat().st_size > _MOST_BYTES:
+            raise InputError(f"{path} is over {_MOST_BYTES >> 20} MiB, too large: keep fewer and shorter responses")
+    except OSError as error:
+        raise InputError(f"cannot open {path}: {error.strerror}; check the path and its permissions") from error
+    with optional("a SOFA file", "sofa"):
+        import sofar
+
+    try:
+        with sofar.SofaStream(str(path.resolve())) as sofa:
+            return _array_of(sofa, path)
+    except InputError:
+        raise
+    except (OSError, AttributeError, RuntimeError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"{path} cannot be read as SOFA ({error}); {_CURE}") from error
