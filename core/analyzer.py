@@ -1,6 +1,7 @@
 """The streaming analysis: blocks of samples in, frames out."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,21 +19,30 @@ from .constants import (
 )
 from .errors import InputError
 from .estimator import Estimator, Setting
-from .frames import Frame
+from .frames import Frame, Source
 from .input.active_order import active_order
 from .input.encoding import Encoding, from_convention
 from .input.health import InputHealth
 from .input.stft import Stft
+from .sources.zones import Cone, checked
 
 _LONG_GAP_S = 1.0  # after a longer break, what was heard before it says nothing about the present
 _USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
+_INVALID_UNCERTAINTY_DEG = 60.0  # a wrong format moves a direction this far
+
+
+def _doubted(source: Source) -> Source:
+    if source.uncertainty_deg is None:
+        return source
+    return dataclasses.replace(source, uncertainty_deg=max(source.uncertainty_deg, _INVALID_UNCERTAINTY_DEG))
 
 
 class Analyzer:
     """Finds sources and their early reflections in Ambisonic audio, every 16 ms.
 
     `order` is 1 to 7 and `sample_rate_hz` 8,000 to 192,000. The input is AmbiX unless an `encoding` says otherwise.
-    `mic_height_m`, above the floor, helps the range. Raises InputError for settings outside their limits.
+    `mic_height_m`, above the floor, helps the range. No source is reported from within an (azimuth, elevation,
+    radius) of `ignore`, in degrees. Raises InputError for settings outside their limits.
     """
 
     def __init__(
@@ -44,6 +54,7 @@ class Analyzer:
         max_sources: int = 4,
         mic_height_m: float | None = None,
         encoding: Encoding | None = None,
+        ignore: Sequence[Cone] = (),
     ) -> None:
         if order not in range(1, MAX_ORDER + 1):
             raise InputError(f"order {order} is not supported: use a whole number from 1 to {MAX_ORDER}")
@@ -74,9 +85,8 @@ class Analyzer:
         self.input_channels = int(self._stft.columns[-1]) + 1
         top_hz = _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else RATE_HZ / 2
         self._health = InputHealth(encoding, self._stft.columns)
-        self._heard = False
         self._order_peaks = np.zeros(self.order + 1)
-        self._start(Setting(self.order, encoding, top_hz, int(max_sources), mic_height_m))
+        self._start(Setting(self.order, encoding, top_hz, int(max_sources), mic_height_m, ignore=checked(ignore)))
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -88,7 +98,7 @@ class Analyzer:
 
     def levels_dbfs(self) -> dict[int, float]:
         """The RMS level over the last quarter of a second of each input channel in use, counted from 1."""
-        levels = (10 * np.log10(self._health.power + 1e-14)).round(1)
+        levels = (10 * np.log10(self._health.meters.power + 1e-14)).round(1)
         return dict(zip((self._health.columns + 1).tolist(), levels.tolist(), strict=True))
 
     def process(self, block: ArrayLike) -> list[Frame]:
@@ -128,10 +138,11 @@ class Analyzer:
             and (order := active_order(spectra, self._order_peaks, self._setting.order)) != self._setting.order
         ):
             self._start(dataclasses.replace(self._setting, order=order, last_id=self._estimator.last_id))
-        if self._heard and hops % 2 and self._setting.encoding.is_ambisonic:
+        if hops % 2:
             self._health.weigh(spectra)
         sources = self._estimator.update(spectra, hops % self.pursuit_interval == 0)
-        self._heard = bool(sources)
+        if self._health.is_invalid:
+            sources = tuple(map(_doubted, sources))
         return Frame(hops - WINDOW // HOP, round(hops * HOP / RATE_HZ, 3), sources, self._estimator.walls)
 
     def _start(self, setting: Setting) -> None:

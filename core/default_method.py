@@ -6,16 +6,16 @@ import numpy as np
 from scipy import fft
 
 from .constants import BINS, WINDOW
-from .echoes import confidence, pursuit
+from .echoes import close_echo, confidence, pursuit
 from .estimator import Setting
 from .fitted import network
 from .frames import Source, Wall
 from .hop import Analysis, hop
-from .microphone import assembly
-from .numerics.records import Spectra
+from .microphone import assembly, learning
+from .numerics.records import Spectra, wipe
 from .report import ReportReader
 from .room import ranging
-from .sources import finder, life_cycle, roster, uncertainty, weights
+from .sources import finder, life_cycle, roster, uncertainty, weights, zones
 from .sources.track import Track
 
 
@@ -32,13 +32,19 @@ class DefaultMethod:
         )
         weights.set_up(analysis.weights, self._top_hz)
         finder.set_up(analysis.finder, microphone, self._top_hz)
+        analysis.plausibility.is_ambisonic = setting.encoding.is_ambisonic
+        analysis.plausibility.is_raw = setting.encoding.array is not None
+        zones.set_up(analysis.roster.ignored, setting.ignore, microphone.flat_side)
+        close_echo.set_up(analysis.close_search)
+        analysis.roster.tests_steady = setting.encoding.array is not None and microphone.own_rows != 4
+        analysis.roster.tests_onsets = setting.encoding.array is not None and microphone.own_rows > 4
         roster.set_up(analysis.roster, setting.order, microphone.channels, setting.max_sources)
         pursuit.set_up(analysis.pursuit, microphone)
         confidence.set_up(analysis.judge, setting.order)
         network.set_up(analysis.doubter.network, "uncertainty", uncertainty.Features)
         ranging.set_up(analysis.ranger, setting.order, microphone.flat_side, setting.mic_height_m or 0.0)
         analysis.walls.mic_height_m, analysis.walls.is_flat = analysis.ranger.mic_height_m, analysis.ranger.is_flat
-        analysis.learner.levels[:] = 1
+        learning.set_up(analysis.learner, microphone)
         analysis.roster.last_id = setting.last_id
 
     @property
@@ -67,6 +73,8 @@ class DefaultMethod:
         """Drop all sources. What is known of the microphone and the walls still holds."""
         life_cycle.end_all(self.analysis.roster, self.analysis.finder)
         weights.set_up(self.analysis.weights, self._top_hz)
+        for band in self.analysis.plausibility.bands:
+            wipe(band)
 
     def echogram(self) -> np.ndarray:
         """That of the oldest source, which unlike the most prominent does not change with every syllable."""

@@ -8,6 +8,7 @@ import numpy as np
 from .frames import Source, Wall
 from .input.encoding import Encoding
 from .numerics.records import Spectra
+from .sources.zones import Cone
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Setting:
     max_sources: int = 4
     mic_height_m: float | None = None
     last_id: int = 0  # ids go on from here
+    ignore: tuple[Cone, ...] = ()
 
 
 class Estimator(Protocol):

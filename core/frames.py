@@ -26,6 +26,7 @@ class Source:
     uncertainty_deg: float | None
     distance_m: float | None
     reflections: tuple[Reflection, ...]
+    level_db: float | None = None
 
 
 @dataclass(frozen=True)

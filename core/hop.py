@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from .echoes.close_echo import CloseSearch, is_worth_seeking, seek
 from .echoes.clusters import gather_clusters
 from .echoes.confidence import Judge, judge_atoms
 from .echoes.cross_spectra import accumulate, check_freshness
@@ -16,6 +17,7 @@ from .echoes.selection import select
 from .echoes.synthesis import synthesise
 from .echoes.workspace import Workspace
 from .microphone import tetrahedron
+from .microphone.flatness import is_flat
 from .microphone.learning import Learner, learn_gains, learn_omni_phase, turn
 from .microphone.response import Microphone, refresh
 from .microphone.tetrahedron import Tetrahedron
@@ -30,6 +32,7 @@ from .sources.finder import Finder, search
 from .sources.life_cycle import is_pausing, review_tracks
 from .sources.motion import blend, correct, predict
 from .sources.ownership import share_out
+from .sources.plausibility import Plausibility, gate_bins
 from .sources.precedence import Precedence, compare_arrivals
 from .sources.roster import Roster, ranked
 from .sources.track import Track, is_still, keeps_direction, share_kept
@@ -50,11 +53,13 @@ class Analysis(Record):
     learner: Learner
     tetrahedron: Tetrahedron
     weights: BinWeights
+    plausibility: Plausibility
     finder: Finder
     roster: Roster
     precedence: Precedence
     workspace: Workspace
     pursuit: Pursuit
+    close_search: CloseSearch
     judge: Judge
     doubter: Doubter
     ranger: Ranger
@@ -86,7 +91,7 @@ def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bo
     check_freshness(gtvv, product, space.bin_mass, beam.steering.norm)
     measure_overlap(gtvv.fading, beam.reference, space.scale, gtvv.trust, keep)
     if space.frame_mass > _LEAST_FRAME_BINS:
-        correct(track.motion, frame_direction(beam, microphone, spectra, space), space.frame_mass)
+        correct(track.motion, frame_direction(track, microphone, spectra, space), space.frame_mass)
     predict(track.motion)
 
 
@@ -97,6 +102,8 @@ def _explain(analysis: Analysis, track: Track) -> None:
     space = analysis.workspace
     find_residual(gtvv, microphone, steering, space)
     store(track.motion.long, climb(space.lag_zero, steering.direction, microphone))
+    if not is_flat(microphone.flat_side) and is_worth_seeking(echoes.close, gtvv.direct_misfit, echoes.steps):
+        seek(analysis.close_search, echoes.close, microphone, steering.direction, space)
     measure_norms(analysis.pursuit.metric, gtvv, microphone)
     pursue(echoes, space.transform.signals, steering, analysis.pursuit)
     gather_clusters(echoes, microphone.order, analysis.pursuit.metric)
@@ -173,6 +180,7 @@ def hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool) -> None
     if microphone.own_rows == 4:
         turn(spectra[0], analysis.learner.omni_phase_rad)
     weigh_bins(weights, spectra, microphone.channels)
+    gate_bins(analysis.plausibility, spectra, weights, microphone.norm)
     for rank in range(roster.count):
         _listen(analysis, ranked(roster, rank).beam, rank, spectra)
     share_out(roster, weights, microphone.norm, finder.unexplained)

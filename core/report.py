@@ -13,6 +13,7 @@ from .room.walls import MAX_PLANES, WallMap, wall_confidence
 from .sources.roster import Roster, ranked
 from .sources.track import Track
 
+_LEAST_LEVEL_DB = -140.0
 _LEAST_RANGE_TRUST = 0.85
 
 _angles_deg = kernel(to_azimuth_elevation)
@@ -34,6 +35,7 @@ class _SourceRow(Record):
     confidence: float
     uncertainty_deg: float
     distance_m: float  # 0 if unknown
+    level_db: float
     reflection_count: int
 
 
@@ -65,6 +67,7 @@ def _add_source(report: Report, track: Track) -> None:
     row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
     row.uncertainty_deg = round(max(math.degrees(track.uncertainty_rad), 0.01), 2)
     row.distance_m = round(track.range.distance_m, 3) if track.range.trust > _LEAST_RANGE_TRUST else 0.0
+    row.level_db = round(max(10 * math.log10(track.mean_square + 1e-30), _LEAST_LEVEL_DB), 1)
     row.reflection_count = track.echoes.shown_count
     for i in range(row.reflection_count):
         atom, echo = track.echoes.atoms[track.echoes.shown[i]], report.reflections[report.reflection_count + i]
@@ -123,8 +126,8 @@ class ReportReader:
             walls = (Wall(i, tuple(normal.tolist()), *rest) for i, normal, *rest in self._walls[:wall_count].tolist())
             self.walls, self._wall_observations = tuple(sorted(walls, key=lambda wall: wall.distance_m)), observations
         reflections, sources, start = _reflections(self._reflections[:reflection_count].tolist()), [], 0
-        for *fields, distance_m, count in self._sources[:source_count].tolist():
-            sources.append(Source(*fields, distance_m or None, reflections[start : start + count]))  # type: ignore[call-arg]
+        for *fields, distance_m, level_db, count in self._sources[:source_count].tolist():
+            sources.append(Source(*fields, distance_m or None, reflections[start : start + count], level_db))  # type: ignore[call-arg]
             start += count
         return tuple(sources)
 

@@ -5,6 +5,8 @@ import numpy as np
 from .analyzer import Analyzer
 from .constants import BINS, RATE_HZ
 from .input.encoding import Encoding
+from .input.levelling import Level, level_capsules
+from .input.meters import ChannelMeters
 from .input.stft import Stft
 
 
@@ -18,6 +20,8 @@ def warm_up(method: str) -> None:
     analyzer.process(scene)
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
+    ChannelMeters(np.arange(4), np.ones(4, int), 2, np.arange(4)).add(np.zeros((4, BINS), np.float32), 0, BINS)
+    level_capsules(np.zeros((4, BINS), np.float32), Level.array(4))
     general = Stft(1, RATE_HZ, Encoding(np.eye(4), bin_matrices=np.ones((4, 4, BINS), complex)))
     general.feed(np.zeros((general.missing, 4), np.float32))
     general.advance()

@@ -10,7 +10,7 @@ from gtvv.core import Frame, Reflection, Source, Wall
 _MOST_ITEMS = 64
 _LARGEST = 1e15
 _COUNTERS = ("frame", "id")
-_OPTIONAL = ("uncertainty_deg", "distance_m")
+_OPTIONAL = ("uncertainty_deg", "distance_m", "level_db")
 _CHILDREN = {"sources": Source, "reflections": Reflection, "walls": Wall}
 
 

@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import soundfile
 from pythonosc.osc_packet import OscPacket
+from scipy import signal
 
 from gtvv.core import Analyzer
 from gtvv.core.input.encoding import channel_orders
@@ -70,6 +71,21 @@ def heard_by(array, azimuth_deg=60, elevation_deg=20, seconds=3, echoes=(), seed
         response = response + pattern * np.exp(2j * np.pi * hz * (places_m @ towards / 343 - delay_ms / 1000))
     scene = np.fft.irfft(dry * response, axis=0)
     return 0.05 * (scene + 0.02 * rng.standard_normal(scene.shape))
+
+
+def hum(mains_hz, samples, rng):
+    """One column at unit RMS."""
+    cycles, lines = mains_hz * 1.0005 * np.arange(samples) / RATE, np.arange(1, 3000 // mains_hz)
+    sound = np.sin(2 * np.pi * (np.outer(cycles, lines) + rng.random(len(lines)))) @ (1 / lines)
+    return (sound / sound.std())[:, None]
+
+
+def wind(samples, capsules, rng):
+    """Rumble that swells and sinks, unrelated from one capsule to the next, at unit RMS."""
+    swells = rng.normal(0, 1, (16, 1)) + rng.normal(0, 0.5, (16, capsules))
+    rumble = signal.sosfilt(signal.butter(2, 130, fs=RATE, output="sos"), rng.normal(size=(samples, capsules)), axis=0)
+    sound = rumble * np.exp(signal.resample(swells, samples))
+    return sound / sound.std()
 
 
 @functools.cache

@@ -45,6 +45,7 @@ def echoes_of(directions, delays, gains, phases=0.0):
     echoes.count, atoms = len(delays), echoes.atoms[: len(delays)]
     atoms["direction"], atoms["delay"], atoms["gain"], atoms["phase_rad"] = directions, delays, gains, phases
     atoms["whole_direction"], atoms["whole_gain"] = directions, gains
+    atoms["full_gain"] = gains
     atoms["confidence"], atoms["spread_rad"] = 0.95, 0.01
     return echoes
 

@@ -51,11 +51,26 @@ class Atom(Record):
     is_shown: bool
 
 
+class CloseEcho(Record):
+    """The best guess so far at an echo too early to be an atom. It is in the model only if `is_found`."""
+
+    is_found: bool
+    direction: Vector
+    source: Vector  # the direct sound that goes with it
+    gain: float
+    delay: float  # in samples
+    delay_index: int
+    misfit: float
+    step_rad: float
+    turns: int
+
+
 class Echoes(Record):
     """The atoms of one source."""
 
     atoms: Annotated[Sequence[Atom], MAX_ATOMS]
     count: int
+    close: CloseEcho
     shown: Annotated[np.ndarray, "i8", MAX_REFLECTIONS]  # the atoms to report, the strongest first
     shown_count: int
     last_id: int

@@ -6,8 +6,10 @@ from ..constants import BINS
 from ..microphone.response import Microphone, add_plane_wave, correlate
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Spectra, replace
+from ..numerics.spectra import add_filtered
 from ..numerics.vectors import Triple
 from ..sources.beam import Beam
+from ..sources.track import Track
 from ..sources.weights import BinWeights
 from .gtvv import climb
 from .workspace import Workspace
@@ -31,19 +33,23 @@ def weigh_frame(beam: Beam, owned: Bins, weights: BinWeights, space: Workspace) 
 
 
 @kernel
-def frame_direction(beam: Beam, microphone: Microphone, spectra: Spectra, space: Workspace) -> Triple:
+def frame_direction(track: Track, microphone: Microphone, spectra: Spectra, space: Workspace) -> Triple:
     """From lag 0 of b / r - a. Dividing by the beam's power gives a mean that the echoes do not bias."""
+    beam, gtvv, has_close_echo = track.beam, track.gtvv, track.echoes.close.is_found
     reference, scaled, curvature = beam.reference, space.scaled_reference, _ZERO
     for f in range(BINS):
         sharpen = _ONE / (beam.share[f] + _SOFTENING)
         space.probe.re[f], space.probe.im[f] = sharpen * scaled.re[f], sharpen * scaled.im[f]
         curvature += space.bin_mass[f] * microphone.steepness[f] * sharpen
     space.lag_zero.curvature = float(curvature)
-    if microphone.term_count:  # without spill, a itself pulls neither way
+    if microphone.term_count or has_close_echo:  # otherwise a itself pulls neither way
         for f in range(BINS):
             space.beamed.re[f], space.beamed.im[f] = -reference.re[f], -reference.im[f]
         for c in range(microphone.channels):
             replace(space.residual[c], spectra[c])
+            if has_close_echo:  # which does bias it, so M is taken out: b (1 + w^H M) - r M
+                add_filtered(_ONE, _ONE, gtvv.leak, spectra[c], space.residual[c])
+                add_filtered(-_ONE, _ONE, reference, gtvv.model[c], space.residual[c])
         add_plane_wave(microphone, beam.steering, space.beamed, space.residual)
         correlate(microphone, space.residual, space.probe, space.lag_zero.pull)
     else:

@@ -5,6 +5,7 @@ sound d plus the echoes M, so v (1 + w^H M) - M should be d, which is smooth. Wh
 Multiplying by the modelled denominator removes the cross terms of the paper's series.
 """
 
+from ..constants import BINS
 from ..microphone.flatness import turned
 from ..microphone.learning import DirectSound
 from ..microphone.response import Microphone
@@ -38,8 +39,9 @@ class Gtvv(Record):
     leak: Spectrum  # w^H M
     echo_power: Bins  # of the part of M that the beam does not take
     trust: Bins  # W, each bin's weight in the fit
-    trusted_bins: float  # the sum of W
+    bandwidth_bins: float  # how many bins its mass is spread over
     mean_omega: float  # by W, in radians a sample
+    oddness: Bins  # how unlike a plane wave the direct sound was, a hop ago
     direct: DirectSound
     direct_misfit: float  # the share of `direct` that is no plane wave
     cross_term_share: float  # how much of an echo's part along the beam its cross terms reveal
@@ -59,8 +61,9 @@ def restart(gtvv: Gtvv, channels: int) -> None:
     wipe(gtvv.fading)
     gtvv.echo_power[:] = 0
     gtvv.trust[:] = 0
+    gtvv.oddness[:] = 0
     gtvv.mass = gtvv.match = gtvv.expected_match = gtvv.staleness = 0.0
-    gtvv.direct_misfit = 1.0
+    gtvv.direct_misfit, gtvv.bandwidth_bins = 1.0, BINS
 
 
 @kernel

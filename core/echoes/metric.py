@@ -24,6 +24,7 @@ class Metric(Record):
 
     order: int  # of the search
     sharpness_order: int  # the microphone's own, or one more where the search uses its spill
+    channels: int
     rows: int  # of the residual
     harmonic_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]
     flat_side: Vector
@@ -42,6 +43,7 @@ def set_up(metric: Metric, microphone: Microphone) -> None:
     """Take over what the pursuit must know of the microphone."""
     metric.order, metric.rows = microphone.search_order, microphone.search_rows
     metric.sharpness_order = microphone.order + (microphone.search_order > microphone.order and microphone.own_rows > 0)
+    metric.channels = microphone.channels
     metric.harmonic_of[:], metric.flat_side[:] = microphone.harmonic_of, microphone.flat_side
 
 

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ..constants import BINS
-from ..microphone.learning import DirectSound
 from ..microphone.response import Microphone, Steering, add_plane_wave, beamform, correlate, to_field
 from ..numerics import fourier
-from ..numerics.bands import BAND_BINS, KNOTS, Knots, interpolate, smooth
+from ..numerics.bands import BAND_BINS, KNOTS, Knots, interpolate, keep_band_sums, smooth
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, wipe
 from ..numerics.spectra import sum_powers
@@ -17,6 +16,8 @@ _ONE, _ZERO = np.float32(1), np.float32(0)
 _TINY = np.float32(1e-12)
 _KNEE = np.float32(2)  # a bin is half trusted at this many times the typical mass
 _LEAST_KNEE_BINS = np.float32(0.02)
+_HALF_ODD = 0.05  # a band with this misfit, as where an unknown sphere aliases, counts half for the direction
+_TONE_BINS = 15.0  # with a narrower band, only the heavy bins count, or the many that hold only noise would decide
 _EXCESS_PENALTY = np.float32(0.3)  # where the beam nearly cancels, v is large and mostly noise
 _CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cross terms more than their factors
 
@@ -24,15 +25,20 @@ _CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cro
 @kernel
 def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Workspace) -> None:
     """W(f): bins that gathered little are turned down, and so are those where v is far larger than a plane wave."""
-    mass, trust, root = workspace.bin_mass, gtvv.trust, _ZERO
+    mass, trust, root, total, squares = workspace.bin_mass, gtvv.trust, _ZERO, _ZERO, _TINY
     for f in range(BINS):
         mass[f] = max(workspace.beamed.re[f], _ZERO) * norm[f]
         root += np.sqrt(mass[f])
+        total += mass[f]
+        squares += mass[f] * mass[f]
+    gtvv.bandwidth_bins = float(total * total / squares)
     knee = _KNEE * (root / np.float32(BINS)) ** 2 + _LEAST_KNEE_BINS
+    tone_knee = _TINY + squares / (total + _TINY) * np.float32(min(_TONE_BINS / (gtvv.bandwidth_bins + 1), 1.0) ** 3)
     sum_powers(gtvv.cross, microphone.channels, 0.0, trust)
     for f in range(BINS):
         excess = trust[f] * norm[f] / (mass[f] * mass[f] + _TINY) - _ONE
         trust[f] = mass[f] / ((mass[f] + knee) * (_ONE + _EXCESS_PENALTY * max(excess, _ZERO)))
+        trust[f] *= mass[f] * mass[f] / (mass[f] * mass[f] + tone_knee * tone_knee)
 
 
 @kernel
@@ -45,10 +51,10 @@ def _measure_model(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Wo
         gtvv.echo_power[f] -= norm[f] * (leak.re[f] ** 2 + leak.im[f] ** 2)
         revealed += trust[f] * gtvv.echo_power[f]
         total += trust[f] * norm[f]
-        curvature += trust[f] * microphone.steepness[f]
+        curvature += trust[f] / (_ONE + gtvv.oddness[f]) * microphone.steepness[f]
         bins += trust[f]
         moment += trust[f] * np.float32(f)
-    gtvv.trusted_bins, gtvv.mean_omega = float(bins), float(moment / bins) * np.pi / BINS
+    gtvv.mean_omega = float(moment / bins) * np.pi / BINS
     gtvv.cross_term_share, workspace.lag_zero.curvature = float(_CROSS_TERM_WEIGHT * revealed / total), float(curvature)
 
 
@@ -99,15 +105,17 @@ def _fold_in_cross_terms(gtvv: Gtvv, microphone: Microphone, steering: Steering,
 
 
 @kernel
-def _direct_misfit(direct: DirectSound, microphone: Microphone) -> float:
-    """|d - a|^2 / |a|^2, over the bins that are trusted."""
-    excess = total = 1e-9
+def _direct_misfit(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> float:
+    """|d - a|^2 / |a|^2, over the bins that are trusted. Also fills `oddness`."""
+    direct, excess, total = gtvv.direct, 1e-9, 1e-9
     for knot in range(KNOTS):
         plane, norm = microphone.norm[min(knot * BAND_BINS, BINS - 1)], _ZERO
         for c in range(microphone.channels):
             norm += direct.error[c].re[knot] ** 2 + direct.error[c].im[knot] ** 2
+        workspace.knots[knot] = norm / plane / _HALF_ODD
         excess += direct.support[knot] * norm
         total += direct.support[knot] * plane
+    interpolate(workspace.knots, gtvv.oddness, workspace.bands)
     return excess / total
 
 
@@ -124,13 +132,16 @@ def find_residual(gtvv: Gtvv, microphone: Microphone, steering: Steering, worksp
         workspace.probe.re[f], workspace.probe.im[f] = -1, 0
     add_plane_wave(microphone, steering, workspace.probe, residual)
     for f in range(BINS):
-        workspace.probe.re[f], workspace.smoothed[f] = gtvv.trust[f], 1
+        workspace.probe.re[f], workspace.smoothed[f] = gtvv.trust[f] / (_ONE + gtvv.oddness[f]), 1
     correlate(microphone, residual, workspace.probe, workspace.lag_zero.pull)
     smooth(workspace.smoothed, gtvv.trust, direct.support, workspace.bands)
+    keep_band_sums(workspace.bands, workspace.band_trust)
     for c in range(microphone.channels):
         _subtract_smooth(residual[c].re, gtvv, direct.error[c].re, workspace)
+        keep_band_sums(workspace.bands, workspace.band_errors[c].re)
         _subtract_smooth(residual[c].im, gtvv, direct.error[c].im, workspace)
-    gtvv.direct_misfit = _direct_misfit(direct, microphone)
+        keep_band_sums(workspace.bands, workspace.band_errors[c].im)
+    gtvv.direct_misfit = _direct_misfit(gtvv, microphone, workspace)
     _fold_in_cross_terms(gtvv, microphone, steering, workspace)
     to_field(microphone, residual, microphone.search_rows, workspace.field)
     fourier.inverse(workspace.field, microphone.search_rows, workspace.transform)

@@ -7,7 +7,7 @@ from .fading import Fading, make_up
 
 _SHOW, _HIDE = 0.83, 0.73  # confidences; the gap keeps a reflection from flickering
 _INCUMBENT = 1.25  # so does the favour that a reported one gets over a newcomer
-_DOUBT_POWER = 6  # when places are short, a sure echo goes before a louder doubtful one
+_DOUBT_POWER = 16  # when places are short, a sure echo goes before a louder doubtful one
 _CORNER = 0.4  # and a wall goes before a louder double bounce
 _LEAST_GAIN = 0.05  # -26 dB
 

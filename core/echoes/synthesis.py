@@ -11,9 +11,7 @@ from ..numerics.jit import kernel
 from ..numerics.records import Spectra, Spectrum, wipe
 from ..numerics.spectra import fill_phasor
 from .atoms import Echoes
-from .workspace import Workspace
-
-_BATCH = 7  # atoms added in one pass over a channel
+from .workspace import BATCH, Workspace
 
 
 @kernel
@@ -27,13 +25,13 @@ def _add_batch(phasors: Sequence[Spectrum], gains: tuple, other_gains: tuple, on
     """Two channels for each load of a phasor, since loads are the limit."""
     for f in range(BINS):
         a, b = one.re[f], other.re[f]
-        for i in range(_BATCH):
+        for i in range(BATCH):
             a += gains[i] * phasors[i].re[f]
             b += other_gains[i] * phasors[i].re[f]
         one.re[f], other.re[f] = a, b
     for f in range(BINS):
         a, b = one.im[f], other.im[f]
-        for i in range(_BATCH):
+        for i in range(BATCH):
             a += gains[i] * phasors[i].im[f]
             b += other_gains[i] * phasors[i].im[f]
         one.im[f], other.im[f] = a, b
@@ -43,13 +41,13 @@ def _add_batch(phasors: Sequence[Spectrum], gains: tuple, other_gains: tuple, on
 def mix_atoms(count: int, microphone: Microphone, workspace: Workspace, out: Spectra) -> None:
     """out = T times the sum over the first `count` atoms of the workspace's harmonics times its phasor."""
     harmonics, field = workspace.harmonics, workspace.field
-    for k in range(count, -(-count // _BATCH) * _BATCH):
+    for k in range(count, -(-count // BATCH) * BATCH):
         harmonics[k][:] = 0
     for c in range(0, microphone.rows, 2):  # an odd count spills into a spare row
         one, other = microphone.harmonic_of[c], microphone.harmonic_of[c + 1]
         wipe(field[c])
         wipe(field[c + 1])
-        for k in range(0, count, _BATCH):
+        for k in range(0, count, BATCH):
             gains, other_gains = _column(harmonics, k, one), _column(harmonics, k, other)
             _add_batch(workspace.phasors[k:], gains, other_gains, field[c], field[c + 1])
     from_field(microphone, field, out)
@@ -62,4 +60,7 @@ def synthesise(echoes: Echoes, microphone: Microphone, workspace: Workspace, mod
         atom = echoes.atoms[k]
         fill_harmonics(microphone.field_order, atom.direction, workspace.harmonics[k])
         fill_phasor(atom.gain, atom.phase_rad, atom.delay, workspace.phasors[k])
-    mix_atoms(echoes.count, microphone, workspace, model)
+    if echoes.close.is_found:
+        fill_harmonics(microphone.field_order, echoes.close.direction, workspace.harmonics[echoes.count])
+        fill_phasor(echoes.close.gain, 0.0, echoes.close.delay, workspace.phasors[echoes.count])
+    mix_atoms(echoes.count + echoes.close.is_found, microphone, workspace, model)

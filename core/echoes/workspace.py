@@ -6,11 +6,14 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import MAX_HARMONICS
-from ..numerics.bands import BandScratch
+from ..numerics.bands import BandScratch, BandSpectrum, ByBand, Knots
 from ..numerics.fourier import Transform
 from ..numerics.records import Bins, Record, Spectra, Spectrum
 from .atoms import MAX_ATOMS
 from .gtvv import LagZero
+
+BATCH = 7  # atoms that are added in one pass over a channel
+_WAVES = -(-(MAX_ATOMS + 1) // BATCH) * BATCH  # with the close echo
 
 
 class Workspace(Record):
@@ -20,8 +23,8 @@ class Workspace(Record):
     residual: Spectra
     field: Spectra
     transform: Transform
-    harmonics: Annotated[np.ndarray, "f4", MAX_ATOMS, MAX_HARMONICS]  # of each atom
-    phasors: Annotated[Sequence[Spectrum], MAX_ATOMS]
+    harmonics: Annotated[np.ndarray, "f4", _WAVES, MAX_HARMONICS]  # of each atom
+    phasors: Annotated[Sequence[Spectrum], _WAVES]
     scale: Bins  # of each bin of the frame: its ownership over its power
     scaled_reference: Spectrum
     probe: Spectrum  # what `correlate` is given
@@ -29,6 +32,9 @@ class Workspace(Record):
     ratio: Spectrum  # (1 + w^H M) / (w^H cross)
     cross_terms: Spectrum
     smoothed: Bins
+    knots: Knots
     bin_mass: Bins
     frame_mass: float
+    band_errors: Annotated[Sequence[BandSpectrum], MAX_HARMONICS]  # the sums of W (d - a)
+    band_trust: ByBand
     bands: BandScratch

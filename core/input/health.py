@@ -1,146 +1,193 @@
-"""Signs that the input is not what it was taken for. They are reported, never acted on."""
+"""Signs that the input is not what it was taken for. They are reported, and never change how it is read."""
+
+import collections
+from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
-from ..constants import BIN_HZ, BINS, HOP_S
+from ..constants import BINS, HOP_S, RATE_HZ
+from ..microphone.capsules import CapsuleArray
+from ..microphone.open_array import OpenArray
+from ..numerics.bands import BAND_BINS
 from ..numerics.jit import kernel
-from ..numerics.records import Spectra
-from ..numerics.spectra import sum_powers, weighted_product
+from ..numerics.records import Bins, Record, Spectra
+from ..numerics.vectors import sum_of
+from ..sources import weights
+from ..sources.weights import BinWeights, weigh_bins
 from .encoding import Encoding
+from .meters import REVIEW_HOPS, ChannelMeters
+from .readings import Covariances, Readings
 
-_REVIEW_HOPS = 16
 _LINGER_HOPS = round(10 / HOP_S)  # a warning stands this long after its last sign
-_FULL_SCALE = (np.float32(0.98), np.float32(1.0001))  # floats beyond it were not clipped by a converter
-_CLIPPED_REPEATS = 3
-_DEAD_POWER = 1e-4  # against the loudest channel of its kind
-_SLOW_KEEP = 0.8  # a review
-_BALANCE_KEEP = 0.99  # a frame
-_BALANCE_FRAMES = 34  # by then a dead channel has been noticed
-_BALANCE_BINS = (round(300 / BIN_HZ), round(2500 / BIN_HZ))  # above rumble, and below where arrays alias
-_TOO_WEAK, _TOO_STRONG, _FUMA_OR_N3D = 0.62, 1.5, 2.15  # rooms give 0.9 to 1.1, FuMa 1.6 to 2 and N3D 2.3 to 2.9
-_CARDIOID_CORRELATION = 0.2  # 0.67 in a diffuse field, where Ambisonic channels have none
+_JUDGING_HOPS, _CALM_JUDGING_HOPS = 2 * REVIEW_HOPS, 8 * REVIEW_HOPS
+_FIRST_BIN, _BASS_BINS = 16, 32  # 250 Hz, above rumble, and 500 Hz
+_LAST_BIN, _LAST_RAW_BIN = 160, 96  # 2.5 and 1.5 kHz: below where arrays alias
+_KEEP = 0.99  # a frame that holds onsets
+_CLEAR_OF_FLOOR = np.float32(10)  # times the least power, so that no noise is judged
+_DECAYED = np.float32(0.25)  # of the envelope
+_ENOUGH_BINS, _ENOUGH_SPREAD = 200.0, 25.0  # in all, and how many different ones: a tone shows only standing waves
+_ENOUGH_HUM_REVIEWS, _AUDIBLE_HUM = 8, 2e-3  # of the mean power
+_HUM_SWING = 2.0  # a voice can leave such lines in the floor, but not steady ones
+_SMALL_ARRAY_M = 0.1
+_INVALID = ("normalisation", "capsule", "identical", "dead", "samples")
+
+
+_Covariance = Annotated[np.ndarray, "f8", 4, 4]
+
+
+class _Sums(Record):
+    """Running covariances of the first four channels, over sound that stands clear of the noise."""
+
+    weights: BinWeights
+    onsets: _Covariance
+    decays: _Covariance
+    bass: _Covariance  # of the onsets
+    treble: _Covariance
+    seen: Bins  # the onsets in each bin
+    scale: Bins
+    last_bin: int
+    mean_power: float
 
 
 @kernel
-def _meter(buffer: np.ndarray, start: int, stop: int, power: np.ndarray, repeats: np.ndarray) -> None:
-    """Add each row's variance to `power`, and its flat stretches at full scale to `repeats`."""
-    for row in range(len(power)):
-        line, total, square = buffer[row, start:stop], np.float32(0), np.float32(0)
-        for n in range(len(line)):
-            total += line[n] - line[0]
-            square += (line[n] - line[0]) ** 2
-        power[row] += max(square / len(line) - (total / len(line)) ** 2, 0.0)
-        if square + abs(line[0]) > 0.5:
-            later, flat = line[1:], np.int32(0)
-            for n in range(len(later)):
-                size = abs(line[n])
-                flat += np.int32((later[n] == line[n]) & (size >= _FULL_SCALE[0]) & (size <= _FULL_SCALE[1]))
-            repeats[row] += flat
+def _level_bands(sums: _Sums) -> bool:
+    """Divide `scale` by each bin's envelope, so that no loud partial decides, and make each band count by its bins."""
+    scale, power, mass = sums.scale, sums.weights.power, np.float32(0)
+    for first in range(_FIRST_BIN, sums.last_bin, BAND_BINS):
+        count, total = np.float32(0), np.float32(1e-30)
+        for f in range(first, first + BAND_BINS):
+            scale[f] = scale[f] if power[f] > _CLEAR_OF_FLOOR * sums.weights.floor[f] else np.float32(0)
+            count += scale[f]
+            scale[f] /= sums.weights.envelope[f]
+            total += scale[f] * power[f]
+        for f in range(first, first + BAND_BINS):
+            scale[f] *= count / total
+        mass += count
+    return bool(mass > 1)
 
 
 @kernel
-def _add_first_order_covariance(spectra: Spectra, weight: np.ndarray, covariance: np.ndarray) -> None:
-    low, high = _BALANCE_BINS
-    sum_powers(spectra, 4, 1e-30, weight)
-    # Bins count alike down to 30 dB under the mean, so that neither one loud partial nor the self-noise decides.
-    knee = np.float32(1e-3) * weight[low:high].mean()
-    for f in range(BINS):
-        weight[f] = np.float32(1) / (weight[f] + knee) if low <= f < high else np.float32(0)
+def _add(covariance: np.ndarray, spectra: Spectra, scale: Bins, first_bin: int, last_bin: int) -> None:
     for c in range(4):
         for d in range(c + 1):
-            total = weighted_product(spectra[c], spectra[d], weight)
-            covariance[c, d] = covariance[d, c] = _BALANCE_KEEP * covariance[c, d] + total
+            a, b, total = spectra[c], spectra[d], np.float32(0)
+            for f in range(np.uint64(first_bin), np.uint64(last_bin)):
+                total += scale[f] * (a.re[f] * b.re[f] + a.im[f] * b.im[f])
+            covariance[c, d] = covariance[d, c] = _KEEP * covariance[c, d] + total
 
 
-def _balance(covariance: np.ndarray) -> float:
-    """The power of first order over that of order 0, which is 1 for any sound field in the right convention."""
-    return float(covariance.diagonal()[1:].sum() / (3 * covariance[0, 0] + 1e-30))
+@kernel
+def _gather(boxed: Sequence[_Sums], spectra: Spectra) -> None:
+    sums = boxed[0]
+    found, scale = sums.weights, sums.scale
+    weigh_bins(found, spectra, 4)
+    sums.mean_power = _KEEP * sums.mean_power + (1 - _KEEP) * float(sum_of(found.power)) + 1e-30
+    for f in range(BINS):
+        scale[f] = found.onset[f]
+    if _level_bands(sums):
+        _add(sums.onsets, spectra, scale, _FIRST_BIN, sums.last_bin)
+        _add(sums.bass, spectra, scale, _FIRST_BIN, _BASS_BINS)
+        _add(sums.treble, spectra, scale, sums.last_bin // 2, sums.last_bin)
+        for f in range(_FIRST_BIN, sums.last_bin):
+            sums.seen[f] = _KEEP * sums.seen[f] + scale[f] * found.power[f] + 1e-12
+    for f in range(BINS):
+        scale[f] = found.power[f] < _DECAYED * found.envelope[f]
+    if _level_bands(sums):
+        _add(sums.decays, spectra, scale, _FIRST_BIN, sums.last_bin)
 
 
-def _numbers(columns: np.ndarray) -> str:
-    return f"channel{'s' * (len(columns) > 1)} " + ", ".join(str(column + 1) for column in columns)
+def _has_close_omnis(array: object) -> bool:
+    if isinstance(array, OpenArray):
+        return array.reach_m < _SMALL_ARRAY_M and array.is_all_omni
+    return (
+        isinstance(array, CapsuleArray) and array.radius_m < _SMALL_ARRAY_M and (array.rigid or array.omni_share == 1)
+    )
+
+
+def _meters_for(encoding: Encoding, columns: np.ndarray) -> ChannelMeters:
+    """A panned sound can make two or three Ambisonic channels equal, or two coincident capsules."""
+    array, is_mixed = encoding.array, encoding.kind in ("capsules", "matrix")
+    orders = np.sqrt(abs(encoding.matrix[:, columns]).argmax(axis=0)).astype(int)
+    is_spaced = array is not None and not (isinstance(array, CapsuleArray) and array.radius_m == 0)
+    capsules = np.array([encoding.capsule_columns.index(column) for column in columns])
+    least_identical = 2 if is_spaced else max(3, len(columns) // 2 + 1)
+    groups = np.ones_like(orders) if is_mixed else np.maximum(orders, 1)
+    return ChannelMeters(columns, groups, least_identical, capsules if _has_close_omnis(array) else None)
 
 
 class InputHealth:
-    """`warnings` holds the findings of the last ten seconds, by kind. `power` is that of each of `columns`."""
+    """`warnings` holds the findings of the last ten seconds, by kind."""
 
     def __init__(self, encoding: Encoding, columns: np.ndarray) -> None:
         self.warnings: dict[str, str] = {}
+        #: Whether the directions are not to be believed.
+        self.is_invalid = False
         self.columns = columns
-        self.power = np.zeros(len(columns))
-        matrix = encoding.matrix[:, columns]
-        self._kind = encoding.kind
-        orders = np.sqrt(abs(matrix).argmax(axis=0)).astype(int)
-        self._groups = np.ones_like(orders) if self._kind in ("capsules", "matrix") else np.maximum(orders, 1)
-        self._unmix = np.linalg.pinv(encoding.matrix[:4, encoding.matrix[:4].any(axis=0)])
-        self._power_sum, self._slow_power = np.zeros((2, len(columns)))
-        self._repeats = np.zeros(len(columns), np.int64)
-        self._covariance = np.zeros((4, 4))
-        self._weight = np.zeros(BINS, np.float32)
+        self.meters = _meters_for(encoding, columns)
+        self._readings = Readings(encoding) if encoding.is_ambisonic else None
+        self._boxed = _Sums.array(1)
+        weights.set_up(self._boxed[0].weights, RATE_HZ / 2)
+        self._boxed["last_bin"] = _LAST_RAW_BIN if encoding.array else _LAST_BIN
+        self._hum, self._mean_power, self._seen = (
+            self._boxed["weights"]["hum"],
+            self._boxed["mean_power"],
+            self._boxed["seen"][0],
+        )
+        self._covariances = Covariances(*(self._boxed[name][0] for name in Covariances._fields))
         self._raised_at_hop: dict[str, int] = {}
-        self._hops = self._source_frames = self._non_finite = 0
+        self._hops = self._non_finite = self._next_judging_hop = 0
+        self._hum_powers = collections.deque([0.0] * _ENOUGH_HUM_REVIEWS, _ENOUGH_HUM_REVIEWS)
+        self._last_verdict: str | None = None
 
     def meter(self, buffer: np.ndarray, start: int, stop: int, non_finite_so_far: int) -> None:
         """Take in a hop as it came from the input."""
-        _meter(buffer, start, stop, self._power_sum, self._repeats)
+        self.meters.add(buffer, start, stop)
         self._hops += 1
         if non_finite_so_far > self._non_finite:
             self._non_finite = non_finite_so_far
             self._raise("non-finite", "the input has NaN or infinite samples, which count as zero")
-        if self._hops % _REVIEW_HOPS == 0:
-            self._review_channels()
-        elif self._hops % _REVIEW_HOPS == _REVIEW_HOPS // 2 and self._source_frames >= _BALANCE_FRAMES:
-            self._review_balance()
+        if self._hops % REVIEW_HOPS == 0:
+            self._review()
+        elif self._hops % REVIEW_HOPS == REVIEW_HOPS // 2 and self._hops >= self._next_judging_hop:
+            self._judge_reading()
 
     def weigh(self, spectra: Spectra) -> None:
-        """Take in a frame that holds a source."""
-        _add_first_order_covariance(spectra, self._weight, self._covariance)
-        self._source_frames += 1
+        """Take in every other frame."""
+        _gather(self._boxed, spectra)
 
     def _raise(self, kind: str, message: str) -> None:
         self.warnings[kind], self._raised_at_hop[kind] = message, self._hops
+        self.is_invalid |= kind in _INVALID
 
-    def _review_channels(self) -> None:
-        self.power = self._power_sum / _REVIEW_HOPS
-        self._slow_power = _SLOW_KEEP * self._slow_power + self.power + 1e-30
-        if self._repeats.max() >= _CLIPPED_REPEATS:
-            self._raise("clipping", f"clipping on {_numbers(self.columns[self._repeats > 0])}: turn the gain down")
-        loudest = np.zeros(self._groups.max() + 1)
-        np.maximum.at(loudest, self._groups, self._slow_power)
-        dead = self._slow_power < _DEAD_POWER * loudest[self._groups]
-        if self._hops >= 4 * _REVIEW_HOPS and dead.any():
-            cure = "check the cable, phantom power and --inputs (a mix with no height is silent there by design)"
-            self._raise("dead", f"no signal on {_numbers(self.columns[dead])}: {cure}")
-        self._power_sum.fill(0)
-        self._repeats.fill(0)
+    def _review(self) -> None:
+        for finding in self.meters.review():
+            self._raise(*finding)
+        self._hum_powers.append(float(self._hum["power"][0]))
+        least, most = min(self._hum_powers), max(self._hum_powers)
+        if least > max(_AUDIBLE_HUM * self._mean_power[0], most / _HUM_SWING):
+            cure = "look for a ground loop, or a power supply near the cables"
+            self._raise(
+                "hum",
+                f"there is mains hum at {self._hum['mains_hz'][0]:.0f} Hz, which is not taken for a source: {cure}",
+            )
         for kind in [kind for kind in self.warnings if self._hops - self._raised_at_hop[kind] > _LINGER_HOPS]:
             del self.warnings[kind]
+        if not self.meters.is_silent:
+            self.warnings.pop("silence", None)
+        self.is_invalid = any(kind in _INVALID for kind in self.warnings)
 
-    def _review_balance(self) -> None:
-        balance = _balance(self._covariance)
-        if _TOO_WEAK < balance < _TOO_STRONG or "dead" in self.warnings:
+    def _judge_reading(self) -> None:
+        """A finding counts once it has been made twice running, and no plainer fault explains it."""
+        total = float(self._seen.sum())
+        if not self._readings or total < _ENOUGH_BINS or total**2 < _ENOUGH_SPREAD * float(self._seen @ self._seen):
             return
-        if self._kind == "capsules":
-            guess = "check --array, or drop it if the input is B-format already"
-        elif balance < 1:
-            guess = (
-                "it may be AmbiX: try --format ambix" if self._kind in ("n3d", "fuma") else "check the encoder's gains"
-            )
-        elif self._looks_like_a_format():
-            guess = "it may be raw A-format: try --array tetra (or else --format n3d)"
-        elif balance < _FUMA_OR_N3D:
-            guess = "it may be FuMa: try --format fuma (or else --format n3d)"
-        else:
-            guess = "it may be N3D: try --format n3d"
-        level = f"{abs(10 * np.log10(balance + 1e-9)):.1f} dB too {'strong' if balance > 1 else 'weak'}"
-        self._raise(
-            "normalisation", f"first order is {level} for {self._kind} input, so directions may be wrong; {guess}"
+        is_explained = (
+            any(kind in self.warnings for kind in ("dead", "identical", "samples")) or self.meters.has_wrong_omni
         )
-
-    def _looks_like_a_format(self) -> bool:
-        """Neighbouring cardioids hear much the same."""
-        raw = self._unmix @ self._covariance @ self._unmix.T
-        if len(raw) != 4:
-            return False
-        correlation = raw / np.sqrt(np.outer(raw.diagonal(), raw.diagonal()) + 1e-60)
-        return bool(correlation.min() > _CARDIOID_CORRELATION)
+        finding = None if is_explained else self._readings.judge(self._covariances)
+        verdict = finding.key if finding else ""
+        if finding and verdict == self._last_verdict:
+            self._raise(finding.kind, finding.words)
+        self._next_judging_hop = self._hops + (_CALM_JUDGING_HOPS if verdict == self._last_verdict else _JUDGING_HOPS)
+        self._last_verdict = verdict

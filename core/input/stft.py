@@ -3,11 +3,13 @@
 import numpy as np
 
 from ..constants import BINS, HOP, RATE_HZ, WINDOW
+from ..microphone.open_array import OpenArray
 from ..numerics import fourier
 from ..numerics.jit import kernel
 from ..numerics.records import Spectra, Spectrum, replace, wipe
 from ..numerics.spectra import add_filtered
 from .encoding import Encoding, channel_orders
+from .levelling import Level, level_capsules
 from .resample import LANES, design_filter, input_needed, resample_hop
 
 _HOPS_A_WINDOW = WINDOW // HOP
@@ -104,6 +106,8 @@ class Stft:
             by_channel = encoding.radial_filters[channel_orders(order)]
             self._filters = Spectrum.array(channels)
             self._filters["re"], self._filters["im"] = by_channel.real, by_channel.imag
+        has_omnis = isinstance(encoding.array, OpenArray) and encoding.array.is_all_omni
+        self._levels = Level.array(len(self.columns)) if has_omnis else None
         self._entries = None
         if encoding.bin_matrices is not None:
             self._entries = np.argwhere(encoding.bin_matrices.any(axis=2)).copy()
@@ -137,6 +141,8 @@ class Stft:
             resample_hop(self._buffer, self._table, self._rate_hz, position, self._resampled)
             _keep_tail(self._buffer, self._hop_end - self._hop_start, self._tail)
             inputs = self._resampled
+        if self._levels is not None:
+            level_capsules(inputs, self._levels)
         _mix_and_window(inputs, self._matrix, self.hops, self._history, self._windowed)
         fourier.forward(self._transform, self._channels, self.spectra)
         if self._entries is not None and self._filters is not None:

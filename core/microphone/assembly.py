@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..constants import BIN_HZ, BINS
 from ..input.encoding import Encoding, channel_orders, highest_order
 from . import general, response, spheres, tetrahedron
 from .capsules import CapsuleArray
@@ -33,6 +34,9 @@ def set_up(microphone: Microphone, model: Tetrahedron, order: int, encoding: Enc
     if not encoding.is_ambisonic:
         _set_up_general(microphone, encoding)
     elif isinstance(array, CapsuleArray):
+        if encoding.radial_filters is not None:
+            kept = encoding.radial_filters[: order + 1] * array.mode_strengths(order, np.arange(BINS) * BIN_HZ)
+            microphone.trims[: order + 1] = kept.real
         top_hz = max(spheres.modelled_top_hz(array), top_hz)
         if tetrahedron.suits(array):
             tetrahedron.set_up(model, microphone, array, encoding.to_room)

@@ -1,10 +1,13 @@
 """A flat array hears a direction and its mirror image alike, and measures only the part that lies in its plane."""
 
+import math
+
 from ..numerics.jit import kernel
 from ..numerics.records import Vector
 from ..numerics.vectors import AnyVector, Triple, dot3, plus, scaled, unit
 
 _IN_PLANE_STEEPNESS = 1.5  # over the mean for all directions and both axes
+_SPEED_ERROR = 0.007  # four degrees Celsius
 _LEAST_HEIGHT = 0.004  # in the plane itself no slope leads out of it
 _LEAST_STEEPNESS = 0.12  # of elevation near the plane, so that a step there is never too long
 
@@ -32,6 +35,13 @@ def seen_part(side: Vector, change: AnyVector) -> Triple:
 def grazing(side: Vector, direction: Vector) -> float:
     """1 in a flat array's plane, and 0 on its axis or for any other array."""
     return 1 - abs(dot3(direction, side)) if is_flat(side) else 0.0
+
+
+@kernel
+def least_error_rad(side: Vector, direction: Vector) -> float:
+    """What the speed of sound leaves open: near a flat array's plane, a slightly slower wave is a much lower one."""
+    height = abs(dot3(direction, side))
+    return math.sqrt(height * height + 2 * _SPEED_ERROR) - height if is_flat(side) else 0.0
 
 
 @kernel

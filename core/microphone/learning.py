@@ -41,6 +41,11 @@ class Learner(Record):
     bands: BandScratch
 
 
+def set_up(learner: Learner, microphone: Microphone) -> None:
+    """Start from the gains that the microphone is known to have."""
+    learner.levels[:] = microphone.trims[:, np.minimum(np.arange(KNOTS) * BAND_BINS, BINS - 1)]
+
+
 @kernel
 def _rate(direct: DirectSound, knot: int) -> float:
     return _RATE * direct.support[knot] / (direct.support[knot] + _HALF_SUPPORT_BINS)

@@ -49,6 +49,16 @@ class OpenArray:
         return np.array([(1 - capsule.omni_share) * np.array(capsule.facing) for capsule in self.capsules])
 
     @property
+    def is_all_omni(self) -> bool:
+        """Then every capsule hears every sound equally loud."""
+        return all(capsule.omni_share == 1 for capsule in self.capsules)
+
+    @property
+    def reach_m(self) -> float:
+        """From its middle to its farthest capsule."""
+        return float(np.linalg.norm(self._offsets_m, axis=1).max())
+
+    @property
     def flat_side(self) -> np.ndarray | None:
         """See general.Array."""
         spans = np.vstack([self._offsets_m, _PATTERN_M * (self._lobes - self._lobes.mean(axis=0))])

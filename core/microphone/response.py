@@ -11,6 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
+from ..numerics.bands import BAND_BINS, BANDS, BandSpectrum
 from ..numerics.harmonics import fill_harmonics, n3d_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, replace, wipe
@@ -36,6 +37,7 @@ class Filter(Record):
     """What the terms from one order of the field to one order of the channels share."""
 
     response: Spectrum
+    in_bands: BandSpectrum
     channel_order: int
     field_order: int
     weight: float  # the sum of its terms' squared gains
@@ -59,6 +61,7 @@ class Microphone(Record):
     filter_count: int
     trims: ByOrderAndBin  # D, up to a factor for each bin
     gains: ByOrderAndBin  # D, scaled so that the spill adds nothing to `norm`
+    band_gains: Annotated[np.ndarray, "f4", MAX_ORDER + 1, BANDS]
     power: ByOrderAndBin  # |T y|^2, for one harmonic of each order of the field
     norm: Bins  # |a|^2: the channels that really count
     steepness: Bins  # |da / d angle|^2
@@ -123,6 +126,9 @@ def refresh(microphone: Microphone) -> None:
             added = weight * trim[f] * trim[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
             target[f] += share * added
             scale[f] += added
+        for band in range(BANDS):
+            middle = band * BAND_BINS + BAND_BINS // 2
+            spill.in_bands.re[band], spill.in_bands.im[band] = line.re[middle], line.im[middle]
     kept = _ZERO
     for f in range(BINS):
         kept += norm[f] / (scale[f] + _TINY)
@@ -135,6 +141,8 @@ def refresh(microphone: Microphone) -> None:
             power[n, f] *= scale[f]
             microphone.gains[n, f] = microphone.trims[n, f] * np.sqrt(scale[f])
             microphone.steepness[f] += slope * power[n, f]
+        for band in range(BANDS):
+            microphone.band_gains[n, band] = microphone.gains[n, band * BAND_BINS + BAND_BINS // 2]
 
 
 @kernel
@@ -161,6 +169,26 @@ def steer(microphone: Microphone, steering: Steering) -> None:
         gain, line = microphone.gains[microphone.order_of[c]], steering.wave[c]
         for f in range(BINS):
             norm[f] += gain[f] * gain[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
+
+
+@kernel
+def wave_in_bands(microphone: Microphone, direction: Vector, y: Harmonics, wave: Sequence[BandSpectrum]) -> None:
+    """a, in the middle of each band. `y` is scratch."""
+    fill_harmonics(microphone.field_order, direction, y)
+    for c in range(microphone.channels):
+        for i in range(BANDS):
+            wave[c].re[i], wave[c].im[i] = y[c] if microphone.own_rows else _ZERO, _ZERO
+    for k in range(microphone.term_count):
+        term = microphone.terms[k]
+        gain, line, spill = term.gain * y[term.harmonic], wave[term.channel], microphone.filters[term.filter].in_bands
+        for i in range(BANDS):
+            line.re[i] += gain * spill.re[i]
+            line.im[i] += gain * spill.im[i]
+    for c in range(microphone.channels):
+        gains = microphone.band_gains[microphone.order_of[c]]
+        for i in range(BANDS):
+            wave[c].re[i] *= gains[i]
+            wave[c].im[i] *= gains[i]
 
 
 @kernel

@@ -19,6 +19,16 @@ _QUARTERS = BINS // 4
 Knots = Annotated[np.ndarray, "f4", KNOTS]
 
 
+ByBand = Annotated[np.ndarray, "f4", BANDS]
+
+
+class BandSpectrum(Record):
+    """A complex value for each band."""
+
+    re: ByBand
+    im: ByBand
+
+
 class SmoothSpectrum(Record):
     """A complex value at each knot."""
 
@@ -52,6 +62,13 @@ def smooth(values: Bins, weights: Bins, knots: Knots, scratch: BandScratch) -> N
         for i in range(2 * _REACH):
             total += _BLUR[i] * bands[knot + i]
         knots[knot] = total
+
+
+@kernel
+def keep_band_sums(scratch: BandScratch, sums: ByBand) -> None:
+    """Those of the last `smooth`, before it blurred them."""
+    for i in range(BANDS):
+        sums[i] = scratch.bands[_REACH + i]
 
 
 @kernel

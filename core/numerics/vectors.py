@@ -60,3 +60,12 @@ def tangents(a: AnyVector) -> tuple[Triple, Triple]:
     scale = -1.0 / (sign + z)
     mixed = x * y * scale
     return (1.0 + sign * x * x * scale, sign * mixed, -sign * x), (mixed, sign + y * y * scale, -y)
+
+
+@kernel
+def sum_of(values: np.ndarray) -> np.float32:
+    """Of any float32 vector. It compiles sooner than NumPy's."""
+    total = np.float32(0)
+    for i in range(len(values)):
+        total += values[i]
+    return total

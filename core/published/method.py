@@ -6,7 +6,7 @@ from scipy.integrate import lebedev_rule
 from ..constants import BIN_HZ, BINS, RATE_HZ
 from ..estimator import Setting
 from ..frames import Reflection, Source, Wall
-from ..numerics.directions import to_azimuth_elevation
+from ..numerics.directions import angle_between_deg, from_azimuth_elevation, to_azimuth_elevation
 from ..numerics.harmonics import n3d_harmonics
 from ..numerics.records import Spectra
 from .presence import has_net_intensity
@@ -30,6 +30,11 @@ class PublishedMethod:
         atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]
         self._usable_bins = min(BINS, round(min(setting.top_hz, setting.encoding.top_hz) / BIN_HZ))
         self._angles = [to_azimuth_elevation(*direction) for direction in grid.tolist()]
+        self._is_ignored = np.zeros(len(grid), bool)
+        for azimuth_deg, elevation_deg, radius_deg in setting.ignore:
+            self._is_ignored |= (
+                angle_between_deg(grid, from_azimuth_elevation(azimuth_deg, elevation_deg)) <= radius_deg
+            )
         self._beams = harmonics / np.float32(channels)
         self._omni = np.eye(channels, dtype=np.float32)[0]
         self._somp = Somp(atoms)
@@ -91,6 +96,8 @@ class PublishedMethod:
         if not atoms:
             return ()
         direct, *echoes = atoms
+        if self._is_ignored[direct.atom]:
+            return ()
         reflections = tuple(
             Reflection(
                 echo.atom + 1,

@@ -27,6 +27,7 @@ _LEVEL_COSINE = math.cos(math.radians(12))
 _MOST_LEAN = 0.25  # a sine
 _HEIGHT_SLACK_M = 0.15
 _WITNESS_CONFIDENCE, _WALL_CONFIDENCE = 0.5, 0.8  # of an echo, to expose a fake and to count as a wall
+_LEAST_REFLECTIVITY, _MOST_DIRECTIVITY = 0.3, 0.4  # the second is the cosine's share of a mouth's pattern
 _INSIDE_M = 0.3
 _POOLED_MARGIN_SHARE = 0.6  # pooled planes are better known
 
@@ -89,7 +90,11 @@ def _mirror(atom: Atom, doa: Vector, source: Range, plane: Plane) -> None:
     store(plane.foot, plus(image, -0.5, apart))
     plane.distance_m, plane.margin_m = dot3(plane.normal, plane.foot), min(_INSIDE_M, length(apart) / 4)
     plane.precision = 1 / ((atom.spread_rad * image_m / length(apart)) ** 2 + source.error**2 + 1e-4)
-    plane.seen, plane.rank = 0.0 if atom.is_part else atom.confidence, atom.delay
+    # A stand or a chair scatters weakly. A wall may too, but only as far as a talker is turned away from it.
+    leaving = plus(scaled(-1.0, atom.whole_direction), 2 * dot3(atom.whole_direction, plane.normal), plane.normal)
+    least_gain = _LEAST_REFLECTIVITY * (1 - _MOST_DIRECTIVITY * (1 + dot3(leaving, doa))) * source.distance_m / image_m
+    is_wall = not atom.is_part and atom.full_gain > least_gain
+    plane.seen, plane.rank = atom.confidence if is_wall else 0.0, atom.delay
 
 
 @kernel

@@ -6,7 +6,7 @@
     any in use     <-> ECHO       `_repeats_another`
     any in use      -> GONE       `_has_expired`, or `_are_one` with an older track
 
-SOUNDING and PAUSED tracks are reported, as far as `max_sources` allows.
+SOUNDING and PAUSED tracks are reported, as far as `max_sources` allows, if `_could_be_sound` and not ignored.
 """
 
 import math
@@ -19,6 +19,7 @@ from .finder import Finder, start_afresh
 from .precedence import Precedence, forget_slot, pair_of
 from .roster import MERGE_SHARE, Roster, engage, move, ranked, release
 from .track import State, Track, is_still, start, take_evidence
+from .zones import is_ignored
 
 _HOLD_HOPS = round(1.38 / HOP_S)  # after the last onset: longer than a pause between phrases
 _STEADY_HOLD_HOPS = _HOLD_HOPS // 2  # steady evidence is slower to fade
@@ -29,6 +30,7 @@ _BIRTH_DOMINANCE_BINS, _ALIVE_DOMINANCE_BINS, _SUCCESSOR_DOMINANCE_BINS = 1.0, 0
 _TRIAL_HOPS, _TRIAL_BINS = 8, 15.0  # what a newcomer must gather before it can be cleared of being an echo
 _PASSING_SHARE = 0.3  # of the resolution: two sources that are both sounding can pass each other this close
 _FAINT_LEAD, _NO_LEAD = 0.02, 0.05  # leads that chance gives
+_ADMITTED_MISFIT, _KEPT_MISFIT, _TONE_BINS = 0.22, 0.35, 12.0
 _LOUD_GAIN = 0.5  # of an echo that can pass for a source
 _PROMINENCE_KEEP = 0.8  # about a syllable
 _STEADY_PROMINENCE = 0.01  # steady bins are many, and a talker matters more than a fan
@@ -84,6 +86,14 @@ def _has_passed_trial(roster: Roster, track: Track, is_alone: bool) -> bool:
     life = track.life
     has_gathered = life.age_hops > _TRIAL_HOPS and track.gtvv.mass > _caution(roster) * _TRIAL_BINS
     return life.id > 0 or (life.age_hops > 0 and is_alone) or has_gathered
+
+
+@kernel
+def _could_be_sound(roster: Roster, track: Track) -> bool:
+    """Noise in one capsule has a response that no direction gives. So has a tone among its standing waves."""
+    most = _KEPT_MISFIT if track.life.is_reported else _ADMITTED_MISFIT
+    is_tested = roster.tests_onsets or (roster.tests_steady and track.life.steady_bins > track.life.onset_bins)
+    return not is_tested or track.gtvv.direct_misfit < most or track.gtvv.bandwidth_bins < _TONE_BINS
 
 
 @kernel
@@ -219,7 +229,10 @@ def _set_states(roster: Roster) -> None:
             life.state = State.ON_TRIAL.value
         else:
             life.state = State.PAUSED.value if is_pausing(track) else State.SOUNDING.value
-        life.is_reported = places > 0 and life.state in (State.SOUNDING.value, State.PAUSED.value)
+        is_wanted = places > 0 and not is_ignored(roster.ignored, track.beam.steering.direction)
+        life.is_reported = (
+            is_wanted and _could_be_sound(roster, track) and life.state in (State.SOUNDING.value, State.PAUSED.value)
+        )
         places -= life.is_reported
         if life.is_reported and not life.id:
             life.id = roster.last_id = roster.last_id + 1

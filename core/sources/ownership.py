@@ -2,16 +2,21 @@
 
 import numpy as np
 
-from ..constants import BINS
+from ..constants import BINS, WINDOW
 from ..numerics.jit import kernel
 from ..numerics.records import Bins
 from .roster import Roster
+from .track import Track
 from .weights import BinWeights
 
 _ONE, _ZERO = np.float32(1), np.float32(0)
 _STEADY_WEIGHT = np.float32(0.03)  # steady bins are many and reverberant, so onsets prevail wherever there are any
 _CLEAR_SHARE = np.float32(0.5)  # with rivals about, a bin of a lower share may be their reverberation
+_OWN_SHARE = np.float32(0.9)
+_KIND_KEEP, _ENOUGH_STEADY_BINS = 0.97, 1.0
 _NEVER_CERTAIN = np.float32(1.02)
+_FIRST_LEVEL_BIN = 4  # 62 Hz
+_PARSEVAL = 2 / (WINDOW**2 * (0.54**2 + 0.46**2 / 2))  # for a Hamming window
 _EXPLAINED_SHARE = np.float32(0.2)  # above chance
 
 
@@ -20,6 +25,34 @@ def _claim(share: np.float32) -> np.float32:
     """Steep near 1, where the wide beams of a low order differ little in what they take but much in what they leave."""
     odds = share / (_NEVER_CERTAIN - min(share, _ONE))
     return odds * odds * odds
+
+
+@kernel
+def _measure_level(track: Track, weights: BinWeights, claims: Bins) -> None:
+    """The mean square of its beam's output, as far as each bin is its own, and how many bins that is spread over."""
+    reference, share, total = track.beam.reference, track.beam.share, np.float32(1e-30)
+    for f in range(_FIRST_LEVEL_BIN, weights.top_bin):
+        own = _claim(share[f]) / claims[f] * min(_ONE, share[f] / _CLEAR_SHARE)
+        total += own * (reference.re[f] * reference.re[f] + reference.im[f] * reference.im[f])
+    track.mean_square, squares = _PARSEVAL * float(total), np.float32(1e-30)
+    for f in range(_FIRST_LEVEL_BIN, weights.top_bin):
+        own = _claim(share[f]) / claims[f] * min(_ONE, share[f] / _CLEAR_SHARE)
+        squares += (own * (reference.re[f] * reference.re[f] + reference.im[f] * reference.im[f]) / total) ** 2
+    track.loud_bins = 1 / float(squares)
+
+
+@kernel
+def _take_bins(track: Track, weights: BinWeights) -> None:
+    """A source of steady sound takes only the onsets that are plainly its own, so that no talker draws it away."""
+    share, life, onsets, steady = track.beam.share, track.life, _ZERO, _ZERO
+    least = _OWN_SHARE if life.steady_bins > life.onset_bins + _ENOUGH_STEADY_BINS else -_ONE
+    for f in range(BINS):
+        onset = weights.onset[f] if share[f] > least else _ZERO
+        track.owned[f] = onset + _STEADY_WEIGHT * weights.steady[f]
+        onsets += onset * share[f]
+        steady += _STEADY_WEIGHT * weights.steady[f] * share[f]
+    life.onset_bins = _KIND_KEEP * life.onset_bins + float(onsets)
+    life.steady_bins = _KIND_KEEP * life.steady_bins + float(steady)
 
 
 @kernel
@@ -36,11 +69,12 @@ def share_out(roster: Roster, weights: BinWeights, norm: Bins, unexplained: Bins
     for i in range(roster.count):
         track = roster.tracks[roster.slots[i]]
         share, mine = track.beam.share, track.owned
-        for f in range(BINS):
-            mine[f] = weights.onset[f] + _STEADY_WEIGHT * weights.steady[f]
+        _take_bins(track, weights)
         if roster.count > 1:
             for f in range(BINS):
                 mine[f] *= _claim(share[f]) / claims[f] * min(_ONE, share[f] / _CLEAR_SHARE)
+    for i in range(roster.count):
+        _measure_level(roster.tracks[roster.slots[i]], weights, claims)
     for f in range(BINS):
         left = max(_ZERO, _ONE - best[f] / (_EXPLAINED_SHARE + _ONE / norm[f]))
         unexplained[f] = (weights.onset[f] + _STEADY_WEIGHT * weights.steady[f]) * weights.inverse_power[f] * left

@@ -14,6 +14,7 @@ from .track import Track
 
 _KEEP = np.float32(0.98)  # about a second
 _SMOOTHING = 0.3  # a verdict
+_CLOSE_WEIGHT = 0.4  # a microphone's own errors lie at those lags too
 _ENOUGH_BINS = 20.0  # with fewer, the verdict is scaled down
 
 
@@ -52,15 +53,26 @@ def _compare(pair: Pair, later: Track, earlier: Track) -> None:
 
 
 @kernel
-def _judge(pair: Pair, transform: fourier.Transform) -> None:
-    """The highest peak at a positive lag, less that at a negative one. Pitch raises both alike."""
-    fourier.load(pair.phases, transform, 0)
-    fourier.inverse_of_loaded(transform, 1)
-    lags, after, before = transform.signals[0], np.float32(0), np.float32(0)
-    for t in range(FIRST_LAG, LAST_LAG):
+def _excess(lags: np.ndarray, first: int, last: int) -> float:
+    """The highest peak between two lags, less that at their negatives. Pitch raises both alike."""
+    after = before = np.float32(0)
+    for t in range(first, last):
         after = max(after, lags[t] ** 2 + lags[t + 1] ** 2)
         before = max(before, lags[WINDOW - t] ** 2 + lags[WINDOW - t - 1] ** 2)
-    pair.lead += _SMOOTHING * ((np.sqrt(after) - np.sqrt(before)) * BINS / (pair.mass + _ENOUGH_BINS) - pair.lead)
+    return float(np.sqrt(after) - np.sqrt(before))
+
+
+@kernel
+def _judge(pair: Pair, transform: fourier.Transform) -> None:
+    """A table's echo is judged apart, since what two beams share at lag 0 would hide the later ones."""
+    fourier.load(pair.phases, transform, 0)
+    fourier.inverse_of_loaded(transform, 1)
+    late, close = (
+        _excess(transform.signals[0], FIRST_LAG, LAST_LAG),
+        _CLOSE_WEIGHT * _excess(transform.signals[0], 2, FIRST_LAG),
+    )
+    excess = close if abs(close) > abs(late) else late
+    pair.lead += _SMOOTHING * (excess * BINS / (pair.mass + _ENOUGH_BINS) - pair.lead)
 
 
 @kernel

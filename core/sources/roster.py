@@ -10,6 +10,7 @@ from ..constants import MAX_SOURCES
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record
 from .track import State, Track
+from .zones import Zones
 
 _SPARE_TRACKS = 2  # for a loud echo, and for a newcomer on trial
 MAX_TRACKS = MAX_SOURCES + _SPARE_TRACKS
@@ -33,13 +34,19 @@ class Roster(Record):
     resolution_rad: float  # a new source cannot be found closer than this to a known one
     last_id: int
     hop: int
+    # Whether sources must fit the microphone's known response. Four capsules would fit nearly anything, and a board is
+    # too unlike its model, and too often spoken into from close by, for a talker to be held to that.
+    tests_steady: bool
+    tests_onsets: bool
+    ignored: Zones
     claims: Bins
     best_share: Bins
 
 
 def set_up(roster: Roster, order: int, channels: int, max_sources: int) -> None:
-    """Start with no track in use."""
-    roster.order, roster.max_sources, roster.capacity = order, max_sources, max_sources + _SPARE_TRACKS
+    """Start with no track in use. Each zone that is already set gets a spare one."""
+    roster.order, roster.max_sources = order, max_sources
+    roster.capacity = min(max_sources + _SPARE_TRACKS + roster.ignored.count, MAX_TRACKS)
     roster.resolution_rad = math.radians(_RESOLUTION_DEG / (min(order, 5) + 1))
     roster.channels = channels
     roster.ranking[:] = range(MAX_TRACKS)

@@ -36,6 +36,8 @@ class Life(Record):
     age_hops: int
     quiet_hops: int
     resumable_until_hop: int
+    onset_bins: float  # what it has lately been made of
+    steady_bins: float
     is_steady: bool
     repeats_another: bool
     is_reported: bool
@@ -54,6 +56,8 @@ class Track(Record):
     echoes: Echoes
     range: Range
     uncertainty_rad: float
+    mean_square: float  # of its sound in this frame, as the omni channel has it
+    loud_bins: float
 
 
 @kernel

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from ..fitted.network import Network, evaluate
-from ..microphone.flatness import grazing, is_flat
+from ..microphone.flatness import grazing, is_flat, least_error_rad
 from ..microphone.response import Microphone
 from ..numerics.jit import kernel
 from ..numerics.records import Record
@@ -13,6 +13,8 @@ from ..numerics.vectors import length
 from .track import Track
 
 RADIUS_68 = 1.51  # in standard deviations along one axis
+_TONE_BINS, _EXACT_MISFIT = 4.0, 0.004
+_TONE_RAD = math.radians(60)
 _CLOSE_SAMPLES = 32.0  # echoes this early are hard to part from the direct sound
 
 
@@ -36,6 +38,7 @@ class Features(Record):
     quick_doubt: float
     is_flat: float
     grazing: float
+    on_a_surface: float
 
 
 class Doubter(Record):
@@ -55,14 +58,22 @@ def describe(track: Track, microphone: Microphone, features: Features) -> None:
     features.direct_misfit = math.log(gtvv.direct_misfit + 1e-5)
     features.noise = math.log(echoes.noise_rad + 1e-4)
     features.mass = math.log1p(gtvv.mass)
-    features.bandwidth, features.treble = math.log1p(gtvv.trusted_bins), gtvv.mean_omega
+    features.bandwidth, features.treble = math.log1p(gtvv.bandwidth_bins), gtvv.mean_omega
     features.echoes, features.close_echoes = math.log(gtvv.cross_term_share + 0.01), math.log(close)
     features.staleness, features.sway = gtvv.staleness, math.log(echoes.mean_square_rate + 1e-5)
     features.movement, features.lag = motion.movement, math.log(motion.lag_rad + 0.002)
     features.speed = math.log(length(motion.velocity) + 0.01)
+    features.on_a_surface = echoes.close.is_found
     features.is_flat = is_flat(microphone.flat_side)
     features.grazing = grazing(microphone.flat_side, track.beam.steering.direction)
     features.quick_doubt = math.log(motion.position_variance + 1e-6)
+
+
+@kernel
+def _is_a_tone_in_a_room(track: Track) -> bool:
+    """Its few bins are all that is heard of it, and they are no exact plane wave, so standing waves decide."""
+    is_narrow = track.life.is_steady and track.loud_bins < _TONE_BINS and track.beam.onsets.margin < 0.5
+    return is_narrow and track.gtvv.direct_misfit > _EXACT_MISFIT
 
 
 @kernel
@@ -70,4 +81,6 @@ def uncertainty_rad(track: Track, microphone: Microphone, doubter: Doubter) -> f
     """The angle that holds the true direction 68% of the time. A jump, which no fit has seen, shows in the motion."""
     describe(track, microphone, doubter.features[0])
     fitted_rad = math.radians(math.exp(evaluate(doubter.network, doubter.features)))  # type: ignore[arg-type]
+    fitted_rad = math.hypot(fitted_rad, least_error_rad(microphone.flat_side, track.beam.steering.direction))
+    fitted_rad = max(fitted_rad, _TONE_RAD if _is_a_tone_in_a_room(track) else 0.0)
     return min(max(fitted_rad, RADIUS_68 * math.sqrt(track.motion.added_variance)), math.pi)

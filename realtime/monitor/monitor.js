@@ -26,7 +26,8 @@ function sourceRow(source) {
   const figure = (value, digits, unit) => (value === null ? "–" : value.toFixed(digits) + unit);
   const cells = [
     source.id, figure(source.azimuth_deg, 1, "°"), figure(source.elevation_deg, 1, "°"),
-    figure(source.uncertainty_deg, 1, "°"), figure(source.distance_m, 2, " m"), source.reflections.length,
+    figure(source.uncertainty_deg, 1, "°"), figure(source.distance_m, 2, " m"), figure(source.level_db ?? null, 0, " dB"),
+    source.reflections.length,
   ].map((text) => element("td", text));
   cells[0].style.color = sourceColour(source.id);
   const row = element("tr", "");

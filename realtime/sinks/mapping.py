@@ -33,8 +33,9 @@ _FIELDS: dict[str, Callable[[Placement], float | None]] = {
     "gain_db": lambda at: at.gain_db,
     "confidence": lambda at: at.confidence,
     "active": lambda _: 1.0,
+    "level_db": lambda at: at.level_db,
 }
-_WHEN_FREE = {"active": 0.0, "gain": 0.0, "gain_db": -180.0, "confidence": 0.0}
+_WHEN_FREE = {"active": 0.0, "gain": 0.0, "gain_db": -180.0, "confidence": 0.0, "level_db": -180.0}
 
 
 @dataclass(frozen=True)

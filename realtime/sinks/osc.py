@@ -37,6 +37,8 @@ class OscSink(Sink):
             distance_m = -1.0 if source.distance_m is None else source.distance_m
             doa = (source.azimuth_deg, source.elevation_deg, source.confidence, distance_m)
             messages.append(message("/gtvv/doa", "iffff", source_id, *doa))
+            if source.level_db is not None:
+                messages.append(message("/gtvv/level", "if", source_id, source.level_db))
             messages += [
                 _reflection(
                     source_id, e.id % _INT32_LIMIT, e.azimuth_deg, e.elevation_deg, e.delay_ms, e.gain, e.confidence

@@ -18,6 +18,12 @@ class Placement:
     gain: float = 1.0
     delay_ms: float = 0.0
     distance_m: float | None = None
+    source_level_db: float | None = None
+
+    @property
+    def level_db(self) -> float | None:
+        """A reflection's is its source's, with its gain."""
+        return None if self.source_level_db is None else self.source_level_db + self.gain_db
 
     @property
     def gain_db(self) -> float:
@@ -56,16 +62,14 @@ class Slots:
                 continue
             source = by_id[identity]
             range_m, echoes = source.distance_m, {echo.id: echo for echo in source.reflections}
-            direct.append(Placement(source.azimuth_deg, source.elevation_deg, source.confidence, distance_m=range_m))
+            where, level_db = (source.azimuth_deg, source.elevation_deg, source.confidence), source.level_db
+            direct.append(Placement(*where, distance_m=range_m, source_level_db=level_db))
             assign(slots, list(echoes))
             for echo in (None if echo_id is None else echoes[echo_id] for echo_id in slots):
                 if echo:
                     path_m = range_m and range_m + echo.delay_ms * SPEED_OF_SOUND_M_S / 1000
-                    reflected.append(
-                        Placement(
-                            echo.azimuth_deg, echo.elevation_deg, echo.confidence, echo.gain, echo.delay_ms, path_m
-                        )
-                    )
+                    where = echo.azimuth_deg, echo.elevation_deg, echo.confidence
+                    reflected.append(Placement(*where, echo.gain, echo.delay_ms, path_m, level_db))
                 else:
                     reflected.append(None)
         return direct + reflected

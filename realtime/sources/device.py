@@ -9,6 +9,7 @@ from ..faults import Fault
 from .base import Block, BlockReader, SourceLost, StreamInfo
 from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, Device
 
+WAITING_HINT = "; --wait-for-device waits for it"
 _SILENCE_DEADLINE_S = 1.0  # no block for this long means that the device is gone, whatever PortAudio says
 _START_DEADLINE_S = 4.0
 _RETRY_S = 0.5
@@ -33,7 +34,7 @@ def find_device(query: str, devices: list[Device]) -> Device:
     if matches:
         raise InputError(f"{query!r} matches several inputs: give more of the name, or the index, of one of {listing}")
     cure = f"choose one of {listing}" if devices else "there are no inputs at all, so plug one in"
-    raise InputError(f"no input matches {query!r}: {cure}; --wait-for-device waits for it")
+    raise InputError(f"no input matches {query!r}: {cure}{WAITING_HINT}")
 
 
 class DeviceSource:
@@ -113,7 +114,7 @@ class DeviceSource:
         except InputError as error:
             if not self.is_patient:
                 raise
-            raise CaptureError(str(error).removesuffix("; --wait-for-device waits for it")) from error
+            raise CaptureError(str(error).removesuffix(WAITING_HINT)) from error
 
     def _spend_patience(self, waited_s: float, complaint: str) -> None:
         # Time spent waiting is counted, not time on the clock, so that being suspended is no fault of the device.

@@ -38,7 +38,7 @@ def test_random_rooms(order, doa_deg, recall, precision):
 
 @pytest.mark.parametrize("sound", [signals.claps, signals.pink_noise, signals.synthetic_talker])
 def test_any_sound_through_an_unknown_array(rng, sound):
-    room, rig = random_room(rng), rigs.build(rigs.Kind("zm1", 3, "equalised"), rng, wear=2)
+    room, rig = random_room(rng), rigs.build(rigs.Kind("em32", 3, "equalised"), rng, wear=2)
     take = scenes.record(lifelike.lived_in(room, rng), scenes.staying(room.random_source(rng)), sound(4, rng), rig, rng)
     score = Score().add(analyze(rig.deliver(take.capsules, 20, rng))[::4], take.truth(0))
     assert all(score.heard)

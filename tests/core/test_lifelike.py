@@ -8,21 +8,23 @@ from gtvv.tools.lab.simulation.scoring import MEASURED_RULE, Score, mean
 from support import analyze, off_by_deg, plane_wave, shared
 
 
-def score_of(name, person, rng, rooms=4):
+def score_of(name, person, rng, rooms=8):
     score = Score()
     for seed in range(rooms):
         trials.lifelike_trial(rigs.KINDS[name], person, signals.synthetic_talker(6, rng), seed).add_to(score)
     return score
 
 
-@pytest.mark.parametrize("name", rigs.KINDS)
-def test_each_kind_of_microphone(rng, name):
-    score, is_first_order = score_of(name, trials.Person(), rng), rigs.KINDS[name].order <= 2
-    assert mean(score.heard) > 0.95
-    assert mean(score.doa_error_deg) < (6 if rigs.KINDS[name].flat_side is not None else 3.5 if is_first_order else 1.5)
-    assert mean(score.recall) > (0.55 if is_first_order else 0.85)
-    assert mean(score.real) > (0.85 if is_first_order else 0.95)
-    assert score.wrong_ranges < 0.05
+def test_each_kind_of_microphone(rng):
+    scores = {name: score_of(name, trials.Person(), rng) for name in rigs.KINDS}
+    for name, score in scores.items():
+        is_coarse, is_flat = rigs.KINDS[name].order <= 2, rigs.KINDS[name].flat_side is not None
+        assert mean(score.heard) > 0.95, name
+        assert mean(score.doa_error_deg) < (6 if is_flat else 3.5 if is_coarse else 1.5), name
+        assert mean(score.recall) > (0.55 if is_coarse else 0.85), name
+        assert mean(score.real) > (0.85 if is_coarse else 0.95), name
+    # One room decides all of its frames' ranges, so it takes all the kinds to measure a share of a few percent.
+    assert mean([score.wrong_ranges for score in scores.values()]) < 0.05
 
 
 @pytest.mark.parametrize(("person", "recall"), [(trials.Person(0.05), 0.8), (trials.Person(0.01, 0.5), 0.55)])

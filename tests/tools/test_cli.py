@@ -1,3 +1,4 @@
+import csv
 import signal
 import socket
 import subprocess
@@ -8,6 +9,7 @@ import pytest
 
 from support import (
     GTVV,
+    RATE,
     assert_refused,
     frames_of,
     free_port,
@@ -15,6 +17,7 @@ from support import (
     need,
     off_by_deg,
     plane_wave,
+    room_scene,
     running,
     save,
 )
@@ -25,7 +28,7 @@ def test_json_has_the_documented_fields(tmp_path):
     frame = frames_of(gtvv("analyze", path, "--json"))[-1]
     assert list(frame) == ["frame", "time_s", "sources", "walls"]
     source, arrival = frame["sources"][0], {"id", "azimuth_deg", "elevation_deg", "confidence"}
-    assert set(source) == arrival | {"uncertainty_deg", "distance_m", "reflections"}
+    assert set(source) == arrival | {"uncertainty_deg", "distance_m", "reflections", "level_db"}
     assert set(source["reflections"][0]) == arrival | {"delay_ms", "gain"}
     summary = gtvv("analyze", path).stdout
     assert "direct" in summary
@@ -130,3 +133,34 @@ def test_bench_reports_costs_errors_and_losses():
     assert {"order 2, 1", "order 2, 4", "order 2, silence"} < set(rows)
     assert float(rows["the published method"][-1]) < 10
     assert "dropped samples" in done.stdout
+
+
+def test_check_takes_a_pipe_and_the_settings_file_and_can_be_strict(tmp_path):
+    scene, pcm = room_scene(1, order=1)[0], ("--stdin", "--rate", RATE, "--channels", 4, "--sample-format", "f32")
+    right = gtvv("check", *pcm, "--strict", input=scene.tobytes())
+    assert (right.returncode, right.stdout.splitlines()[-1]) == (0, "No faults were found.")
+    assert "digital silence" in gtvv("check", *pcm, input=bytes(16 * RATE)).stdout
+    save(tmp_path / "a.wav", scene)
+    (settings := tmp_path / "a.toml").write_text('file = "a.wav"\nformat = "fuma"\n')
+    for flags, code in (((), 0), (("--strict",), 1)):
+        wrong = gtvv("check", "--config", settings, *flags)
+        assert wrong.returncode == code
+        assert "--format ambix" in wrong.stdout
+    assert "--wait-for-device" not in gtvv("check", "--device", "no such microphone").stderr
+
+
+def test_ignore_and_the_level_reach_every_output(tmp_path, wav, receiver):
+    assert not any(f["sources"] for f in frames_of(gtvv("analyze", wav, "--json", "--ignore", "-300,20,15"))[20:])
+    assert_refused(gtvv("analyze", wav, "--ignore", "60,20"), "--ignore", "radius")
+    (settings := tmp_path / "a.toml").write_text(gtvv("config", "--ignore", "-90,0,10", "--ignore", "9,1,5").stdout)
+    assert 'ignore = ["-90,0,10", "9,1,5"]' in gtvv("config", "--config", settings).stdout
+    (source,) = frames_of(gtvv("analyze", wav, "--json", "--config", settings, "--csv", tmp_path / "a.csv"))[-1][
+        "sources"
+    ]
+    rows = [row for row in csv.DictReader((tmp_path / "a.csv").read_text().splitlines()) if row["kind"] == "direct"]
+    assert -80 < float(rows[-1]["level_db"]) == source["level_db"] < 0
+    (mapping := tmp_path / "map.toml").write_text('[[value]]\naddress = "/level/{slot}"\nfield = "level_db"\n')
+    targets = ("--osc", receiver.target, "--osc", f"map://{receiver.target}?file={mapping}")
+    with running(*GTVV, "run", "--file", wav, "--loop", *targets):
+        receiver.until("/gtvv/level")
+        receiver.until("/level/1")

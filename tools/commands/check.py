@@ -8,8 +8,8 @@ import numpy as np
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
-from gtvv.realtime.sources.base import SourceLost, StreamInfo
-from gtvv.realtime.sources.device import DeviceSource
+from gtvv.realtime.sources.base import AudioSource, SourceEnded, SourceLost, StreamInfo
+from gtvv.realtime.sources.device import WAITING_HINT
 from gtvv.realtime.text import printable
 
 from ..live import compile_kernels
@@ -18,10 +18,12 @@ from ..settings import options
 from ..settings.config import settle
 from ..settings.inputs import make_analyzer, open_file, preset_advice
 from ..settings.options import Option
+from .run import open_source
 
 _OPTIONS = (
-    *(option for option in options.SOURCE if option.name in ("device", "rate")),
+    *(option for option in options.SOURCE if option.name not in ("loop", "wait-for-device")),
     Option("seconds", "how long to listen", "S", options.number(1, 600, float), "5"),
+    Option("strict", "exit with 1 if a fault is found"),
 )
 _FAINT_DBFS = -70
 
@@ -34,34 +36,48 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def execute(args: argparse.Namespace) -> None:
+def execute(args: argparse.Namespace) -> int:
     """Listen, then print each channel's level and what looks wrong."""
     settle(args)
-    if args.path:
-        with contextlib.closing(open_file(args.path, args)) as file:
-            _report(file.info, file.blocks(), args)
-    elif args.device:
-        with contextlib.closing(DeviceSource(args.device, args.rate)) as source:
-            while not (info := source.connect(0.1)):
-                pass
-            _report(info, _capture(source, info, args), args)
+    if path := args.path or (args.file if not (args.device or args.stdin) else None):
+        with contextlib.closing(open_file(path, args)) as file:
+            findings = _report(file.info, file.blocks(), args)
+    elif args.device or args.stdin:
+        args.wait_for_device = False
+        with contextlib.closing(open_source(args)) as source:
+            info = _connect(source)
+            findings = _report(info, _capture(source, info, args), args)
     else:
-        raise InputError("nothing to check: give a FILE, or --device NAME (see `gtvv devices`)")
+        raise InputError("nothing to check: give a FILE, --device NAME (see `gtvv devices`) or --stdin")
+    return int(bool(args.strict and findings))
 
 
-def _capture(source: DeviceSource, info: StreamInfo, args: argparse.Namespace) -> Iterator[np.ndarray]:
+def _connect(source: AudioSource) -> StreamInfo:
+    try:
+        while not (info := source.connect(0.1)):
+            pass
+    except InputError as error:
+        raise InputError(str(error).removesuffix(WAITING_HINT)) from error
+    return info
+
+
+def _capture(source: AudioSource, info: StreamInfo, args: argparse.Namespace) -> Iterator[np.ndarray]:
     compile_kernels(args.method)
     source.start(min(info.channels, MAX_CHANNELS))
     while True:
         try:
             block = source.read(0.1)
+        except SourceEnded:
+            return
         except SourceLost:
             raise OSError(f"{info.name} stopped while it was being checked: plug it in and try again") from None
-        if block:
+        if block and len(block.samples):
             yield block.samples
 
 
-def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Namespace) -> None:
+def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Namespace) -> dict[str, str]:
+    from gtvv.core.input.meters import SILENCE
+
     analyzer, wanted = make_analyzer(info, args), round(args.seconds * info.rate_hz)
     energy, peak = np.zeros((2, min(info.channels, MAX_CHANNELS)))
     findings: dict[str, str] = {}
@@ -83,7 +99,10 @@ def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Names
     )
     title = f"{info.name}: {count / info.rate_hz:.1f} s at {info.rate_hz} Hz, order {analyzer.order}"
     print_table(title, ("channel", "RMS, dBFS", "peak, dBFS", "used"), rows)
-    if peak.max() < 10 ** (_FAINT_DBFS / 20):
+    findings.pop("silence", None)
+    if not peak.any():
+        findings["silence"] = SILENCE if count else "no audio came: check what feeds this input"
+    elif peak.max() < 10 ** (_FAINT_DBFS / 20):
         findings["faint"] = f"nothing is above {_FAINT_DBFS} dBFS: check the gain and phantom power"
     if info.is_device and not (args.array or args.format) and (advice := preset_advice(info.name)):
         findings = {"preset": f"by its name, this device gives raw capsules: add {advice}"} | findings
@@ -92,6 +111,7 @@ def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Names
     else:
         print("No source was heard, so the normalisation was not checked: talk or clap while it listens.")
     print("\n".join(f"Warning: {printable(finding)}" for finding in findings.values()) or "No faults were found.")
+    return findings
 
 
 def _dbfs(level: float) -> str:

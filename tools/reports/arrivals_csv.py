@@ -9,8 +9,9 @@ from gtvv.realtime.text import printable
 
 COLUMNS = (
     "file,frame,time_s,source_id,kind,reflection_id,azimuth_deg,elevation_deg,delay_ms,gain,confidence,"
-    "uncertainty_deg,distance_m"
+    "uncertainty_deg,distance_m,level_db"
 )
+_UNKNOWN = (None,) * 3
 
 
 def write_arrivals(file: TextIO, name: str, frames: Iterable[Frame]) -> None:
@@ -22,8 +23,8 @@ def write_arrivals(file: TextIO, name: str, frames: Iterable[Frame]) -> None:
         for source in frame.sources:
             key = name, frame.frame, frame.time_s, source.id
             direct = source.azimuth_deg, source.elevation_deg, 0, 1, source.confidence
-            writer.writerow((*key, "direct", None, *direct, source.uncertainty_deg, source.distance_m))
+            writer.writerow((*key, "direct", None, *direct, source.uncertainty_deg, source.distance_m, source.level_db))
             writer.writerows(
-                (*key, "reflection", e.id, e.azimuth_deg, e.elevation_deg, e.delay_ms, e.gain, e.confidence, None, None)
+                (*key, "reflection", e.id, e.azimuth_deg, e.elevation_deg, e.delay_ms, e.gain, e.confidence, *_UNKNOWN)
                 for e in source.reflections
             )

@@ -56,7 +56,7 @@ def make_analyzer(info: StreamInfo, args: argparse.Namespace) -> "Analyzer":
         encoding = rotated(encoding, rotation)
     order, helpers = (
         highest_order(len(encoding.matrix)) if encoding.is_ambisonic else effective_order(len(encoding.matrix)),
-        {"max_sources": args.max_sources, "mic_height_m": args.mic_height},
+        {"max_sources": args.max_sources, "mic_height_m": args.mic_height, "ignore": args.ignore},
     )
     try:
         analyzer = Analyzer(order, info.rate_hz, args.method, encoding=encoding, **helpers)

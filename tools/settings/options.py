@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gtvv.core import InputError, constants
 from gtvv.core.microphone.presets import PRESETS
@@ -75,6 +75,21 @@ def _orientation(text: str) -> tuple[float, ...]:
     if text.count(",") != 2:
         raise InputError(f"{text!r} will not do: give yaw, pitch and roll in degrees, as in 90,0,0")
     return tuple(map(number(-360, 360, float), text.split(",")))
+
+
+class _Cone(NamedTuple):
+    azimuth_deg: float
+    elevation_deg: float
+    radius_deg: float
+
+    def __str__(self) -> str:
+        return ",".join(f"{part:.10g}" for part in self)
+
+
+def _cone(text: str) -> _Cone:
+    if len(parts := text.split(",")) != 3:
+        raise InputError(f"{text!r} will not do: give azimuth, elevation and radius in degrees, as in 100,-20,15")
+    return _Cone(number(-360, 360, float)(parts[0]), number(-90, 90, float)(parts[1]), number(1, 180, float)(parts[2]))
 
 
 def _array(text: str) -> str | Path:
@@ -157,6 +172,13 @@ ANALYSIS = (
         "the microphone's height above the floor, which helps the range",
         "METRES",
         number(*constants.MIC_HEIGHT_RANGE_M, float),
+    ),
+    Option(
+        "ignore",
+        "report no source from within this many degrees of a direction, such as a fan's; repeatable",
+        "AZIMUTH,ELEVATION,RADIUS",
+        _cone,
+        repeats=True,
     ),
 )
 JSON = (Option("json", "print a frame a line on standard output"),)

@@ -51,6 +51,8 @@ def test_residual(rng):
     mass = (w * cross).sum(axis=0).real * microphone.norm
     excess = np.maximum((abs(cross) ** 2).sum(axis=0) * microphone.norm / mass**2 - 1, 0)
     trust = mass / (mass + 2 * np.sqrt(mass).mean() ** 2 + 0.02) / (1 + 0.3 * excess)
+    tone_knee = (mass**2).sum() / mass.sum() * (15 / (mass.sum() ** 2 / (mass**2).sum() + 1)) ** 3
+    trust *= mass**2 / (mass**2 + tone_knee**2)
     rest = cross / (w * cross).sum(axis=0) * (1 + (w * echoes).sum(axis=0)) - echoes - gains * harmonics
     residual = trust * (rest - [to_bins(line) for line in rest * trust @ BLUR / (trust @ BLUR)])
     residual = gains * (residual - 0.7 * w * (echoes.conj() * residual).sum(axis=0))

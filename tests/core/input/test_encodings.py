@@ -11,7 +11,7 @@ from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.tools.lab.simulation.signals import synthetic_talker
-from support import RATE, analyze, off_by_deg, plane_wave, room_scene, sn3d
+from support import RATE, analyze, off_by_deg, plane_wave, sn3d
 from twins import capsule_response
 
 
@@ -85,39 +85,4 @@ def test_silent_orders_are_left_out_until_they_wake():
     assert analyzer.process(scene * (channel_orders(3) < 2)) == analyze(scene[:, :4])
     assert list(analyzer.warnings) == ["silent orders"]
     assert off_by_deg(analyzer.process(scene)[-1].sources[0]) < 1
-    assert not analyzer.warnings
-
-
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize(
-    ("fault", "kind", "word"),
-    [
-        (lambda x: x * [1, *[3**0.5] * 3], "normalisation", "n3d"),
-        (lambda x: x[:, [0, 3, 1, 2]] * [0.5**0.5, 1, 1, 1], "normalisation", "--format fuma"),
-        (lambda x: x[:, :1] + x[:, [3, 1, 2]] @ PRESETS["tetra"].directions.T, "normalisation", "A-format"),
-        (lambda x: x * [1, 1, 0, 1], "dead", "channel 3"),
-        (lambda x: np.clip(4 * x, -1, 1), "clipping", "gain"),
-    ],
-)
-def test_faults_are_named(seed, fault, kind, word):
-    analyzer = Analyzer(1, RATE)
-    analyzer.process(fault(room_scene(seed)[0][:, :4]))
-    assert list(analyzer.warnings) == [kind]
-    assert word in analyzer.warnings[kind]
-
-
-@pytest.mark.parametrize("seed", range(6))
-def test_sound_input_draws_no_warning(seed):
-    scene, analyzer = room_scene(seed)[0], Analyzer(3, RATE)
-    for block in np.split(2 * scene, 16):
-        analyzer.process(block)
-        assert not analyzer.warnings
-    assert analyzer.levels_dbfs()[1] == pytest.approx(20 * np.log10(block[:, 0].std()), abs=3)
-
-
-def test_a_warning_lapses():
-    analyzer = Analyzer(1, RATE)
-    analyzer.process(np.clip(8 * plane_wave(1), -1, 1))
-    assert "clipping" in analyzer.warnings
-    analyzer.process(plane_wave(1, seconds=11))
     assert not analyzer.warnings

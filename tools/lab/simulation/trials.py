@@ -17,6 +17,7 @@ from .scoring import FLAT_RULE, STRICT_RULE, Rule, Score
 
 TAKE_S = 6.0
 _SNR_DB = 30.0
+_MEASURED_LABELS = Rule(17, 0.4, first_order_only=False)  # the strict rule, and the error of a measured truth
 _FRAME_STEP = 4  # neighbouring frames say the same, and scoring them all is slower than the analysis
 _VARIED_KINDS = (
     *rigs.KINDS.values(),
@@ -35,10 +36,13 @@ class Trial:
     kind: rigs.Kind
     truth: Callable[[float], Truth]  # for the frame that ends at a time in seconds
     mic_height_m: float | None = None  # if the analysis is told it
+    is_measured: bool = False
 
     @property
     def rule(self) -> Rule:
         """What a reflection's confidence is the probability of."""
+        if self.is_measured:
+            return _MEASURED_LABELS
         return STRICT_RULE if self.kind.flat_side is None else FLAT_RULE
 
     def analyzer(self) -> Analyzer:
@@ -106,4 +110,4 @@ def measured_trials(
         response = measurement.response
         audio = signals.with_noise(response.render(talkers.next(TAKE_S, rng)), _SNR_DB, rng)
         kind = rigs.ideal(highest_order(audio.shape[1]))
-        yield Trial(audio, kind, scenes.Take(audio, [response]).truth, measurement.mic_height_m)
+        yield Trial(audio, kind, scenes.Take(audio, [response]).truth, measurement.mic_height_m, is_measured=True)

@@ -1,0 +1,62 @@
+"""Directions from which no source is reported. What is there is still followed, so that it disturbs no other."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated
+
+from ..constants import MAX_ZONES
+from ..errors import InputError
+from ..microphone.general import folded
+from ..numerics.directions import from_azimuth_elevation
+from ..numerics.jit import kernel
+from ..numerics.records import Record, Vector
+from ..numerics.vectors import dot3
+
+Cone = tuple[float, float, float]  # azimuth, elevation and radius, in degrees
+
+
+class _Zone(Record):
+    centre: Vector
+    cosine: float
+
+
+class Zones(Record):
+    """None at first."""
+
+    zones: Annotated[Sequence[_Zone], MAX_ZONES]
+    count: int
+
+
+def checked(cones: Sequence[Cone]) -> tuple[Cone, ...]:
+    """Raises InputError for a cone that is none, or for too many."""
+    try:
+        found = tuple((float(azimuth), float(elevation), float(radius)) for azimuth, elevation, radius in cones)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            "give the directions to ignore as a list of (azimuth, elevation, radius), in degrees"
+        ) from error
+    if len(found) > MAX_ZONES:
+        raise InputError(f"cannot ignore {len(found)} directions: give at most {MAX_ZONES}, with wider radii")
+    for cone in found:
+        if not (abs(cone[0]) <= 360 and abs(cone[1]) <= 90 and 0 < cone[2] <= 180):
+            raise InputError(
+                f"cannot ignore {cone}: give an azimuth, an elevation of -90 to 90 and a radius of up to 180"
+            )
+    return found
+
+
+def set_up(zones: Zones, cones: Sequence[Cone], flat_side: Vector | None = None) -> None:
+    """A flat array's zones are mirrored to the side that it reports."""
+    zones.count = len(cones)
+    for zone, (azimuth_deg, elevation_deg, radius_deg) in zip(zones.zones, cones, strict=False):
+        zone.centre[:] = folded(from_azimuth_elevation(azimuth_deg, elevation_deg), flat_side)
+        zone.cosine = math.cos(math.radians(radius_deg))
+
+
+@kernel
+def is_ignored(zones: Zones, direction: Vector) -> bool:
+    """Whether `direction` lies in a zone."""
+    for i in range(zones.count):  # noqa: SIM110
+        if dot3(zones.zones[i].centre, direction) >= zones.zones[i].cosine:
+            return True
+    return False
