@@ -29,6 +29,9 @@ _LEAST_MISFIT = 0.012  # of one wave: under this there is nothing to explain
 # The misfit of two waves over that of one. A microphone's own errors can pass for a weak or very early echo.
 _PLAINLY_FOUND, _FOUND, _INCUMBENT = 0.42, 0.2, 1.5
 _FIRST_STEP_RAD, _LEAST_STEP_RAD = 0.1, 0.01
+_PULL_RAD = 0.15  # how far an echo may have drawn the source towards it, as a first guess
+_RISES, _DROPS = (0.0, 0.1, 0.2, 0.3), (0.3, 0.45, 0.675, 1.0125, 1.51875)  # of a source and its image in a table
+_EAGER_TURNS = 40
 _LEAST_BINS = 20.0
 
 BandWaves = Annotated[Sequence[BandSpectrum], MAX_HARMONICS]
@@ -154,9 +157,11 @@ def _guess(search: CloseSearch, number: int, direction: Vector) -> tuple[Triple,
     turn = number // 2
     if number % 2:
         echo = scaled(1.0, search.grid[turn % _GUESSES])
-        return plus(direction, -0.15 * (turn // _GUESSES % 3), echo), echo
+        return plus(direction, -_PULL_RAD * (turn // _GUESSES % 3), echo), echo
     up = (0.0, 0.0, 1.0)
-    return plus(direction, 0.1 * (turn % 4), up), plus(direction, -0.3 * 1.5 ** (turn // 4 % 5), up)
+    return plus(direction, _RISES[turn % len(_RISES)], up), plus(
+        direction, -_DROPS[turn // len(_RISES) % len(_DROPS)], up
+    )
 
 
 @kernel
@@ -186,6 +191,7 @@ def seek(search: CloseSearch, close: CloseEcho, microphone: Microphone, directio
             close.step_rad = _FIRST_STEP_RAD
     if close.misfit < math.inf:
         _refine(search, close, microphone)
+        # One wave fits best between the two, so that is where it is measured.
         _try(search, close, microphone, plus(close.source, 0.4, close.direction), scaled(1.0, close.direction))
         _try(search, close, microphone, scaled(1.0, direction), scaled(1.0, close.direction))
         is_plain = close.gain > _GAINS[0] and close.delay > _DELAYS[1]
@@ -197,5 +203,5 @@ def seek(search: CloseSearch, close: CloseEcho, microphone: Microphone, directio
 @kernel
 def is_worth_seeking(close: CloseEcho, direct_misfit: float, steps: int) -> bool:
     """Often while the source is new, and seldom once nothing was found."""
-    interval = 2 if close.turns < 40 else 4 if close.is_found else 16
+    interval = 2 if close.turns < _EAGER_TURNS else 4 if close.is_found else 16
     return (close.is_found or direct_misfit > _LEAST_MISFIT / 2) and steps % interval == 0

@@ -9,7 +9,8 @@ import math
 import numpy as np
 
 from ..constants import BINS, FIRST_LAG, LAST_LAG
-from ..microphone.response import Microphone, Steering, add_plane_wave, beamform, to_field
+from ..microphone.response import Microphone, to_field
+from ..microphone.steering import Steering, add_plane_wave, beamform
 from ..numerics.jit import kernel
 from ..numerics.records import Spectra, Spectrum, wipe
 from ..numerics.spectra import fill_phasor

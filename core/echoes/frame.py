@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..constants import BINS
-from ..microphone.response import Microphone, add_plane_wave, correlate
+from ..microphone.response import Microphone, correlate
+from ..microphone.steering import add_plane_wave
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Spectra, replace
 from ..numerics.spectra import add_filtered

@@ -12,7 +12,8 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import FIRST_LAG, LAST_LAG, MAX_HARMONICS
-from ..microphone.response import Microphone, Steering
+from ..microphone.response import Microphone
+from ..microphone.steering import Steering
 from ..numerics.between_lags import Reading, read_at
 from ..numerics.directions import spiral_grid
 from ..numerics.fourier import Signals

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..microphone.flatness import turned
-from ..microphone.response import Steering
+from ..microphone.steering import Steering
 from ..numerics.between_lags import Reading, read_at
 from ..numerics.fourier import Signals
 from ..numerics.harmonics import dot, fill_harmonics

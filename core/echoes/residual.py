@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..constants import BINS
-from ..microphone.response import Microphone, Steering, add_plane_wave, beamform, correlate, to_field
+from ..microphone.response import Microphone, correlate, to_field
+from ..microphone.steering import Steering, add_plane_wave, beamform
 from ..numerics import fourier
 from ..numerics.bands import BAND_BINS, KNOTS, Knots, interpolate, keep_band_sums, smooth
 from ..numerics.jit import kernel

@@ -14,7 +14,8 @@ from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
 from ..numerics.bands import BAND_BINS, KNOTS, BandScratch, Knots, SmoothSpectrum, interpolate
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectrum
-from .response import Microphone, Steering
+from .response import Microphone
+from .steering import Steering
 
 _RATE = 0.11  # a lesson, in a band that is well heard
 _HALF_SUPPORT_BINS = 10.0

@@ -70,15 +70,6 @@ class Microphone(Record):
     filters: Annotated[Sequence[Filter], MAX_TERMS]
 
 
-class Steering(Record):
-    """A direction, and its plane wave as of the last `steer`."""
-
-    direction: Vector
-    harmonics: Harmonics
-    norm: Bins  # |a|^2
-    wave: Spectra  # (I + S) y, if there is any spill
-
-
 def set_up(microphone: Microphone, order: int) -> None:
     """Start as an ideal microphone."""
     microphone.order = microphone.field_order = microphone.search_order = order
@@ -146,32 +137,6 @@ def refresh(microphone: Microphone) -> None:
 
 
 @kernel
-def steer(microphone: Microphone, steering: Steering) -> None:
-    """Bring `steering` up to date with its direction."""
-    fill_harmonics(microphone.field_order, steering.direction, steering.harmonics)
-    norm = steering.norm
-    for f in range(BINS):
-        norm[f] = 1e-3 if microphone.term_count else microphone.norm[f]
-    if not microphone.term_count:
-        return
-    for c in range(microphone.channels):
-        y, line = steering.harmonics[c] if microphone.own_rows else _ZERO, steering.wave[c]
-        for f in range(BINS):
-            line.re[f], line.im[f] = y, _ZERO
-    for i in range(microphone.term_count):
-        term = microphone.terms[i]
-        y = term.gain * steering.harmonics[term.harmonic]
-        line, spill = steering.wave[term.channel], microphone.filters[term.filter].response
-        for f in range(BINS):
-            line.re[f] += y * spill.re[f]
-            line.im[f] += y * spill.im[f]
-    for c in range(microphone.channels):
-        gain, line = microphone.gains[microphone.order_of[c]], steering.wave[c]
-        for f in range(BINS):
-            norm[f] += gain[f] * gain[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
-
-
-@kernel
 def wave_in_bands(microphone: Microphone, direction: Vector, y: Harmonics, wave: Sequence[BandSpectrum]) -> None:
     """a, in the middle of each band. `y` is scratch."""
     fill_harmonics(microphone.field_order, direction, y)
@@ -189,75 +154,6 @@ def wave_in_bands(microphone: Microphone, direction: Vector, y: Harmonics, wave:
         for i in range(BANDS):
             wave[c].re[i] *= gains[i]
             wave[c].im[i] *= gains[i]
-
-
-@kernel
-def beamform(microphone: Microphone, steering: Steering, spectra: Spectra, out: Spectrum) -> None:
-    """out = w^H spectra, for the beam w = a / |a|^2."""
-    wipe(out)
-    for c in range(microphone.channels):
-        gain, y, wave, line = (
-            microphone.gains[microphone.order_of[c]],
-            steering.harmonics[c],
-            steering.wave[c],
-            spectra[c],
-        )
-        if microphone.term_count:
-            for f in range(BINS):
-                real = wave.re[f] * line.re[f] + wave.im[f] * line.im[f]
-                imag = wave.re[f] * line.im[f] - wave.im[f] * line.re[f]
-                out.re[f] += gain[f] * real
-                out.im[f] += gain[f] * imag
-        else:
-            for f in range(BINS):
-                out.re[f] += y * gain[f] * line.re[f]
-                out.im[f] += y * gain[f] * line.im[f]
-    for f in range(BINS):
-        out.re[f] /= steering.norm[f]
-        out.im[f] /= steering.norm[f]
-
-
-@kernel
-def unrelated_power(microphone: Microphone, steering: Steering, spectra: Spectra, out: Bins) -> None:
-    """out = sum_c |a_c|^2 |b_c|^2: what |a^H b|^2 would be if the channels had nothing in common."""
-    for f in range(BINS):
-        out[f] = 0
-    for c in range(microphone.channels):
-        gain, y, wave, line = (
-            microphone.gains[microphone.order_of[c]],
-            steering.harmonics[c],
-            steering.wave[c],
-            spectra[c],
-        )
-        if microphone.term_count:
-            for f in range(BINS):
-                square = gain[f] * gain[f] * (wave.re[f] * wave.re[f] + wave.im[f] * wave.im[f])
-                out[f] += square * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
-        else:
-            for f in range(BINS):
-                out[f] += y * y * gain[f] * gain[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
-
-
-@kernel
-def add_plane_wave(microphone: Microphone, steering: Steering, signal: Spectrum, spectra: Spectra) -> None:
-    """spectra += a signal."""
-    for c in range(microphone.channels):
-        gain, y, wave, line = (
-            microphone.gains[microphone.order_of[c]],
-            steering.harmonics[c],
-            steering.wave[c],
-            spectra[c],
-        )
-        if microphone.term_count:
-            for f in range(BINS):
-                real = wave.re[f] * signal.re[f] - wave.im[f] * signal.im[f]
-                imag = wave.re[f] * signal.im[f] + wave.im[f] * signal.re[f]
-                line.re[f] += gain[f] * real
-                line.im[f] += gain[f] * imag
-        else:
-            for f in range(BINS):
-                line.re[f] += y * gain[f] * signal.re[f]
-                line.im[f] += y * gain[f] * signal.im[f]
 
 
 @kernel

@@ -20,7 +20,8 @@ from ..numerics.vectors import plus, tangents
 from . import spheres
 from .capsules import CapsuleArray
 from .learning import DirectSound
-from .response import Microphone, Steering
+from .response import Microphone
+from .steering import Steering
 
 _MOST_RADIUS_M, _MOST_IMBALANCE = 0.025, 0.15
 _KR_STEPS = 64

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ..constants import BINS
-from ..microphone.response import Microphone, Steering, beamform, steer, unrelated_power
+from ..microphone.response import Microphone
+from ..microphone.steering import Steering, beamform, steer, unrelated_power
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum
 from .weights import BinWeights

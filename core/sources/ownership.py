@@ -28,17 +28,18 @@ def _claim(share: np.float32) -> np.float32:
 
 
 @kernel
+def _own_part(share: np.float32, claims: np.float32) -> np.float32:
+    return _claim(share) / claims * min(_ONE, share / _CLEAR_SHARE)
+
+
+@kernel
 def _measure_level(track: Track, weights: BinWeights, claims: Bins) -> None:
     """The mean square of its beam's output, as far as each bin is its own, and how many bins that is spread over."""
-    reference, share, total = track.beam.reference, track.beam.share, np.float32(1e-30)
-    for f in range(_FIRST_LEVEL_BIN, weights.top_bin):
-        own = _claim(share[f]) / claims[f] * min(_ONE, share[f] / _CLEAR_SHARE)
-        total += own * (reference.re[f] * reference.re[f] + reference.im[f] * reference.im[f])
-    track.mean_square, squares = _PARSEVAL * float(total), np.float32(1e-30)
-    for f in range(_FIRST_LEVEL_BIN, weights.top_bin):
-        own = _claim(share[f]) / claims[f] * min(_ONE, share[f] / _CLEAR_SHARE)
-        squares += (own * (reference.re[f] * reference.re[f] + reference.im[f] * reference.im[f]) / total) ** 2
-    track.loud_bins = 1 / float(squares)
+    reference, share, total, squares = track.beam.reference, track.beam.share, 1e-30, 1e-60
+    for f in range(np.uint64(_FIRST_LEVEL_BIN), np.uint64(weights.top_bin)):
+        power = np.float64(_own_part(share[f], claims[f]) * (reference.re[f] ** 2 + reference.im[f] ** 2))
+        total, squares = total + float(power), squares + float(power * power)
+    track.mean_square, track.loud_bins = _PARSEVAL * total, total * total / squares
 
 
 @kernel
@@ -72,7 +73,7 @@ def share_out(roster: Roster, weights: BinWeights, norm: Bins, unexplained: Bins
         _take_bins(track, weights)
         if roster.count > 1:
             for f in range(BINS):
-                mine[f] *= _claim(share[f]) / claims[f] * min(_ONE, share[f] / _CLEAR_SHARE)
+                mine[f] *= _own_part(share[f], claims[f])
     for i in range(roster.count):
         _measure_level(roster.tracks[roster.slots[i]], weights, claims)
     for f in range(BINS):

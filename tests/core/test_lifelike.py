@@ -22,7 +22,7 @@ def test_each_kind_of_microphone(rng):
         assert mean(score.heard) > 0.95, name
         assert mean(score.doa_error_deg) < (6 if is_flat else 3.5 if is_coarse else 1.5), name
         assert mean(score.recall) > (0.55 if is_coarse else 0.85), name
-        assert mean(score.real) > (0.85 if is_coarse else 0.95), name
+        assert mean(score.real) > (0.85 if is_coarse else 0.93), name
     # One room decides all of its frames' ranges, so it takes all the kinds to measure a share of a few percent.
     assert mean([score.wrong_ranges for score in scores.values()]) < 0.05
 

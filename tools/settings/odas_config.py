@@ -16,7 +16,7 @@ _DEEPEST = 16
 
 
 class _Parser:
-    """Groups become dicts, lists and arrays become lists, numbers floats, and all else stays text."""
+    """Groups become dicts with lower-case keys, lists and arrays lists, and numbers floats. All else is text."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._text = path, read_text(path)
@@ -47,7 +47,7 @@ class _Parser:
         while self._token != closer:
             name = self._take(r"[A-Za-z*][-\w*]*", f"a name or {closer}" if closer else "a name")
             self._take("[=:]", "= or :")
-            settings[name] = self._value(depth)
+            settings[name.lower()] = self._value(depth)
             if self._token in (";", ","):
                 self._advance()
         return settings
@@ -105,12 +105,12 @@ def load_odas_array(path: Path) -> OpenArray:
             "give the whole .cfg file that odaslive takes"
         )
     capsules = tuple(_capsule(entry, f"{path}, microphone {i}") for i, entry in enumerate(microphones, 1))
-    numbers = list(range(1, len(capsules) + 1)) if numbers is None else numbers
+    numbers = list(range(1, len(capsules) + 1)) if "mapping" not in settings else numbers
     is_list = isinstance(numbers, list) and all(number in range(1, MAX_CHANNELS + 1) for number in numbers)
     if not is_list or not len(set(numbers)) == len(numbers) == len(capsules):
         raise InputError(
             f"{path}: mapping.map must name {len(capsules)} different channels from 1, one for each of mics"
         )
-    channels = _setting(settings, "raw", "nChannels")
+    channels = _setting(settings, "raw", "nchannels")
     device_channels = int(channels) if channels in range(1, MAX_CHANNELS + 1) else 0
     return OpenArray(str(path), capsules, tuple(int(number) - 1 for number in numbers), device_channels)

@@ -2,7 +2,8 @@ import numpy as np
 
 from gtvv.core.input.encoding import channel_orders
 from gtvv.core.microphone.learning import DirectSound, Learner, learn_gains
-from gtvv.core.microphone.response import Steering, refresh, steer
+from gtvv.core.microphone.response import refresh
+from gtvv.core.microphone.steering import Steering, steer
 from twins import CHANNELS, DOA, ORDER, microphone_of, put, to_bins
 
 

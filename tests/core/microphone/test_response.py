@@ -10,6 +10,7 @@ from gtvv.core.input.encoding import channel_orders
 from gtvv.core.input.rotation import orientation_matrix, rotated
 from gtvv.core.microphone import response
 from gtvv.core.microphone.presets import PRESETS
+from gtvv.core.microphone.steering import Steering, add_plane_wave, beamform, steer
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.records import Spectrum
 from gtvv.tools.lab.simulation.signals import synthetic_talker
@@ -20,10 +21,10 @@ HZ = np.arange(512) * RATE / 1024
 
 
 def plane_wave_of(microphone, direction):
-    steering, wave = response.Steering.new(), Spectrum.array(64)
+    steering, wave = Steering.new(), Spectrum.array(64)
     steering.direction[:] = direction
-    response.steer(microphone, steering)
-    response.add_plane_wave(microphone, steering, spectra_of(np.ones((1, 512), complex))[0], wave)
+    steer(microphone, steering)
+    add_plane_wave(microphone, steering, spectra_of(np.ones((1, 512), complex))[0], wave)
     return steering, joined(wave)[: microphone.channels]
 
 
@@ -54,7 +55,7 @@ def test_every_use_of_the_response_agrees(rng):
         microphone, spectra_of(y[microphone.harmonic_of[: microphone.rows], None] * np.ones(512, complex)), out
     )
     np.testing.assert_allclose(joined(out)[:16], wave, atol=1e-4)
-    response.beamform(microphone, steering, spectra_of(bins), out[0])
+    beamform(microphone, steering, spectra_of(bins), out[0])
     np.testing.assert_allclose(joined(out)[0], product / (abs(wave) ** 2).sum(axis=0), atol=1e-4)
     response.to_field(microphone, spectra_of(bins), microphone.rows, field)
     np.testing.assert_allclose(

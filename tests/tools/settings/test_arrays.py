@@ -73,7 +73,7 @@ def test_every_way_to_name_a_board_gives_the_same_talker(tmp_path):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_configuration_saved_on_windows_is_the_same(tmp_path, encoding):
-    array = load_array(written(tmp_path, "ODAS.CFG", ODAS.replace("\n", "\r\n"), encoding))
+    array = load_array(written(tmp_path, "ODAS.CFG", ODAS.replace("\n", "\r\n").title(), encoding))
     assert [capsule.position_m for capsule in array.capsules] == [capsule.position_m for capsule in BOARD.capsules]
     assert (array.columns, array.device_channels) == (BOARD.columns, 6)
 
@@ -98,6 +98,7 @@ def test_patterns_facings_and_a_rigid_baffle(tmp_path):
         ("a.cfg", ODAS.replace("2, 3, 4, 5", "2, 3, 3, 5"), "4 different channels"),
         ("a.cfg", ODAS.replace("-0.032, +0.000, +0.000", "-0.032, +0.000"), "microphone 1 has no position"),
         ("a.cfg", ODAS.replace("fS = ", "fS "), "line 3"),
+        ("a.cfg", ODAS.replace("map:", "mop:"), "mapping.map must name"),
         ("a.cfg", "a = " + "(" * 5000, "fewer brackets"),
         ("a.toml", TOML.replace("x_m = 0.032", "x_m = 32"), "capsule 3.*write x_mm"),
         ("a.toml", TOML.replace("y_mm = 32", "y_mm = -32"), "capsules 2 and 4"),
