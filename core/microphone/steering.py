@@ -26,7 +26,7 @@ def steer(microphone: Microphone, steering: Steering) -> None:
     fill_harmonics(microphone.field_order, steering.direction, steering.harmonics)
     norm = steering.norm
     for f in range(BINS):
-        norm[f] = 1e-3 if microphone.term_count else microphone.norm[f]
+        norm[f] = 1e-5 if microphone.term_count else microphone.norm[f]
     if not microphone.term_count:
         return
     for c in range(microphone.channels):

@@ -14,7 +14,7 @@ from ..constants import BIN_HZ
 from ..numerics.bands import BAND_BINS, BANDS
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra
-from ..numerics.vectors import dot3
+from ..numerics.vectors import dot3, plus
 from .weights import BinWeights
 
 _ONE, _ZERO, _SILENT = np.float32(1), np.float32(0), np.float32(1e-26)
@@ -24,8 +24,11 @@ _FLOW_CHANCE = 1.2  # about four times the squared flow that a bin of diffuse no
 _LEAST_FLOW = 20.0  # squared bins, so that a lone bin has no direction
 _ALIKE_COSINE = 0.9  # bands whose flows agree this well are judged together
 _LEAST_SWING, _MOST_SWING = 0.4, 1.45  # of the velocity along the flow, over the flow; echoes move it this far from 1
+_MOST_SHEAR = 1.6  # the size of (YZ, XZ, XY) over that of the flow: at most 1 for a wave
 # Of velocity over pressure. N3D taken for AmbiX has 3, and is heard. Above a band that is shut out, less is enough.
 _CAPSULE_BALANCE, _CONTINUED_BALANCE, _RAMP = 4.5, 1.8, 0.25
+_CALM_BALANCE, _GUSTY_BALANCE = 6.0, 3.0  # of one bin
+_GUST_KEEP = 0.995  # a hop: gusts come seconds apart
 _BALANCE_PRIOR = 0.5  # so that a few stray bins condemn nothing
 _SPOILT_MARGIN = np.float32(25)
 _BAND_HZ = BIN_HZ * BAND_BINS
@@ -48,6 +51,8 @@ class Plausibility(Record):
     """A general array has W and differences in place of X, Y and Z, and only in the bass."""
 
     bands: Annotated[Sequence[_Band], BANDS]
+    balance: Bins  # of each bin of this frame
+    gustiness: float  # from 0 to 1: how far the bass has lately been shut out
     is_ambisonic: bool
     is_raw: bool  # then no wrong format is to be allowed for, and all channels are weighed
 
@@ -89,13 +94,18 @@ def _measure_flow(band: _Band) -> None:
 
 @kernel
 def _is_a_plane_wave(plausibility: Plausibility, band: _Band) -> bool:
+    """Unequal noise in a tetrahedron's capsules can give any swing, but always three times a wave's shear."""
     swing, square, own = 0.0, 1e-30, dot3(band.flow, band.flow)
+    flow = shear = (0.0, 0.0, 0.0)
     for i in range(_LOW_BANDS if plausibility.is_ambisonic else 0):
         other = plausibility.bands[i]
         its, product = dot3(other.flow, other.flow), dot3(band.flow, other.flow)
         if product > 0 and product**2 > _ALIKE_COSINE**2 * own * its:
             swing, square = swing + other.swing, square + its
-    return square < _LEAST_FLOW or _LEAST_SWING * square < swing < _MOST_SWING * square
+            flow = plus(flow, 1.0, other.flow)
+            shear = plus(shear, 1.0, (other.velocity[1, 2], other.velocity[0, 2], other.velocity[0, 1]))
+    is_sheared = dot3(shear, shear) > _MOST_SHEAR**2 * dot3(flow, flow)
+    return square < _LEAST_FLOW or (_LEAST_SWING * square < swing < _MOST_SWING * square and not is_sheared)
 
 
 @kernel
@@ -111,6 +121,7 @@ def _weigh_balance(plausibility: Plausibility, band: int, spectra: Spectra, weig
         pressure += scale * omni
         rest = (weights.power[f] - omni) / max(norm[f] - _ONE, _ONE) if plausibility.is_raw else first / np.float32(3)
         others += scale * rest
+        plausibility.balance[f] = rest / (omni + _SILENT)
     sums.pressure = _BALANCE_KEEP * sums.pressure + float(pressure)
     sums.others = _BALANCE_KEEP * sums.others + float(others)
 
@@ -134,6 +145,14 @@ def _scale_band(weights: BinWeights, band: int, gate: float, steady_gate: float,
 
 
 @kernel
+def _sift_gusts(plausibility: Plausibility, weights: BinWeights, bands: int) -> None:
+    """A voice can bring a windy band's balance within bounds. So each bin is judged too, strictly after a gust."""
+    most = np.float32(_CALM_BALANCE + plausibility.gustiness * (_GUSTY_BALANCE - _CALM_BALANCE))
+    for f in range(bands * BAND_BINS if plausibility.is_ambisonic else 0):
+        weights.onset[f] *= min(max(most - plausibility.balance[f], _ZERO), _ONE)
+
+
+@kernel
 def gate_bins(plausibility: Plausibility, spectra: Spectra, weights: BinWeights, norm: Bins) -> None:
     """Scale both weights by each band's balance, and `steady` by how surely it flows one way as a sound does.
 
@@ -151,3 +170,6 @@ def gate_bins(plausibility: Plausibility, spectra: Spectra, weights: BinWeights,
         gate = min(max((1 - _balance(plausibility, i, balanced) / most) / _RAMP, 0.0), 1.0) if is_judged else 1.0
         is_spoilt = band.gate > 0 and not _is_a_plane_wave(plausibility, band)
         _scale_band(weights, i, gate, 0.0 if is_spoilt else band.gate, is_spoilt)
+        if i == 0:
+            plausibility.gustiness = max(_GUST_KEEP * plausibility.gustiness, 1 - gate, 1e-9)
+    _sift_gusts(plausibility, weights, min(balanced, _LOW_BANDS))

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy import signal
+from scipy.ndimage import uniform_filter1d
 
 from gtvv.core import Analyzer, InputError
 from gtvv.core.microphone.presets import PRESETS
@@ -140,3 +141,12 @@ def test_each_sources_level_is_that_of_its_own_sound(rng, order):
     for place, level_db in (((60, 20), -20), ((-90, 0), -34)):
         levels_db = [s.level_db for frame in frames for s in frame.sources if off_by_deg(s, *place) < 10]
         assert np.mean(levels_db) == pytest.approx(level_db, abs=1)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_steady_wind_of_unequal_strength_is_no_source(seed):
+    rng, ambeo = np.random.default_rng(seed), PRESETS["ambeo"].encoding(1)
+    gusts = wind(6 * RATE, 4, rng)
+    steady = gusts / np.sqrt(uniform_filter1d(gusts**2, RATE // 4, axis=0)) * rng.permutation([1, 0.8, 0.55, 0.1])
+    frames = Analyzer(1, RATE, encoding=ambeo).process(0.05 * steady + 3e-4 * rng.standard_normal(steady.shape))
+    assert not any(frame.sources for frame in frames)
