@@ -21,6 +21,7 @@ _LOADING = 0.01  # of the power, so that sound in the open has a shape too
 _FITS, _CLEARLY_BETTER, _FITS_NOTHING = 10.0, 3.0, 16.0  # costs
 _LEAST_DIRECT = 0.15  # the plane wave's share of the power, without which unrelated channels would pass for N3D
 _OMNIS_ALIKE, _CARDIOIDS_ALIKE = 0.8, 0.3  # correlations; diffuse sound gives a tetrahedron's capsules 0.67
+_CARDIOIDS_SPREAD, _LEAST_ALIKE = 2.9, 0.2  # of their powers, where AmbiX has at least 3; and of any two, in the treble
 _UNEQUAL_DB = 3.3  # of one capsule against the rest, in decaying sound, which is nearly diffuse
 _WIND_BALANCE = 2.8  # between the 1 of sound and the 9 of what arises in a capsule
 _UNTILT = 0.25
@@ -69,6 +70,12 @@ def _correlations(covariance: np.ndarray) -> np.ndarray:
     return covariance / np.sqrt(np.outer(covariance.diagonal(), covariance.diagonal()) + 1e-60)
 
 
+def _are_cardioids(decays: np.ndarray) -> bool:
+    """Four of them hear much the same of a decay, where the channels of B-format have nothing in common."""
+    powers = decays.diagonal()
+    return powers.max() < _CARDIOIDS_SPREAD * powers.min() and _correlations(decays).min() > _LEAST_ALIKE
+
+
 def _fit(matrices: np.ndarray, *covariances: np.ndarray) -> _Fit:
     """The mean over `covariances`, for each of the (readings, 4, 4) `matrices`."""
     seen = matrices @ np.array(covariances)[:, None] @ matrices.transpose(0, 2, 1)
@@ -105,13 +112,14 @@ class Readings:
         if self._is_raw and self._has_four and (finding := self._wrong_capsule(heard.onsets, decays, fit.cost[0])):
             return finding
         costs = np.where(fit.direct > _LEAST_DIRECT, fit.cost, np.inf)
-        are_cardioids = self._has_four and self._are_cardioids(decays)
+        are_cardioids = self._has_four and _are_cardioids(self._to_input @ decays @ self._to_input.T)
         if are_cardioids and self._is_raw:
             return None
-        if are_cardioids and fit.cost[-1] < fit.cost[0] + 1:
+        # Right AmbiX never has four equal channels, but dry N3D or FuMa from the front, left and above can.
+        if are_cardioids and fit.cost[-1] < (_FITS_NOTHING if self._name == "AmbiX" else fit.cost[0] + 1):
             costs[-1] = -2 * _CLEARLY_BETTER
         fitting = [i for i in costs.argsort() if costs[i] < min(_FITS, fit.cost[0] - _CLEARLY_BETTER)]
-        if (not fitting and fit.balance[0] < _FITS_NOTHING) or self._is_wind(heard):
+        if (not fitting and fit.balance[0] < _FITS_NOTHING) or (not are_cardioids and self._is_wind(heard)):
             return None
         opening = f"the input does not fit {self._name}, so directions may be wrong"
         if self._are_spaced_omnis(heard.bass):
@@ -140,23 +148,20 @@ class Readings:
         gain = -1.0 if is_inverted else 10 ** (levels_db[worst] / 20)
         mended = self._own / np.where(np.arange(4) == worst, gain, 1) @ self._to_input
         cost = _fit(np.array([mended, *self._matrices[1:]]), onsets, decays).cost
-        if (is_inverted or abs(levels_db[worst]) > _UNEQUAL_DB) and cost[0] < min(
-            own_cost + _CLEARLY_BETTER, *cost[1:] + _CLEARLY_BETTER
-        ):
+        signs = np.where(np.arange(4) == worst, -1, 1)
+        is_plain = is_inverted and _are_cardioids(capsules * np.outer(signs, signs))
+        most_cost = _FITS_NOTHING if is_plain else min(own_cost, *cost[1:]) + _CLEARLY_BETTER
+        if (is_inverted or abs(levels_db[worst]) > _UNEQUAL_DB) and cost[0] < most_cost:
             return Finding("capsule", f"{worst} {is_inverted}", capsule_fault(worst, gain))
         return None
 
     def _is_wind(self, heard: Covariances) -> bool:
         """A wrong format is wrong at every frequency, and wind is unrelated from one capsule to the next."""
-        bass, treble = ((np.trace(part) / (part[0, 0] + 1e-60) - 1) / 3 for part in (heard.bass, heard.treble))
+        parts = (heard.bass, heard.treble, heard.onsets)
+        bass, treble, whole = ((np.trace(part) / (part[0, 0] + 1e-60) - 1) / 3 for part in parts)
         capsules = _correlations(self._to_capsules @ heard.bass @ self._to_capsules.T)
         are_unrelated = not self._has_four or np.median(abs(capsules[np.triu_indices(4, 1)])) < _CARDIOIDS_ALIKE
-        return bool(bass > _WIND_BALANCE * max(treble, 1) or (bass > _WIND_BALANCE**1.5 and are_unrelated))
-
-    def _are_cardioids(self, decays: np.ndarray) -> bool:
-        """Four of them hear much the same of a decay, where the channels of B-format have nothing in common."""
-        raw = self._to_input @ decays @ self._to_input.T
-        return raw.diagonal().max() < 2.5 * raw.diagonal().min() and _correlations(raw).min() > _CARDIOIDS_ALIKE
+        return bool(bass > _WIND_BALANCE * max(treble, 1) or (min(bass, whole) > _WIND_BALANCE**1.5 and are_unrelated))
 
     def _are_spaced_omnis(self, bass: np.ndarray) -> bool:
         raw = self._to_input @ bass @ self._to_input.T

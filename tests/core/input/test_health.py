@@ -99,7 +99,7 @@ def test_a_wrong_capsule_is_named_by_its_number(name, gain, words):
 
 def test_channels_that_are_no_b_format():
     assert "spaced omnis are: name the array with --array" in warnings_of(raw("respeaker-usb"))["normalisation"]
-    unrelated = np.column_stack([plane_wave(1, seconds=4, seed=seed)[:, 0] for seed in range(4)])
+    unrelated = np.column_stack([plane_wave(1, seconds=8, seed=seed)[:, 0] for seed in range(4)])
     assert "no B-format at all" in warnings_of(unrelated / unrelated.std(axis=0) / 20)["normalisation"]
     (said,) = warnings_of(np.tile(unrelated[:, :1], 4)).values()
     assert "channels 1, 2, 3, 4 are identical" in said
