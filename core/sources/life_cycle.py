@@ -28,6 +28,8 @@ _SOUNDING_HOPS = 28  # longer than a gap between syllables
 _ALIVE_MARGIN = 0.7  # under the 1 that a birth needs, so that a faint source does not flicker
 _BIRTH_DOMINANCE_BINS, _ALIVE_DOMINANCE_BINS, _SUCCESSOR_DOMINANCE_BINS = 1.0, 0.5, 0.3
 _TRIAL_HOPS, _TRIAL_BINS = 8, 15.0  # what a newcomer must gather before it can be cleared of being an echo
+_TRIAL_BANDWIDTH_BINS, _MOST_NARROWNESS = 30.0, 3.0
+_LEAD_KEEP = 0.99  # a hop
 _PASSING_SHARE = 0.3  # of the resolution: two sources that are both sounding can pass each other this close
 _FAINT_LEAD, _NO_LEAD = 0.02, 0.05  # leads that chance gives
 _ADMITTED_MISFIT, _KEPT_MISFIT, _TONE_BINS = 0.22, 0.35, 12.0
@@ -83,8 +85,10 @@ def _could_be_back(roster: Roster, track: Track, candidate: Beam) -> bool:
 
 @kernel
 def _has_passed_trial(roster: Roster, track: Track, is_alone: bool) -> bool:
+    """The few partials of one vowel cannot show that it repeats another track, so a narrow sound must last longer."""
     life = track.life
-    has_gathered = life.age_hops > _TRIAL_HOPS and track.gtvv.mass > _caution(roster) * _TRIAL_BINS
+    narrowness = min(max(_TRIAL_BANDWIDTH_BINS / track.gtvv.bandwidth_bins, 1.0), _MOST_NARROWNESS)
+    has_gathered = life.age_hops > _TRIAL_HOPS and track.gtvv.mass > _caution(roster) * narrowness * _TRIAL_BINS
     return life.id > 0 or (life.age_hops > 0 and is_alone) or has_gathered
 
 
@@ -123,6 +127,8 @@ def _repeats_another(roster: Roster, rank: int, precedence: Precedence) -> bool:
         ahead, behind = pair_of(precedence, slot, other).lead, pair_of(precedence, other, slot).lead
         if roster.tracks[other].life.quiet_hops < life.quiet_hops + _SOUNDING_HOPS and ahead >= behind:
             lead = max(lead, ahead)
+    if not life.id:  # a lead comes and goes with the speech, and an echo must not slip in between
+        lead = life.lead = max(lead, _LEAD_KEEP * life.lead)
     clear_lead = 0.06 + 0.06 / roster.order if life.is_reported else _NO_LEAD  # wide beams make leads noisier
     return lead > clear_lead or (lead > _FAINT_LEAD and _stands_on_a_loud_echo(roster, rank))
 

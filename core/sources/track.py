@@ -40,6 +40,7 @@ class Life(Record):
     steady_bins: float
     is_steady: bool
     repeats_another: bool
+    lead: float  # the clearest of late by which another track was ahead of it
     is_reported: bool
     prominence: float
     confidence: float
