@@ -14,7 +14,6 @@ from .sources.roster import Roster, ranked
 from .sources.track import Track
 
 _LEAST_LEVEL_DB = -140.0
-_LEAST_RANGE_TRUST = 0.85
 
 _angles_deg = kernel(to_azimuth_elevation)
 
@@ -66,7 +65,7 @@ def _add_source(report: Report, track: Track) -> None:
     row.id, row.confidence = track.life.id, round(track.life.confidence, 3)
     row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
     row.uncertainty_deg = round(max(math.degrees(track.uncertainty_rad), 0.01), 2)
-    row.distance_m = round(track.range.distance_m, 3) if track.range.trust > _LEAST_RANGE_TRUST else 0.0
+    row.distance_m = round(track.range.distance_m, 3) if track.range.is_sure else 0.0
     row.level_db = round(max(10 * math.log10(track.mean_square + 1e-30), _LEAST_LEVEL_DB), 1)
     row.reflection_count = track.echoes.shown_count
     for i in range(row.reflection_count):

@@ -21,6 +21,7 @@ _LEAST_CONFIDENCE = 0.1
 _NEAREST_M, _FARTHEST_M = 0.2, 30.0
 _SMOOTHING = 0.1  # of `trust`, a hop
 _LEVEL_COSINE = math.cos(math.radians(3))
+_SURE, _SURE_WITH_HEIGHT = 0.96, 0.82  # without the height, only directions vouch for a range, and they err together
 _SAME_RANGE = 0.15  # relative
 
 
@@ -30,6 +31,7 @@ class Range(Record):
     distance_m: float  # 0 if unknown
     error: float  # relative, and infinite if unknown
     trust: float  # the probability that it is within 25%
+    is_sure: bool  # enough to be reported
 
 
 class Features(Record):
@@ -221,10 +223,11 @@ def estimate_range(ranger: Ranger, echoes: Echoes, result: Range) -> None:
             winner, best_support = i, support
             result.distance_m, result.error = math.exp(total / precision), support / precision
     if not result.distance_m:
-        result.trust = 0.0
+        result.trust, result.is_sure = 0.0, False
         return
     _refine_by_corners(ranger, echoes, result)
     _describe(ranger, echoes, count, ranger.votes[winner], result)
     trust = 1 / (1 + math.exp(-evaluate(ranger.network, ranger.features)))  # type: ignore[arg-type]
     is_same = abs(result.distance_m - before_m) < _SAME_RANGE * before_m
     result.trust += (_SMOOTHING if is_same else 1.0) * (trust - result.trust)
+    result.is_sure = result.trust > (_SURE_WITH_HEIGHT if ranger.mic_height_m else _SURE)

@@ -13,6 +13,7 @@ from ..numerics.vectors import length
 from .track import Track
 
 RADIUS_68 = 1.51  # in standard deviations along one axis
+_UNSEEN_ROOMS = 1.15  # the fit alone covers too few of the errors in rooms that it did not see
 _TONE_BINS, _EXACT_MISFIT = 4.0, 0.004
 _TONE_RAD = math.radians(60)
 _CLOSE_SAMPLES = 32.0  # echoes this early are hard to part from the direct sound
@@ -81,6 +82,8 @@ def uncertainty_rad(track: Track, microphone: Microphone, doubter: Doubter) -> f
     """The angle that holds the true direction 68% of the time. A jump, which no fit has seen, shows in the motion."""
     describe(track, microphone, doubter.features[0])
     fitted_rad = math.radians(math.exp(evaluate(doubter.network, doubter.features)))  # type: ignore[arg-type]
-    fitted_rad = math.hypot(fitted_rad, least_error_rad(microphone.flat_side, track.beam.steering.direction))
+    fitted_rad = math.hypot(
+        _UNSEEN_ROOMS * fitted_rad, least_error_rad(microphone.flat_side, track.beam.steering.direction)
+    )
     fitted_rad = max(fitted_rad, _TONE_RAD if _is_a_tone_in_a_room(track) else 0.0)
     return min(max(fitted_rad, RADIUS_68 * math.sqrt(track.motion.added_variance)), math.pi)
