@@ -99,6 +99,8 @@ def test_a_capture_process_is_replaced_and_never_outlives_the_service(receiver):
             os.kill(faulty := capture_pid(child), fault)
             eventually(lambda pid=faulty: has_ended(pid))
             receiver.until("/gtvv/status", lambda arguments: arguments[0] == "running")
+        receiver.packets()
+        hears(receiver, 60)  # so the newest capture process is past its start
         os.kill(last := capture_pid(child), signal.SIGSTOP)
         child.kill()
         eventually(lambda: has_ended(last))
