@@ -27,6 +27,7 @@ class Source:
     distance_m: float | None
     reflections: tuple[Reflection, ...]
     level_db: float | None = None
+    channel: int | None = None
 
 
 @dataclass(frozen=True)

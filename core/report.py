@@ -35,6 +35,7 @@ class _SourceRow(Record):
     uncertainty_deg: float
     distance_m: float  # 0 if unknown
     level_db: float
+    channel: int
     reflection_count: int
 
 
@@ -67,7 +68,7 @@ def _add_source(report: Report, track: Track) -> None:
     row.uncertainty_deg = round(max(math.degrees(track.uncertainty_rad), 0.01), 2)
     row.distance_m = round(track.range.distance_m, 3) if track.range.is_sure else 0.0
     row.level_db = round(max(10 * math.log10(track.mean_square + 1e-30), _LEAST_LEVEL_DB), 1)
-    row.reflection_count = track.echoes.shown_count
+    row.channel, row.reflection_count = track.life.channel, track.echoes.shown_count
     for i in range(row.reflection_count):
         atom, echo = track.echoes.atoms[track.echoes.shown[i]], report.reflections[report.reflection_count + i]
         towards = atom.whole_direction
@@ -125,8 +126,8 @@ class ReportReader:
             walls = (Wall(i, tuple(normal.tolist()), *rest) for i, normal, *rest in self._walls[:wall_count].tolist())
             self.walls, self._wall_observations = tuple(sorted(walls, key=lambda wall: wall.distance_m)), observations
         reflections, sources, start = _reflections(self._reflections[:reflection_count].tolist()), [], 0
-        for *fields, distance_m, level_db, count in self._sources[:source_count].tolist():
-            sources.append(Source(*fields, distance_m or None, reflections[start : start + count], level_db))  # type: ignore[call-arg]
+        for *fields, distance_m, level_db, channel, count in self._sources[:source_count].tolist():
+            sources.append(Source(*fields, distance_m or None, reflections[start : start + count], level_db, channel))  # type: ignore[call-arg]
             start += count
         return tuple(sources)
 

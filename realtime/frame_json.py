@@ -9,8 +9,8 @@ from gtvv.core import Frame, Reflection, Source, Wall
 
 _MOST_ITEMS = 64
 _LARGEST = 1e15
-_COUNTERS = ("frame", "id")
-_OPTIONAL = ("uncertainty_deg", "distance_m", "level_db")
+_COUNTERS = ("frame", "id", "channel")
+_OPTIONAL = ("uncertainty_deg", "distance_m", "level_db", "channel")
 _CHILDREN = {"sources": Source, "reflections": Reflection, "walls": Wall}
 
 

@@ -1,14 +1,20 @@
 """The methods `paper`, `htdvv` and `tramp`, as in section 5 of the paper."""
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.integrate import lebedev_rule
 
 from ..constants import BIN_HZ, BINS, RATE_HZ
 from ..estimator import Setting
 from ..frames import Reflection, Source, Wall
+from ..microphone import response
+from ..microphone.response import Microphone
 from ..numerics.directions import angle_between_deg, from_azimuth_elevation, to_azimuth_elevation
 from ..numerics.harmonics import n3d_harmonics
-from ..numerics.records import Spectra
+from ..numerics.records import Bins, Spectra
+from ..stems.cues import Cues, cue_sources
 from .presence import has_net_intensity
 from .regression import VelocityVector
 from .somp import Pick, Somp
@@ -28,7 +34,8 @@ class PublishedMethod:
         grid = lebedev_rule(_LEBEDEV_770)[0].T
         harmonics = n3d_harmonics(grid, setting.order)
         atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]
-        self._usable_bins = min(BINS, round(min(setting.top_hz, setting.encoding.top_hz) / BIN_HZ))
+        self._order, self.top_hz = setting.order, min(setting.top_hz, setting.encoding.top_hz)
+        self._usable_bins = min(BINS, round(self.top_hz / BIN_HZ))
         self._angles = [to_azimuth_elevation(*direction) for direction in grid.tolist()]
         self._is_ignored = np.zeros(len(grid), bool)
         for azimuth_deg, elevation_deg, radius_deg in setting.ignore:
@@ -47,6 +54,17 @@ class PublishedMethod:
         self._beam = self._omni
         self.last_id = setting.last_id
         self._sources: tuple[Source, ...] = ()
+
+    @functools.cached_property
+    def microphone(self) -> Sequence[Microphone]:
+        """An ideal one."""
+        boxed: Sequence[Microphone] = Microphone.array(1)
+        response.set_up(boxed[0], self._order)
+        return boxed
+
+    def cue(self, cues: Cues, omni_phase_rad: Bins) -> None:
+        """See Estimator."""
+        cue_sources(self._sources, cues)
 
     def update(self, spectra: Spectra, pursue: bool) -> tuple[Source, ...]:
         """Take in a hop and return its source, if one is heard."""
@@ -110,4 +128,4 @@ class PublishedMethod:
         )
         self.last_id += not self._sources
         confidence = round(min(direct.fit, 1.0), 3)
-        return (Source(self.last_id, *self._angles[direct.atom], confidence, None, None, reflections),)
+        return (Source(self.last_id, *self._angles[direct.atom], confidence, None, None, reflections, channel=1),)

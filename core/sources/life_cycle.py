@@ -15,6 +15,7 @@ from ..constants import HOP_S
 from ..numerics.jit import kernel
 from ..numerics.vectors import angle_rad, length
 from .beam import Beam
+from .channels import give_channels
 from .finder import Finder, start_afresh
 from .precedence import Precedence, forget_slot, pair_of
 from .roster import MERGE_SHARE, Roster, engage, move, ranked, release
@@ -25,6 +26,7 @@ _HOLD_HOPS = round(1.38 / HOP_S)  # after the last onset: longer than a pause be
 _STEADY_HOLD_HOPS = _HOLD_HOPS // 2  # steady evidence is slower to fade
 _RESUME_HOPS = round(2.0 / HOP_S)  # a source that returns this soon, to where it could have got, is the same one
 _SOUNDING_HOPS = 28  # longer than a gap between syllables
+_ECHO_TAIL_HOPS = 8  # an echo outlasts its source by no more than its delay and a window
 _ALIVE_MARGIN = 0.7  # under the 1 that a birth needs, so that a faint source does not flicker
 _BIRTH_DOMINANCE_BINS, _ALIVE_DOMINANCE_BINS, _SUCCESSOR_DOMINANCE_BINS = 1.0, 0.5, 0.3
 _TRIAL_HOPS, _TRIAL_BINS = 8, 15.0  # what a newcomer must gather before it can be cleared of being an echo
@@ -122,10 +124,11 @@ def _stands_on_a_loud_echo(roster: Roster, rank: int) -> bool:
 @kernel
 def _repeats_another(roster: Roster, rank: int, precedence: Precedence) -> bool:
     slot, life, lead = roster.ranking[rank], ranked(roster, rank).life, 0.0
+    tail_hops = _ECHO_TAIL_HOPS if life.is_reported else _SOUNDING_HOPS  # a newcomer gets no benefit of the doubt
     for i in range(roster.count):
         other = roster.ranking[i]
         ahead, behind = pair_of(precedence, slot, other).lead, pair_of(precedence, other, slot).lead
-        if roster.tracks[other].life.quiet_hops < life.quiet_hops + _SOUNDING_HOPS and ahead >= behind:
+        if roster.tracks[other].life.quiet_hops < life.quiet_hops + tail_hops and ahead >= behind:
             lead = max(lead, ahead)
     if not life.id:  # a lead comes and goes with the speech, and an echo must not slip in between
         lead = life.lead = max(lead, _LEAD_KEEP * life.lead)
@@ -198,9 +201,9 @@ def _admit(roster: Roster, finder: Finder, precedence: Precedence) -> None:
     if is_back and is_still(track):
         take_evidence(track, finder.candidate, roster.order)
     else:
-        ids = (track.life.id, track.echoes.last_id) if is_back else (0, 0)
+        ids = (track.life.id, track.life.channel, track.echoes.last_id) if is_back else (0, 0, 0)
         start(track, finder.candidate, roster.order, roster.channels)
-        track.life.id, track.echoes.last_id = ids
+        track.life.id, track.life.channel, track.echoes.last_id = ids
     forget_slot(precedence, roster.ranking[rank])
     start_afresh(finder)
     engage(roster, rank)
@@ -240,8 +243,7 @@ def _set_states(roster: Roster) -> None:
             is_wanted and _could_be_sound(roster, track) and life.state in (State.SOUNDING.value, State.PAUSED.value)
         )
         places -= life.is_reported
-        if life.is_reported and not life.id:
-            life.id = roster.last_id = roster.last_id + 1
+    give_channels(roster)
     _sort(roster, 1.0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..constants import MAX_SOURCES
 from ..numerics.jit import kernel
-from ..numerics.records import Bins, Record
+from ..numerics.records import Bins, Record, Vector
 from .track import State, Track
 from .zones import Zones
 
@@ -18,6 +18,13 @@ _RESOLUTION_DEG = 120  # over the order plus one
 MERGE_SHARE = 0.6  # of the resolution: closer directions are the same source
 
 Slots = Annotated[np.ndarray, "i8", MAX_TRACKS]
+
+
+class Seat(Record):
+    """One channel."""
+
+    holder: int  # the id of the source that is reported on it, or 0
+    direction: Vector  # of the last one that was
 
 
 class Roster(Record):
@@ -33,6 +40,7 @@ class Roster(Record):
     max_sources: int
     resolution_rad: float  # a new source cannot be found closer than this to a known one
     last_id: int
+    seats: Annotated[Sequence[Seat], MAX_SOURCES]
     hop: int
     # Whether sources must fit the microphone's known response. Four capsules would fit nearly anything, and a board is
     # too unlike its model, and too often spoken into from close by, for a talker to be held to that.

@@ -33,6 +33,7 @@ class Life(Record):
 
     state: int
     id: int  # 0 until it is first reported
+    channel: int  # from 1, if it has an id
     age_hops: int
     quiet_hops: int
     resumable_until_hop: int

@@ -11,7 +11,7 @@ from gtvv.core.numerics.directions import from_azimuth_elevation
 from ..address import Address
 from ..faults import Fault
 from .base import Sink
-from .slots import assign
+from .slots import assign_sources
 
 _QUEUED_FRAMES = 16
 _RETRY_S = 1.0
@@ -22,7 +22,7 @@ _EMPTY = {"id": 0, "tag": "", "x": 0.0, "y": 0.0, "z": 0.0, "activity": 0.0}
 def odas_text(time_stamp: int, frame: Frame, slots: list[int | None]) -> str:
     """odas_web splits the stream at a brace, newline and brace, so the layout must span lines."""
     sources = {source.id: source for source in frame.sources}
-    assign(slots, list(sources))
+    assign_sources(slots, frame.sources)
     entries = []
     for identity in slots:
         entry = _EMPTY

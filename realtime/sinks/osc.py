@@ -39,6 +39,8 @@ class OscSink(Sink):
             messages.append(message("/gtvv/doa", "iffff", source_id, *doa))
             if source.level_db is not None:
                 messages.append(message("/gtvv/level", "if", source_id, source.level_db))
+            if source.channel is not None:
+                messages.append(message("/gtvv/channel", "ii", source_id, source.channel % _INT32_LIMIT))
             messages += [
                 _reflection(
                     source_id, e.id % _INT32_LIMIT, e.azimuth_deg, e.elevation_deg, e.delay_ms, e.gain, e.confidence

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gtvv.core import Frame
+from gtvv.core import Frame, Source
 from gtvv.core.constants import SPEED_OF_SOUND_M_S
 
 
@@ -39,18 +39,31 @@ def assign(slots: list[int | None], ids: Sequence[int]) -> None:
             slots[slots.index(None)] = identity
 
 
+def assign_sources(slots: list[int | None], sources: Sequence[Source], first_channel: int | None = None) -> None:
+    """A source has the slot of its channel. One with no such slot borrows a free one, without a `first_channel`."""
+    ids = [source.id for source in sources]
+    slots[:] = [identity if identity in ids else None for identity in slots]
+    for source in sources:
+        own = (source.channel or 0) - (first_channel or 1)
+        if 0 <= own < len(slots) and source.id not in slots and (first_channel or slots[own] is None):
+            slots[own] = source.id
+    if not (first_channel and all(source.channel for source in sources)):
+        assign(slots, ids)
+
+
 class Slots:
     """The sources' slots come first, and then a run of `reflections` for each of them."""
 
-    def __init__(self, sources: int, reflections: int) -> None:
+    def __init__(self, sources: int, reflections: int, first_channel: int | None = None) -> None:
         self.count = sources * (1 + reflections)
+        self._first_channel = first_channel
         self._sources: list[int | None] = [None] * sources
         self._reflections: list[list[int | None]] = [[None] * reflections for _ in range(sources)]
 
     def place(self, frame: Frame) -> list[Placement | None]:
         """What each slot shows in this frame."""
         before, by_id = list(self._sources), {source.id: source for source in frame.sources}
-        assign(self._sources, list(by_id))
+        assign_sources(self._sources, frame.sources, self._first_channel)
         direct: list[Placement | None] = []
         reflected: list[Placement | None] = []
         for identity, previous, slots in zip(self._sources, before, self._reflections, strict=True):

@@ -17,7 +17,13 @@ from .profiles import PROFILES, Profile
 from .slots import Slots
 
 _OBJECT_RATE_HZ = 50.0
-_LIMITS = {"rate": (0.1, 1000), "first": (0, 9999), "sources": (1, MAX_SOURCES), "reflections": (0, 16)}
+_LIMITS = {
+    "rate": (0.1, 1000),
+    "first": (0, 9999),
+    "sources": (1, MAX_SOURCES),
+    "reflections": (0, 16),
+    "channel": (1, MAX_SOURCES),
+}
 _SCHEMES = ("gtvv", *PROFILES, *SHIPPED, "map")
 
 
@@ -29,9 +35,10 @@ class Target:
     address: Address
     profile: Profile | None
     settings: dict[str, float]
+    mapping_path: Path | None = None
 
-    def open(self, name: str | None, max_sources: int) -> Sink:
-        """Start sending to it."""
+    def open(self, name: str | None, max_sources: int, has_stems: bool = False) -> Sink:
+        """Start sending to it. With stems, an object only ever shows the source on its own channel."""
         if not (profile := self.profile):
             return OscSink(self.address, name, self.settings.get("rate"))
         first, reflections = (
@@ -45,9 +52,8 @@ class Target:
             raise InputError(
                 f"{self.text} does not fit the receiver's slots, {span}: change first, sources or reflections"
             )
-        return ObjectSink(
-            self.address, profile, Slots(sources, reflections), first, self.settings.get("rate", _OBJECT_RATE_HZ)
-        )
+        slots = Slots(sources, reflections, int(self.settings.get("channel", has_stems)) or None)
+        return ObjectSink(self.address, profile, slots, first, self.settings.get("rate", _OBJECT_RATE_HZ))
 
 
 def parse_target(text: str) -> Target | None:
@@ -60,16 +66,17 @@ def parse_target(text: str) -> Target | None:
         raise InputError(f"there is no profile {scheme!r}: use one of {', '.join(_SCHEMES)}")
     pairs = dict(pair.partition("=")[::2] for pair in query.split("&") if pair)
     check_keys(pairs, ("rate",) if scheme == "gtvv" else (*_LIMITS, *["file"] * (scheme == "map")), text)
-    profile = PROFILES.get(scheme)
+    profile, mapping_path = PROFILES.get(scheme), None
     if scheme == "map":
         if not (file := pairs.pop("file", None)):
             raise InputError(f"{text!r} names no mapping: add ?file=PATH.toml")
         text = text.replace(f"file={file}", f"file={Path(file).absolute()}")
-        profile = load_mapping(Path(file))
+        profile = load_mapping(mapping_path := Path(file).absolute())
     elif scheme in SHIPPED:
         profile = load_mapping(SHIPPED[scheme])
     settings = {key: _setting(key, value) for key, value in pairs.items()}
-    return Target(text, parse_address(address.rstrip("/"), profile.port if profile else None), profile, settings)
+    receiver = parse_address(address.rstrip("/"), profile.port if profile else None)
+    return Target(text, receiver, profile, settings, mapping_path)
 
 
 def _setting(key: str, value: str) -> float:

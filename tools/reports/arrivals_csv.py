@@ -9,7 +9,7 @@ from gtvv.realtime.text import printable
 
 COLUMNS = (
     "file,frame,time_s,source_id,kind,reflection_id,azimuth_deg,elevation_deg,delay_ms,gain,confidence,"
-    "uncertainty_deg,distance_m,level_db"
+    "uncertainty_deg,distance_m,level_db,channel"
 )
 _UNKNOWN = (None,) * 3
 
@@ -23,8 +23,8 @@ def write_arrivals(file: TextIO, name: str, frames: Iterable[Frame]) -> None:
         for source in frame.sources:
             key = name, frame.frame, frame.time_s, source.id
             direct = source.azimuth_deg, source.elevation_deg, 0, 1, source.confidence
-            writer.writerow((*key, "direct", None, *direct, source.uncertainty_deg, source.distance_m, source.level_db))
-            writer.writerows(
-                (*key, "reflection", e.id, e.azimuth_deg, e.elevation_deg, e.delay_ms, e.gain, e.confidence, *_UNKNOWN)
-                for e in source.reflections
-            )
+            known = source.uncertainty_deg, source.distance_m, source.level_db
+            writer.writerow((*key, "direct", None, *direct, *known, source.channel))
+            for echo in source.reflections:
+                arrival = echo.azimuth_deg, echo.elevation_deg, echo.delay_ms, echo.gain, echo.confidence
+                writer.writerow((*key, "reflection", echo.id, *arrival, *_UNKNOWN, source.channel))
