@@ -42,7 +42,8 @@ class Analyzer:
 
     `order` is 1 to 7 and `sample_rate_hz` 8,000 to 192,000. The input is AmbiX unless an `encoding` says otherwise.
     `mic_height_m`, above the floor, helps the range. No source is reported from within an (azimuth, elevation,
-    radius) of `ignore`, in degrees. Raises InputError for settings outside their limits.
+    radius) of `ignore`, in degrees. `stems` allows `separate`. With `look_ahead` they come half a second later, and
+    hold each source's first syllable. Raises InputError for settings outside their limits.
     """
 
     def __init__(
@@ -55,6 +56,8 @@ class Analyzer:
         mic_height_m: float | None = None,
         encoding: Encoding | None = None,
         ignore: Sequence[Cone] = (),
+        stems: bool = False,
+        look_ahead: bool = False,
     ) -> None:
         if order not in range(1, MAX_ORDER + 1):
             raise InputError(f"order {order} is not supported: use a whole number from 1 to {MAX_ORDER}")
@@ -87,6 +90,15 @@ class Analyzer:
         self._health = InputHealth(encoding, self._stft.columns)
         self._order_peaks = np.zeros(self.order + 1)
         self._start(Setting(self.order, encoding, top_hz, int(max_sources), mic_height_m, ignore=checked(ignore)))
+        self._separator = None
+        if stems:
+            from .stems.separator import Separator
+
+            self._separator = Separator(
+                self._setting, self.sample_rate_hz, look_ahead, self._estimator, self._stft.levels
+            )
+        #: How late the stems are, or None without them.
+        self.stems_delay_samples = self._separator.delay_samples if self._separator else None
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -107,28 +119,57 @@ class Analyzer:
         The frames do not depend on how the input is cut into blocks. NaN and infinite samples count as zero,
         and channels beyond those of the order are ignored.
         """
-        samples, stft, frames = self._checked(block), self._stft, []
+        if self._separator:
+            return self.separate(block)[0]
+        samples, frames = self._checked(block), list[Frame]()
         while len(samples):
-            count = stft.missing
-            stft.feed(samples[:count])
+            count = self._stft.missing
+            self._feed(samples[:count], frames)
             samples = samples[count:]
-            if not stft.missing:
-                self._health.meter(*stft.hop_input(), stft.non_finite_samples)
-                if stft.advance():
-                    frames.append(self._frame())
         return frames
 
-    def skip(self, samples: int) -> None:
-        """Tell of a break in the input, of `samples` lost samples. No window will straddle it."""
+    def separate(self, block: ArrayLike) -> tuple[list[Frame], np.ndarray]:
+        """As `process`, and also return the stems: float32 (samples, `max_sources`), `stems_delay_samples` late.
+
+        A source is in the column `channel` - 1.
+        """
+        if not (separator := self._separator):
+            raise InputError("this Analyzer makes no stems: create it with stems=True")
+        samples, frames, at = self._checked(block), list[Frame](), 0
+        stems = np.empty((len(samples), separator.channels), np.float32)
+        while at < len(samples):
+            part = slice(at, at := at + min(self._stft.missing, separator.missing))
+            if self._feed(samples[part], frames):
+                separator.cue(self._estimator)
+            separator.feed(samples[part], stems[part])
+        return frames, stems
+
+    def skip(self, samples: int) -> np.ndarray | None:
+        """Tell of a break in the input, of `samples` lost samples. No window will straddle it.
+
+        With stems, returns their first samples in the break. The rest of it is silent.
+        """
         if samples < 0:
             raise InputError(f"cannot skip {samples} samples: give a count of 0 or more")
         self._stft.skip(samples)
         if samples > _LONG_GAP_S * self.sample_rate_hz:
             self._estimator.forget()
+        return self._separator.ring_out(samples) if self._separator else None
 
     def echogram(self) -> np.ndarray:
         """The size of the oldest source's GTVV against delay, a value for each 1/16 ms up to 32 ms."""
         return self._estimator.echogram()
+
+    def _feed(self, samples: np.ndarray, frames: list[Frame]) -> bool:
+        """Take in no more than a hop lacks, and say if that gave a frame."""
+        stft = self._stft
+        stft.feed(samples)
+        if stft.missing:
+            return False
+        self._health.meter(*stft.hop_input(), stft.non_finite_samples)
+        if is_whole := stft.advance():
+            frames.append(self._frame())
+        return is_whole
 
     def _frame(self) -> Frame:
         spectra, hops = self._stft.spectra, self._stft.hops

@@ -12,11 +12,12 @@ from .fitted import network
 from .frames import Source, Wall
 from .hop import Analysis, hop
 from .microphone import assembly, learning
-from .numerics.records import Spectra, wipe
+from .numerics.records import Bins, Spectra, wipe
 from .report import ReportReader
 from .room import ranging
 from .sources import finder, life_cycle, roster, uncertainty, weights, zones
 from .sources.track import Track
+from .stems.cues import Cues, cue_tracks
 
 
 class DefaultMethod:
@@ -26,12 +27,14 @@ class DefaultMethod:
         self._boxed = Analysis.array(1)
         self.analysis = analysis = cast(Analysis, self._boxed[0])
         self._reader = ReportReader(analysis.report)
+        self.microphone, self._roster = self._boxed["microphone"], self._boxed["roster"]
+        self._omni_phase_rad = analysis.learner.omni_phase_rad
         microphone = analysis.microphone
-        self._top_hz = min(
+        self.top_hz = min(
             assembly.set_up(microphone, analysis.tetrahedron, setting.order, setting.encoding), setting.top_hz
         )
-        weights.set_up(analysis.weights, self._top_hz)
-        finder.set_up(analysis.finder, microphone, self._top_hz)
+        weights.set_up(analysis.weights, self.top_hz)
+        finder.set_up(analysis.finder, microphone, self.top_hz)
         analysis.plausibility.is_ambisonic = setting.encoding.is_ambisonic
         analysis.plausibility.is_raw = setting.encoding.array is not None
         zones.set_up(analysis.roster.ignored, setting.ignore, microphone.flat_side)
@@ -69,10 +72,15 @@ class DefaultMethod:
         hop(self._boxed, spectra, pursue)
         return self._reader.read()
 
+    def cue(self, cues: Cues, omni_phase_rad: Bins) -> None:
+        """See Estimator."""
+        cue_tracks(self._roster, cues)
+        omni_phase_rad[:] = self._omni_phase_rad
+
     def forget(self) -> None:
         """Drop all sources. What is known of the microphone and the walls still holds."""
         life_cycle.end_all(self.analysis.roster, self.analysis.finder)
-        weights.set_up(self.analysis.weights, self._top_hz)
+        weights.set_up(self.analysis.weights, self.top_hz)
         for band in self.analysis.plausibility.bands:
             wipe(band)
 

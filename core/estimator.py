@@ -1,14 +1,19 @@
 """What the Analyzer asks of a method."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from .frames import Source, Wall
 from .input.encoding import Encoding
-from .numerics.records import Spectra
+from .numerics.records import Bins, Spectra
 from .sources.zones import Cone
+
+if TYPE_CHECKING:
+    from .microphone.response import Microphone
+    from .stems.cues import Cues
 
 
 @dataclass(frozen=True)
@@ -32,11 +37,22 @@ class Estimator(Protocol):
         """The highest id that a source has had, for an estimator that takes over from this one."""
 
     @property
+    def top_hz(self) -> float:
+        """The end of the band that it analyses."""
+
+    @property
+    def microphone(self) -> "Sequence[Microphone]":
+        """Its model of the microphone, in an array of one."""
+
+    @property
     def walls(self) -> tuple[Wall, ...]:
         """The reflecting planes found so far."""
 
     def update(self, spectra: Spectra, pursue: bool) -> tuple[Source, ...]:
         """Take in a hop. Without `pursue`, the reflections may be those of an earlier hop."""
+
+    def cue(self, cues: "Cues", omni_phase_rad: Bins) -> None:
+        """Describe the last hop's sources for the stems, and how far the omni channel was turned."""
 
     def forget(self) -> None:
         """Drop all sources, as after a long break in the signal."""

@@ -7,21 +7,17 @@ from .constants import BINS, RATE_HZ
 from .input.encoding import Encoding
 from .input.levelling import Level, level_capsules
 from .input.meters import ChannelMeters
-from .input.stft import Stft
 
 
-def warm_up(method: str) -> None:
+def warm_up(method: str, stems: bool = False) -> None:
     """Run a second of made-up sound through `method`. Kernels are the same for every order and rate."""
     rate_hz = 2 * RATE_HZ
     noise = np.random.default_rng(0).standard_normal(rate_hz) * (np.arange(rate_hz) % 4000 < 1500)
     front, left = np.array([[1, 0, 0, 3**0.5], [1, 3**0.5, 0, 0]])
     scene = np.outer(noise, front) + 0.5 * np.outer(np.roll(noise, 150), left)
-    analyzer = Analyzer(2, rate_hz, method, encoding=Encoding(np.eye(9, 4), np.ones((3, BINS), complex)))
+    analyzer = Analyzer(2, rate_hz, method, encoding=Encoding(np.eye(9, 4), np.ones((3, BINS), complex)), stems=stems)
     analyzer.process(scene)
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
     ChannelMeters(np.arange(4), np.ones(4, int), 2, np.arange(4)).add(np.zeros((4, BINS), np.float32), 0, BINS)
     level_capsules(np.zeros((4, BINS), np.float32), Level.array(4))
-    general = Stft(1, RATE_HZ, Encoding(np.eye(4), bin_matrices=np.ones((4, 4, BINS), complex)))
-    general.feed(np.zeros((general.missing, 4), np.float32))
-    general.advance()

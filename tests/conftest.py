@@ -17,7 +17,7 @@ settings.load_profile("quick")
 def compiled():
     """Fill the cache once, so that child processes start quickly."""
     for method in ("default", "paper"):
-        warm_up(method)
+        warm_up(method, stems=True)
 
 
 @pytest.fixture

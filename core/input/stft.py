@@ -1,15 +1,18 @@
 """From blocks of any length and rate to N3D spectra, one hop at a time."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from ..constants import BINS, HOP, RATE_HZ, WINDOW
+from ..constants import HOP, RATE_HZ, WINDOW
 from ..microphone.open_array import OpenArray
 from ..numerics import fourier
 from ..numerics.jit import kernel
-from ..numerics.records import Spectra, Spectrum, replace, wipe
-from ..numerics.spectra import add_filtered
-from .encoding import Encoding, channel_orders
+from ..numerics.records import Spectra, Spectrum
+from . import mixing
+from .encoding import Encoding
 from .levelling import Level, level_capsules
+from .mixing import Mixer, filter_bins
 from .resample import LANES, design_filter, input_needed, resample_hop
 
 _HOPS_A_WINDOW = WINDOW // HOP
@@ -20,7 +23,7 @@ _HAMMING = (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype
 
 
 @kernel
-def _gather(block: np.ndarray, columns: np.ndarray, buffer: np.ndarray, at: int) -> int:
+def gather(block: np.ndarray, columns: np.ndarray, buffer: np.ndarray, at: int) -> int:
     """Copy the wanted columns of `block` into the rows of `buffer`; return the count of non-finite samples."""
     non_finite = 0
     for row in range(len(columns)):
@@ -54,23 +57,8 @@ def _mix_and_window(inputs: np.ndarray, matrix: np.ndarray, hop: int, history: n
 
 
 @kernel
-def _apply_filters(filters: Spectra, spectra: Spectra) -> None:
-    for c in range(len(filters)):
-        line, gain = spectra[c], filters[c]
-        for f in range(BINS):
-            a, b = line.re[f], line.im[f]
-            line.re[f] = a * gain.re[f] - b * gain.im[f]
-            line.im[f] = a * gain.im[f] + b * gain.re[f]
-
-
-@kernel
-def _mix_bins(entries: np.ndarray, filters: Spectra, before: Spectra, spectra: Spectra) -> None:
-    """Multiply each bin by a sparse matrix, whose (row, column) `entries` have the values in `filters`."""
-    for c in range(len(before)):
-        replace(before[c], spectra[c])
-        wipe(spectra[c])
-    for i in range(len(entries)):
-        add_filtered(np.float32(1), np.float32(1), filters[i], before[entries[i, 1]], spectra[entries[i, 0]])
+def _filter(boxed: Sequence[Mixer], spectra: Spectra) -> None:
+    filter_bins(boxed[0], spectra)
 
 
 @kernel
@@ -101,19 +89,10 @@ class Stft:
         self._history = np.zeros((_HOPS_A_WINDOW, channels, HOP), np.float32)
         self._transform = fourier.Transform.new()
         self._windowed = self._transform.signals
-        self._filters = None
-        if encoding.radial_filters is not None:
-            by_channel = encoding.radial_filters[channel_orders(order)]
-            self._filters = Spectrum.array(channels)
-            self._filters["re"], self._filters["im"] = by_channel.real, by_channel.imag
+        self._mixer = Mixer.array(1)
+        mixing.set_up(self._mixer[0], order, encoding)
         has_omnis = isinstance(encoding.array, OpenArray) and encoding.array.is_all_omni
-        self._levels = Level.array(len(self.columns)) if has_omnis else None
-        self._entries = None
-        if encoding.bin_matrices is not None:
-            self._entries = np.argwhere(encoding.bin_matrices.any(axis=2)).copy()
-            values = encoding.bin_matrices[*self._entries.T]
-            self._filters, self._unmixed = Spectrum.array(len(values)), Spectrum.array(channels)
-            self._filters["re"], self._filters["im"] = values.real, values.imag
+        self.levels = Level.array(len(self.columns)) if has_omnis else None
         self._received = 0
         self._begin_hop(0)
         self._first_full_window = _HOPS_A_WINDOW
@@ -126,7 +105,7 @@ class Stft:
     def feed(self, block: np.ndarray) -> None:
         """Take at most `missing` float32 samples."""
         at = self._tail + self._received - self._hop_start
-        self.non_finite_samples += _gather(block, self.columns, self._buffer, at)
+        self.non_finite_samples += gather(block, self.columns, self._buffer, at)
         self._received += len(block)
 
     def hop_input(self) -> tuple[np.ndarray, int, int]:
@@ -141,14 +120,11 @@ class Stft:
             resample_hop(self._buffer, self._table, self._rate_hz, position, self._resampled)
             _keep_tail(self._buffer, self._hop_end - self._hop_start, self._tail)
             inputs = self._resampled
-        if self._levels is not None:
-            level_capsules(inputs, self._levels)
+        if self.levels is not None:
+            level_capsules(inputs, self.levels)
         _mix_and_window(inputs, self._matrix, self.hops, self._history, self._windowed)
         fourier.forward(self._transform, self._channels, self.spectra)
-        if self._entries is not None and self._filters is not None:
-            _mix_bins(self._entries, self._filters, self._unmixed, self.spectra)
-        elif self._filters is not None:
-            _apply_filters(self._filters, self.spectra)
+        _filter(self._mixer, self.spectra)
         self._begin_hop(self.hops + 1)
         return self.hops >= self._first_full_window
 

@@ -1,0 +1,100 @@
+"""A Hermitian matrix for each bin, stored as its lower triangle, with the bins innermost so that loops vectorise."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from ..constants import BINS
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Spectra, Spectrum, wipe
+
+MOST_ROWS = 25  # the cost grows with their square, so channels beyond order 4 count as unrelated
+_LOADING = np.float32(0.1)  # of the mean diagonal: it keeps a small error of direction from cancelling the source
+_ONE = np.float32(1)
+
+Triangle = Annotated[Sequence[Spectrum], MOST_ROWS * (MOST_ROWS + 1) // 2]
+
+
+@kernel
+def entries_before(row: int) -> int:
+    """Where `row` starts, which is also the size of a triangle of so many rows."""
+    return row * (row + 1) // 2
+
+
+@kernel
+def add_outer(covariance: Triangle, keep: np.float32, weight: Bins, spectra: Spectra, rows: int) -> None:
+    """covariance = keep covariance + weight b b^H."""
+    for i in range(rows):
+        a = spectra[i]
+        for j in range(i + 1):
+            b, entry = spectra[j], covariance[entries_before(i) + j]
+            for f in range(BINS):
+                real, imag = a.re[f] * b.re[f] + a.im[f] * b.im[f], a.im[f] * b.re[f] - a.re[f] * b.im[f]
+                entry.re[f], entry.im[f] = keep * entry.re[f] + weight[f] * real, keep * entry.im[f] + weight[f] * imag
+
+
+@kernel
+def add(total: Triangle, other: Triangle, rows: int) -> None:
+    """total += other."""
+    for k in range(entries_before(rows)):
+        entry, part = total[k], other[k]
+        for f in range(BINS):
+            entry.re[f], entry.im[f] = entry.re[f] + part.re[f], entry.im[f] + part.im[f]
+
+
+@kernel
+def clear(triangle: Triangle, rows: int) -> None:
+    """Touches no more memory than `rows` need."""
+    for k in range(entries_before(rows)):
+        wipe(triangle[k])
+
+
+@kernel
+def factorise(matrix: Triangle, rows: int, scale: Bins) -> None:
+    """Replace N by L, where L L^H is N over its mean diagonal, loaded. The diagonal holds its own reciprocal."""
+    for f in range(BINS):
+        scale[f] = 1e-3  # with nothing heard yet, the loading alone is left
+    for i in range(rows):
+        diagonal = matrix[entries_before(i) + i].re
+        for f in range(BINS):
+            scale[f] += diagonal[f]
+    for f in range(BINS):
+        scale[f] = np.float32(rows) / scale[f]
+    for i in range(rows):
+        for j in range(i + 1):
+            entry = matrix[entries_before(i) + j]
+            for f in range(BINS):
+                entry.re[f], entry.im[f] = scale[f] * entry.re[f], scale[f] * entry.im[f]
+            for k in range(j):
+                a, b = matrix[entries_before(i) + k], matrix[entries_before(j) + k]
+                for f in range(BINS):
+                    real, imag = a.re[f] * b.re[f] + a.im[f] * b.im[f], a.im[f] * b.re[f] - a.re[f] * b.im[f]
+                    entry.re[f], entry.im[f] = entry.re[f] - real, entry.im[f] - imag
+            pivot = matrix[entries_before(j) + j].re
+            if j < i:
+                for f in range(BINS):
+                    entry.re[f], entry.im[f] = pivot[f] * entry.re[f], pivot[f] * entry.im[f]
+            else:
+                for f in range(BINS):
+                    pivot[f] = _ONE / np.sqrt(max(pivot[f], np.float32(0)) + _LOADING)
+
+
+@kernel
+def whiten(factor: Triangle, rows: int, one: Spectra, other: Spectra) -> None:
+    """Multiply both by the inverse of L, in one pass over it."""
+    for i in range(rows):
+        u, v = one[i], other[i]
+        for j in range(i):
+            entry, a, b = factor[entries_before(i) + j], one[j], other[j]
+            for f in range(BINS):
+                real, imag, a_re, a_im = entry.re[f], entry.im[f], a.re[f], a.im[f]
+                u.re[f], u.im[f] = u.re[f] - real * a_re + imag * a_im, u.im[f] - real * a_im - imag * a_re
+            for f in range(BINS):
+                real, imag, b_re, b_im = entry.re[f], entry.im[f], b.re[f], b.im[f]
+                v.re[f], v.im[f] = v.re[f] - real * b_re + imag * b_im, v.im[f] - real * b_im - imag * b_re
+        pivot = factor[entries_before(i) + i].re
+        for f in range(BINS):
+            u.re[f], u.im[f] = pivot[f] * u.re[f], pivot[f] * u.im[f]
+        for f in range(BINS):
+            v.re[f], v.im[f] = pivot[f] * v.re[f], pivot[f] * v.im[f]

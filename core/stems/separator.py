@@ -1,0 +1,157 @@
+"""Blocks of input in, as many samples of stems out, a constant delay later."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+
+from ..constants import BIN_HZ, BINS, MAX_CHANNELS
+from ..estimator import Estimator, Setting
+from ..input import mixing
+from ..input.levelling import Level
+from ..input.mixing import Mixer, filter_bins
+from ..input.stft import gather
+from ..microphone.learning import turn
+from ..microphone.response import Microphone
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Record, Spectra, Spectrum, wipe
+from ..numerics.spectra import sum_powers
+from . import overlap, treble
+from .cues import LOOK_AHEAD_HOPS, Script, next_cues
+from .overlap import HOPS_A_WINDOW, Overlap, add_grain, move_on, transform
+from .treble import Treble, aim, listen
+from .voices import Choir, hear, remember, seat_voices
+
+_LEAST_SHARE = np.float32(0.2)  # a harder mask would warble
+
+
+class State(Record):
+    """All that does not depend on the rate."""
+
+    script: Script
+    choir: Choir
+    mixer: Mixer
+    band_bins: int  # those that are analysed
+    gains: Annotated[np.ndarray, "f4", MAX_CHANNELS]  # of each input
+    omni_phase_rad: Bins
+    turn_back_rad: Bins
+    line: Spectrum
+
+
+@kernel
+def _to_channels(state: State, heard: np.ndarray, spectra: Spectra) -> None:
+    """As the analysis has them."""
+    mixer, line = state.mixer, state.line
+    for c in range(mixer.channels):
+        wipe(spectra[c])
+    for row in range(mixer.inputs):
+        for f in range(state.band_bins):
+            line.re[f], line.im[f] = heard[row, f].real, heard[row, f].imag
+        for c in range(mixer.channels):
+            gain, target = mixer.matrix[c, row], spectra[c]
+            if gain:
+                for f in range(BINS):
+                    target.re[f], target.im[f] = target.re[f] + gain * line.re[f], target.im[f] + gain * line.im[f]
+    filter_bins(mixer, spectra)
+    turn(spectra[0], state.omni_phase_rad)
+
+
+@kernel
+def _mask(choir: Choir, spoken: np.ndarray, totals: np.ndarray) -> None:
+    """Scale each bin by the voice's share of the outputs' power, to the power 3/4."""
+    totals[:] = 1e-30
+    for stem in range(len(spoken)):
+        if choir.voices[stem].id:
+            for f in range(spoken.shape[1]):
+                totals[f] += spoken[stem, f].real ** 2 + spoken[stem, f].imag ** 2
+    for stem in range(len(spoken)):
+        if choir.voices[stem].id:
+            for f in range(spoken.shape[1]):
+                value = spoken[stem, f]
+                root = np.sqrt(max((value.real**2 + value.imag**2) / totals[f], _LEAST_SHARE))
+                spoken[stem, f] = value * (root * np.sqrt(root))
+
+
+@kernel
+def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Overlap, beams: Treble) -> None:
+    state, microphone = boxed[0], microphones[0]
+    choir, cues = state.choir, state.script.queue[next_cues(state.script)]
+    move_on(buffers)
+    seat_voices(choir, cues, microphone)
+    if not choir.count:
+        return
+    transform(buffers, state.script.hops, state.gains)
+    _to_channels(state, buffers.heard, choir.spectra)
+    sum_powers(choir.spectra, microphone.channels, 1e-20, choir.power)
+    for f in range(BINS):
+        state.turn_back_rad[f] = -state.omni_phase_rad[f]
+    for stem in range(len(buffers.spoken)):
+        voice, out = choir.voices[stem], buffers.spoken[stem]
+        if voice.id:
+            hear(choir, voice, cues[stem], microphone)
+            turn(voice.output, state.turn_back_rad)
+            for f in range(state.band_bins):  # as the omni channel has it
+                out[f] = complex(voice.output.re[f], voice.output.im[f]) * microphone.gains[0, f]
+            aim(beams, cues[stem].direction, choir.steering.harmonics, microphone.channels)
+            listen(beams, buffers.heard, state.band_bins, out)
+    remember(choir, cues, microphone)
+    if choir.count > 1:
+        _mask(choir, buffers.spoken, buffers.grains[0])
+    for stem in range(len(buffers.spoken)):
+        if choir.voices[stem].id:
+            add_grain(buffers, stem)
+
+
+class Separator:
+    """`levels`, if any, are those that the analysis keeps of the capsules."""
+
+    def __init__(
+        self, setting: Setting, rate_hz: int, look_ahead: bool, estimator: Estimator, levels: Sequence[Level] | None
+    ) -> None:
+        self._boxed = State.array(1)
+        state: Any = self._boxed[0]
+        self._hop, lead_hops = overlap.hop_samples(rate_hz), LOOK_AHEAD_HOPS * look_ahead
+        bin_hz = rate_hz / (HOPS_A_WINDOW * self._hop)
+        mixing.set_up(state.mixer, setting.order, setting.encoding)
+        state.script.lead_hops, state.choir.delay_scale, state.gains[:] = lead_hops, bin_hz / BIN_HZ, 1
+        state.band_bins = min(int(estimator.top_hz / bin_hz), BINS)
+        self._buffers = overlap.allocate(self._hop, state.mixer.inputs, setting.max_sources, lead_hops)
+        self._beams = treble.design(setting.encoding, state.mixer, state.band_bins * bin_hz, rate_hz / 2, bin_hz)
+        self._columns = state.mixer.columns[: state.mixer.inputs]
+        self._cues, self._omni_phase_rad, self._gains = state.script.latest, state.omni_phase_rad, state.gains
+        self._excess_gains = None if levels is None else np.asarray(levels)["excess_gain"]
+        self._microphone = estimator.microphone
+        self._hops = self._filled = 0
+        self.channels = setting.max_sources
+        self.delay_samples = overlap.delay_samples(self._hop) + lead_hops * self._hop
+
+    @property
+    def missing(self) -> int:
+        """Input samples still needed for the next hop."""
+        return self._hop - self._filled
+
+    def cue(self, estimator: Estimator) -> None:
+        """Take note of the hop that it has just analysed."""
+        self._microphone = estimator.microphone
+        estimator.cue(self._cues, self._omni_phase_rad)
+        if self._excess_gains is not None:
+            self._gains[: len(self._excess_gains)] = 1 + self._excess_gains
+
+    def feed(self, block: np.ndarray, out: np.ndarray) -> None:
+        """Take at most `missing` float32 samples, and write as many to `out`."""
+        history, start = self._buffers.history, self._filled
+        gather(block, self._columns, history[self._hops % len(history)], start)
+        self._filled += len(block)
+        out[:] = self._buffers.sums[:, start : self._filled].T
+        if not self.missing:
+            _hop(self._boxed, self._microphone, self._buffers, self._beams)
+            self._hops, self._filled = self._hops + 1, 0
+
+    def ring_out(self, samples: int) -> np.ndarray:
+        """The stems during `samples` of silence, as far as they can be anything but silent."""
+        out = np.empty((min(samples, self.delay_samples + HOPS_A_WINDOW * self._hop), self.channels), np.float32)
+        silence, at = np.zeros((self._hop, self._columns[-1] + 1), np.float32), 0
+        while count := min(self.missing, len(out) - at):
+            self.feed(silence[:count], out[at : at + count])
+            at += count
+        return out

@@ -1,0 +1,80 @@
+"""Above the analysed band: a plain beam on the inputs themselves, from the direction alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..input.encoding import Encoding, channel_orders, highest_order
+from ..input.mixing import Mixer
+from ..microphone.general import folded
+from ..numerics.directions import spiral_grid
+from ..numerics.jit import kernel
+from ..numerics.records import Harmonics, Vector
+
+_KNOT_BINS = 24  # 375 Hz, over which a capsule 10 cm from the middle turns by 40 degrees
+_DIRECTIONS = 1500  # two degrees from any direction, on average
+_HIGHEST_KNOT_HZ = 24_000
+
+
+class Treble(NamedTuple):
+    """Raw capsules get their weights from a table, and Ambisonics from its harmonics."""
+
+    grid: np.ndarray  # (directions, 3), or empty
+    table: np.ndarray  # (directions, inputs, knots), complex
+    matrix: np.ndarray  # (channels, inputs), to N3D
+    weights: np.ndarray  # (inputs, knots), complex, of the beam in hand
+
+
+def design(encoding: Encoding, mixer: Mixer, first_hz: float, last_hz: float, bin_hz: float) -> Treble:
+    """For the bins from `first_hz` on."""
+    matrix = mixer.matrix[: mixer.channels, : mixer.inputs].copy()
+    if encoding.array is None:
+        if encoding.radial_filters is not None:
+            matrix *= encoding.radial_filters[channel_orders(highest_order(len(matrix))), -1:].real
+        weights = np.zeros((mixer.inputs, 1), np.complex64)
+        return Treble(np.zeros((0, 3)), weights[None][:0].copy(), matrix, weights)
+    step_hz, grid = _KNOT_BINS * bin_hz, spiral_grid(_DIRECTIONS)
+    knots_hz = np.arange(first_hz, max(min(last_hz, _HIGHEST_KNOT_HZ), first_hz) + step_hz, step_hz)
+    capsules = [encoding.capsule_columns.index(column) for column in mixer.columns[: mixer.inputs]]
+    table = np.empty((len(grid), mixer.inputs, len(knots_hz)), np.complex64)
+    for part in np.array_split(np.arange(len(grid)), 10):
+        towards = folded(grid[part] @ encoding.to_room, encoding.array.flat_side)
+        waves = encoding.array.plane_waves(towards, knots_hz)[capsules]
+        power = (abs(waves) ** 2).sum(axis=0)
+        table[part] = (waves.conj() / (power + 1e-3 * power.max() + 1e-30)).transpose(1, 0, 2)
+    return Treble(grid, table, matrix, table[0].copy())
+
+
+@kernel
+def aim(treble: Treble, direction: Vector, harmonics: Harmonics, channels: int) -> None:
+    """Fill `weights`."""
+    grid, weights, nearest, closeness = treble.grid, treble.weights, 0, -2.0
+    for i in range(len(grid)):
+        cosine = grid[i, 0] * direction[0] + grid[i, 1] * direction[1] + grid[i, 2] * direction[2]
+        if cosine > closeness:
+            nearest, closeness = i, cosine
+    for row in range(len(weights)):
+        if len(grid):
+            for knot in range(weights.shape[1]):
+                weights[row, knot] = treble.table[nearest, row, knot]
+        else:
+            total = 0.0
+            for c in range(channels):
+                total += harmonics[c] * treble.matrix[c, row]
+            weights[row, 0] = total / channels
+
+
+@kernel
+def listen(treble: Treble, heard: np.ndarray, first_bin: int, out: np.ndarray) -> None:
+    """Fill `out` from `first_bin` on, with weights that glide from knot to knot."""
+    last = treble.weights.shape[1] - 1
+    out[first_bin:] = 0
+    for row in range(len(heard)):
+        weights = treble.weights[row]
+        for knot in range(last + 1):
+            start = first_bin + knot * _KNOT_BINS
+            end = start + _KNOT_BINS if knot < last else len(out)
+            line, target, weight = heard[row, start:end], out[start:end], weights[knot]
+            step = (weights[min(knot + 1, last)] - weight) * np.float32(1 / _KNOT_BINS)
+            for f in range(len(line)):
+                target[f] += (weight + step * np.float32(f)) * line[f]
