@@ -66,6 +66,7 @@ class Service:
         except SourceEnded:
             pass
         finally:
+            self._finish_stems()
             for fault in (self._drops, self._refusals, self._source.fault):
                 if fault:
                     fault.close()
@@ -92,11 +93,16 @@ class Service:
             if self._analyzer:
                 self._source.start(self._analyzer.input_channels)
                 self._outputs.attach(self._analyzer)
+                if self._last_frame:
+                    self._outputs.silence(
+                        round((time.monotonic() - self._last_block_s) * self._analyzer.sample_rate_hz)
+                    )
             return
         try:
             block = self._source.read(_POLL_S)
         except SourceLost:
             self._restarts += 1
+            self._finish_stems()
             self._analyzer = None
             self._fall_silent()
             return
@@ -129,19 +135,33 @@ class Service:
             log.info("listening to %s", self._input)
         if block.lost or block.overflowed:
             if block.lost:  # an overflow of unknown length costs less as a click than as a window of missing frames
-                analyzer.skip(block.lost)
+                self._skip(analyzer, block.lost)
             self._dropped_samples += block.lost
             self._overflows += block.overflowed
             self._drops.report("the worker fell behind" if block.lost else "the device overflowed")
         else:
             self._drops.clear()
         analyzer.pursuit_interval = self._governor.pursuit_interval
-        for frame in analyzer.process(block.samples):
+        if analyzer.stems_delay_samples:
+            frames, stems = analyzer.separate(block.samples)
+            self._outputs.stems(stems)
+        else:
+            frames = analyzer.process(block.samples)
+        for frame in frames:
             self._publish(frame)
         self._last_block_s = time.monotonic()
         self._latency_s = max(self._latency_s, self._last_block_s - block.arrived_s)
         self._governor.account(self._last_block_s - began_s, len(block.samples) / analyzer.sample_rate_hz)
         self._warnings.log(analyzer.warnings)
+
+    def _skip(self, analyzer: "Analyzer", samples: int) -> None:
+        if (stems := analyzer.skip(samples)) is not None:
+            self._outputs.stems(stems)
+            self._outputs.silence(samples - len(stems))
+
+    def _finish_stems(self) -> None:
+        if self._analyzer and self._analyzer.stems_delay_samples:
+            self._skip(self._analyzer, self._analyzer.stems_delay_samples)
 
     def _publish(self, frame: Frame) -> None:
         self._last_frame = frame

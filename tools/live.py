@@ -19,12 +19,14 @@ from gtvv.realtime.sinks.base import Outputs, Sink
 from gtvv.realtime.sinks.json_lines import JsonSink
 from gtvv.realtime.sinks.odas import OdasSink
 from gtvv.realtime.sinks.recorder import Recorder
+from gtvv.realtime.sinks.stems import StemsSink
 from gtvv.realtime.sinks.systemd import SystemdSink
 from gtvv.realtime.sinks.terminal import EventLog, TerminalSink, frame_table
 from gtvv.realtime.sources.base import AudioSource
 
 from . import logs
 from .extras import optional
+from .settings.destinations import check_destinations
 from .settings.inputs import make_analyzer
 
 log = logging.getLogger(__name__)
@@ -53,7 +55,7 @@ def stop_on_signals() -> threading.Event:
     return stop
 
 
-def compile_kernels(method: str) -> None:
+def compile_kernels(method: str, stems: bool = False) -> None:
     """Compile before audio starts, and say so if that takes long."""
     from gtvv.core.numerics.jit import CACHE_FOLDER
     from gtvv.core.warmup import warm_up
@@ -65,12 +67,12 @@ def compile_kernels(method: str) -> None:
     notice = threading.Timer(_SLOW_COMPILE_S, log.info, ["compiling for this processor; %s", later])
     notice.daemon = True
     notice.start()
-    warm_up(method)
+    warm_up(method, stems)
     notice.cancel()
 
 
 def _asked_sinks(args: argparse.Namespace) -> Iterator[Sink]:
-    yield from (target.open(args.name, args.max_sources) for target in args.osc)
+    yield from (target.open(args.name, args.max_sources, bool(args.stems)) for target in args.osc)
     yield from (OdasSink(address, args.max_sources) for address in args.odas)
     if args.metrics:
         with optional("--metrics", "metrics"):
@@ -90,13 +92,16 @@ def open_outputs(
     args: argparse.Namespace, extra: Sequence[Sink] = (), draw: Callable[[Frame], RenderableType] = frame_table
 ) -> Iterator[Outputs]:
     """The sinks that the settings ask for."""
+    check_destinations(args, [("--record", args.record), ("--stems", args.stems)])
     sinks = list(extra)
     with contextlib.closing(Outputs(sinks)) as outputs:
         for sink in _asked_sinks(args):
             sinks.append(sink)  # one by one, so that those already open are closed if the next is refused
+        others = len(sinks) - len(extra) - ("osc" not in args.texts)
+        if args.stems:
+            sinks.append(StemsSink(args.stems, args.max_sources, essential=not others))
         if args.json:
-            others = len(sinks) - len(extra) - ("osc" not in args.texts)
-            sinks.append(JsonSink(sys.stdout.fileno(), args.name, essential=not others))
+            sinks.append(JsonSink(sys.stdout.fileno(), args.name, essential=not (others or args.stems)))
         if os.environ.get("NOTIFY_SOCKET"):
             sinks.append(SystemdSink(os.environ))
         if sys.stderr.isatty() and not (args.json and sys.stdout.isatty()):
@@ -116,9 +121,9 @@ def drain(outputs: Outputs, stop: threading.Event) -> None:
 def serve(source: AudioSource, args: argparse.Namespace, outputs: Outputs) -> None:
     """Run the service until its audio ends or a signal comes."""
     with contextlib.closing(source):
-        service = Service(source, lambda info: make_analyzer(info, args), outputs)
+        service = Service(source, lambda info: make_analyzer(info, args, bool(args.stems)), outputs)
         service.prepare()
-        compile_kernels(args.method)
+        compile_kernels(args.method, bool(args.stems))
         gc.freeze()  # a full collection over numba's objects would hold the worker up for several hops
         sys.setswitchinterval(_GIL_TURN_S)
         stop = stop_on_signals()

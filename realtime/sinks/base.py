@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from gtvv.core import Frame
 
 from ..faults import Fault
@@ -24,6 +26,12 @@ class Sink:
 
     def send(self, frame: Frame) -> None:
         """Publish a frame."""
+
+    def stems(self, block: np.ndarray) -> None:
+        """Take the next (samples, channels) of the stems, which may be kept."""
+
+    def silence(self, samples: int) -> None:
+        """The stems are silent for this long, because input was lost."""
 
     def status(self, status: Status) -> None:
         """Publish the service's health."""
@@ -61,6 +69,16 @@ class Outputs:
         """See Sink."""
         for sink in self._sinks:
             sink.send(frame)
+
+    def stems(self, block: np.ndarray) -> None:
+        """See Sink."""
+        for sink in self._sinks:
+            sink.stems(block)
+
+    def silence(self, samples: int) -> None:
+        """See Sink."""
+        for sink in self._sinks:
+            sink.silence(samples)
 
     def status(self, status: Status) -> None:
         """See Sink."""

@@ -13,19 +13,20 @@ from pathlib import Path
 from typing import TextIO
 
 from gtvv.core import InputError
+from gtvv.realtime.stem_file import STANDARD_OUTPUT
 
 from .. import logs
 from ..extras import optional
 from ..reports.arrivals_csv import COLUMNS
-from ..reports.offline import analyze_file
+from ..reports.offline import Job, analyze_file
 from ..reports.summary import Summary
 from ..settings import options
 from ..settings.config import settle
+from ..settings.destinations import check_destinations
 
 log = logging.getLogger(__name__)
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
-_AUDIO_SUFFIXES = (".wav", ".w64", ".caf", ".amb", ".flac", ".ogg", ".opus")
 
 Outcome = Summary | InputError | None
 
@@ -33,7 +34,7 @@ Outcome = Summary | InputError | None
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.add_argument("paths", nargs="+", type=options.file_path, metavar="FILE")
-    report = (*options.JSON, *options.REPORT)
+    report = (*options.JSON, *options.REPORT, *options.STEMS)
     options.add_options(parser, input=options.INPUT, analysis=options.ANALYSIS, report=report, settings=options.CONFIG)
 
 
@@ -41,29 +42,35 @@ def execute(args: argparse.Namespace) -> int:
     """Report on each file in turn. A bad one is named, the rest go on, and the exit code is 2."""
     settle(args)
     args.jobs = min(args.jobs, len(args.paths))
-    plots, failed = _plot_paths(args), False
+    jobs, failed = _plan(args), False
     with _open_table(args) as table:
-        for outcome in (_in_parallel if args.jobs > 1 else _in_turn)(args, table, plots):
+        for outcome in (_in_parallel if args.jobs > 1 else _in_turn)(args, table, jobs):
             if isinstance(outcome, InputError):
                 log.error("%s", outcome)
                 failed = True
-            elif outcome:
+            elif outcome and args.stems != STANDARD_OUTPUT:
                 outcome.print()
     return 2 * failed
 
 
-def _plot_paths(args: argparse.Namespace) -> list[Path | None]:
-    """With several files, each plot has its file's name added, and its number too if names repeat."""
-    if not (plot := args.plot):
-        return [None] * len(args.paths)
-    if plot.suffix.lower() not in _PLOT_SUFFIXES or not os.access(plot.parent, os.W_OK):
-        raise InputError(f"cannot draw to {plot}: name a {', '.join(_PLOT_SUFFIXES)} file in a writable folder")
-    with optional("--plot", "plot"):
-        import matplotlib  # noqa: F401
-    if len(args.paths) == 1:
-        return [plot]
-    numbered = max(Counter(path.stem.casefold() for path in args.paths).values()) > 1
-    return [plot.with_stem(f"{plot.stem}-{f'{i}-' * numbered}{path.stem}") for i, path in enumerate(args.paths, 1)]
+def _for_each(output: Path | None, paths: list[Path]) -> list[Path | None]:
+    """With several files, each output has its file's name added, and its number too if names repeat."""
+    if not output or len(paths) == 1 or output == STANDARD_OUTPUT:
+        return [output] * len(paths)
+    numbered = max(Counter(path.stem.casefold() for path in paths).values()) > 1
+    return [output.with_stem(f"{output.stem}-{f'{i}-' * numbered}{path.stem}") for i, path in enumerate(paths, 1)]
+
+
+def _plan(args: argparse.Namespace) -> list[Job]:
+    if args.plot:
+        if args.plot.suffix.lower() not in _PLOT_SUFFIXES:
+            raise InputError(f"cannot draw to {args.plot}: name a {', '.join(_PLOT_SUFFIXES)} file")
+        with optional("--plot", "plot"):
+            import matplotlib  # noqa: F401
+    jobs = list(map(Job, args.paths, _for_each(args.plot, args.paths), _for_each(args.stems, args.paths)))
+    made = [output for job in jobs for output in (("--plot", job.plot), ("--stems", job.stems))]
+    check_destinations(args, [("--csv", args.csv), *made])
+    return jobs
 
 
 @contextlib.contextmanager
@@ -72,10 +79,6 @@ def _open_table(args: argparse.Namespace) -> Iterator[TextIO | None]:
     if not (path := args.csv):
         yield None
         return
-    if path.suffix.lower() in _AUDIO_SUFFIXES or path.resolve() in [given.resolve() for given in args.paths]:
-        raise InputError(f"--csv would overwrite the audio in {path}: name a .csv file")
-    if path.is_dir() or not os.access(path if path.exists() else path.parent, os.W_OK):
-        raise InputError(f"cannot write {path}: name a file in a writable folder")
     beside = path.parent if os.access(path.parent, os.W_OK) else None
     with tempfile.TemporaryFile("w+", encoding="utf-8", newline="", dir=beside) as table:
         yield table
@@ -86,43 +89,40 @@ def _open_table(args: argparse.Namespace) -> Iterator[TextIO | None]:
                 shutil.copyfileobj(table, file)
 
 
-def _in_turn(args: argparse.Namespace, table: TextIO | None, plots: list[Path | None]) -> Iterator[Outcome]:
-    for path, plot in zip(args.paths, plots, strict=True):
+def _in_turn(args: argparse.Namespace, table: TextIO | None, jobs: list[Job]) -> Iterator[Outcome]:
+    for job in jobs:
         try:
-            yield analyze_file(path, args, sys.stdout.buffer, table, plot)
+            yield analyze_file(job, args, sys.stdout.buffer, table)
         except InputError as error:
             yield error
 
 
-def _job(path: Path, args: argparse.Namespace, part: Path, plot: Path | None) -> Outcome:
+def _work(job: Job, args: argparse.Namespace, part: Path) -> Outcome:
     logs.set_up()
     with part.with_suffix(".json").open("wb") as lines, part.open("w", encoding="utf-8", newline="") as table:
         try:
-            return analyze_file(path, args, lines, table if args.csv else None, plot)
+            return analyze_file(job, args, lines, table if args.csv else None)
         except InputError as error:
             return error
 
 
-def _in_parallel(args: argparse.Namespace, table: TextIO | None, plots: list[Path | None]) -> Iterator[Outcome]:
+def _in_parallel(args: argparse.Namespace, table: TextIO | None, jobs: list[Job]) -> Iterator[Outcome]:
     """Each job writes to files of its own, which are joined in the order given."""
     import multiprocessing
     import signal
 
     from ..live import compile_kernels
 
-    compile_kernels(args.method)  # once, not once a job
+    compile_kernels(args.method, bool(args.stems))  # once, not once a job
     settings = argparse.Namespace(
         **{key: value for key, value in vars(args).items() if key not in ("options", "execute")}
     )
     pool = multiprocessing.get_context("spawn").Pool(args.jobs, signal.signal, (signal.SIGINT, signal.SIG_IGN))
     with tempfile.TemporaryDirectory() as folder, pool:
-        parts = [Path(folder, str(i)) for i in range(len(plots))]
-        jobs = [
-            pool.apply_async(_job, (path, settings, part, plot))
-            for path, part, plot in zip(args.paths, parts, plots, strict=True)
-        ]
-        for job, part in zip(jobs, parts, strict=True):
-            outcome = job.get()
+        parts = [Path(folder, str(i)) for i in range(len(jobs))]
+        results = [pool.apply_async(_work, (job, settings, part)) for job, part in zip(jobs, parts, strict=True)]
+        for result, part in zip(results, parts, strict=True):
+            outcome = result.get()
             with part.with_suffix(".json").open("rb") as lines, part.open(encoding="utf-8", newline="") as rows:
                 shutil.copyfileobj(lines, sys.stdout.buffer)
                 if table:

@@ -16,6 +16,7 @@ from gtvv.realtime.sinks.base import Sink
 from gtvv.realtime.sinks.terminal import frame_table
 from gtvv.realtime.sources.base import StreamInfo
 from gtvv.realtime.sources.paced import PacedSource
+from gtvv.realtime.stem_file import STANDARD_OUTPUT
 
 from .. import live
 from ..reports.display import print_table
@@ -58,7 +59,11 @@ class _LastHeard(Sink):
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     options.add_options(
-        parser, scene=_OPTIONS, analysis=options.ANALYSIS, output=options.OUTPUT, settings=options.CONFIG
+        parser,
+        scene=_OPTIONS,
+        analysis=options.ANALYSIS,
+        output=(*options.OUTPUT, *options.STEMS),
+        settings=options.CONFIG,
     )
     options.leave_unset(parser, options.INPUT)
 
@@ -102,7 +107,7 @@ def _compare(frame: Frame, takes: "list[Take]", args: argparse.Namespace) -> Non
             f"Source {source.id} at {frame.time_s:.1f} s: estimate (truth)",
             ("", "azimuth, deg", "elevation, deg", "range, m", "delay, ms", "gain"),
             _rows(source, truth),
-            sys.stderr if args.json else sys.stdout,
+            sys.stderr if args.json or args.stems == STANDARD_OUTPUT else sys.stdout,
         )
 
 

@@ -7,7 +7,7 @@ from ..settings import options
 from ..settings.config import settle
 from ..settings.options import Option
 
-_EXPERIMENTS = ("microphones", "people", "walls", "calibration", "rooms", "paper")
+_EXPERIMENTS = ("microphones", "people", "walls", "calibration", "stems", "rooms", "paper")
 _OPTIONS = (
     Option(
         "only",

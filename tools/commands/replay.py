@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_options(
         parser, replay=[Option("loop", "repeat until stopped")], output=options.OUTPUT, settings=options.CONFIG
     )
-    options.leave_unset(parser, options.ANALYSIS)
+    options.leave_unset(parser, (*options.ANALYSIS, *options.STEMS))
 
 
 def execute(args: argparse.Namespace) -> None:

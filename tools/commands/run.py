@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         source=options.SOURCE,
         input=options.INPUT,
         analysis=options.ANALYSIS,
-        output=options.OUTPUT,
+        output=(*options.OUTPUT, *options.STEMS),
         settings=options.CONFIG,
     )
 

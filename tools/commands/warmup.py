@@ -18,5 +18,5 @@ def execute(args: argparse.Namespace) -> None:
     if not CACHE_FOLDER:
         raise InputError("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
     for method in METHODS:
-        warm_up(method)
+        warm_up(method, stems=True)
     print(f"The kernels are compiled, in {CACHE_FOLDER}")

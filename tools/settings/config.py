@@ -42,7 +42,7 @@ def settle(args: argparse.Namespace) -> None:
 
 
 def _absolute(value: Any) -> Any:
-    return value.absolute() if isinstance(value, Path) else value
+    return value.absolute() if isinstance(value, Path) and value != Path("-") else value
 
 
 def _read_config(path: Path) -> dict[str, Any]:
@@ -80,7 +80,7 @@ def config_text(args: argparse.Namespace) -> str:
         elif option.repeats:
             setting, prefix = [item.text if isinstance(item, Target) else str(item) for item in value], ""
         else:
-            setting, prefix = str(value.absolute()) if isinstance(value, Path) else args.texts[option.key], ""
+            setting, prefix = str(_absolute(value)) if isinstance(value, Path) else args.texts[option.key], ""
         if isinstance(setting, str) and re.fullmatch(r"(0|[1-9][0-9]{0,8})(\.[0-9]{0,3}[1-9])?", setting):
             setting = json.loads(setting)  # a plain number needs no quotes
         lines += [

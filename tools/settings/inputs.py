@@ -36,7 +36,9 @@ def open_file(path: Path, args: argparse.Namespace) -> "AudioFile":
     return AudioFile(path, heed_header=not (args.format or args.array))
 
 
-def make_analyzer(info: StreamInfo, args: argparse.Namespace) -> "Analyzer":
+def make_analyzer(
+    info: StreamInfo, args: argparse.Namespace, stems: bool = False, look_ahead: bool = False
+) -> "Analyzer":
     """Says what was detected and left out. Raises InputError if the stream cannot be what the settings say."""
     notes: list[str] = []
     advice = preset_advice(info.name) if info.is_device and not (args.array or args.format) else ""
@@ -59,7 +61,9 @@ def make_analyzer(info: StreamInfo, args: argparse.Namespace) -> "Analyzer":
         {"max_sources": args.max_sources, "mic_height_m": args.mic_height, "ignore": args.ignore},
     )
     try:
-        analyzer = Analyzer(order, info.rate_hz, args.method, encoding=encoding, **helpers)
+        analyzer = Analyzer(
+            order, info.rate_hz, args.method, encoding=encoding, stems=stems, look_ahead=look_ahead, **helpers
+        )
     except InputError as error:
         raise InputError(f"{info.name}: {error}") from error
     for note in notes:

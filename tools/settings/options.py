@@ -182,6 +182,14 @@ ANALYSIS = (
     ),
 )
 JSON = (Option("json", "print a frame a line on standard output"),)
+STEMS = (
+    Option(
+        "stems",
+        "write each source's audio to a channel of this WAV; - for raw floats on standard output",
+        "PATH",
+        file_path,
+    ),
+)
 OUTPUT = (
     Option(
         "osc", "send OSC there; repeatable; `none` for no OSC", "[PROFILE://]HOST:PORT", parse_target, DEFAULT_OSC, True
@@ -212,7 +220,7 @@ REPORT = (
     Option("jobs", "analyse this many files at once", "N", number(1, 256), "1"),
 )
 SEED = Option("seed", "draws the rooms, positions and noise", "N", number(0, 2**31), "1")
-CONFIGURABLE = (*SOURCE, *INPUT, *ANALYSIS, *OUTPUT, *REPORT)
+CONFIGURABLE = (*SOURCE, *INPUT, *ANALYSIS, *OUTPUT, *REPORT, *STEMS)
 
 
 def leave_unset(parser: argparse.ArgumentParser, options: Sequence[Option]) -> None:

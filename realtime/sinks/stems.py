@@ -1,0 +1,130 @@
+"""Records the stems from a thread, so that a slow disk or reader holds up nobody."""
+
+import itertools
+import logging
+import threading
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..faults import Fault
+from ..stem_file import STANDARD_OUTPUT, Aligner, StemFile
+from .base import Sink
+
+if TYPE_CHECKING:
+    from gtvv.core import Analyzer
+
+log = logging.getLogger(__name__)
+
+_QUEUED_BYTES = 32 << 20  # 40 s of four stems at 48 kHz
+_BYTES_A_BLOCK = 256  # what Python adds
+
+
+@dataclass(frozen=True)
+class _Start:
+    rate_hz: int
+
+
+def _set_aside(path: Path) -> None:
+    """A live recording cannot be made again, so an earlier one is kept."""
+    if path != STANDARD_OUTPUT and path.is_file() and path.stat().st_size and not path.is_symlink():
+        names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
+        log.info("the earlier %s is now %s", path, path.rename(next(name for name in names if not name.exists())))
+
+
+class StemsSink(Sink):
+    """What cannot be queued becomes silence. With `essential`, a reader that leaves ends the service."""
+
+    fault: Fault
+
+    def __init__(self, path: Path, channels: int, essential: bool = False) -> None:
+        self._name = "standard output" if path == STANDARD_OUTPUT else str(path)
+        self.fault = Fault(f"stems to {self._name}")
+        self._path, self._channels, self._essential = path, channels, essential
+        self._aligner, self._rate_hz = Aligner(0), 0
+        self._queue: deque[np.ndarray | int | _Start | None] = deque()  # a number is silence, and None the end
+        self._queued_bytes = 0
+        self._is_writing = self._has_failed = False
+        self._changed = threading.Condition()
+        threading.Thread(target=self._write_all, name="stems", daemon=True).start()
+
+    def attach(self, analyzer: "Analyzer") -> None:
+        """A new rate begins a new file."""
+        self._aligner = Aligner(analyzer.stems_delay_samples)
+        if analyzer.sample_rate_hz != self._rate_hz:
+            self._rate_hz = analyzer.sample_rate_hz
+            late_ms = 1000 * (analyzer.stems_delay_samples or 0) / self._rate_hz
+            form = f"{self._channels} channels of f32le at {self._rate_hz} Hz, {late_ms:.0f} ms after the sound"
+            log.info("stems go to %s: %s", self._name, form)
+            self._put(_Start(self._rate_hz))
+
+    def stems(self, block: np.ndarray) -> None:
+        """Queue a block."""
+        block = self._aligner.trim(block)
+        if self._queued_bytes < _QUEUED_BYTES:
+            self._put(block)
+        else:
+            self.fault.report("it is too slow, so silence takes the place of some audio")
+            self._put(len(block))
+
+    def silence(self, samples: int) -> None:
+        """Queue a gap."""
+        self._put(samples)
+
+    def drain(self, timeout_s: float) -> bool:
+        """Wait for the queue to empty."""
+        with self._changed:
+            return self._changed.wait_for(lambda: not (self._queue or self._is_writing), timeout_s)
+
+    def close(self) -> None:
+        """Give the queue a last chance."""
+        self._put(None)
+        self.drain(0.5)
+
+    def _put(self, item: np.ndarray | int | _Start | None) -> None:
+        with self._changed:
+            if self._has_failed:
+                return
+            if isinstance(item, int) and self._queue and isinstance(last := self._queue[-1], int):
+                self._queue[-1] = last + item
+            else:
+                self._queue.append(item)
+                self._queued_bytes += item.nbytes + _BYTES_A_BLOCK if isinstance(item, np.ndarray) else 0
+            self._changed.notify_all()
+
+    def _take(self) -> np.ndarray | int | _Start | None:
+        with self._changed:
+            self._is_writing = False
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: self._queue)
+            item, self._is_writing = self._queue.popleft(), True
+            self._queued_bytes -= item.nbytes + _BYTES_A_BLOCK if isinstance(item, np.ndarray) else 0
+            return item
+
+    def _write_all(self) -> None:
+        file = None
+        try:
+            while (item := self._take()) is not None:
+                if isinstance(item, _Start):
+                    if file:
+                        file.close()
+                    _set_aside(self._path)
+                    file = StemFile(self._path, item.rate_hz, self._channels)
+                elif file and isinstance(item, int):
+                    file.write_silence(item)
+                elif file and isinstance(item, np.ndarray):
+                    file.write(item)
+        except OSError as error:
+            self.abandoned = self._essential and isinstance(error, BrokenPipeError)
+            if not self.abandoned:
+                self.fault.report(f"{error.strerror}; the stems have stopped, and the analysis goes on")
+        finally:
+            if file:
+                file.close()
+            with self._changed:
+                self._has_failed, self._is_writing = True, False
+                self._queue.clear()
+                self._changed.notify_all()

@@ -1,0 +1,117 @@
+"""Two talkers at once: each one's stem, beside the omni channel, a plain beam and blind separation."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gtvv.core import Analyzer
+from gtvv.core.constants import HOP_S, RATE_HZ
+from gtvv.core.input.encoding import from_convention, highest_order
+from gtvv.core.numerics.directions import angle_between_deg
+
+from ...reports.display import print_table, progress
+from ..simulation import rigs, scenes, separation, signals
+from ..simulation.lifelike import lived_in
+from ..simulation.measured import Measurement
+from ..simulation.room import random_room
+from ..simulation.signals import Talkers
+from ..simulation.trials import Person
+from .common import figure
+
+ROOMS = 6
+_TAKE_S, _SNR_DB, _LEAST_APART_DEG = 6.0, 30.0, 60
+_SEATED, _WALKING = Person(sway_m=0.01), Person(0.01, 0.3)
+_CASES = {
+    **{name: (rigs.KINDS[name], _SEATED) for name in ("Ambeo, raw", "H3-VR, its own AmbiX", "ZM-1, raw", "em32, raw")},
+    "ReSpeaker 6-mic": (rigs.KINDS["ReSpeaker 6-mic"], _SEATED),
+    "ZM-1, raw, walking": (rigs.KINDS["ZM-1, raw"], _WALKING),
+}
+_RIVALS = ("omni", "plain beam", "AuxIVA", "stems")
+_PAIRS_A_ROOM = 2
+
+Scores = dict[str, list[tuple[float, float]]]  # the SDR and STOI of each talker, by rival
+
+
+@dataclass(frozen=True)
+class Duet:
+    """Two voices, each as spoken and as heard, and what the microphone delivers of both."""
+
+    kind: rigs.Kind
+    dry: Sequence[np.ndarray]
+    takes: Sequence[scenes.Take]
+    audio: np.ndarray
+
+
+def _mixed(takes: Sequence[scenes.Take]) -> np.ndarray:
+    return np.sum([take.capsules / take.capsules[:, 0].std() for take in takes], axis=0)
+
+
+def lifelike_duet(kind: rigs.Kind, person: Person, dry: Sequence[np.ndarray], seed: int) -> Duet:
+    """In a random lived-in room, equally loud, and apart throughout."""
+    rng = np.random.default_rng(seed)
+    while True:
+        room = lived_in(random_room(rng), rng)
+        paths = [person.path(room.plain, rng) for _ in dry]
+        ways = np.array([[path(time_s) - room.plain.mic_m for time_s in (0, _TAKE_S / 2, _TAKE_S)] for path in paths])
+        if angle_between_deg(*ways / np.linalg.norm(ways, axis=2, keepdims=True)).min() > _LEAST_APART_DEG:
+            break
+    rig = rigs.build(kind, rng)
+    takes = [scenes.record(room, path, voice, rig, rng) for path, voice in zip(paths, dry, strict=True)]
+    return Duet(kind, dry, takes, rig.deliver(_mixed(takes), _SNR_DB, rng))
+
+
+def measured_duets(measurements: Sequence[Measurement], talkers: Talkers, rng: np.random.Generator) -> Iterator[Duet]:
+    """Through pairs of responses from one room."""
+    for _, group in itertools.groupby(measurements, lambda measurement: measurement.room):
+        pairs = itertools.combinations([measurement.response for measurement in group], 2)
+        apart = (pair for pair in pairs if angle_between_deg(pair[0].direction, pair[1].direction) > _LEAST_APART_DEG)
+        for pair in itertools.islice(apart, _PAIRS_A_ROOM):
+            dry = [talkers.next(_TAKE_S, rng) for _ in pair]
+            takes = [scenes.Take(response.render(voice), [response]) for response, voice in zip(pair, dry, strict=True)]
+            audio = signals.with_noise(_mixed(takes), _SNR_DB, rng)
+            yield Duet(rigs.ideal(highest_order(audio.shape[1])), dry, takes, audio)
+
+
+def add_scores(duet: Duet, scores: Scores) -> None:
+    """The plain beam is aimed by the truth, and AuxIVA is given its better output."""
+    order, samples = duet.kind.order, len(duet.audio)
+    encoding = rigs.encoding_of(duet.kind) or from_convention("ambix", order)
+    frames, stems = separation.separated(Analyzer(order, RATE_HZ, encoding=encoding, stems=True), duet.audio)
+    spectra = separation.spectra_of(duet.audio, encoding)
+    omni = separation.to_sound(spectra[0], samples) if encoding.is_ambisonic else duet.audio[:, 0]
+    blind = separation.auxiva(spectra, len(duet.dry))
+    for dry, take in zip(duet.dry, duet.takes, strict=True):
+        aims = np.array([take.truth((i + 1) * HOP_S).direction for i in range(spectra.shape[2])])
+        beam = separation.to_sound(separation.plain_beam(spectra, encoding, aims), samples)
+        stem = separation.stem_towards(frames, stems, [take.truth(frame.time_s).direction for frame in frames])
+        voice = separation.aligned(dry, beam)
+        unmixed: np.ndarray = [] if blind is None else separation.to_sound(blind, samples)
+        for rival, sounds in zip(_RIVALS, ([omni], [beam], unmixed, [stem]), strict=True):
+            found = ((separation.sdr_db(sound, voice), separation.stoi(sound, voice)) for sound in sounds)
+            scores.setdefault(rival, []).append(max(found, default=(np.nan, np.nan)))
+
+
+def print_scores(title: str, scores: dict[str, Scores]) -> None:
+    """Medians over the talkers."""
+    rows = []
+    for label, by_rival in scores.items():
+        medians = (np.median(by_rival[rival], axis=0) for rival in _RIVALS)
+        rows.append((label, *(f"{figure(sdr, '.1f')} / {figure(stoi, '.2f')}" for sdr, stoi in medians)))
+    print_table(f"{title}: median SDR in dB / STOI", ("", *_RIVALS), rows)
+    if any("-" in cell.split() for row in rows for cell in row):
+        print("STOI needs pystoi, and AuxIVA pyroomacoustics: pip install pystoi pyroomacoustics")
+
+
+def report(talkers: Talkers, rng: np.random.Generator, rooms: int) -> None:
+    """Print a row for each microphone. All hear the same rooms."""
+    scores: dict[str, Scores] = defaultdict(dict)
+    with progress("stems", rooms) as advance:
+        for seed in rng.integers(2**32, size=rooms):
+            dry = [talkers.next(_TAKE_S, rng) for _ in range(2)]
+            for label, (kind, person) in _CASES.items():
+                add_scores(lifelike_duet(kind, person, dry, int(seed)), scores[label])
+            advance(1)
+    print_scores(f"Live stems of two talkers in {rooms} lived-in rooms", scores)

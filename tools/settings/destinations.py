@@ -1,0 +1,73 @@
+"""Checks on the files that a command will write, before it writes any."""
+
+import argparse
+import contextlib
+import os
+import stat
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from gtvv.core import InputError
+from gtvv.realtime.stem_file import STANDARD_OUTPUT
+
+_AUDIO = (".wav", ".w64", ".caf", ".amb", ".flac", ".ogg", ".opus", ".mp4", ".m4a", ".mov", ".360", ".webm", ".wv")
+_SETTINGS = (".toml", ".cfg", ".sofa")
+_WAV = (".wav", ".rf64", ".bwf")
+_WRITERS_OF_AUDIO = ("--stems", "--save")
+
+
+def _identity(path: Path) -> object:
+    """The same for all names of one file. Devices such as /dev/null can be shared."""
+    try:
+        status = path.stat()
+    except OSError:
+        return os.path.normcase(os.path.realpath(path))
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else object()
+
+
+def _in_use(args: argparse.Namespace) -> Iterator[tuple[object, str]]:
+    given = vars(args)
+    for path in (*given.get("paths", ()), given.get("path"), given.get("file")):
+        if path:
+            yield _identity(path), f"the input {path}"
+    mappings = (target.mapping_path for target in given.get("osc") or ())
+    for path in (given.get("config"), given.get("array"), *mappings):
+        if isinstance(path, Path):
+            yield _identity(path), f"the settings in {path}"
+    for stream, name in ((sys.stdin, "the file on standard input"), (sys.stdout, "the file on standard output")):
+        with contextlib.suppress(AttributeError, OSError, ValueError):
+            status = os.fstat(stream.fileno())
+            yield (status.st_dev, status.st_ino), name
+
+
+def _check_place(flag: str, path: Path) -> None:
+    suffix, is_special = path.suffix.lower(), path.exists() and not path.is_file()
+    if path.is_dir() or not (
+        os.access(path, os.W_OK) if path.exists() else path.parent.is_dir() and os.access(path.parent, os.W_OK)
+    ):
+        raise InputError(f"cannot write {path}: give {flag} a file in a writable folder")
+    if flag in _WRITERS_OF_AUDIO:
+        if suffix not in _WAV and not is_special:
+            raise InputError(f"{flag} writes a WAV file, which {path} is not: end the name in .wav")
+    elif suffix in _AUDIO + _SETTINGS:
+        held = "audio" if suffix in _AUDIO else "settings"
+        raise InputError(f"{flag} would overwrite the {held} in {path}: name another kind of file")
+
+
+def check_destinations(args: argparse.Namespace, outputs: Sequence[tuple[str, Path | None]]) -> None:
+    """Raises InputError if a (flag, path) cannot be written, or is an input, a settings file or another output."""
+    piped = ["--json"] * bool(vars(args).get("json")) + [
+        f"{flag} -" for flag, path in outputs if path == STANDARD_OUTPUT
+    ]
+    if len(piped) > 1:
+        raise InputError(f"{piped[0]} and {piped[1]} both want standard output: send one to a file")
+    if "--stems -" in piped and sys.stdout.isatty():
+        raise InputError("--stems - writes raw audio: pipe it to a program, or name a .wav file")
+    taken = dict(_in_use(args))
+    for flag, path in outputs:
+        if path and path != STANDARD_OUTPUT:
+            if clash := taken.get(identity := _identity(path)):
+                raise InputError(f"{flag} would overwrite {clash}: name another file")
+            _check_place(flag, path)
+            taken[identity] = f"what {flag} writes to {path}"
