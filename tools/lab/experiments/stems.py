@@ -88,7 +88,7 @@ def add_scores(duet: Duet, scores: Scores) -> None:
         beam = separation.to_sound(separation.plain_beam(spectra, encoding, aims), samples)
         stem = separation.stem_towards(frames, stems, [take.truth(frame.time_s).direction for frame in frames])
         voice = separation.aligned(dry, beam)
-        unmixed: np.ndarray = [] if blind is None else separation.to_sound(blind, samples)
+        unmixed = [] if blind is None else list(separation.to_sound(blind, samples))
         for rival, sounds in zip(_RIVALS, ([omni], [beam], unmixed, [stem]), strict=True):
             found = ((separation.sdr_db(sound, voice), separation.stoi(sound, voice)) for sound in sounds)
             scores.setdefault(rival, []).append(max(found, default=(np.nan, np.nan)))
