@@ -78,12 +78,12 @@ def _read_wav(file: BinaryIO, size: int) -> Header:
             if not _ends_properly(file, at + length, size):
                 unfinished = _raw_layout(chunks.get(b"fmt ", b""), at)
                 break
-        elif name in (b"fmt ", b"ds64", b"bext", b"iXML") and name not in chunks:
+        elif name in (b"fmt ", b"ds64", b"bext", b"iXML", b"LIST") and name not in chunks:
             chunks[name] = _read(file, at, length)
         at += length + length % 2
     if chunks.get(b"fmt ", b"")[28:40] == _AMB_GUID_TAIL:
         return Header(Declared("its header has the B-format GUID", convention="fuma"), unfinished)
-    return Header(read_notes(chunks.get(b"bext", b""), chunks.get(b"iXML", b"")), unfinished)
+    return Header(read_notes(chunks.get(b"bext", b"") + chunks.get(b"LIST", b""), chunks.get(b"iXML", b"")), unfinished)
 
 
 def _ends_properly(file: BinaryIO, end: int, size: int) -> bool:

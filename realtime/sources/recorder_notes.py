@@ -2,8 +2,11 @@
 
 import re
 
+from gtvv.core.microphone.presets import PRESETS
+
 from .base import Declared
 
+ARRAY_NOTE = "gtvv --array "  # in a comment, before the name of a preset
 _MODE = re.compile(r"Rec ?Mode ?= ?(AmbiX|FuMa|Ambisonics A)\b", re.IGNORECASE)
 _POSITION = re.compile(r"Mic ?Position ?= ?([A-Za-z ]{1,24})", re.IGNORECASE)
 _TRACK_NAMES = (
@@ -16,6 +19,8 @@ _MODE_OF_TRACKS = {"W Y Z X": "ambix", "W X Y Z": "fuma", "FLU FRD BLD BRU": "am
 def read_notes(bext: bytes, ixml: bytes) -> Declared | None:
     """The recording mode if it is named, or else the one that the first four track names imply."""
     text = (bext + b"\0" + ixml).decode("latin-1")
+    if (own := re.search(ARRAY_NOTE + r"([\w-]+)", text)) and own[1] in PRESETS:
+        return Declared("its comment says so", array=own[1])
     if named := _MODE.search(text):
         mode, reason = named[1].lower(), f"its recorder noted {named[0]!r}"
     else:

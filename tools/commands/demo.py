@@ -1,28 +1,33 @@
 """gtvv demo"""
 
 import argparse
+import io
 import itertools
 import logging
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from rich.console import Group, RenderableType
 
-from gtvv.core import Frame, Source
+from gtvv.core import Frame, InputError, Source
 from gtvv.core.constants import RATE_HZ
 from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
 from gtvv.realtime.sinks.base import Sink
 from gtvv.realtime.sinks.terminal import frame_table
 from gtvv.realtime.sources.base import StreamInfo
 from gtvv.realtime.sources.paced import PacedSource
+from gtvv.realtime.sources.recorder_notes import ARRAY_NOTE
 from gtvv.realtime.stem_file import STANDARD_OUTPUT
 
 from .. import live
 from ..reports.display import print_table
 from ..settings import options
 from ..settings.config import settle
+from ..settings.destinations import check_destinations, naming
 from ..settings.options import Option
+from ..signals import exit_on_signals
 
 if TYPE_CHECKING:
     from ..lab.simulation.room import Truth
@@ -34,6 +39,7 @@ _ORDER = 3
 _ARRAY_BY_ORDER = {1: "ambeo", 2: "zm1", 3: "zm1", 4: "em32", 5: "em64", 6: "em64"}
 _SWAY_M, _SNR_DB = 0.015, 30.0
 _ECHOES_SHOWN = 8
+_MARK = "A scene from gtvv demo"
 # Each talker's azimuth, elevation, range in metres and speed in degrees a second.
 _SCENES = {
     "still": [(60, 12, 1.7, 0)],
@@ -45,6 +51,14 @@ _OPTIONS = (
     Option("seconds", "the scene's length", "S", options.number(1, 60, float), "10"),
     Option("loop", "repeat the scene until stopped"),
     Option("ideal", "a perfect microphone, smooth walls, no furniture and no sway"),
+    options.SEED,
+    Option(
+        "save",
+        "write the scene to this WAV (scene.wav) instead of playing it",
+        "PATH",
+        options.file_path,
+        bare="scene.wav",
+    ),
 )
 
 
@@ -70,12 +84,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     """Play the scene, then print the last estimates beside the truth."""
-    live.exit_on_signals()
+    exit_on_signals()
     settle(args)
+    if args.save == STANDARD_OUTPUT:
+        raise InputError("--save writes a file: give it a name that ends in .wav")
+    check_destinations(args, [("--save", args.save)])
     from ..lab.simulation import lifelike, rigs, scenes, signals
     from ..lab.simulation.room import Room
 
-    rng, order, room = np.random.default_rng(), args.order or _ORDER, Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2))
+    rng, order, room = (
+        np.random.default_rng(args.seed),
+        args.order or _ORDER,
+        Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2)),
+    )
     args.array = None if args.ideal else _ARRAY_BY_ORDER.get(order)
     rig = rigs.build(rigs.Kind(args.array, order) if args.array else rigs.ideal(order), rng)
     log.info("simulating a room of 5.6 x 4.4 x 2.8 m, heard by %s", rig.name)
@@ -84,6 +105,9 @@ def execute(args: argparse.Namespace) -> None:
     paths = [scenes.swaying(path, 0.0 if args.ideal else _SWAY_M, rng) for path in paths]
     takes = [scenes.record(furnished, path, signals.synthetic_talker(args.seconds, rng), rig, rng) for path in paths]
     audio = rig.deliver(np.sum([take.capsules / take.capsules.std() for take in takes], axis=0), _SNR_DB, rng)
+    if args.save:
+        _save(audio, args)
+        return
 
     def draw(frame: Frame) -> RenderableType:
         places = (to_azimuth_elevation(*(path(frame.time_s % args.seconds) - room.mic_m)) for path in paths)
@@ -95,6 +119,25 @@ def execute(args: argparse.Namespace) -> None:
         live.serve(source, args, outputs)
     if last.frame:
         _compare(last.frame, takes, args)
+
+
+def _save(audio: np.ndarray, args: argparse.Namespace) -> None:
+    import soundfile
+
+    if args.save.exists() and args.save.stat().st_size and _MARK.encode() not in _start_of(args.save):
+        raise InputError(f"{args.save} is there already, and is no saved scene: give --save another name")
+    wav = io.BytesIO()
+    with soundfile.SoundFile(wav, "w", RATE_HZ, audio.shape[1], "FLOAT", format="WAV") as file:
+        file.comment = _MARK + (f"; {ARRAY_NOTE}{args.array}" if args.array else "")
+        file.write(audio)
+    with naming(args.save):
+        args.save.write_bytes(wav.getvalue())
+    log.info("wrote %s: try `gtvv analyze %s`", args.save, args.save)
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4096)
 
 
 def _compare(frame: Frame, takes: "list[Take]", args: argparse.Namespace) -> None:

@@ -71,3 +71,13 @@ def check_destinations(args: argparse.Namespace, outputs: Sequence[tuple[str, Pa
                 raise InputError(f"{flag} would overwrite {clash}: name another file")
             _check_place(flag, path)
             taken[identity] = f"what {flag} writes to {path}"
+
+
+@contextlib.contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Give a write error its path, which a full disk leaves out."""
+    try:
+        yield
+    except OSError as error:
+        error.filename = error.filename or str(path)
+        raise
