@@ -1,9 +1,18 @@
 """Writes lines to a descriptor from a thread, so that a blocked reader or a slow disk holds up nobody."""
 
+import errno
 import os
-import select
+import sys
 import threading
+import time
 from collections import deque
+
+_RETRY_S = 0.005
+
+
+def reader_has_left(error: OSError) -> bool:
+    """Whether a write failed because its pipe is closed, which Windows calls an invalid argument."""
+    return isinstance(error, BrokenPipeError) or (sys.platform == "win32" and error.errno == errno.EINVAL)
 
 
 class LineWriter:
@@ -52,6 +61,6 @@ class LineWriter:
                 try:
                     data = data[os.write(self._fd, data) :]
                 except BlockingIOError:
-                    select.select([], [self._fd], [])
+                    time.sleep(_RETRY_S)
                 except OSError as error:
                     self.error = error

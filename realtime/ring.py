@@ -1,34 +1,58 @@
 """A ring buffer of interleaved float32 audio with one writer and one reader, in the same process or not.
 
-The samples are in shared memory that has no name, so nothing is left behind. The writer announces each block
-through a non-blocking pipe. That wakes the reader without polling, and the system call orders the samples before
-their announcement on processors, such as ARM, that would otherwise be free to reorder them.
+The samples are in shared memory that has no name, so nothing is left behind. The writer announces each block in a
+datagram on loopback, the one channel between processes that every system can wait on with a timeout and write to
+without blocking. That wakes the reader without polling, and the system call orders the samples before their
+announcement on processors, such as ARM, that would otherwise be free to reorder them.
 
 The capture process imports this file, so it must stay clear of NumPy.
 """
 
+import contextlib
 import mmap
 import os
+import secrets
 import select
+import socket
 import struct
 import tempfile
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 SAMPLE_BYTES = 4
 _CAPACITY_S = 1.0
 MAX_BACKLOG_S = 0.4  # under half of the capacity, so the writer is never near what the reader copies
-_NOTICE = struct.Struct("=qqd")  # samples written, breaks, monotonic time
-_HEADER_BYTES = 64  # holds the writer's position, which is there even when the pipe has overflowed
+_NOTICE = struct.Struct("=qqqd")  # the bell's token, samples written, breaks, monotonic time
+_HEADER_BYTES = 64  # holds the writer's position, which is there even when notices were dropped
+_LOOPBACK = "127.0.0.1"
+_MOST_NOTICES = 4096  # in one read; more than a socket holds
+
+
+class Bell(NamedTuple):
+    """Where the reader listens, and the secret that tells its writer from any other local program."""
+
+    port: int
+    token: int
+
+
+def mapped(memory_fd: int, size: int) -> memoryview:
+    """The first `size` bytes of the shared memory. It only ever grows, since another process may have it mapped."""
+    if os.fstat(memory_fd).st_size < size:
+        os.ftruncate(memory_fd, size)
+    return memoryview(mmap.mmap(memory_fd, size))
+
+
+def ring_bytes(rate_hz: int, channels: int) -> int:
+    """How much of the shared memory a ring takes."""
+    return _HEADER_BYTES + round(_CAPACITY_S * rate_hz) * channels * SAMPLE_BYTES
 
 
 class _Mapping:
     def __init__(self, memory_fd: int, rate_hz: int, channels: int) -> None:
         self._capacity = round(_CAPACITY_S * rate_hz)
         self._stride = channels * SAMPLE_BYTES
-        size = _HEADER_BYTES + self._capacity * self._stride
-        os.ftruncate(memory_fd, size)
-        memory = memoryview(mmap.mmap(memory_fd, size))
+        memory = mapped(memory_fd, ring_bytes(rate_hz, channels))
         self._position = memory[:8].cast("q")
         self._samples = memory[_HEADER_BYTES:]
 
@@ -36,27 +60,31 @@ class _Mapping:
 class RingWriter(_Mapping):
     """The callback's end. It never waits: when the ring is full, the oldest audio is overwritten."""
 
-    def __init__(self, memory_fd: int, bell_fd: int, rate_hz: int, channels: int) -> None:
+    def __init__(self, memory_fd: int, bell: Bell, rate_hz: int, channels: int) -> None:
         super().__init__(memory_fd, rate_hz, channels)
-        self._bell_fd = bell_fd
-        self._written = 0
-        self._breaks = 0
+        self._bell = bell
+        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self._socket.setblocking(False)
+        self._position[0] = self.written = self._breaks = 0
+
+    def close(self) -> None:
+        """Release the socket."""
+        self._socket.close()
 
     def write(self, block: memoryview, after_break: bool = False) -> None:
         """Append the bytes of whole samples. `after_break` says that the device lost some before them."""
         arrived_s = time.monotonic()
         self._breaks += after_break
-        at = self._written % self._capacity * self._stride
-        self._written += len(block) // self._stride
-        self._position[0] = self._written
+        at = self.written % self._capacity * self._stride
+        self.written += len(block) // self._stride
+        self._position[0] = self.written
         while len(block):
             count = min(len(block), len(self._samples) - at)
             self._samples[at : at + count] = block[:count]
             block, at = block[count:], 0
-        try:
-            os.write(self._bell_fd, _NOTICE.pack(self._written, self._breaks, arrived_s))
-        except OSError:
-            return  # the reader is stalled or gone; a later notice covers this block too
+        notice = _NOTICE.pack(self._bell.token, self.written, self._breaks, arrived_s)
+        with contextlib.suppress(OSError):  # the reader is stalled or gone; a later notice covers this block too
+            self._socket.sendto(notice, (_LOOPBACK, self._bell.port))
 
 
 @dataclass(frozen=True)
@@ -70,7 +98,7 @@ class Read:
 
 
 class RingFiles:
-    """The descriptors that the two ends share."""
+    """What the two ends share."""
 
     def __init__(self) -> None:
         if hasattr(os, "memfd_create"):
@@ -78,13 +106,15 @@ class RingFiles:
         else:
             with tempfile.TemporaryFile() as file:
                 self.memory = os.dup(file.fileno())
-        self.ear, self.bell = os.pipe()
-        os.set_blocking(self.bell, False)
+        self.ear = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.ear.bind((_LOOPBACK, 0))
+        self.ear.setblocking(False)
+        self.bell = Bell(self.ear.getsockname()[1], secrets.randbits(63))
 
     def close(self) -> None:
-        """Release the descriptors."""
-        for fd in (self.memory, self.ear, self.bell):
-            os.close(fd)
+        """Release the memory and the socket."""
+        os.close(self.memory)
+        self.ear.close()
 
 
 class RingReader(_Mapping):
@@ -93,38 +123,39 @@ class RingReader(_Mapping):
     def __init__(self, files: RingFiles, rate_hz: int, channels: int, chunk: int) -> None:
         super().__init__(files.memory, rate_hz, channels)
         self.buffer = memoryview(bytearray(chunk * self._stride))
-        self._ear = files.ear
+        self._ear, self._token = files.ear, files.bell.token
         self._rate_hz = rate_hz
         self._chunk = chunk
-        self._read = self._announced = self._breaks = self._breaks_seen = self._lost = 0
+        self.position = self._announced = self._breaks = self._breaks_seen = self._lost = 0
         self._arrived_s = 0.0
 
     def read(self, timeout_s: float) -> Read | None:
         """The oldest audio that is not too late, or None if none came in time."""
-        self._listen(timeout_s if self._read >= self._announced else 0)
-        if self._position[0] - self._read > MAX_BACKLOG_S * self._rate_hz:
+        self._listen(timeout_s if self.position >= self._announced else 0)
+        if self._position[0] - self.position > MAX_BACKLOG_S * self._rate_hz:
             newest = self._position[0] - self._chunk
-            self._lost += newest - self._read
-            self._read = newest
-        count = min(self._announced - self._read, self._chunk)
+            self._lost += newest - self.position
+            self.position = newest
+        count = min(self._announced - self.position, self._chunk)
         if count <= 0:
             return None
-        at, size = self._read % self._capacity * self._stride, count * self._stride
+        at, size = self.position % self._capacity * self._stride, count * self._stride
         first = min(size, len(self._samples) - at)
         self.buffer[:first] = self._samples[at : at + first]
         self.buffer[first:size] = self._samples[: size - first]
-        if self._position[0] - self._read > self._capacity:
+        if self._position[0] - self.position > self._capacity:
             return None  # stopped in mid-copy for so long that the writer came round; the next read drops it
-        self._read += count
+        self.position += count
         lost, self._lost = self._lost, 0
         overflowed, self._breaks_seen = self._breaks != self._breaks_seen, self._breaks
-        return Read(count, lost, overflowed, self._arrived_s - (self._announced - self._read) / self._rate_hz)
+        return Read(count, lost, overflowed, self._arrived_s - (self._announced - self.position) / self._rate_hz)
 
     def _listen(self, timeout_s: float) -> None:
-        batch = 256 * _NOTICE.size
-        while select.select([self._ear], [], [], timeout_s)[0]:
-            notices = os.read(self._ear, batch)
-            self._announced, self._breaks, self._arrived_s = _NOTICE.unpack(notices[-_NOTICE.size :])
-            if len(notices) < batch:
+        for _ in range(_MOST_NOTICES):
+            if not select.select([self._ear], [], [], timeout_s)[0]:
                 return
+            with contextlib.suppress(OSError, struct.error):
+                token, *notice = _NOTICE.unpack(self._ear.recv(_NOTICE.size))
+                if token == self._token:
+                    self._announced, self._breaks, self._arrived_s = notice
             timeout_s = 0

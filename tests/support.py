@@ -178,6 +178,9 @@ class Receiver(socket.socket):
         """Those that have arrived, as (address, arguments)."""
         return [(m.message.address, m.message.params) for packet in self.packets() for m in OscPacket(packet).messages]
 
+    def hears(self, azimuth_deg):
+        return self.until("/gtvv/doa", lambda arguments: abs(arguments[1] - azimuth_deg) < 6)
+
     def until(self, address, test=lambda arguments: True):
         """The arguments of the next such message."""
         return eventually(lambda: next((a for name, a in self.messages() if name == address and test(a)), None))

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from gtvv.core import InputError
+from gtvv.realtime.line_writer import reader_has_left
 
 from . import logs
 
@@ -88,10 +89,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except InputError as error:
         log.error("%s", error)
         return _EXIT_USAGE
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
-        return 0
     except OSError as error:
+        if reader_has_left(error) and (isinstance(error, BrokenPipeError) or not error.filename):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+            return 0
         log.error("%s", error)
         return _EXIT_FAILED
     except KeyboardInterrupt:

@@ -5,18 +5,18 @@ import contextlib
 import gc
 import logging
 import os
-import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
 
 from rich.console import Console, RenderableType
 
 from gtvv.core import Frame
+from gtvv.realtime.listener import AddressAbsent
 from gtvv.realtime.service import Service
 from gtvv.realtime.sinks.base import Outputs, Sink
 from gtvv.realtime.sinks.json_lines import JsonSink
+from gtvv.realtime.sinks.late import LateSink
 from gtvv.realtime.sinks.odas import OdasSink
 from gtvv.realtime.sinks.recorder import Recorder
 from gtvv.realtime.sinks.stems import StemsSink
@@ -28,31 +28,12 @@ from . import logs
 from .extras import optional
 from .settings.destinations import check_destinations
 from .settings.inputs import make_analyzer
+from .signals import stop_on_signals
 
 log = logging.getLogger(__name__)
 
-_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _SLOW_COMPILE_S = 2.0
 _GIL_TURN_S = 0.0005  # how long a drawing or serving thread may keep the worker waiting
-
-
-def exit_on_signals() -> None:
-    """Until audio starts there is nothing to tidy, and a compiler cannot be interrupted in any other way."""
-    for number in _SIGNALS:
-        signal.signal(number, lambda *_: os._exit(0))
-
-
-def stop_on_signals() -> threading.Event:
-    """An event that SIGINT and SIGTERM set."""
-    stop = threading.Event()
-
-    def handle(*_: Any) -> None:
-        # From another thread, because the interrupted one may hold the event's lock.
-        threading.Thread(target=stop.set, daemon=True).start()
-
-    for number in _SIGNALS:
-        signal.signal(number, handle)
-    return stop
 
 
 def compile_kernels(method: str, stems: bool = False) -> None:
@@ -71,17 +52,33 @@ def compile_kernels(method: str, stems: bool = False) -> None:
     notice.cancel()
 
 
+def makes_stems(args: argparse.Namespace) -> bool:
+    """Whether the settings ask for stems: in a file, or on JACK ports unless they are turned off."""
+    return bool(args.stems or (vars(args).get("jack") and args.method == "default" and "stems" not in args.texts))
+
+
+def _server(open_sink: Callable[[], Sink], args: argparse.Namespace) -> Sink:
+    """A service that waits for its device waits for its network address too."""
+    try:
+        return open_sink()
+    except AddressAbsent as error:
+        if not vars(args).get("wait_for_device"):
+            raise
+        log.warning("%s; waiting for it", error.cause)
+        return LateSink(open_sink)
+
+
 def _asked_sinks(args: argparse.Namespace) -> Iterator[Sink]:
-    yield from (target.open(args.name, args.max_sources, bool(args.stems)) for target in args.osc)
+    yield from (target.open(args.name, args.max_sources, makes_stems(args)) for target in args.osc)
     yield from (OdasSink(address, args.max_sources) for address in args.odas)
     if args.metrics:
         with optional("--metrics", "metrics"):
             from gtvv.realtime.sinks.metrics import MetricsSink
-        yield MetricsSink(args.metrics)
+        yield _server(lambda: MetricsSink(args.metrics), args)
     if args.web:
         with optional("--web", "web"):
             from gtvv.realtime.monitor.server import MonitorSink
-        yield MonitorSink(args.web, args.name)
+        yield _server(lambda: MonitorSink(args.web, args.name), args)
         log.info("the monitor is at http://%s/", args.web)
     if args.record:
         yield Recorder(args.record, args.name)
@@ -97,7 +94,7 @@ def open_outputs(
     with contextlib.closing(Outputs(sinks)) as outputs:
         for sink in _asked_sinks(args):
             sinks.append(sink)  # one by one, so that those already open are closed if the next is refused
-        others = len(sinks) - len(extra) - ("osc" not in args.texts)
+        others = len(sinks) - len(extra) - ("osc" not in args.texts) + bool(vars(args).get("jack"))
         if args.stems:
             sinks.append(StemsSink(args.stems, args.max_sources, essential=not others))
         if args.json:
@@ -121,9 +118,9 @@ def drain(outputs: Outputs, stop: threading.Event) -> None:
 def serve(source: AudioSource, args: argparse.Namespace, outputs: Outputs) -> None:
     """Run the service until its audio ends or a signal comes."""
     with contextlib.closing(source):
-        service = Service(source, lambda info: make_analyzer(info, args, bool(args.stems)), outputs)
+        service = Service(source, lambda info: make_analyzer(info, args, makes_stems(args)), outputs)
         service.prepare()
-        compile_kernels(args.method, bool(args.stems))
+        compile_kernels(args.method, makes_stems(args))
         gc.freeze()  # a full collection over numba's objects would hold the worker up for several hops
         sys.setswitchinterval(_GIL_TURN_S)
         stop = stop_on_signals()

@@ -6,7 +6,7 @@ from gtvv.core import Frame
 
 from ..faults import Fault
 from ..frame_json import to_line
-from ..line_writer import LineWriter
+from ..line_writer import LineWriter, reader_has_left
 from .base import Sink
 
 _QUEUED_FRAMES = 2048  # half a minute
@@ -53,6 +53,6 @@ class JsonSink(LinesSink):
         self._writer.close()
 
     def _failed(self, error: OSError) -> None:
-        self.abandoned = self._essential and isinstance(error, BrokenPipeError)
+        self.abandoned = self._essential and reader_has_left(error)
         if not self.abandoned:
             self.fault.report(error.strerror or str(error))

@@ -1,6 +1,7 @@
-"""ODAS's tracked-source JSON over TCP, for odas_web and odas_ros."""
+"""ODAS's tracked-source JSON over TCP, for odas_web and other viewers."""
 
 import json
+import logging
 import socket
 import threading
 from collections import deque
@@ -13,6 +14,9 @@ from ..faults import Fault
 from .base import Sink
 from .slots import assign_sources
 
+log = logging.getLogger(__name__)
+
+_ODAS_WEB_SOURCES = 4
 _QUEUED_FRAMES = 16
 _RETRY_S = 1.0
 _TIMEOUT_S = 2.0
@@ -41,6 +45,8 @@ class OdasSink(Sink):
 
     def __init__(self, address: Address, slots: int) -> None:
         self.fault = Fault(f"ODAS to {address}")
+        if slots > _ODAS_WEB_SOURCES:
+            log.warning("odas_web fails at a fifth source: if it is the viewer, give --max-sources 4 or fewer")
         self._address = address
         self._slots: list[int | None] = [None] * slots
         self._frames: deque[Frame] = deque(maxlen=_QUEUED_FRAMES)

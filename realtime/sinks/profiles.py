@@ -8,6 +8,7 @@ from .slots import Placement
 
 FARTHEST_M = 10.0  # what ADM's normalised distance of 1 stands for
 _SILENT_DB = -60.0
+_SPAT_PRESENCE = 90.0  # Spat has no gain. This is its usual source presence, on a scale from 0 to 120
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def _spatgris(slot: int, at: Placement) -> list[bytes]:
 def _spat(slot: int, at: Placement) -> list[bytes]:
     return [
         message(f"/source/{slot}/aed", "fff", -at.azimuth_deg, at.elevation_deg, at.distance_m or 1.0),
-        message(f"/source/{slot}/gain", "f", max(at.gain_db, _SILENT_DB)),
+        message(f"/source/{slot}/pres", "f", min(max(_SPAT_PRESENCE + at.gain_db, 0.0), 120.0)),
         message(f"/source/{slot}/mute", "i", 0),
     ]
 

@@ -14,17 +14,17 @@ class Recorder(LinesSink):
 
     def __init__(self, path: Path, name: str | None = None) -> None:
         try:
-            self._fd = os.open(path, os.O_RDWR | os.O_APPEND | os.O_CREAT, 0o666)
+            self._fd = os.open(path, os.O_RDWR | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666)
         except OSError as error:
             raise InputError(f"cannot record to {path}: {error.strerror}; choose a writable path") from error
         status = os.fstat(self._fd)
         resumed = stat.S_ISREG(status.st_mode) and status.st_size > 0
-        if resumed and os.pread(self._fd, 3, 0).lstrip(b"\xef\xbb\xbf\0\n")[:1] not in (b"{", b""):
+        if resumed and self._peek(0, 3).lstrip(b"\xef\xbb\xbf\0\n")[:1] not in (b"{", b""):
             os.close(self._fd)
             raise InputError(f"{path} holds something other than frames: record to a new file")
         super().__init__(self._fd, name, f"recording to {path}", "the disk")
         self._stopped = False
-        if resumed and os.pread(self._fd, 1, status.st_size - 1) != b"\n":
+        if resumed and self._peek(status.st_size - 1, 1) != b"\n":
             self._writer.put(b"\n")  # so that a torn last line does not take the next one with it
 
     def close(self) -> None:
@@ -33,6 +33,10 @@ class Recorder(LinesSink):
             os.close(self._fd)
         if error := self._writer.error:
             self._failed(error)
+
+    def _peek(self, offset: int, count: int) -> bytes:
+        os.lseek(self._fd, offset, os.SEEK_SET)
+        return os.read(self._fd, count)
 
     def _failed(self, error: OSError) -> None:
         if not self._stopped:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..faults import Fault
+from ..line_writer import reader_has_left
 from ..stem_file import STANDARD_OUTPUT, Aligner, StemFile
 from .base import Sink
 
@@ -118,7 +119,7 @@ class StemsSink(Sink):
                 elif file and isinstance(item, np.ndarray):
                     file.write(item)
         except OSError as error:
-            self.abandoned = self._essential and isinstance(error, BrokenPipeError)
+            self.abandoned = self._essential and reader_has_left(error)
             if not self.abandoned:
                 self.fault.report(f"{error.strerror}; the stems have stopped, and the analysis goes on")
         finally:

@@ -124,7 +124,8 @@ class AudioFile:
     def _open(self, header: Header) -> soundfile.SoundFile:
         try:
             if not (raw := header.unfinished):
-                return soundfile.SoundFile(os.dup(self._bytes.fileno()))
+                # On Windows, libsndfile may have another C library than Python, and so other descriptors.
+                return soundfile.SoundFile(self._path if self._bytes.seekable() else os.dup(self._bytes.fileno()))
             log.warning("the header of %s was never finished, so all that follows it is read as audio", self._path)
             samples = _Tail(self._bytes, raw.offset)
             return soundfile.SoundFile(samples, "r", raw.rate_hz, raw.channels, raw.subtype, "LITTLE", "RAW")

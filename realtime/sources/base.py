@@ -84,6 +84,11 @@ class BlockReader:
         self._ring = RingReader(files, rate_hz, channels, math.floor(HOP_S * rate_hz))
         self._samples = np.frombuffer(self._ring.buffer, np.float32).reshape(-1, channels)
 
+    @property
+    def position(self) -> int:
+        """The count of samples up to the end of the last block, the lost ones too."""
+        return self._ring.position
+
     def read(self, timeout_s: float) -> Block | None:
         """The next block, or None if none came in time."""
         read = self._ring.read(timeout_s)

@@ -1,93 +1,89 @@
-"""The capture process: the only code that touches PortAudio.
+"""The capture process for a device: the only code that touches PortAudio, which fixes its list at start.
 
-PortAudio fixes its device list at start and can block for good once a device is gone, so it lives in a process
-that can be killed and replaced. The exchange is one JSON object a line:
-
-    out: {"devices": [...]}                         or {"error": "..."}
-    in:  {"index", "rate_hz", "channels"}
-    out: {"error": "..."}, only if the stream does not open
-
-It ends when its standard input closes.
+out: {"devices": [...]}
+in:  {"index", "rate_hz", "channels", "bell"}
+out: {"channels"}, which may be more than were asked for
 """
 
+import contextlib
 import ctypes
-import json
-import os
-import queue
-import signal
-import sys
-import threading
-import time
+import ctypes.util
+from collections.abc import Callable
 from typing import Any
 
-from ..ring import RingWriter
+from ..ring import Bell, RingWriter
+from .child import Parent, Refusal, serve
 
-_PR_SET_PDEATHSIG = 1
-_CLOSE_DEADLINE_S = 0.3
 _SUGGESTED_LATENCY_S = 0.032  # ALSA splits this into about four periods; JACK ignores it
+_CORE_AUDIO_BLOCK_S = 0.008  # left to choose, it gives the whole latency as one block
+_WATCH_INTERVAL_S = 0.2
 
 
-def _say(**message: object) -> None:
-    print(json.dumps(message), flush=True)
+def _open(sounddevice: Any, device: dict[str, Any], request: dict[str, Any], callback: Callable[..., None]) -> Any:
+    """A stream of the fewest channels that will do and that the device takes. Some take only 2 or 18, say."""
+    rate_hz = request["rate_hz"]
+    block = 1 << round(_CORE_AUDIO_BLOCK_S * rate_hz).bit_length() - 1 if device["host"] == "Core Audio" else 0
+    refusals = []
+    for channels in range(request["channels"], max(request["channels"], device["channels"]) + 1):
+        try:
+            return sounddevice.RawInputStream(
+                rate_hz, block, device["index"], channels, "float32", _SUGGESTED_LATENCY_S, callback=callback
+            )
+        except sounddevice.PortAudioError as error:
+            refusals.append(error)
+    raise refusals[0]
 
 
-def _follow_parent(requests: "queue.SimpleQueue[str]") -> None:
-    for line in sys.stdin:
-        requests.put(line)
-    requests.put("")
-    time.sleep(_CLOSE_DEADLINE_S)
-    os._exit(0)
+def _link_watch(cleanup: contextlib.ExitStack) -> Callable[[], bool]:
+    """Says if PortAudio's JACK ports are still fed. It links them only once, and without links gets zeros."""
+    try:
+        import jack
+
+        name = ctypes.c_char_p()
+        ctypes.CDLL(ctypes.util.find_library("portaudio")).PaJack_GetClientName(ctypes.byref(name))
+        watcher = jack.Client("gtvv-watch", no_start_server=True)
+        cleanup.callback(watcher.close)
+        prefix = f"{(name.value or b'').decode()}:"
+        ports = [port for port in watcher.get_ports(is_input=True) if port.name.startswith(prefix)]
+    except Exception:  # the parent's search for a silent device is slower, but needs none of this
+        return lambda: True
+    return lambda: not ports or any(map(watcher.get_all_connections, ports))
 
 
-def _capture(memory_fd: int, bell_fd: int, requests: "queue.SimpleQueue[str]") -> None:
+def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
     try:
         import sounddevice
     except OSError as error:
         cure = "install it (Debian, Ubuntu, Raspberry Pi OS: apt install libportaudio2), or use --file or --stdin"
-        _say(error=f"PortAudio cannot be loaded ({error}): {cure}", permanent=True)
-        return
-    _say(
-        devices=[
-            {
-                "index": device["index"],
-                "name": device["name"],
-                "channels": device["max_input_channels"],
-                "rate_hz": round(device["default_samplerate"]),
-                "host": sounddevice.query_hostapis(device["hostapi"])["name"],
-            }
-            for device in sounddevice.query_devices()
-            if device["max_input_channels"]
-        ]
-    )
-    if not (line := requests.get()):
-        return
-    request = json.loads(line)
-    ring = RingWriter(memory_fd, bell_fd, request["rate_hz"], request["channels"])
+        raise Refusal(f"PortAudio cannot be loaded ({error}): {cure}") from error
+    cleanup.callback(sounddevice._terminate)  # or a JACK server stalls until it has given up on this client
+    devices = {
+        device["index"]: {
+            "index": device["index"],
+            "name": device["name"],
+            "channels": device["max_input_channels"],
+            "rate_hz": round(device["default_samplerate"]),
+            "host": sounddevice.query_hostapis(device["hostapi"])["name"],
+        }
+        for device in sounddevice.query_devices()
+        if device["max_input_channels"] or not device["max_output_channels"]
+    }
+    parent.say(devices=[*devices.values()])
+    request = parent.request()
+    device = devices[request["index"]]
 
     def callback(samples: Any, _count: int, _times: Any, status: Any) -> None:
         ring.write(memoryview(samples), status.input_overflow)
 
-    stream = sounddevice.RawInputStream(
-        request["rate_hz"], 0, request["index"], request["channels"], "float32", _SUGGESTED_LATENCY_S, callback=callback
-    )
+    stream = cleanup.enter_context(contextlib.closing(_open(sounddevice, device, request, callback)))
+    ring = RingWriter(parent.memory_fd, Bell(*request["bell"]), request["rate_hz"], stream.channels)
     stream.start()
-    requests.get()
-    stream.close()
-
-
-def main() -> None:
-    """Serve one stream. The arguments are the descriptors of the ring's memory and bell."""
-    if sys.platform == "linux":  # covers a parent killed while this process is stopped or stuck
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    requests: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_follow_parent, args=(requests,), daemon=True).start()
-    try:
-        _capture(int(sys.argv[1]), int(sys.argv[2]), requests)
-    except Exception as error:
-        _say(error=str(error))
-    finally:
-        os._exit(0)  # sounddevice's exit hook would call PortAudio again
+    parent.say(channels=stream.channels)
+    is_fed = _link_watch(cleanup) if "JACK" in device["host"] else lambda: True
+    while is_fed():
+        parent.request(_WATCH_INTERVAL_S)
+    raise OSError("its ports have lost their links")
 
 
 if __name__ == "__main__":
-    main()
+    serve(_capture)

@@ -1,13 +1,14 @@
-"""The parent's handle on a capture process."""
+"""The parent's handle on a capture process. `child.py` describes the exchange."""
 
 import contextlib
 import json
 import os
-import select
+import queue
 import subprocess
 import sys
-from dataclasses import dataclass
-from typing import Any
+import threading
+from collections.abc import Mapping, Sequence
+from typing import IO, Any
 
 from gtvv.core import InputError
 
@@ -16,94 +17,76 @@ from ..ring import RingFiles
 SCAN_DEADLINE_S = 10.0  # ALSA opens every card to list it, which takes seconds on a small board
 
 
-@dataclass(frozen=True)
-class Device:
-    """An input as PortAudio lists it."""
-
-    index: int
-    name: str
-    channels: int
-    rate_hz: int
-    host: str
-
-    def __str__(self) -> str:
-        return f"{self.index}: {self.name} ({self.channels} channels, {self.host})"
-
-
 class CaptureError(Exception):
     """The capture process failed, in a way that another try may cure."""
 
 
 class CaptureProcess:
-    """Starts at once, lists the devices, and then captures one of them into `files`."""
+    """Runs a module of this package, behind a `launcher` if there is one. Its audio comes through `files`."""
 
-    def __init__(self) -> None:
+    def __init__(self, module: str, environment: Mapping[str, str], launcher: Sequence[str] = ()) -> None:
         self.files = RingFiles()
-        shared = (self.files.memory, self.files.bell)
         try:
             self._child = subprocess.Popen(
-                [sys.executable, "-P", "-m", f"{__package__}.capture", *map(str, shared)],
+                [*launcher, sys.executable, "-P", "-m", f"{__package__}.{module}"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,  # ALSA and JACK print pages of harmless complaints
-                pass_fds=shared,
-                bufsize=0,
-                start_new_session=True,  # Ctrl-C is for the parent
-                env=os.environ | {"JACK_NO_START_SERVER": "1"},
+                stderr=self.files.memory,
+                env={**os.environ, "JACK_NO_START_SERVER": "1", **environment},
+                # Ctrl-C is for the parent. Each system heeds one of these.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
         except OSError as error:
             self.files.close()
             raise CaptureError(f"cannot start the capture process: {error}") from error
         assert self._child.stdin and self._child.stdout
-        self._requests, self._replies = self._child.stdin, self._child.stdout
-        self._unread = b""
+        self._requests = self._child.stdin
+        self._replies: queue.SimpleQueue[dict[str, Any]] = queue.SimpleQueue()
+        threading.Thread(target=self._collect, args=(self._child.stdout,), name="replies", daemon=True).start()
 
-    def devices(self, timeout_s: float) -> list[Device] | None:
-        """The inputs, or None if the scan is not over."""
-        reply = self.reply(timeout_s)
-        return None if reply is None else [Device(**device) for device in reply["devices"]]
-
-    def capture(self, index: int, rate_hz: int, channels: int) -> None:
-        """Ask for a stream. A failure shows in `reply`."""
+    def request(self, **message: object) -> None:
+        """Ask for something. A failure shows in `reply`."""
         with contextlib.suppress(OSError):
-            self._requests.write(
-                json.dumps({"index": index, "rate_hz": rate_hz, "channels": channels}).encode() + b"\n"
-            )
+            self._requests.write(json.dumps(message).encode() + b"\n")
+            self._requests.flush()
 
     def reply(self, timeout_s: float) -> dict[str, Any] | None:
-        """The next message, if one comes in time. Raises CaptureError, or InputError without PortAudio."""
-        while True:
-            while b"\n" not in self._unread:
-                if not select.select([self._replies], [], [], timeout_s)[0]:
-                    return None
-                if not (data := self._replies.read(65536)):
-                    raise CaptureError("the capture process died")
-                self._unread += data
-            line, _, self._unread = self._unread.partition(b"\n")
-            if line.startswith(b'{"'):  # some drivers print to standard output
-                message: dict[str, Any] = json.loads(line)
-                if "error" in message:
-                    raise (InputError if message.get("permanent") else CaptureError)(message["error"])
-                return message
+        """The next message, if one comes in time. Raises CaptureError, or InputError if no try can succeed."""
+        try:
+            message = self._replies.get(timeout=timeout_s)
+        except queue.Empty:
+            return None
+        if "error" in message:
+            raise (InputError if message.get("permanent") else CaptureError)(message["error"])
+        return message
 
-    def close(self) -> None:
+    def close(self, grace_s: float = 0.4) -> None:
         """Let it close its stream if it still can, and then kill it."""
-        self._requests.close()
-        for _ in range(2):
+        with contextlib.suppress(OSError):
+            self._requests.close()
+        for wait_s in (grace_s, 0.4):
             with contextlib.suppress(subprocess.TimeoutExpired):
-                self._child.wait(0.4)
+                self._child.wait(wait_s)
             self._child.kill()
-        self._replies.close()
         self.files.close()
 
+    def _collect(self, lines: IO[bytes]) -> None:
+        with lines, contextlib.suppress(OSError, ValueError):
+            for line in lines:
+                if line.startswith(b'{"'):  # a launcher may print too
+                    self._replies.put(json.loads(line))
+        self._replies.put({"error": "the capture process died"})
 
-def list_devices() -> list[Device]:
-    """The inputs that are there now."""
-    try:
-        with contextlib.closing(CaptureProcess()) as process:
-            devices = process.devices(SCAN_DEADLINE_S)
-    except CaptureError as error:
-        raise InputError(f"cannot list the devices ({error}): check that the sound system is running") from error
-    if devices is None:
-        raise InputError("the sound system does not answer: restart it, or unplug the device that hangs")
-    return devices
+
+class Patience:
+    """Counts time spent waiting, not time on the clock, so that being suspended is no fault of the device."""
+
+    def __init__(self, seconds: float = 0.0) -> None:
+        self.left_s = seconds
+
+    def spend(self, waited_s: float, complaint: str) -> None:
+        """Raises CaptureError when there is none left."""
+        self.left_s -= waited_s
+        if self.left_s <= 0:
+            raise CaptureError(complaint)

@@ -1,40 +1,60 @@
 """A sound card, found by name each time that it is opened."""
 
-import re
 import time
 
 from gtvv.core import InputError
 
 from ..faults import Fault
 from .base import Block, BlockReader, SourceLost, StreamInfo
-from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, Device
+from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, Patience
+from .device_list import WAITING_HINT, Choice, Device, listed, start_scan
 
-WAITING_HINT = "; --wait-for-device waits for it"
-_SILENCE_DEADLINE_S = 1.0  # no block for this long means that the device is gone, whatever PortAudio says
-_START_DEADLINE_S = 4.0
-_RETRY_S = 0.5
-_ALSA_POSITION = re.compile(r"\s*\((?:plug)?hw:\d+,(\d+)\)")
-
-
-def _identity(device: Device) -> tuple[str, str]:
-    """What stays the same when a device is plugged in again: all but its index and its ALSA card number."""
-    return device.host, _ALSA_POSITION.sub(r" \1", device.name)
+SILENCE_DEADLINE_S = 1.0  # no block for this long means that the device is gone, whatever its library says
+START_DEADLINE_S = 4.0
+RETRY_S = 0.5
+_FIRST_SEARCH_S, _RAREST_SEARCH_S = 1.0, 30.0
+_EXCLUSIVE_HOSTS = ("ALSA", "ASIO", "WDM-KS")  # do not list a device that is in use, and stop when it goes
 
 
-def find_device(query: str, devices: list[Device]) -> Device:
-    """The one device with this index, name or fragment of a name."""
-    if query.isdecimal() and (by_index := [device for device in devices if str(device.index) == query]):
-        return by_index[0]
-    short_number = query.isdecimal() and len(query) < 3  # an index, unlike the 828 in a product's name
-    matches = [device for device in devices if query.casefold() in device.name.casefold() and not short_number]
-    matches = [device for device in matches if device.name.casefold() == query.casefold()] or matches
-    if len(matches) == 1:
-        return matches[0]
-    listing = "; ".join(map(str, matches or devices))
-    if matches:
-        raise InputError(f"{query!r} matches several inputs: give more of the name, or the index, of one of {listing}")
-    cure = f"choose one of {listing}" if devices else "there are no inputs at all, so plug one in"
-    raise InputError(f"no input matches {query!r}: {cure}{WAITING_HINT}")
+class _ZeroWatch:
+    """Some systems send zeros for a device that is gone. A muted one sends them too, but is still listed."""
+
+    def __init__(self, device: Device, host_api: str | None) -> None:
+        self._device, self._host_api = device, host_api
+        self._is_of_use = not any(host in device.host for host in _EXCLUSIVE_HOSTS)
+        self._scan: CaptureProcess | None = None
+        self._zeros_s, self._due_s = 0.0, _FIRST_SEARCH_S
+
+    def see(self, block: Block, rate_hz: int) -> None:
+        """Raises CaptureError once the device is known to be gone."""
+        if not self._is_of_use:
+            return
+        if block.samples[-1].any() or block.samples.any():
+            self._zeros_s, self._due_s = 0.0, _FIRST_SEARCH_S
+            self.close()
+            return
+        self._zeros_s += len(block.samples) / rate_hz
+        if self._is_absent():
+            raise CaptureError("it is gone, and only zeros arrive")
+
+    def close(self) -> None:
+        """End any search."""
+        if self._scan:
+            self._scan.close(grace_s=0)
+        self._scan = None
+
+    def _is_absent(self) -> bool:
+        try:
+            if self._zeros_s >= self._due_s:
+                self._due_s += min(self._due_s + SCAN_DEADLINE_S, _RAREST_SEARCH_S)
+                self.close()
+                self._scan = start_scan(self._host_api)
+            if not (reply := self._scan and self._scan.reply(0)):
+                return False
+        except CaptureError:  # which says nothing of the device
+            reply = None
+        self.close()
+        return reply is not None and all(device.model != self._device.model for device in listed(reply))
 
 
 class DeviceSource:
@@ -43,16 +63,17 @@ class DeviceSource:
     is_live = True
     fault: Fault
 
-    def __init__(self, query: str, rate_hz: int | None = None, wait: bool = False) -> None:
-        self._query = query
-        self._rate_hz = rate_hz
+    def __init__(self, query: str, rate_hz: int | None = None, wait: bool = False, host_api: str | None = None) -> None:
+        self._query, self._asked_rate_hz, self._host_api = query, rate_hz, host_api
+        self._choice = Choice(query, host_api)
         self.is_patient = wait
         self.fault = Fault(f"device {query!r}")
         self._process: CaptureProcess | None = None
         self._reader: BlockReader | None = None
-        self._device: Device | None = None
+        self._watch: _ZeroWatch | None = None
+        self._rate_hz = 0
         self._next_try_s = 0.0
-        self._patience_s = 0.0
+        self._patience = Patience()
 
     def connect(self, timeout_s: float) -> StreamInfo | None:
         """Scan for the device in a fresh process."""
@@ -61,66 +82,58 @@ class DeviceSource:
             return None
         try:
             if not self._process:
-                self._process, self._patience_s = CaptureProcess(), SCAN_DEADLINE_S
-            devices = self._process.devices(timeout_s)
-            if devices is None:
-                self._spend_patience(timeout_s, "the sound system does not answer")
+                self._process, self._patience = start_scan(self._host_api), Patience(SCAN_DEADLINE_S)
+            if not (reply := self._process.reply(timeout_s)):
+                self._patience.spend(timeout_s, "the sound system does not answer")
                 return None
-            self._device = self._choose(devices)
+            device = self._choose(listed(reply))
         except CaptureError as error:
             self._give_up(str(error))
             return None
-        return StreamInfo(self._device.name, self._rate_hz or self._device.rate_hz, self._device.channels, True)
+        self._rate_hz = self._asked_rate_hz or device.rate_hz
+        return StreamInfo(device.name, self._rate_hz, device.channels, True)
 
     def start(self, channels: int) -> None:
         """Open the device that `connect` found."""
-        assert self._process and self._device
-        rate_hz = self._rate_hz or self._device.rate_hz
-        self._reader = BlockReader(self._process.files, rate_hz, channels)
-        self._process.capture(self._device.index, rate_hz, channels)
-        self._patience_s = _START_DEADLINE_S
+        device = self._choice.device
+        assert self._process and device
+        self._process.request(
+            index=device.index, rate_hz=self._rate_hz, channels=channels, bell=self._process.files.bell
+        )
+        self._patience, self._watch = Patience(START_DEADLINE_S), _ZeroWatch(device, self._host_api)
 
     def read(self, timeout_s: float) -> Block | None:
-        """The next block. Raises SourceLost when blocks have stopped."""
-        assert self._process and self._reader
-        if block := self._reader.read(timeout_s):
-            self.is_patient, self._patience_s = True, _SILENCE_DEADLINE_S
-            self.fault.clear()
-            return block
+        """The next block. Raises SourceLost when blocks have stopped, or their device has gone."""
+        assert self._process and self._watch
         try:
-            self._process.reply(0)
-            self._spend_patience(timeout_s, "no audio is arriving")
+            if reply := self._process.reply(0 if self._reader else timeout_s):
+                self._reader = BlockReader(self._process.files, self._rate_hz, reply["channels"])
+            if not (block := self._reader.read(timeout_s) if self._reader else None):
+                self._patience.spend(timeout_s, "no audio is arriving")
+                return None
+            self._watch.see(block, self._rate_hz)
         except CaptureError as error:
             self._give_up(f"{error}" if self.is_patient else f"{error}; close what else uses it, or try another --rate")
             raise SourceLost from error
-        return None
+        self.is_patient, self._patience.left_s = True, SILENCE_DEADLINE_S
+        self.fault.clear()
+        return block
 
     def close(self) -> None:
         """End the capture process. A later `connect` starts another."""
-        if self._process:
-            self._process.close()
-        self._process = self._reader = None
-        self._next_try_s = time.monotonic() + _RETRY_S
+        for part in (self._watch, self._process):
+            if part:
+                part.close()
+        self._process = self._reader = self._watch = None
+        self._next_try_s = time.monotonic() + RETRY_S
 
     def _choose(self, devices: list[Device]) -> Device:
-        if self._device:
-            same = [device for device in devices if _identity(device) == _identity(self._device)]
-            if len(same) == 1:
-                return same[0]
-            if self._query.isdecimal():  # that index may now be another microphone's
-                raise CaptureError(f"{self._device.name} is not there")
         try:
-            return find_device(self._query, devices)
+            return self._choice.among(devices)
         except InputError as error:
             if not self.is_patient:
                 raise
             raise CaptureError(str(error).removesuffix(WAITING_HINT)) from error
-
-    def _spend_patience(self, waited_s: float, complaint: str) -> None:
-        # Time spent waiting is counted, not time on the clock, so that being suspended is no fault of the device.
-        self._patience_s -= waited_s
-        if self._patience_s <= 0:
-            raise CaptureError(complaint)
 
     def _give_up(self, reason: str) -> None:
         self.close()

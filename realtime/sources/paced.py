@@ -70,3 +70,5 @@ class PacedSource:
                     ring.write(samples.data.cast("B"))
         except Exception as error:
             self._error = error
+        finally:
+            ring.close()

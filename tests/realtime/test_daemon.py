@@ -13,9 +13,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gtvv.core import Frame
+from gtvv.realtime.address import Address
 from gtvv.realtime.frame_json import from_line, to_line
 from gtvv.realtime.load import LoadGovernor
 from gtvv.realtime.sinks.json_lines import JsonSink
+from gtvv.realtime.sinks.late import LateSink
+from gtvv.realtime.sinks.metrics import MetricsSink
+from gtvv.realtime.status import Status
 from support import GTVV, analyze, assert_refused, eventually, frames_of, free_port, gtvv, need, room_scene, running
 
 
@@ -147,7 +151,9 @@ def test_a_torn_line_loses_that_line_alone(wav, receiver):
 
 
 def test_audio_is_neither_recorded_over_nor_replayed(wav):
-    assert_refused(gtvv("run", "--file", wav, "--osc", "none", "--record", wav), "other than frames")
+    assert_refused(gtvv("run", "--file", wav, "--osc", "none", "--record", wav), "overwrite the input")
+    (notes := wav.with_name("notes.txt")).write_text("Take 3 was good.")
+    assert_refused(gtvv("run", "--file", wav, "--osc", "none", "--record", notes), "other than frames")
     assert_refused(gtvv("replay", wav, "--osc", "none"), "no frames")
 
 
@@ -155,3 +161,51 @@ def test_a_short_soak():
     done = gtvv("soak", "--hours", 0.1, "--order", 1)
     assert done.returncode == 0, done.stdout
     assert "22497 frames" in done.stdout
+
+
+def test_a_closed_terminal_mutes_the_receivers_and_ends_well(wav, receiver):
+    terminal, inside = os.openpty()
+    command = (
+        "setsid",
+        "--ctty",
+        *GTVV,
+        "run",
+        "--file",
+        wav,
+        "--loop",
+        "--osc",
+        f"spat://{receiver.target}?sources=1",
+    )
+    with running(*command, stdin=inside, stdout=inside, stderr=inside) as child:
+        os.close(inside)
+        assert receiver.until("/source/1/pres") == [90]
+        os.close(terminal)
+        assert child.wait(10) == 0
+    assert receiver.messages()[-1] == ("/source/1/mute", [1])
+
+
+def test_under_nohup_a_hang_up_is_ignored(wav, receiver):
+    command = ("nohup", *GTVV, "run", "--file", wav, "--loop", "--osc", receiver.target)
+    with running(*command, stdout=subprocess.DEVNULL) as child:
+        frame = receiver.until("/gtvv/frame")[0]
+        child.send_signal(signal.SIGHUP)
+        receiver.until("/gtvv/frame", lambda arguments: arguments[0] > frame + 100)
+
+
+def test_an_address_that_comes_late_is_waited_for(wav, receiver):
+    flags = ("run", "--file", wav, "--loop", "--osc", receiver.target, "--metrics", "192.0.2.1:9464")
+    assert_refused(gtvv(*flags), "192.0.2.1", "--metrics")
+    with running(*GTVV, *flags, "--wait-for-device"):
+        receiver.hears(60)
+    port, tries = free_port(), iter([False, True])
+
+    def open_sink():
+        return MetricsSink(Address("127.0.0.1" if next(tries) else "192.0.2.1", port))
+
+    def is_up():
+        sink.status(Status("running"))
+        with contextlib.suppress(OSError):
+            return fetch(port, "/health")[0] == 200
+
+    with contextlib.closing(sink := LateSink(open_sink)):
+        eventually(is_up)

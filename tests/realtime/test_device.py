@@ -5,12 +5,12 @@ import signal
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
 from gtvv.core import InputError
-from gtvv.realtime.sources.capture_process import Device
-from gtvv.realtime.sources.device import DeviceSource, find_device
+from gtvv.realtime.sources.device_list import Choice, Device, find_device
 from gtvv.tools.lab.simulation.sound_card import sound_card
 from support import GTVV, JACK, RATE, assert_refused, eventually, gtvv, need, plane_wave, running
 
@@ -26,10 +26,6 @@ def card(azimuth_deg=60, rate_hz=48_000, order=2, names=("array",)):
 
 def service(receiver, *flags, **options):
     return running(*GTVV, "run", "--device", "array", "--osc", receiver.target, *flags, **options)
-
-
-def hears(receiver, azimuth_deg):
-    return receiver.until("/gtvv/doa", lambda arguments: abs(arguments[1] - azimuth_deg) < 6)
 
 
 def capture_pid(child):
@@ -56,10 +52,93 @@ def test_other_queries_list_the_candidates(query):
 
 
 def test_a_device_given_by_index_is_followed_by_name():
-    source = DeviceSource("0")
-    source._device = DEVICES[0]
+    choice = Choice("0")
+    choice.among(DEVICES)
     moved = [Device(0, "Webcam (hw:1,0)", 4, 48_000, "ALSA"), Device(1, "H3-VR: USB (hw:2,0)", 4, 44_100, "ALSA")]
-    assert source._choose(moved) == moved[1]
+    assert choice.among(moved) == moved[1]
+
+
+def test_one_device_under_several_host_apis_is_no_ambiguity():
+    name = "Microphone (ZOOM H3-VR Audio Interface)"
+    listings = [(name[:31], 2, "MME"), (name, 2, "Windows DirectSound"), (name, 4, "Windows WASAPI")]
+    listings += [("Line 1/2 (H3-VR)", 2, "Windows WDM-KS"), ("Line 3/4 (H3-VR)", 2, "Windows WDM-KS")]
+    devices = [Device(i, name, count, 48_000, host) for i, (name, count, host) in enumerate(listings)]
+    assert find_device("h3-vr", devices).index == find_device(name[:31], devices).index == 2
+    assert find_device("h3-vr", devices, "mme").index == 0
+    assert find_device("h3-vr", [*devices, Device(5, "ZOOM H3-VR ASIO", 4, 48_000, "ASIO")]).index == 5
+    with pytest.raises(InputError, match="several"):
+        find_device("h3-vr", [*devices, Device(5, f"2- {name}", 4, 48_000, "Windows WASAPI")])
+    with pytest.raises(InputError, match="WASAPI"):
+        find_device("h3-vr", devices, "asio")
+
+
+def test_a_twin_never_takes_the_place_of_the_chosen_microphone(caplog):
+    def at(index, card, socket):
+        return Device(index, f"H3-VR: USB (hw:{card},0)", 4, 48_000, "ALSA", socket)
+
+    choice = Choice("hw:2")
+    choice.among([at(0, 1, "left"), at(1, 2, "right")])
+    for devices in ([at(0, 1, "left")], [at(0, 2, "left")], []):
+        with pytest.raises(InputError):
+            choice.among(devices)
+    assert choice.among([at(0, 1, "right"), at(1, 2, "left")]).place == "right"
+    assert not caplog.records
+    (alone := Choice("h3")).among([at(0, 1, "left")])
+    assert alone.among([at(0, 1, "right")])
+    assert "not where it was" in caplog.text
+
+
+def test_a_namesake_is_not_taken_either():
+    ours, other = Device(0, "array", 4, 48_000, "JACK"), Device(1, "array-01", 4, 48_000, "JACK")
+    (choice := Choice("array")).among([ours, other])
+    with pytest.raises(InputError, match="another program"):
+        choice.among([other])
+
+
+FAKE_PORTAUDIO = """
+import os, threading, time
+import numpy as np
+AUDIO, GONE = np.load(os.environ["FAKE"] + "/audio.npy"), os.environ["FAKE"] + "/gone"
+class PortAudioError(Exception): pass
+def query_hostapis(_): return {"name": os.environ["FAKE_HOST"]}
+def query_devices():
+    device = dict(index=0, name="array", max_input_channels=18, default_samplerate=16000, hostapi=0)
+    return [] if os.path.exists(GONE) else [device]
+class RawInputStream:
+    input_overflow = False
+    def __init__(self, rate, block, index, channels, dtype, latency, callback):
+        if channels not in (2, 18): raise PortAudioError("Invalid number of channels")
+        self.channels, self.callback, self.block = channels, callback, block or 160
+    def start(self): threading.Thread(target=self.play, daemon=True).start()
+    def close(self): pass
+    def play(self):
+        began, gain = time.monotonic(), 1
+        for at in range(0, 10**9, self.block):
+            gain *= not os.path.exists(GONE)
+            block = gain * AUDIO.take(range(at, at + self.block), axis=0, mode="wrap")
+            self.callback(block.tobytes(), len(block), None, self)
+            time.sleep(max(began + at / 16000 - time.monotonic(), 0))
+"""
+
+
+@pytest.mark.parametrize("host", ["ALSA", "Core Audio"])
+def test_a_device_that_takes_only_18_channels_and_sends_zeros_when_gone(host, receiver, tmp_path):
+    (tmp_path / "sounddevice.py").write_text(FAKE_PORTAUDIO)
+    np.save(tmp_path / "audio.npy", np.pad(plane_wave(1), ((0, 0), (0, 14))).astype(np.float32))
+    fake = {"PYTHONPATH": f"{tmp_path}:{os.environ.get('PYTHONPATH', '')}", "FAKE": str(tmp_path), "FAKE_HOST": host}
+    with service(receiver, "--order", 1, env=fake):
+        receiver.hears(60)
+        if host != "ALSA":  # which stops instead
+            (tmp_path / "gone").touch()
+            receiver.until("/gtvv/status", lambda arguments: arguments[0] == "waiting")
+            (tmp_path / "gone").unlink()
+            receiver.hears(60)
+
+
+def test_a_client_that_portaudio_cannot_open_is_named():
+    with card(names=("array (front)",)):
+        done = gtvv("check", "--device", "front", "--seconds", 1)
+    assert done.returncode == 0 or "--jack --connect" in done.stderr  # PortAudio 19.7 can open it
 
 
 def test_wrong_devices_are_refused():
@@ -83,7 +162,7 @@ def test_one_process_rides_out_absence_and_a_change_of_rate(receiver):
         counters = []
         for azimuth_deg, rate_hz in ((60, 48_000), (-100, 44_100)):
             with card(azimuth_deg, rate_hz):
-                hears(receiver, azimuth_deg)
+                receiver.hears(azimuth_deg)
                 counters.append(receiver.until("/gtvv/frame")[0])
             receiver.until("/gtvv/frame", lambda arguments: arguments[1] == 0)
             receiver.until("/gtvv/status", lambda arguments: arguments[0] == "waiting")
@@ -95,12 +174,12 @@ def test_one_process_rides_out_absence_and_a_change_of_rate(receiver):
 def test_a_capture_process_is_replaced_and_never_outlives_the_service(receiver):
     with card(), service(receiver, stderr=subprocess.DEVNULL) as child:
         for fault in (signal.SIGSEGV, signal.SIGSTOP):
-            hears(receiver, 60)
+            receiver.hears(60)
             os.kill(faulty := capture_pid(child), fault)
             eventually(lambda pid=faulty: has_ended(pid))
             receiver.until("/gtvv/status", lambda arguments: arguments[0] == "running")
         receiver.packets()
-        hears(receiver, 60)  # so the newest capture process is past its start
+        receiver.hears(60)  # so the newest capture process is past its start
         os.kill(last := capture_pid(child), signal.SIGSTOP)
         child.kill()
         eventually(lambda: has_ended(last))

@@ -21,7 +21,8 @@ def ring():
             writer.write(counter.data.cast("B"), **options)
             written += count
 
-        yield write, reader
+        with contextlib.closing(writer):
+            yield write, reader
 
 
 @given(st.lists(st.tuples(st.integers(1, 1500), st.integers(0, 30)), max_size=20))
@@ -48,10 +49,19 @@ def test_a_device_overflow_is_a_break_of_unknown_length():
         assert (block.overflowed, block.lost) == (True, 0)
 
 
-def test_a_reader_stalled_until_the_pipe_is_full_resumes_with_fresh_audio():
+def test_a_reader_stalled_until_the_socket_is_full_resumes_with_fresh_audio():
     with ring() as (write, reader):
         for _ in range(20_000):
             write(1)
         reader.read(0)
         write(1)
         assert reader.read(0).samples[0, 0] >= 2 * (20_000 - 16)
+
+
+def test_notices_from_anyone_else_are_ignored():
+    with contextlib.closing(RingFiles()) as files:
+        reader, forged = BlockReader(files, RATE_HZ, 2), files.bell._replace(token=files.bell.token ^ 1)
+        with contextlib.closing(RingWriter(files.memory, forged, RATE_HZ, 2)) as stranger:
+            stranger.write(memoryview(bytes(80)))
+        files.ear.sendto(b"noise", files.ear.getsockname())
+        assert reader.read(0.01) is None

@@ -9,7 +9,7 @@ import numpy as np
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
 from gtvv.realtime.sources.base import AudioSource, SourceEnded, SourceLost, StreamInfo
-from gtvv.realtime.sources.device import WAITING_HINT
+from gtvv.realtime.sources.device_list import WAITING_HINT
 from gtvv.realtime.text import printable
 
 from ..live import compile_kernels
@@ -39,16 +39,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     """Listen, then print each channel's level and what looks wrong."""
     settle(args)
-    if path := args.path or (args.file if not (args.device or args.stdin) else None):
+    is_live = args.device or args.stdin or args.jack
+    if path := args.path or (args.file if not is_live else None):
         with contextlib.closing(open_file(path, args)) as file:
             findings = _report(file.info, file.blocks(), args)
-    elif args.device or args.stdin:
+    elif is_live:
         args.wait_for_device = False
         with contextlib.closing(open_source(args)) as source:
             info = _connect(source)
             findings = _report(info, _capture(source, info, args), args)
     else:
-        raise InputError("nothing to check: give a FILE, --device NAME (see `gtvv devices`) or --stdin")
+        raise InputError("nothing to check: give a FILE, --device NAME (see `gtvv devices`), --jack or --stdin")
     return int(bool(args.strict and findings))
 
 
@@ -72,7 +73,7 @@ def _capture(source: AudioSource, info: StreamInfo, args: argparse.Namespace) ->
         except SourceLost:
             raise OSError(f"{info.name} stopped while it was being checked: plug it in and try again") from None
         if block and len(block.samples):
-            yield block.samples
+            yield block.samples[:, : info.channels]
 
 
 def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Namespace) -> dict[str, str]:

@@ -4,14 +4,16 @@ import argparse
 
 from gtvv.core.constants import MAX_ORDER
 from gtvv.core.input.encoding import highest_order
-from gtvv.realtime.sources.capture_process import list_devices
+from gtvv.realtime.sources.device_list import list_devices
 
 from ..reports.display import print_table
+from ..settings import options
 from ..settings.inputs import preset_advice
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """There are no options."""
+    """Declare the options."""
+    options.add_options(parser, devices=[options.HOST_API])
 
 
 def execute(args: argparse.Namespace) -> None:
@@ -22,13 +24,14 @@ def execute(args: argparse.Namespace) -> None:
             str(d.index),
             str(d.channels),
             str(d.rate_hz),
-            str(min(highest_order(d.channels), MAX_ORDER) or "-"),
+            str(min(highest_order(max(d.channels, 1)), MAX_ORDER) or "-"),
             d.host,
-            preset_advice(d.name),
+            preset_advice(d.name) if d.channels else "--jack --connect",
         )
-        for d in list_devices()
+        for d in list_devices(args.host_api)
+        if d.channels or "JACK" in d.host
     ]
     if rows:
         print_table("Audio inputs", ("name", "index", "channels", "rate, Hz", "highest order", "system", "needs"), rows)
     else:
-        print("No audio inputs. Plug one in, and check that this user may use it (on Linux, the group `audio`).")
+        print("No audio inputs. Plug one in, and check that no other program holds it and that this user may use it.")

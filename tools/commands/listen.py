@@ -10,8 +10,8 @@ from gtvv.core import InputError
 from gtvv.realtime.address import parse_address
 from gtvv.realtime.text import printable
 
-from ..live import exit_on_signals
 from ..settings.options import DEFAULT_OSC
+from ..signals import exit_on_signals
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +31,12 @@ def execute(args: argparse.Namespace) -> None:
         except OSError as error:
             raise InputError(f"cannot listen on {address} ({error.strerror}): choose another port") from error
         log.info("listening on %s", address)
+        receiver.settimeout(0.2)  # on Windows, Ctrl-C does not interrupt a wait
         while True:
             try:
                 messages = [timed.message for timed in OscPacket(receiver.recv(65536)).messages]
+            except TimeoutError:
+                continue
             except (ParseError, ValueError, RecursionError):
                 log.warning("a packet was not OSC")
                 continue

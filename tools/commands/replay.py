@@ -5,7 +5,7 @@ import argparse
 from gtvv.core import InputError
 from gtvv.realtime.replay import read_frames, replay
 
-from .. import live
+from .. import live, signals
 from ..settings import options
 from ..settings.config import settle
 from ..settings.options import Option
@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     """Send the frames to the sinks."""
-    stop = live.stop_on_signals()
+    stop = signals.stop_on_signals()
     settle(args)
     if args.path.is_file():
         next(read_frames(args.path))  # refuse a wrong file before any sink opens

@@ -4,9 +4,11 @@ import argparse
 import sys
 
 from gtvv.core import InputError
+from gtvv.core.microphone.open_array import OpenArray
 from gtvv.realtime.sources.base import AudioSource
+from gtvv.realtime.sources.jack_ports import JackSource, JackStems, Patch
 
-from .. import live
+from .. import live, signals
 from ..settings import options
 from ..settings.config import settle
 from ..settings.inputs import open_file
@@ -26,21 +28,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> None:
     """Serve until the input ends or a signal comes."""
-    live.exit_on_signals()
+    signals.exit_on_signals()
     settle(args)
-    source = open_source(args)
-    with live.open_outputs(args) as outputs:
+    source = open_source(args, args.max_sources * live.makes_stems(args))
+    with live.open_outputs(args, [JackStems(source)] if isinstance(source, JackSource) else []) as outputs:
         live.serve(source, args, outputs)
 
 
-def open_source(args: argparse.Namespace) -> AudioSource:
+def open_source(args: argparse.Namespace, stem_ports: int = 0) -> AudioSource:
     """The one source that the settings name."""
-    if sum(map(bool, (args.device, args.file, args.stdin))) != 1:
-        raise InputError("choose one source: --device NAME (see `gtvv devices`), --file PATH or --stdin")
+    if sum(map(bool, (args.device, args.file, args.stdin, args.jack))) != 1:
+        raise InputError("choose one source: --device NAME (see `gtvv devices`), --jack, --file PATH or --stdin")
+    if "connect" in args.texts and not args.jack:
+        raise InputError("--connect links JACK ports: add --jack, or use --device NAME")
+    if args.jack:
+        return JackSource(Patch(args.connect, _port_count(args), stem_ports), args.wait_for_device)
     if args.device:
         from gtvv.realtime.sources.device import DeviceSource
 
-        return DeviceSource(args.device, args.rate, args.wait_for_device)
+        return DeviceSource(args.device, args.rate, args.wait_for_device, args.host_api)
     if args.file:
         from gtvv.realtime.sources.paced import PacedSource
 
@@ -53,3 +59,17 @@ def open_source(args: argparse.Namespace) -> AudioSource:
     if not sys.stdin or sys.stdin.isatty():
         raise InputError("--stdin has no audio to read: pipe it in, as in `arecord -t raw ... | gtvv run --stdin ...`")
     return PcmSource(sys.stdin.fileno(), args.rate, args.channels, args.sample_format)
+
+
+def _port_count(args: argparse.Namespace) -> int | None:
+    """As many inputs as the settings need, unless a source decides."""
+    if args.channels or args.connect:
+        return args.channels
+    if args.inputs:
+        return int(max(args.inputs) + 1)
+    if args.array:
+        from ..settings.array_file import load_array
+
+        array = load_array(args.array)
+        return max(array.columns) + 1 if isinstance(array, OpenArray) and array.columns else array.capsule_count
+    return int(((args.order or 1) + 1) ** 2)

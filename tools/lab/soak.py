@@ -21,6 +21,7 @@ from gtvv.realtime.sinks.json_lines import JsonSink
 from gtvv.realtime.sinks.osc import OscSink
 from gtvv.realtime.sources.pcm import PcmSource
 
+from ..extras import optional
 from ..settings.inputs import make_analyzer
 from .simulation.room import random_room
 from .simulation.scoring import Score
@@ -43,9 +44,10 @@ class SoakResult:
 
 
 def resident_mb() -> float:
-    """This process's resident memory (Linux only)."""
-    with open("/proc/self/statm") as figures:
-        return int(figures.read().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 2**20
+    """This process's resident memory."""
+    with optional("gtvv soak", "soak"):
+        import psutil
+    return float(psutil.Process().memory_info().rss / 2**20)
 
 
 class _Witness(Sink):
@@ -75,6 +77,7 @@ def _takes(talker: np.ndarray, other: np.ndarray, count: int, rng: np.random.Gen
 
 def soak(args: argparse.Namespace, advance: Callable[[float], None]) -> SoakResult:
     """Pipe `args.hours` of audio through a service with OSC and JSON sinks."""
+    resident_mb()  # so that a missing package is named before the hours, not after
     rng = np.random.default_rng(args.seed)
     room = random_room(rng)
     truths = [room.response(room.random_source(rng), args.order or 4) for _ in range(2)]

@@ -14,7 +14,7 @@ from gtvv.realtime.user_toml import check_keys, read_toml
 from .options import CONFIGURABLE, Option, parse_value
 
 # A flag replaces the file's choice among these, not only the same key.
-_ALTERNATIVES = (("device", "file", "stdin"), ("format", "array"))
+_ALTERNATIVES = (("device", "file", "stdin", "jack"), ("format", "array"))
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
@@ -25,6 +25,8 @@ def settle(args: argparse.Namespace) -> None:
     for keys in _ALTERNATIVES:
         if any(getattr(args, key, None) for key in keys):
             stored = {key: value for key, value in stored.items() if key not in keys}
+    if not (getattr(args, "jack", None) or stored.get("jack")):
+        stored.pop("connect", None)
     args.texts = {}
     for option in args.options:
         given = getattr(args, option.key)

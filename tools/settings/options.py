@@ -95,7 +95,7 @@ def _cone(text: str) -> _Cone:
 def _array(text: str) -> str | Path:
     if text.strip().lower() in PRESETS:
         return text.strip().lower()
-    if not re.search(r"[./]", text):
+    if not re.search(r"[./\\]", text):
         raise InputError(f"{text!r} will not do: use one of {', '.join(PRESETS)}, or a .toml, .cfg or .sofa file")
     return file_path(text)
 
@@ -123,6 +123,7 @@ class Option:
         return self.repeats or "," in (self.metavar or "")
 
 
+HOST_API = Option("host-api", "look for devices under this sound system alone, such as ASIO or WASAPI", "NAME", _text)
 SOURCE = (
     Option("device", "listen to the input with this index or part of a name", "NAME", _text),
     Option("file", "play a file at its natural pace", "PATH", file_path),
@@ -135,8 +136,11 @@ SOURCE = (
         "HZ",
         number(constants.MIN_RATE_HZ, constants.MAX_RATE_HZ),
     ),
-    Option("channels", "channels of --stdin", "N", number(1, constants.MAX_CHANNELS)),
+    Option("channels", "channels of --stdin, or input ports of --jack", "N", number(1, constants.MAX_CHANNELS)),
     Option("sample-format", "samples of --stdin", "s16|s24|s32|f32", one_of("s16", "s24", "s32", "f32"), "s16"),
+    HOST_API,
+    Option("jack", "be a JACK or PipeWire client, with input ports and ports for the stems"),
+    Option("connect", "link --jack's inputs to this client, and again when it returns", "NAME", _text),
 )
 INPUT = (
     Option(
@@ -185,9 +189,9 @@ JSON = (Option("json", "print a frame a line on standard output"),)
 STEMS = (
     Option(
         "stems",
-        "write each source's audio to a channel of this WAV; - for raw floats on standard output",
+        "write each source's audio to a channel of this WAV; - for raw floats on standard output; `none` for no stems",
         "PATH",
-        file_path,
+        lambda text: None if text == "none" else file_path(text),
     ),
 )
 OUTPUT = (

@@ -6,8 +6,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,8 +22,10 @@ def jack_environment(server: str) -> dict[str, str]:
 
 
 @contextlib.contextmanager
-def _process(command: Sequence[object], server: str, output: int) -> Iterator["subprocess.Popen[bytes]"]:
-    arguments, environment = list(map(str, command)), os.environ | jack_environment(server)
+def _process(
+    command: Sequence[object], environment: Mapping[str, str], output: int
+) -> Iterator["subprocess.Popen[bytes]"]:
+    arguments, environment = list(map(str, command)), {**os.environ, **environment}
     with subprocess.Popen(
         arguments, env=environment, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.DEVNULL
     ) as child:
@@ -36,18 +39,36 @@ def _process(command: Sequence[object], server: str, output: int) -> Iterator["s
 
 
 @contextlib.contextmanager
-def sound_card(audio: np.ndarray, rate_hz: int, server: str, names: Sequence[str] = ("array",)) -> Iterator[None]:
-    """Offer `audio`, looped, as inputs with the given names."""
+def jack_server(server: str, rate_hz: int) -> Iterator["subprocess.Popen[bytes]"]:
+    """A server with no sound card."""
     jackd = ("jackd", "--no-realtime", "--sync", "-n", server, "-d", "dummy", "-r", rate_hz, "-p", _PERIOD)
-    with tempfile.TemporaryDirectory() as folder, _process(jackd, server, subprocess.DEVNULL):
+    with _process(jackd, jack_environment(server), subprocess.DEVNULL) as child:
+        yield child
+
+
+@contextlib.contextmanager
+def player(audio: np.ndarray, environment: Mapping[str, str], names: Sequence[str] = ("array",)) -> Iterator[None]:
+    """Offer `audio`, looped, as clients with the given names, on the server that `environment` points at."""
+    with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "audio.npy"), audio.T.astype(np.float32, order="C"))
-        with _process((sys.executable, "-m", __name__, path, *names), server, subprocess.PIPE) as player:
-            if not (player.stdout and player.stdout.readline()):
-                raise OSError("the JACK dummy server did not start; it needs jackd and the JACK-Client package")
-            yield
+        with _process((sys.executable, "-m", __name__, path, *names), environment, subprocess.PIPE) as child:
+            if not (child.stdout and child.stdout.readline()):
+                raise OSError("the JACK dummy server did not start; it needs jackd")
+            try:
+                yield
+            finally:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    child.communicate(timeout=3)  # a client that is killed stalls the server
 
 
-def _offer(audio: np.ndarray, name: str) -> object:
+@contextlib.contextmanager
+def sound_card(audio: np.ndarray, rate_hz: int, server: str, names: Sequence[str] = ("array",)) -> Iterator[None]:
+    """A server with a player on it."""
+    with jack_server(server, rate_hz), player(audio, jack_environment(server), names):
+        yield
+
+
+def _offer(audio: np.ndarray, name: str) -> Any:
     import jack
 
     deadline_s = time.monotonic() + _START_DEADLINE_S
@@ -79,3 +100,5 @@ if __name__ == "__main__":
     _clients = [_offer(np.load(sys.argv[1]), name) for name in sys.argv[2:]]
     print("playing", flush=True)
     sys.stdin.read()
+    for _client in _clients:
+        _client.close()

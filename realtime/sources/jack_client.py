@@ -1,0 +1,117 @@
+"""The capture process for `--jack`: a JACK or PipeWire client with ports of its own.
+
+out: {"rate_hz", "ports": [every audio output's name]}, and again after each {"look": true}
+in:  {"channels", "stems", "stem_delay_samples", "links", "bell"}
+out: {"client", "is_fed", "links", "latency_samples"}, several times a second
+"""
+
+import contextlib
+import ctypes
+import ctypes.util
+from typing import Any
+
+import numpy as np
+
+from ..return_ring import ReturnRing
+from ..ring import Bell, RingWriter
+from .child import Parent, Refusal, serve
+
+_STEM_LATENCY_S = 0.080  # the stems' own delay, and the worker's time to make them
+_POLL_S = 0.1
+_CAPTURE = 0  # the latency of what comes in; the other mode is that of what goes out
+_LATENCY_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int, ctypes.c_void_p)
+_Range = ctypes.c_uint32 * 2
+
+
+class _Ports:
+    """Moves audio between the ports and the rings, from JACK's thread."""
+
+    def __init__(self, client: Any, parent: Parent, request: dict[str, Any]) -> None:
+        self._client, self.rate_hz = client, client.samplerate
+        self._inputs = [client.inports.register(f"in_{i + 1}") for i in range(request["channels"])]
+        self._outputs = [client.outports.register(f"stem_{i + 1}") for i in range(request["stems"])]
+        self._returns = ReturnRing(parent.memory_fd, self.rate_hz, len(self._inputs), len(self._outputs))
+        self._ring = RingWriter(parent.memory_fd, Bell(*request["bell"]), self.rate_hz, len(self._inputs))
+        self._stem_delay = request["stem_delay_samples"]
+        self._had_xrun = self.is_fed = False
+        self.trouble = ""
+        client.set_process_callback(self._process)
+        client.set_xrun_callback(lambda _: setattr(self, "_had_xrun", True))
+        client.set_shutdown_callback(lambda *_: setattr(self, "trouble", "the server has stopped"))
+
+    def latency_samples(self, period: int) -> int:
+        """From an input port to a stem's. The worker needs a period at least."""
+        return int(max(self._stem_delay + period, round(_STEM_LATENCY_S * self.rate_hz)))
+
+    def _process(self, count: int) -> None:
+        start = self._ring.written - (self.latency_samples(count) - self._stem_delay)
+        if self.is_fed:
+            block = np.stack([port.get_array() for port in self._inputs], axis=1)
+            had_xrun, self._had_xrun = self._had_xrun, False
+            self._ring.write(block.data.cast("B"), had_xrun)
+        if self._outputs:
+            for port, stem in zip(self._outputs, self._returns.take(start, count).T, strict=True):
+                port.get_array()[:] = stem if self.is_fed else 0
+
+
+class _LatencyReport:
+    """Adds our latency to what the server knows of each path through us. JACK-Client does not wrap these calls."""
+
+    def __init__(self, jack: Any, client: Any) -> None:
+        def pointer(owner: Any) -> ctypes.c_void_p:
+            return ctypes.c_void_p(int(jack._ffi.cast("uintptr_t", owner._ptr)))
+
+        self._library = ctypes.CDLL(ctypes.util.find_library("jack") or ctypes.util.find_library("libjack64"))
+        self._client, self._samples = pointer(client), 0
+        self._inputs, self._outputs = [*map(pointer, client.inports)], [*map(pointer, client.outports)]
+        self._callback = _LATENCY_CALLBACK(self._pass_on)
+        self._library.jack_set_latency_callback(self._client, self._callback, None)
+
+    def update(self, samples: int) -> None:
+        if samples != self._samples:
+            self._samples = samples
+            self._library.jack_recompute_total_latencies(self._client)
+
+    def _pass_on(self, mode: int, _: object) -> None:
+        known, told = (self._inputs, self._outputs) if mode == _CAPTURE else (self._outputs, self._inputs)
+        ranges = [_Range() for _ in known]
+        for port, found in zip(known, ranges, strict=True):
+            self._library.jack_port_get_latency_range(port, mode, found)
+        total = _Range(*(max((found[end] for found in ranges), default=0) + self._samples for end in (0, 1)))
+        for port in told:
+            self._library.jack_port_set_latency_range(port, mode, total)
+
+
+def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
+    try:
+        import jack
+    except OSError as error:
+        raise Refusal(f"JACK cannot be loaded ({error}): install JACK or pipewire-jack, or use --device") from error
+    from .jack_links import Link, Links
+
+    try:
+        client = jack.Client("gtvv", no_start_server=True)
+    except jack.JackOpenError as error:
+        raise OSError("no JACK or PipeWire server answers") from error
+    cleanup.callback(client.close)
+    request: dict[str, Any] = {"look": True}
+    while request.get("look"):
+        names = [port.name for port in client.get_ports(is_audio=True, is_output=True)]
+        parent.say(rate_hz=(rate_hz := client.samplerate), ports=names)
+        request = parent.request()
+    ports = _Ports(client, parent, request)
+    links, report = Links(client, (Link(*link) for link in request["links"])), _LatencyReport(jack, client)
+    cleanup.callback(lambda _=report: client.deactivate())  # keeps its callback alive until then
+    client.activate()
+    while not ports.trouble and client.samplerate == ports.rate_hz == rate_hz:
+        links.tend()
+        ports.is_fed, latency = links.is_fed, ports.latency_samples(client.blocksize) * bool(request["stems"])
+        report.update(latency)
+        if not ports.trouble:  # a dying server's empty answers must not replace the links
+            parent.say(client=client.name, is_fed=links.is_fed, links=links.wanted, latency_samples=latency)
+        parent.request(_POLL_S)
+    raise OSError(ports.trouble or "the sample rate has changed")
+
+
+if __name__ == "__main__":
+    serve(_capture)

@@ -1,0 +1,214 @@
+"""gtvv's own ports on a JACK or PipeWire server, as a source of audio and as a sink for the stems."""
+
+import logging
+import os
+import shutil
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gtvv.core import InputError
+from gtvv.core.constants import MAX_CHANNELS
+
+from ..faults import Fault
+from ..return_ring import ReturnRing
+from ..sinks.base import Sink
+from .base import Block, BlockReader, SourceLost, StreamInfo
+from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, Patience
+from .device import RETRY_S, START_DEADLINE_S
+from .device_list import WAITING_HINT
+
+if TYPE_CHECKING:
+    from gtvv.core import Analyzer
+
+log = logging.getLogger(__name__)
+
+_SETTLE_S = 0.15  # ports appear one by one
+
+
+@dataclass(frozen=True)
+class Patch:
+    """What the user asked for. Without `channels`, there are as many inputs as `source` has ports, or else four."""
+
+    source: str | None = None
+    channels: int | None = None
+    stems: int = 0
+
+
+def source_ports(query: str, ports: list[str]) -> list[str]:
+    """The ports of the one client that `query` is part of the name of. With a colon, it is part of the ports' names."""
+    clients: dict[str, list[str]] = {}
+    for port in ports:
+        client = port.partition(":")[0]
+        if query.casefold() in (port if ":" in query else client).casefold():
+            clients.setdefault(client, []).append(port)
+    names = [name for name in clients if name.casefold() == query.partition(":")[0].casefold()] or [*clients]
+    if len(names) > 1:
+        raise InputError(f"{query!r} matches several clients: give --connect more of one of {'; '.join(names)}")
+    if not names:
+        listing = "; ".join(dict.fromkeys(port.partition(":")[0] for port in ports)) or "none, so plug one in"
+        raise InputError(f"no client with outputs matches {query!r}: there are {listing}{WAITING_HINT}")
+    # PipeWire lists what a card plays beside what it records.
+    return [port for port in clients[names[0]] if ":monitor_" not in port] or clients[names[0]]
+
+
+class JackSource:
+    """The ports stay while their source is away. Their links outlive the server and a change of its rate."""
+
+    is_live = True
+    fault: Fault
+
+    def __init__(self, patch: Patch, wait: bool = False) -> None:
+        self._patch, self.is_patient = patch, wait
+        self.fault = Fault("JACK")
+        self.stem_delay_samples = 0
+        self._process: CaptureProcess | None = None
+        self._reader: BlockReader | None = None
+        self._returns: ReturnRing | None = None
+        self._info: StreamInfo | None = None
+        self._links: list[Any] = []
+        self._ports_seen: list[str] | None = None
+        self._state: dict[str, Any] = {}  # the client's last report
+        self._has_asked = self._has_flowed = self._had_ports = self._through_pipewire = False
+        self._next_try_s = 0.0
+        self._patience = Patience()
+
+    def connect(self, timeout_s: float) -> StreamInfo | None:
+        """Join the server, or if the ports are there already, wait for a link."""
+        deadline_s = time.monotonic() + timeout_s
+        while (left_s := deadline_s - time.monotonic()) > 0:
+            if (early_s := self._next_try_s - time.monotonic()) > 0:
+                time.sleep(min(early_s, left_s))
+                continue
+            try:
+                if self._has_asked:
+                    self._follow(left_s)
+                    if self._state.get("is_fed"):
+                        return self._info
+                elif self._join(left_s):
+                    return self._info
+            except CaptureError as error:
+                self._give_up(str(error))
+        return None
+
+    def start(self, channels: int) -> None:
+        """The ports are made at the first read, when the stems' delay is known."""
+        self._patience = Patience(START_DEADLINE_S)
+
+    def read(self, timeout_s: float) -> Block | None:
+        """The next block. Raises SourceLost when the last link or the server goes."""
+        assert self._process and self._info
+        if not self._has_asked:
+            self._has_asked = True
+            sizes = {"channels": self._info.channels, "stems": self._patch.stems}
+            self._process.request(
+                links=self._links, stem_delay_samples=self.stem_delay_samples, bell=self._process.files.bell, **sizes
+            )
+        try:
+            self._follow(0 if self._state.get("is_fed") else timeout_s)
+            if self._reader and self._state["is_fed"]:
+                if block := self._reader.read(timeout_s):
+                    self._patience.left_s, self._has_flowed = START_DEADLINE_S, True
+                    self.fault.clear()
+                    return block
+                self._patience.spend(timeout_s, "no audio is arriving")
+        except CaptureError as error:
+            self._give_up(str(error))
+            raise SourceLost from error
+        if self._has_flowed and not self._state["is_fed"]:
+            self._has_flowed = False
+            self.fault.report("the inputs have lost their links; waiting for one")
+            raise SourceLost
+        return None
+
+    def play(self, stems: np.ndarray) -> None:
+        """Hand back the stems of the block that was read last."""
+        if self._returns and self._reader and self._has_flowed:
+            self._returns.put(self._reader.position, stems)
+
+    def close(self) -> None:
+        """Leave the server. A later `connect` joins it again."""
+        if self._process:
+            self._process.close()
+        self._process = self._reader = self._returns = self._ports_seen = None
+        self._state, self._has_asked, self._has_flowed = {}, False, False
+        self._next_try_s = time.monotonic() + RETRY_S
+
+    def _join(self, timeout_s: float) -> bool:
+        if not self._process:
+            self._process = CaptureProcess("jack_client", {}, ["pw-jack"] * self._through_pipewire)
+            self._patience = Patience(SCAN_DEADLINE_S)
+        if not (reply := self._process.reply(timeout_s)):
+            self._patience.spend(timeout_s, "the server does not answer")
+            return False
+        name, channels = "JACK", 4
+        if self._info and self._had_ports:
+            name, channels = self._info.name, self._info.channels
+        elif self._patch.source:
+            if not (ports := self._settled_source(self._patch.source, reply["ports"])):
+                self._process.request(look=True)
+                self._next_try_s, self._patience = time.monotonic() + _SETTLE_S, Patience(SCAN_DEADLINE_S)
+                return False
+            name, channels = ports[0].partition(":")[0], min(len(ports), MAX_CHANNELS)
+            self._links = [(f"in_{i + 1}", port) for i, port in enumerate(ports)]
+        self._info = StreamInfo(name, reply["rate_hz"], self._patch.channels or channels, is_device=True)
+        return True
+
+    def _settled_source(self, query: str, ports: list[str]) -> list[str] | None:
+        try:
+            found: list[str] | None = source_ports(query, ports)
+        except InputError as error:
+            if not self.is_patient:
+                raise
+            self.fault.report(f"{str(error).removesuffix(WAITING_HINT)}; waiting for it")
+            found = None
+        before, self._ports_seen = self._ports_seen, found
+        return found if found == before else None
+
+    def _follow(self, timeout_s: float) -> None:
+        """Take in the client's next report."""
+        assert self._process and self._info
+        if not (state := self._process.reply(timeout_s)):
+            self._patience.spend(timeout_s, "the server does not answer")
+            return
+        if not self._reader:
+            files, rate_hz, channels = self._process.files, self._info.rate_hz, self._info.channels
+            self._reader = BlockReader(files, rate_hz, channels)
+            self._returns = ReturnRing(files.memory, rate_hz, channels, self._patch.stems)
+            log.info("the input ports are %s:in_1 to in_%d", state["client"], channels)
+        if (latency := state["latency_samples"]) and latency != self._state.get("latency_samples"):
+            ports = f"{state['client']}:stem_1 to stem_{self._patch.stems}"
+            log.info("the stems are on %s, %.0f ms after the sound", ports, 1000 * latency / self._info.rate_hz)
+        if not (state["is_fed"] and self._state.get("is_fed")):
+            self._patience.left_s = START_DEADLINE_S
+        self._state, self._links, self.is_patient, self._had_ports = state, state["links"], True, True
+
+    def _give_up(self, reason: str) -> None:
+        had_joined = self._has_asked or self._ports_seen is not None
+        self.close()
+        # PipeWire answers JACK's clients only behind its launcher, unless the system is set up otherwise.
+        if not had_joined and "JACK_DEFAULT_SERVER" not in os.environ and shutil.which("pw-jack"):
+            self._through_pipewire = not self._through_pipewire
+            if self._through_pipewire:
+                self._next_try_s = 0.0
+                return
+        if not self.is_patient:
+            raise InputError(f"cannot use --jack: {reason}; start one, or use --device{WAITING_HINT}")
+        self.fault.report(f"{reason}; waiting for it")
+
+
+class JackStems(Sink):
+    """The output ports of a JackSource."""
+
+    def __init__(self, source: JackSource) -> None:
+        self._source = source
+
+    def attach(self, analyzer: "Analyzer") -> None:
+        """The stems' own delay is part of the latency that the client reports."""
+        self._source.stem_delay_samples = analyzer.stems_delay_samples or 0
+
+    def stems(self, block: np.ndarray) -> None:
+        """Play a block."""
+        self._source.play(block)

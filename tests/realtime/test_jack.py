@@ -1,0 +1,142 @@
+"""gtvv's own ports, on a JACK dummy server and on a private PipeWire."""
+
+import contextlib
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from gtvv.core import InputError
+from gtvv.realtime.sources.jack_ports import source_ports
+from gtvv.tools.lab.simulation.sound_card import jack_server, player
+from support import GTVV, JACK, RATE, assert_refused, eventually, gtvv, need, plane_wave, running
+
+SERVER = JACK["JACK_DEFAULT_SERVER"]
+PIPEWIRE = """
+context.properties = { core.daemon = true, core.name = gtvv-test, support.dbus = false }
+context.spa-libs = { audio.convert.* = audioconvert/libspa-audioconvert, support.* = support/libspa-support }
+context.modules = [
+    { name = libpipewire-module-protocol-native } { name = libpipewire-module-metadata }
+    { name = libpipewire-module-spa-node-factory } { name = libpipewire-module-client-node }
+    { name = libpipewire-module-access } { name = libpipewire-module-link-factory }
+]
+context.objects = [{
+    factory = spa-node-factory
+    args = { factory.name = support.node.driver, node.name = clock, node.group = pipewire.dummy, priority.driver = 1 }
+}]
+"""
+RECORDER = """
+import sys, time, jack, numpy as np
+client, blocks = jack.Client("recorder"), []
+ports = [client.inports.register(name) for name in ("sound", "stem")]
+client.set_process_callback(lambda _: blocks.append([port.get_array().copy() for port in ports]))
+with client:
+    client.connect("array:out_1", ports[0])
+    client.connect("gtvv:stem_1", ports[1])
+    while sum(len(block[0]) for block in blocks) < 4 * client.samplerate:
+        time.sleep(0.1)
+np.save(sys.argv[1], np.hstack(blocks))
+"""
+
+
+@pytest.fixture
+def pipewire():
+    """The variables that lead JACK's clients to a PipeWire of our own."""
+    with tempfile.TemporaryDirectory() as folder:  # a socket's path must be short
+        Path(folder, "test.conf").write_text(PIPEWIRE)
+        names = ("PIPEWIRE_RUNTIME_DIR", "XDG_RUNTIME_DIR")
+        private = dict.fromkeys(names, folder) | {"PIPEWIRE_REMOTE": "gtvv-test", "DISABLE_RTKIT": "1"}
+        libraries = subprocess.check_output([need("pw-jack"), "printenv", "LD_LIBRARY_PATH"], text=True).strip()
+        with running(need("pipewire"), "-c", Path(folder, "test.conf"), env=private, stderr=subprocess.DEVNULL):
+            eventually(Path(folder, "gtvv-test").exists)
+            yield private | {"LD_LIBRARY_PATH": libraries, "JACK_DEFAULT_SERVER": "gtvv-test"}
+
+
+@pytest.fixture(params=["jackd", "pipewire"])
+def server(request):
+    if request.param == "pipewire":
+        yield request.getfixturevalue("pipewire")
+    else:
+        need("jackd")
+        with jack_server(SERVER, 48_000):
+            yield JACK
+
+
+def microphone(environment, azimuth_deg=60, rate_hz=48_000):
+    return player(signal.resample_poly(plane_wave(1, azimuth_deg, seconds=3), rate_hz, RATE), environment)
+
+
+def tool(environment, *command):
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, timeout=60)
+
+
+def becomes(receiver, state):
+    receiver.until("/gtvv/status", lambda arguments: arguments[0] == state)
+
+
+def test_a_source_is_a_client_or_some_of_its_ports():
+    ports = ["H3-VR:capture_1", "H3-VR:monitor_1", "H3-VR:capture_2", "REAPER:out1", "REAPER:send1", "REAPER-01:out1"]
+    assert source_ports("h3", ports) == ["H3-VR:capture_1", "H3-VR:capture_2"]
+    assert source_ports("reaper:send", ports) == ["REAPER:send1"]
+    assert source_ports("reaper", ports) == ["REAPER:out1", "REAPER:send1"]
+    for query, words in (("rea", "several"), ("zylia", "H3-VR; REAPER")):
+        with pytest.raises(InputError, match=words):
+            source_ports(query, ports)
+
+
+def test_wrong_uses_are_refused(wav):
+    assert_refused(gtvv("run", "--jack", "--osc", "none"), "no JACK or PipeWire server")
+    assert_refused(gtvv("run", "--file", wav, "--connect", "array", "--osc", "none"), "--jack")
+
+
+@pytest.mark.parametrize("flags", [("--device", "array"), ("--jack", "--connect", "array")], ids=["device", "jack"])
+def test_a_source_that_is_removed_is_missed_and_taken_up_again(server, flags, receiver):
+    with running(*GTVV, "run", *flags, "--wait-for-device", "--osc", receiver.target, env=server):
+        for azimuth_deg in (60, -100):
+            becomes(receiver, "waiting")
+            with microphone(server, azimuth_deg):
+                receiver.hears(azimuth_deg)
+                becomes(receiver, "running")
+            receiver.until("/gtvv/frame", lambda arguments: arguments[1] == 0)
+        becomes(receiver, "waiting")
+
+
+def test_stems_come_out_as_late_as_the_server_is_told(server, receiver, tmp_path):
+    panner = f"iem-stereo://{receiver.target}?channel=1"
+    with microphone(server), running(*GTVV, "run", "--jack", "--connect", "arr", "--osc", panner, env=server):
+        receiver.until("/StereoEncoder/azimuth", lambda arguments: abs(arguments[0] - 60) < 3)
+        assert not tool(server, sys.executable, "-c", RECORDER, tmp_path / "out.npy").returncode
+        told = tool(server, need("jack_lsp"), "-l", "gtvv:stem_1").stdout
+    sound, stem = np.load(tmp_path / "out.npy")[:, 24_000:]
+    lag = signal.correlate(stem, sound)[len(sound) - 1 :][:24_000].argmax()
+    assert lag == int(re.search(r"capture latency = \[ \d+ (\d+)", told)[1]) == 3840
+    assert np.corrcoef(stem[lag:], sound[:-lag])[0, 1] > 0.8
+
+
+def test_a_patch_made_by_hand_outlives_the_server_its_rate_and_its_block_size(receiver):
+    need("jackd")
+    with contextlib.ExitStack() as stack:
+        child = stack.enter_context(running(*GTVV, "run", "--jack", "--wait-for-device", "--osc", receiver.target))
+        with jack_server(SERVER, 48_000), microphone(JACK):
+            becomes(receiver, "waiting")
+            for link in [*((f"array:out_{i}", f"gtvv:in_{i}") for i in "1234"), ("gtvv:stem_2", "system:playback_1")]:
+                eventually(lambda link=link: not tool(JACK, "jack_connect", *link).returncode)
+            receiver.hears(60)
+        becomes(receiver, "waiting")
+        with jack_server(SERVER, 44_100), microphone(JACK, -100, 44_100):
+            receiver.hears(-100)
+            assert "system:playback_1" in tool(JACK, "jack_lsp", "-c", "gtvv:stem_2").stdout
+            assert not tool(JACK, "jack_bufsize", "2048").returncode
+            tool(JACK, "jack_disconnect", "gtvv:stem_2", "system:playback_1")
+            for _ in range(3):
+                becomes(receiver, "running")
+            receiver.hears(-100)
+            assert "system:playback_1" not in tool(JACK, "jack_lsp", "-c", "gtvv:stem_2").stdout
+            child.terminate()
+            assert child.wait(10) == 0
