@@ -8,7 +8,9 @@ from .frames import Frame, Reflection, Source, Wall
 if TYPE_CHECKING:
     from .analyzer import Analyzer
 
-__all__ = ["Analyzer", "Frame", "InputError", "Reflection", "Source", "Wall"]
+    __version__: str
+
+__all__ = ["Analyzer", "Frame", "InputError", "Reflection", "Source", "Wall", "__version__"]
 
 
 def __getattr__(name: str) -> Any:
@@ -17,4 +19,8 @@ def __getattr__(name: str) -> Any:
         from .analyzer import Analyzer
 
         return Analyzer
+    if name == "__version__":
+        from importlib.metadata import version
+
+        return version("gtvv")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

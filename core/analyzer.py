@@ -1,6 +1,9 @@
 """The streaming analysis: blocks of samples in, frames out."""
 
 import dataclasses
+import logging
+import os
+import threading
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from .constants import (
     HOP,
-    MAX_ORDER,
+    MAX_CHANNELS,
     MAX_RATE_HZ,
     MAX_SOURCES,
     METHODS,
@@ -17,16 +20,22 @@ from .constants import (
     RATE_HZ,
     WINDOW,
 )
-from .errors import InputError
+from .energy_map import EnergyMap
+from .errors import InputError, advice
 from .estimator import Estimator, Setting
 from .frames import Frame, Source
 from .input.active_order import active_order
-from .input.encoding import Encoding, from_convention
+from .input.encoding import Encoding
 from .input.health import InputHealth
 from .input.stft import Stft
+from .input.stream import StreamInfo
+from .input.wiring import AnyArray, Wiring, order_of
 from .sources.zones import Cone, checked
 
+log = logging.getLogger(__name__)
+
 _LONG_GAP_S = 1.0  # after a longer break, what was heard before it says nothing about the present
+_MOST_ROWS_OF_CHANNELS = 64  # a first block with no more rows than this, and more columns, lies on its side
 _USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
 _INVALID_UNCERTAINTY_DEG = 60.0  # a wrong format moves a direction this far
 
@@ -40,16 +49,19 @@ def _doubted(source: Source) -> Source:
 class Analyzer:
     """Finds sources and their early reflections in Ambisonic audio, every 16 ms.
 
-    `order` is 1 to 7 and `sample_rate_hz` 8,000 to 192,000. The input is AmbiX unless an `encoding` says otherwise.
+    `order` is 1 to 7, and may be left out with `array` or `inputs`. `sample_rate_hz` is 8,000 to 192,000. The input is
+    AmbiX unless `format`, `array`, `inputs`, `mount` and `rotate`, as the flags, or an `encoding` say otherwise.
     `mic_height_m`, above the floor, helps the range. No source is reported from within an (azimuth, elevation,
     radius) of `ignore`, in degrees. `stems` allows `separate`. With `look_ahead` they come half a second later, and
     hold each source's first syllable. Raises InputError for settings outside their limits.
+
+    Calls from several threads take turns.
     """
 
     def __init__(
         self,
-        order: int,
-        sample_rate_hz: float,
+        order: int | None = None,
+        sample_rate_hz: float | None = None,
         method: str = "default",
         *,
         max_sources: int = 4,
@@ -58,9 +70,17 @@ class Analyzer:
         ignore: Sequence[Cone] = (),
         stems: bool = False,
         look_ahead: bool = False,
+        format: str | None = None,
+        array: str | os.PathLike[str] | AnyArray | None = None,
+        inputs: str | Sequence[int] | None = None,
+        mount: str | None = None,
+        rotate: Sequence[float] | None = None,
     ) -> None:
-        if order not in range(1, MAX_ORDER + 1):
-            raise InputError(f"order {order} is not supported: use a whole number from 1 to {MAX_ORDER}")
+        wiring = Wiring.from_arguments(order, format=format, array=array, inputs=inputs, mount=mount, rotate=rotate)
+        if encoding and wiring != Wiring(wiring.order):
+            raise InputError("encoding= already says what the channels are: drop it, or the other input options")
+        if sample_rate_hz is None or not (order or array or inputs is not None or encoding):
+            raise InputError("give the order and the rate, as in Analyzer(order=1, sample_rate_hz=48_000)")
         if not MIN_RATE_HZ <= sample_rate_hz <= MAX_RATE_HZ:
             raise InputError(
                 f"a rate of {sample_rate_hz:g} Hz is not supported: resample to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
@@ -75,10 +95,16 @@ class Analyzer:
                     mic_height_m, *MIC_HEIGHT_RANGE_M
                 )
             )
-        self.order, self.sample_rate_hz, self.method = int(order), round(sample_rate_hz), method
+        self.sample_rate_hz, self.method = round(sample_rate_hz), method
         #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
         self.pursuit_interval = 1
-        encoding = encoding or from_convention("ambix", self.order)
+        self._lock = threading.RLock()
+        self._has_heard = False
+        self._energy_map: EnergyMap | None = None
+        if not encoding:
+            stream = StreamInfo("the input", self.sample_rate_hz, wiring.channels_needed(), is_device=True)
+            encoding = wiring.encoding(stream, log.info)
+        self.order = wiring.order or order_of(encoding)
         if method != "default" and not encoding.is_ambisonic:
             raise InputError(
                 f"the method {method} needs Ambisonics, which this array cannot give: use the default method"
@@ -103,15 +129,26 @@ class Analyzer:
     @property
     def warnings(self) -> dict[str, str]:
         """What has looked wrong with the input in the last ten seconds, in plain words, by kind."""
+        warnings = {kind: advice(words) for kind, words in self._health.warnings.copy().items()}
         if self._setting.order == self.order:
-            return dict(self._health.warnings)
+            return warnings
         silent = f"the orders above {self._setting.order} are silent, so the analysis is at order {self._setting.order}"
-        return self._health.warnings | {"silent orders": silent}
+        return warnings | {"silent orders": silent}
+
+    @property
+    def needs_mic_height(self) -> bool:
+        """Whether range and walls are unlikely without `mic_height_m`, as with a real first-order microphone."""
+        return self.method == "default" and self._setting.order == 1 and not self._setting.mic_height_m
 
     def levels_dbfs(self) -> dict[int, float]:
         """The RMS level over the last quarter of a second of each input channel in use, counted from 1."""
         levels = (10 * np.log10(self._health.meters.power + 1e-14)).round(1)
         return dict(zip((self._health.columns + 1).tolist(), levels.tolist(), strict=True))
+
+    def peaks_dbfs(self) -> dict[int, float]:
+        """The same for the largest sample."""
+        peaks = (20 * np.log10(self._health.meters.peaks + 1e-7)).round(1)
+        return dict(zip((self._health.columns + 1).tolist(), peaks.tolist(), strict=True))
 
     def process(self, block: ArrayLike) -> list[Frame]:
         """Take (samples, channels) of any length, and return the frames that they complete.
@@ -121,11 +158,12 @@ class Analyzer:
         """
         if self._separator:
             return self.separate(block)[0]
-        samples, frames = self._checked(block), list[Frame]()
-        while len(samples):
-            count = self._stft.missing
-            self._feed(samples[:count], frames)
-            samples = samples[count:]
+        with self._lock:
+            samples, frames = self._checked(block), list[Frame]()
+            while len(samples):
+                count = self._stft.missing
+                self._feed(samples[:count], frames)
+                samples = samples[count:]
         return frames
 
     def separate(self, block: ArrayLike) -> tuple[list[Frame], np.ndarray]:
@@ -135,13 +173,14 @@ class Analyzer:
         """
         if not (separator := self._separator):
             raise InputError("this Analyzer makes no stems: create it with stems=True")
-        samples, frames, at = self._checked(block), list[Frame](), 0
-        stems = np.empty((len(samples), separator.channels), np.float32)
-        while at < len(samples):
-            part = slice(at, at := at + min(self._stft.missing, separator.missing))
-            if self._feed(samples[part], frames):
-                separator.cue(self._estimator)
-            separator.feed(samples[part], stems[part])
+        with self._lock:
+            samples, frames, at = self._checked(block), list[Frame](), 0
+            stems = np.empty((len(samples), separator.channels), np.float32)
+            while at < len(samples):
+                part = slice(at, at := at + min(self._stft.missing, separator.missing))
+                if self._feed(samples[part], frames):
+                    separator.cue(self._estimator)
+                separator.feed(samples[part], stems[part])
         return frames, stems
 
     def skip(self, samples: int) -> np.ndarray | None:
@@ -151,14 +190,23 @@ class Analyzer:
         """
         if samples < 0:
             raise InputError(f"cannot skip {samples} samples: give a count of 0 or more")
-        self._stft.skip(samples)
-        if samples > _LONG_GAP_S * self.sample_rate_hz:
-            self._estimator.forget()
-        return self._separator.ring_out(samples) if self._separator else None
+        with self._lock:
+            self._stft.skip(samples)
+            if samples > _LONG_GAP_S * self.sample_rate_hz:
+                self._estimator.forget()
+            return self._separator.ring_out(samples) if self._separator else None
 
-    def echogram(self) -> np.ndarray:
-        """The size of the oldest source's GTVV against delay, a value for each 1/16 ms up to 32 ms."""
-        return self._estimator.echogram()
+    def echogram(self, source_id: int | None = None) -> np.ndarray:
+        """The size of a source's GTVV against delay, a value for each 1/16 ms up to 32 ms. By default the oldest's."""
+        with self._lock:
+            return self._estimator.echogram(source_id)
+
+    def energy_map(self) -> np.ndarray:
+        """The newest window's power by direction, as (24, 48) from up and back left, on no particular scale."""
+        with self._lock:
+            if not self._energy_map:
+                self._energy_map = EnergyMap(self._estimator.microphone[0], self._estimator.top_hz)
+            return self._energy_map.of(self._stft.spectra)
 
     def _feed(self, samples: np.ndarray, frames: list[Frame]) -> bool:
         """Take in no more than a hop lacks, and say if that gave a frame."""
@@ -187,7 +235,7 @@ class Analyzer:
         return Frame(hops - WINDOW // HOP, round(hops * HOP / RATE_HZ, 3), sources, self._estimator.walls)
 
     def _start(self, setting: Setting) -> None:
-        self._setting = setting
+        self._setting, self._energy_map = setting, None
         if self.method == "default":
             from .default_method import DefaultMethod
 
@@ -204,6 +252,13 @@ class Analyzer:
                 f"order {self.order} needs real samples shaped (samples, {self.input_channels}), "
                 f"not {samples.dtype} shaped {samples.shape}"
             )
+        is_short_and_wide = self.input_channels <= len(samples) <= _MOST_ROWS_OF_CHANNELS < samples.shape[1]
+        if samples.shape[1] > MAX_CHANNELS or (is_short_and_wide and not self._has_heard):
+            raise InputError(
+                f"a block shaped {samples.shape} seems to have its channels first: "
+                f"give (samples, channels), as in block.T, with at most {MAX_CHANNELS} channels"
+            )
+        self._has_heard = True
         if samples.dtype.kind == "i":
             samples = samples / -float(np.iinfo(samples.dtype).min)
         if samples.dtype == np.float32 and samples.flags.carray:

@@ -84,11 +84,14 @@ class DefaultMethod:
         for band in self.analysis.plausibility.bands:
             wipe(band)
 
-    def echogram(self) -> np.ndarray:
-        """That of the oldest source, which unlike the most prominent does not change with every syllable."""
+    def echogram(self, source_id: int | None) -> np.ndarray:
+        """By default that of the oldest source, which unlike the most prominent does not change with every syllable."""
         if not (tracks := self.reported_tracks):
             return np.zeros(BINS)
-        oldest, microphone = min(tracks, key=lambda track: track.life.id), self.analysis.microphone
+        oldest, microphone = (
+            min(tracks, key=lambda track: (track.life.id != source_id, track.life.id)),
+            self.analysis.microphone,
+        )
         heard, trust = np.asarray(oldest.gtvv.model[: microphone.channels]), oldest.gtvv.trust
         lags = fft.irfft(trust * (heard["re"] + 1j * heard["im"]), WINDOW)
         direct = (trust * np.sqrt(microphone.norm)).mean()

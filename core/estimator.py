@@ -57,5 +57,5 @@ class Estimator(Protocol):
     def forget(self) -> None:
         """Drop all sources, as after a long break in the signal."""
 
-    def echogram(self) -> np.ndarray:
-        """The size of the oldest source's GTVV at each sample of delay, relative to the direct sound."""
+    def echogram(self, source_id: int | None) -> np.ndarray:
+        """The size of a source's GTVV, or else the oldest's, at each sample of delay, relative to the direct sound."""

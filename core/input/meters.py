@@ -35,6 +35,7 @@ class _Meter(Record):
     roughness: float  # the power of successive differences
     signature: float  # a sum that differs between any two signals
     flat_tops: int
+    peak_bits: int  # of a float32. Sizes sort like their bits, and a maximum of integers vectorises
     is_moving: bool
 
 
@@ -61,6 +62,10 @@ def _meter(buffer: np.ndarray, start: int, stop: int, meters: Sequence[_Meter]) 
         meter.magnitude += float(size) / len(later)
         meter.roughness += float(roughness) / len(later)
         meter.signature += float(total)
+        bits, peak = line.view(np.int32), np.int32(meter.peak_bits)
+        for n in range(len(bits)):
+            peak = max(peak, np.int32(bits[n] & 0x7FFFFFFF))
+        meter.peak_bits = int(peak)
         meter.is_moving |= bool(size > 0)
         if square + abs(line[0]) > 0.5:
             flat = np.int32(0)
@@ -93,7 +98,7 @@ class ChannelMeters:
     """`groups` says which channels should be about as loud. `omnis` is each one's capsule, if those are close omnis."""
 
     def __init__(self, columns: np.ndarray, groups: np.ndarray, least_identical: int, omnis: np.ndarray | None) -> None:
-        self.power = np.zeros(len(columns))
+        self.power, self.peaks = np.zeros((2, len(columns)))
         self.is_silent, self.has_wrong_omni = True, False
         self._columns, self._groups, self._least_identical, self._omnis = columns, groups, least_identical, omnis
         self._meters, self._basses = _Meter.array(len(columns)), _Bass.array(len(columns))
@@ -110,6 +115,7 @@ class ChannelMeters:
         """The kind and the words of each fault in the last REVIEW_HOPS hops."""
         meters = self._meters
         self.power, self._reviews = meters["power"] / REVIEW_HOPS, self._reviews + 1
+        self.peaks = meters["peak_bits"].astype(np.int32).view(np.float32).astype(float)
         self._slow_power = _SLOW_KEEP * self._slow_power + self.power + 1e-30
         self.is_silent = self.is_silent and not meters["is_moving"].any()
         if self.is_silent and self._reviews >= _SILENT_REVIEWS:

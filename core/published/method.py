@@ -95,7 +95,7 @@ class PublishedMethod:
         self._hold_hops = 0
         self._sources = ()
 
-    def echogram(self) -> np.ndarray:
+    def echogram(self, source_id: int | None) -> np.ndarray:
         """The norm of the GTVV's columns."""
         vector = self._gtvv or self._htdvv
         if not vector or not self._sources:

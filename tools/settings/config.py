@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from gtvv.core import InputError
+from gtvv.core.descriptions.user_toml import check_keys, read_toml
 from gtvv.realtime.sinks.targets import Target
-from gtvv.realtime.user_toml import check_keys, read_toml
 
 from .options import CONFIGURABLE, Option, parse_value
 

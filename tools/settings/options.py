@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gtvv.core import InputError, constants
+from gtvv.core.input.wiring import parse_channels
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.realtime.address import parse_address
 from gtvv.realtime.sinks.targets import parse_target
@@ -59,16 +60,11 @@ def file_path(text: str) -> Path:
     return Path(_text(text)).expanduser() if text.startswith("~/") else Path(_text(text))
 
 
-def _channel_list(text: str) -> list[int]:
-    """Indices from 0, out of numbers and ranges from 1."""
-    columns: list[int] = []
-    for part in text.split(",", constants.MAX_CHANNELS):
-        ends = [int(number(1, constants.MAX_CHANNELS)(end)) - 1 for end in part.split("-", 1)]
-        step = 1 if ends[-1] >= ends[0] else -1
-        columns += range(ends[0], ends[-1] + step, step)
-    if len(set(columns)) < len(columns):
-        raise InputError(f"{text!r} names a channel twice: list each once, as in 5-8 or 1,4,2,3")
-    return columns
+def _time_s(text: str) -> float:
+    """Seconds, MM:SS or HH:MM:SS."""
+    if not re.fullmatch(r"(\d{1,4}:){0,2}(\d{1,7}(\.\d{0,20})?|\.\d{1,20})", text.strip(), re.ASCII):
+        raise InputError(f"{text!r} will not do: give seconds, as in 90.5, or minutes and seconds, as in 1:30.5")
+    return float(sum(float(part) * 60**place for place, part in enumerate(text.split(":")[::-1])))
 
 
 def _orientation(text: str) -> tuple[float, ...]:
@@ -127,7 +123,7 @@ HOST_API = Option("host-api", "look for devices under this sound system alone, s
 SOURCE = (
     Option("device", "listen to the input with this index or part of a name", "NAME", _text),
     Option("file", "play a file at its natural pace", "PATH", file_path),
-    Option("stdin", "read raw interleaved PCM from standard input"),
+    Option("stdin", "read a WAV from standard input, or with --rate raw interleaved PCM"),
     Option("loop", "play --file again and again"),
     Option("wait-for-device", "wait for a device that is absent at start, instead of exiting"),
     Option(
@@ -142,6 +138,11 @@ SOURCE = (
     Option("jack", "be a JACK or PipeWire client, with input ports and ports for the stems"),
     Option("connect", "link --jack's inputs to this client, and again when it returns", "NAME", _text),
 )
+EXCERPT = (
+    Option("track", "the audio track of a video file, counted from 1; the Ambisonic one if unset", "N", number(1, 999)),
+    Option("start", "begin this far into a file", "[MM:]SECONDS", _time_s),
+    Option("duration", "read no more of a file than this", "[MM:]SECONDS", _time_s),
+)
 INPUT = (
     Option(
         "format",
@@ -155,7 +156,7 @@ INPUT = (
         "NAME|FILE",
         _array,
     ),
-    Option("inputs", "pick and order the channels, counted from 1", "5-8|1,4,2,3", _channel_list),
+    Option("inputs", "pick and order the channels, counted from 1", "5-8|1,4,2,3", parse_channels),
     Option("mount", "how the microphone stands", "upright|inverted|endfire", one_of("upright", "inverted", "endfire")),
     Option(
         "rotate",
@@ -219,12 +220,15 @@ OUTPUT = (
     Option("name", "label this array in OSC, JSON and the monitor", "TEXT", _label),
 )
 REPORT = (
-    Option("csv", "write a row for each arrival", "PATH", file_path),
-    Option("plot", "draw directions, reflections and the echogram, as PNG, SVG or PDF", "PATH", file_path),
+    Option("csv", "write a row for each arrival; - for standard output", "PATH", file_path),
+    Option("plot", "draw directions, reflections and the room, as PNG, SVG or PDF", "PATH", file_path),
+    Option("summary", "write the summary as JSON, a line a file; - for standard output", "PATH", file_path),
+    Option("join", "the files are the channels of one take"),
+    Option("response", "the files are impulse responses: list their arrivals"),
     Option("jobs", "analyse this many files at once", "N", number(1, 256), "1"),
 )
 SEED = Option("seed", "draws the rooms, positions and noise", "N", number(0, 2**31), "1")
-CONFIGURABLE = (*SOURCE, *INPUT, *ANALYSIS, *OUTPUT, *REPORT, *STEMS)
+CONFIGURABLE = (*SOURCE, *INPUT, *ANALYSIS, *OUTPUT, *REPORT, *STEMS, *EXCERPT)
 
 
 def leave_unset(parser: argparse.ArgumentParser, options: Sequence[Option]) -> None:

@@ -7,17 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from gtvv.core import InputError
-from gtvv.core.constants import MAX_CHANNELS
-from gtvv.core.microphone.capsules import CapsuleArray
-from gtvv.core.microphone.measured_array import MeasuredArray
-from gtvv.core.microphone.open_array import FARTHEST_M, Capsule, OpenArray
-from gtvv.core.microphone.presets import PRESETS
-from gtvv.core.numerics.directions import unit_vector
-from gtvv.realtime.user_toml import check_keys, number_in, read_toml, word_in
-
+from ..constants import MAX_CHANNELS
+from ..errors import InputError
+from ..microphone.capsules import CapsuleArray
+from ..microphone.measured_array import MeasuredArray
+from ..microphone.open_array import FARTHEST_M, Capsule, OpenArray
+from ..microphone.presets import PRESETS
+from ..numerics.directions import unit_vector
 from .odas_config import load_odas_array
 from .sofa_file import load_sofa_array
+from .user_toml import check_keys, number_in, read_toml, word_in
 
 _UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _METRES_IN = {f"radius_{unit}": metres for unit, metres in _UNITS.items()}

@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 
-from gtvv.core import InputError
+from .errors import InputError
 
 
 @contextlib.contextmanager

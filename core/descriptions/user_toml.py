@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from gtvv.core import InputError
+from ..errors import InputError
 
 MAX_FILE_BYTES = 256 * 1024
 _MAX_LINE = 8192  # the parser takes quadratic time over a dotted key

@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from gtvv.core import InputError
-from gtvv.core.constants import MAX_CHANNELS
-from gtvv.core.microphone.open_array import FARTHEST_M, Capsule, OpenArray, Point
-from gtvv.realtime.user_toml import read_text
+from ..constants import MAX_CHANNELS
+from ..errors import InputError
+from ..microphone.open_array import FARTHEST_M, Capsule, OpenArray, Point
+from .user_toml import read_text
 
 _TOKEN = re.compile(r'(\s+|(?:#|//)[^\n]*|/\*.*?(?:\*/|\Z))|"(?:[^"\\]|\\.)*+"?|[-+.\w*]+|.', re.DOTALL)
 _CLOSERS = {"{": "}", "(": ")", "[": "]"}

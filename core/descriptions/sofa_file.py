@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from gtvv.core import InputError
-from gtvv.core.constants import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
-from gtvv.core.microphone.measured_array import MeasuredArray
-from gtvv.core.numerics.directions import from_azimuth_elevation
-
+from ..constants import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+from ..errors import InputError
 from ..extras import optional
+from ..microphone.measured_array import MeasuredArray
+from ..numerics.directions import from_azimuth_elevation
 
 _MOST_BYTES = 256 * 2**20
 _MOST_SAMPLES = 2**24  # over all directions and capsules

@@ -1,0 +1,28 @@
+"""What is known of a stream before any of it is heard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Declared:
+    """What a file says of its own channels: where they are, and a convention, an array preset or a matrix to AmbiX."""
+
+    reason: str
+    convention: str | None = None
+    array: str | None = None
+    matrix: np.ndarray | None = None
+    position: str | None = None  # of raw capsules, if it was not upright
+    columns: tuple[int, ...] | None = None  # the microphone's channels, if they are not simply the first
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    """What a source offers."""
+
+    name: str
+    rate_hz: int
+    channels: int
+    is_device: bool = False  # then spare channels are normal
+    declared: Declared | None = None
