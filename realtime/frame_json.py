@@ -1,6 +1,7 @@
 """Frames as JSON lines, and back."""
 
 import dataclasses
+import re
 from typing import Any
 
 import orjson
@@ -21,7 +22,11 @@ def to_line(frame: Frame, label: dict[str, str] | None = None) -> bytes:
 
 def from_line(line: bytes) -> Frame:
     """Raises ValueError if `line` is no frame. Unknown fields are passed over, so later recordings open too."""
-    frame: Frame = _build(Frame, orjson.loads(line))
+    try:
+        frame: Frame = _build(Frame, orjson.loads(line))
+    except orjson.JSONDecodeError as error:
+        has_commas = line.startswith(b"{") and re.search(rb'":\s*-?\d+,\d', line)
+        raise ValueError("its numbers have decimal commas, not points" if has_commas else "it is not JSON") from error
     return frame
 
 
@@ -40,6 +45,10 @@ def _field(name: str, value: Any, owner: type) -> Any:
         return tuple(
             _build(_CHILDREN[name], item) if name in _CHILDREN else _field("axis", item, owner) for item in value
         )
-    if type(value) not in ((int,) if name in _COUNTERS else (int, float)) or not abs(value) < _LARGEST:
-        raise ValueError(f"{name} is no number")
-    return value
+    if type(value) not in (int, float) or not abs(value) < _LARGEST:
+        raise ValueError(
+            f"{name} is missing" if value is None else f"{name} is {str(value)[:20]!r}, not a plain number"
+        )
+    if name in _COUNTERS and value != int(value):
+        raise ValueError(f"{name} is {value}, not a whole number")
+    return int(value) if name in _COUNTERS else value

@@ -25,6 +25,7 @@ _BAD_LINES_AT_START = 8
 def read_frames(path: Path) -> Iterator[Frame]:
     """The frames of a recording. A damaged line loses that line alone."""
     good = bad = 0
+    cause = ""
     try:
         with path.open("rb") as raw:
             wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # as PowerShell's > writes
@@ -32,8 +33,9 @@ def read_frames(path: Path) -> Iterator[Frame]:
                 while (good or bad < _BAD_LINES_AT_START) and (line := file.readline(MAX_LINE_CHARACTERS)):
                     try:
                         frame = from_line(line.strip("\0").encode())
-                    except ValueError:
-                        bad += bool(line.strip())
+                    except ValueError as error:
+                        if line.strip():
+                            bad, cause = bad + 1, cause or f" (in the first bad line, {error})"
                     else:
                         good += 1
                         yield frame
@@ -42,9 +44,9 @@ def read_frames(path: Path) -> Iterator[Frame]:
             f"cannot read {path}: {error.strerror or error}; check the path and its permissions"
         ) from error
     if not good:
-        raise InputError(f"{path} holds no frames: give a file written by --record or --json")
+        raise InputError(f"{path} holds no frames{cause}: give a file written by --record or --json")
     if bad:
-        log.warning("%s: skipped %d damaged %s", path, bad, "line" if bad == 1 else "lines")
+        log.warning("%s: skipped %d damaged %s%s", path, bad, "line" if bad == 1 else "lines", cause)
 
 
 def replay(path: Path, outputs: Outputs, stop: threading.Event, loop: bool = False) -> None:

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 from gtvv.core import Frame, InputError
 from gtvv.core.constants import HOP_S
+from gtvv.core.input.stream import StreamInfo
 
 from .faults import Fault, WarnOnce
 from .load import LoadGovernor
 from .sinks.base import Outputs
-from .sources.base import AudioSource, Block, SourceEnded, SourceLost, StreamInfo
+from .sources.base import AudioSource, Block, SourceEnded, SourceLost
 from .status import Status
 
 if TYPE_CHECKING:

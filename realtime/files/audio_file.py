@@ -1,13 +1,8 @@
-"""Audio files, read in blocks."""
+"""The files that libsndfile reads."""
 
-import contextlib
 import io
 import logging
 import os
-import re
-import shlex
-import shutil
-import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -16,50 +11,44 @@ import numpy as np
 import soundfile
 
 from gtvv.core import InputError
-from gtvv.core.constants import MAX_CHANNELS
+from gtvv.core.input.stream import Declared, StreamInfo
 
-from .base import Declared, StreamInfo
 from .headers import Header, read_header
+from .reader import Undecodable, without_first
 
 log = logging.getLogger(__name__)
 
 _BLOCK_SAMPLES = 4096
-_PROBE_DEADLINE_S = 5
+_OGG_PAGE_S = 1.1  # libsndfile stumbles over the last page of some sound Opus files
 
 
-class _Tail(io.RawIOBase):
-    """A file from `offset` on, as if that were all of it."""
+class OtherCodec(Exception):
+    """libsndfile does not know the file."""
 
-    def __init__(self, file: io.FileIO, offset: int) -> None:
+
+def _name(path: Path) -> str | bytes:
+    """libsndfile takes a lone - for standard input, and soundfile cannot encode every name."""
+    return os.path.abspath(path) if os.name == "nt" else os.fsencode(os.path.abspath(path))
+
+
+class _Stretch(io.RawIOBase):
+    """Part of a file, as if that were all of it."""
+
+    def __init__(self, file: io.FileIO, offset: int, length: int | None) -> None:
         self._file, self._offset = file, offset
+        self._end = file.seek(0, os.SEEK_END) if length is None else offset + length
         file.seek(offset)
 
     def readinto(self, buffer: Any) -> int:
-        return self._file.readinto(buffer) or 0
+        return self._file.readinto(memoryview(buffer)[: max(self._end - self._file.tell(), 0)]) or 0
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        return self._file.seek(offset + self._offset * (whence == os.SEEK_SET), whence) - self._offset
-
-
-def _ffmpeg_line(path: Path) -> str:
-    """A command that decodes `path` into gtvv, with the channel count filled in if ffprobe knows it."""
-    channels, name = "N", str(path) if path.is_absolute() or re.match(r"\w[^:]*$", str(path)) else f"./{path}"
-    if ffprobe := shutil.which("ffprobe"):
-        query = ["-protocol_whitelist", "file", "-select_streams", "a:0", "-show_entries", "stream=channels"]
-        with contextlib.suppress(OSError, subprocess.TimeoutExpired):
-            command = [ffprobe, *query, "-of", "csv=p=0", name]
-            answer = subprocess.run(
-                command, capture_output=True, stdin=subprocess.DEVNULL, timeout=_PROBE_DEADLINE_S
-            ).stdout
-            channels = found[0].decode() if (found := re.match(rb"[1-9]\d*", answer)) else channels
-    return (
-        f"ffmpeg -v error -i {shlex.quote(name)} -map 0:a:0 -ar 48000 -f f32le - | "
-        f"gtvv run --stdin --rate 48000 --channels {channels} --sample-format f32"
-    )
+        base = {os.SEEK_SET: self._offset, os.SEEK_CUR: self._file.tell(), os.SEEK_END: self._end}[whence]
+        return self._file.seek(base + offset) - self._offset
 
 
 class AudioFile:
-    """An open file. Raises InputError if it cannot be read as audio.
+    """A Reader. Raises InputError or OtherCodec.
 
     Without `heed_header`, a declaration that cannot be honoured is passed over, since a flag replaces it.
     """
@@ -80,32 +69,32 @@ class AudioFile:
         if not declared and path.suffix.lower() == ".amb":
             declared = Declared("its name ends in .amb", convention="fuma")
         self.info = StreamInfo(str(path), self._file.samplerate, self._file.channels, declared=declared)
-        self.samples = self._file.frames
-        if self.info.channels > MAX_CHANNELS:
-            self.close()
-            raise InputError(f"{path} has {self.info.channels} channels: extract at most {MAX_CHANNELS} of them")
+        self.samples, self.track_names, self.lfe_column = self._file.frames, header.track_names, header.lfe_column
+        self._is_fresh = True
 
-    def blocks(self, loop: bool = False) -> Iterator[np.ndarray]:
-        """Float32 (samples, channels) blocks, from the start again and again with `loop`."""
-        while True:
-            count = 0
-            try:
-                while len(block := self._file.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
-                    count += len(block)
-                    yield block
-                if not (loop and count and self._bytes.seekable()):
-                    return
-                self._file.seek(0)
-            except soundfile.LibsndfileError as error:
-                if not count:
-                    raise InputError(f"cannot decode {self._path} ({error.error_string}): export it again") from error
-                log.warning("%s is damaged after %.1f s, and is read that far", self._path, count / self.info.rate_hz)
-                return
+    def blocks(self, first_sample: int) -> Iterator[np.ndarray]:
+        """See Reader. A pipe can be read only once."""
+        is_fresh, self._is_fresh = self._is_fresh, False
+        if self._bytes.seekable():
+            return self._read(None if is_fresh and not first_sample else first_sample)
+        return without_first(first_sample, self._read(None)) if is_fresh else iter(())
 
     def close(self) -> None:
         """Close the file."""
         self._file.close()
         self._bytes.close()
+
+    def _read(self, first_sample: int | None) -> Iterator[np.ndarray]:
+        at = first_sample or 0
+        try:
+            if first_sample is not None:
+                self._file.seek(first_sample)
+            while len(block := self._file.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
+                at += len(block)
+                yield block
+        except soundfile.LibsndfileError as error:
+            if not (self._file.subtype == "OPUS" and at and self.samples - at < _OGG_PAGE_S * self.info.rate_hz):
+                raise Undecodable(error.error_string) from error
 
     def _read_header(self, heed_header: bool) -> Header:
         if not self._bytes.seekable():
@@ -123,13 +112,17 @@ class AudioFile:
 
     def _open(self, header: Header) -> soundfile.SoundFile:
         try:
-            if not (raw := header.unfinished):
+            if not (raw := header.raw):
                 # On Windows, libsndfile may have another C library than Python, and so other descriptors.
-                return soundfile.SoundFile(self._path if self._bytes.seekable() else os.dup(self._bytes.fileno()))
-            log.warning("the header of %s was never finished, so all that follows it is read as audio", self._path)
-            samples = _Tail(self._bytes, raw.offset)
+                return soundfile.SoundFile(
+                    _name(self._path) if self._bytes.seekable() else os.dup(self._bytes.fileno())
+                )
+            if raw.length is None:
+                log.warning("the header of %s was never finished, so all that follows it is read as audio", self._path)
+            samples = _Stretch(self._bytes, raw.offset, raw.length)
             return soundfile.SoundFile(samples, "r", raw.rate_hz, raw.channels, raw.subtype, "LITTLE", "RAW")
         except soundfile.LibsndfileError as error:
-            reason, line = error.error_string.rstrip("."), _ffmpeg_line(self._path) if self._bytes.seekable() else ""
-            cure = f"if ffmpeg can, use: {line}" if line else "pipe raw PCM to `gtvv run --stdin` instead"
-            raise InputError(f"cannot read {self._path} as audio ({reason}); {cure}") from error
+            reason = f"cannot read {self._path} as audio ({error.error_string.rstrip('.')})"
+            if self._bytes.seekable():
+                raise OtherCodec(reason) from error
+            raise InputError(f"{reason}; pipe WAV or raw PCM to `gtvv run --stdin` instead") from error

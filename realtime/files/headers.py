@@ -2,7 +2,7 @@
 
 import os
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import BinaryIO
 
@@ -11,9 +11,9 @@ import numpy as np
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
 from gtvv.core.input.encoding import highest_order
+from gtvv.core.input.stream import Declared
 
-from .base import Declared
-from .recorder_notes import read_notes
+from .recorder_notes import read_notes, track_names
 
 MAX_CHUNKS = 1024
 MAX_CHUNK_BYTES = 1 << 20  # of a metadata chunk; the rest of a longer one is not searched
@@ -22,24 +22,31 @@ _AMBIX_UUIDS = (bytes.fromhex("1ad318c300e55576be2d0dca2460bc89"), b"IEM.AT/AMBI
 _EXTENSIBLE = 0xFFFE
 _SUBTYPES = {(1, 1): "PCM_U8", (1, 2): "PCM_16", (1, 3): "PCM_24", (1, 4): "PCM_32", (3, 4): "FLOAT", (3, 8): "DOUBLE"}
 _CAF_LITTLE_ENDIAN = 2
+_NOTES = (b"bext", b"LIST", b"iXML")
+_ENDLESS_BYTES = 0x7FFF0000  # a program that writes to a pipe claims about 2 or 4 GB, or nothing
+# Where Ogg keeps each channel of a WAV that its encoder took for surround.
+_OGG_COLUMNS = {5: (0, 2, 1, 3, 4), 6: (0, 2, 1, 5, 3, 4), 7: (0, 2, 1, 6, 5, 3, 4), 8: (0, 2, 1, 7, 5, 6, 3, 4)}
 
 
 @dataclass(frozen=True)
 class RawLayout:
-    """Where the samples of an unfinished WAV are, and what they are."""
+    """Where the samples of a WAV are, and what they are. With no `length` in bytes, they go on to the end."""
 
     offset: int
     channels: int
     rate_hz: int
     subtype: str
+    length: int | None = None
 
 
 @dataclass(frozen=True)
 class Header:
-    """`unfinished` is set when the sizes in the header cannot be trusted."""
+    """`raw` is set where libsndfile would refuse or cut short the samples."""
 
     declared: Declared | None = None
-    unfinished: RawLayout | None = None
+    raw: RawLayout | None = None
+    track_names: tuple[str, ...] = ()
+    lfe_column: int | None = None
 
 
 def read_header(file: BinaryIO) -> Header:
@@ -50,8 +57,8 @@ def read_header(file: BinaryIO) -> Header:
         return _read_wav(file, size)
     if start[:4] == b"caff":
         return Header(_read_caf(file, size))
-    if start[:4] == b"OggS" and start[28:36] == b"OpusHead" and start[46:47] == b"\3":
-        raise InputError("it is Opus of mapping family 3, which libsndfile cannot demix: decode it with opusdec first")
+    if start[:4] == b"OggS":
+        return _read_ogg(_read(file, 0, 4096))
     return Header()
 
 
@@ -64,9 +71,47 @@ def _is_chunk(head: bytes, room: int) -> bool:
     return len(head) == 8 and all(32 <= c < 127 for c in head[:4]) and int.from_bytes(head[4:], "little") <= room
 
 
+def _read_ogg(start: bytes) -> Header:
+    packet = start[27 + start[26] :] if len(start) > 64 else b""
+    is_opus, is_vorbis = packet.startswith(b"OpusHead"), packet.startswith(b"\1vorbis")
+    if is_opus and packet[18:19] == b"\3":
+        raise InputError("it is Opus of mapping family 3, which cannot be demixed here: export it as WAV or family 2")
+    is_surround = len(packet) > 18 and (is_vorbis or (is_opus and packet[18] == 1))
+    columns = _OGG_COLUMNS.get(packet[9 if is_opus else 11]) if is_surround else None
+    if not columns or b"libsndfile" in start:  # which stores the channels as they come
+        return Header()
+    declared = Declared("Ogg stores them in surround order", columns=columns)
+    return Header(declared, lfe_column=columns[3] if len(columns) > 5 else None)
+
+
+def _wav_header(chunks: dict[bytes, bytes], raw: RawLayout | None) -> Header:
+    fmt, text = chunks.get(b"fmt ", b""), b"\0".join(chunks.get(name, b"") for name in _NOTES).decode("latin-1")
+    if fmt[28:40] == _AMB_GUID_TAIL:
+        return Header(Declared("its header has the B-format GUID", convention="fuma"), raw)
+    return Header(read_notes(text, int.from_bytes(fmt[2:4], "little")), raw, track_names(text))
+
+
+def read_streamed_wav(read: Callable[[int], bytes]) -> Header | None:
+    """Read up to the first sample, if it is a WAV. `read` gives fewer bytes than asked only at the end."""
+    start, chunks = read(12), dict[bytes, bytes]()
+    for _ in range(MAX_CHUNKS if start[:4] in (b"RIFF", b"RF64", b"BW64") and start[8:] == b"WAVE" else 0):
+        if len(head := read(8)) < 8:
+            break
+        name, length = struct.unpack("<4sI", head)
+        if name == b"data":
+            is_known = 0 < length < _ENDLESS_BYTES
+            return _wav_header(chunks, _raw_layout(chunks.get(b"fmt ", b""), 0, length if is_known else None))
+        if length > 16 * MAX_CHUNK_BYTES:
+            break
+        body = read(length + length % 2)
+        if name in (b"fmt ", *_NOTES):
+            chunks.setdefault(name, body[:MAX_CHUNK_BYTES])
+    return None
+
+
 def _read_wav(file: BinaryIO, size: int) -> Header:
     chunks: dict[bytes, bytes] = {}
-    at, unfinished = 12, None
+    at, raw = 12, None
     for _ in range(MAX_CHUNKS):
         if at + 8 > size:
             break
@@ -76,14 +121,14 @@ def _read_wav(file: BinaryIO, size: int) -> Header:
             if length == 0xFFFFFFFF and len(chunks.get(b"ds64", b"")) >= 16:
                 length = int.from_bytes(chunks[b"ds64"][8:16], "little")
             if not _ends_properly(file, at + length, size):
-                unfinished = _raw_layout(chunks.get(b"fmt ", b""), at)
+                raw = _raw_layout(chunks.get(b"fmt ", b""), at, None)
                 break
-        elif name in (b"fmt ", b"ds64", b"bext", b"iXML", b"LIST") and name not in chunks:
+            if _read(file, 0, 4) == b"BW64":
+                raw = _raw_layout(chunks.get(b"fmt ", b""), at, length)
+        elif name in (b"fmt ", b"ds64", *_NOTES) and name not in chunks:
             chunks[name] = _read(file, at, length)
         at += length + length % 2
-    if chunks.get(b"fmt ", b"")[28:40] == _AMB_GUID_TAIL:
-        return Header(Declared("its header has the B-format GUID", convention="fuma"), unfinished)
-    return Header(read_notes(chunks.get(b"bext", b"") + chunks.get(b"LIST", b""), chunks.get(b"iXML", b"")), unfinished)
+    return _wav_header(chunks, raw)
 
 
 def _ends_properly(file: BinaryIO, end: int, size: int) -> bool:
@@ -96,13 +141,13 @@ def _ends_properly(file: BinaryIO, end: int, size: int) -> bool:
     return any(_is_chunk(head, size - end) or head[:3] in (b"ID3", b"TAG") for head in heads)
 
 
-def _raw_layout(fmt: bytes, offset: int) -> RawLayout | None:
+def _raw_layout(fmt: bytes, offset: int, length: int | None) -> RawLayout | None:
     if len(fmt) < 16:
         return None
     code, channels, rate_hz, _, stride = struct.unpack_from("<HHIIH", fmt)
     code = int.from_bytes(fmt[24:26], "little") if code == _EXTENSIBLE else code
     subtype = _SUBTYPES.get((code, stride // channels)) if channels else None
-    return RawLayout(offset, channels, rate_hz, subtype) if subtype and 0 < rate_hz < 2**31 else None
+    return RawLayout(offset, channels, rate_hz, subtype, length) if subtype and 0 < rate_hz < 2**31 else None
 
 
 def _caf_chunks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int, int]]:

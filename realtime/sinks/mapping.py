@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from gtvv.core import InputError
+from gtvv.core.descriptions.user_toml import check_keys, number_in, read_toml, word_in
 from gtvv.core.numerics.directions import unit_vector
 
-from ..user_toml import check_keys, number_in, read_toml, word_in
 from .osc_wire import message
 from .profiles import Profile
 from .slots import Placement

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_SOURCES
+from gtvv.core.descriptions.user_toml import check_keys
 
 from ..address import Address, parse_address
-from ..user_toml import check_keys
 from .base import Sink
 from .mapping import SHIPPED, load_mapping
 from .objects import ObjectSink

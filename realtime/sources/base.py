@@ -7,31 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from gtvv.core.constants import HOP_S
+from gtvv.core.input.stream import StreamInfo
 
 from ..faults import Fault
 from ..ring import RingFiles, RingReader
-
-
-@dataclass(frozen=True, eq=False)
-class Declared:
-    """What a file says of its own channels: one of a convention, an array preset and a matrix to AmbiX."""
-
-    reason: str
-    convention: str | None = None
-    array: str | None = None
-    matrix: np.ndarray | None = None
-    position: str | None = None  # of raw capsules, if it was not upright
-
-
-@dataclass(frozen=True)
-class StreamInfo:
-    """What a source offers."""
-
-    name: str
-    rate_hz: int
-    channels: int
-    is_device: bool = False  # then spare channels are normal
-    declared: Declared | None = None
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,10 @@
 import time
 
 from gtvv.core import InputError
+from gtvv.core.input.stream import StreamInfo
 
 from ..faults import Fault
-from .base import Block, BlockReader, SourceLost, StreamInfo
+from .base import Block, BlockReader, SourceLost
 from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, Patience
 from .device_list import WAITING_HINT, Choice, Device, listed, start_scan
 

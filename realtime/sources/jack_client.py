@@ -72,6 +72,10 @@ class _LatencyReport:
             self._samples = samples
             self._library.jack_recompute_total_latencies(self._client)
 
+    def close(self) -> None:
+        """The server must stop calling before the callback is freed."""
+        self._library.jack_deactivate(self._client)
+
     def _pass_on(self, mode: int, _: object) -> None:
         known, told = (self._inputs, self._outputs) if mode == _CAPTURE else (self._outputs, self._inputs)
         ranges = [_Range() for _ in known]
@@ -101,7 +105,7 @@ def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
         request = parent.request()
     ports = _Ports(client, parent, request)
     links, report = Links(client, (Link(*link) for link in request["links"])), _LatencyReport(jack, client)
-    cleanup.callback(lambda _=report: client.deactivate())  # keeps its callback alive until then
+    cleanup.callback(report.close)
     client.activate()
     while not ports.trouble and client.samplerate == ports.rate_hz == rate_hz:
         links.tend()

@@ -11,11 +11,12 @@ import numpy as np
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
+from gtvv.core.input.stream import StreamInfo
 
 from ..faults import Fault
 from ..return_ring import ReturnRing
 from ..sinks.base import Sink
-from .base import Block, BlockReader, SourceLost, StreamInfo
+from .base import Block, BlockReader, SourceLost
 from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, Patience
 from .device import RETRY_S, START_DEADLINE_S
 from .device_list import WAITING_HINT

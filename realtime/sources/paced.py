@@ -8,10 +8,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from gtvv.core.constants import HOP_S
+from gtvv.core.input.stream import StreamInfo
 
 from ..faults import Fault
 from ..ring import RingFiles, RingWriter
-from .base import Block, BlockReader, SourceEnded, StreamInfo
+from .base import Block, BlockReader, SourceEnded
 
 
 class PacedSource:

@@ -1,5 +1,6 @@
-"""Raw interleaved little-endian PCM from a pipe."""
+"""Interleaved little-endian PCM from a pipe, raw or behind a WAV header."""
 
+import dataclasses
 import logging
 import math
 import os
@@ -9,28 +10,43 @@ import time
 
 import numpy as np
 
-from gtvv.core.constants import HOP_S
+from gtvv.core import InputError
+from gtvv.core.constants import HOP_S, MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+from gtvv.core.input.stream import StreamInfo
 
 from ..faults import Fault
-from .base import Block, SourceEnded, StreamInfo
+from ..files.headers import read_streamed_wav
+from .base import Block, SourceEnded
 
 log = logging.getLogger(__name__)
 
-SAMPLE_BYTES = {"s16": 2, "s24": 3, "s32": 4, "f32": 4}
+SAMPLE_BYTES = {"u8": 1, "s16": 2, "s24": 3, "s32": 4, "f32": 4, "f64": 8}
+_OF_SUBTYPE = {"PCM_U8": "u8", "PCM_16": "s16", "PCM_24": "s24", "PCM_32": "s32", "FLOAT": "f32", "DOUBLE": "f64"}
 _QUEUED_CHUNKS = 2
 _READ_BYTES = 1 << 16  # all that a pipe holds
 
 
 def decode_pcm(data: bytes, sample_format: str) -> np.ndarray:
     """Flat float32 samples, with full scale at 1. `s24` is packed, three bytes a sample."""
-    if sample_format == "f32":
-        return np.frombuffer(data, "<f4").astype(np.float32)
+    if sample_format[0] == "f":
+        with np.errstate(over="ignore"):
+            return np.frombuffer(data, f"<f{SAMPLE_BYTES[sample_format]}").astype(np.float32)
+    if sample_format == "u8":
+        return np.frombuffer(data, np.uint8) / np.float32(128) - np.float32(1)
     if sample_format == "s24":
         widened = np.zeros((len(data) // 3, 4), np.uint8)
         widened[:, 1:] = np.frombuffer(data, np.uint8).reshape(-1, 3)
         return decode_pcm(widened.tobytes(), "s32")
     size = SAMPLE_BYTES[sample_format]
     return np.frombuffer(data, f"<i{size}").astype(np.float32) * np.float32(0.5 ** (8 * size - 1))
+
+
+def _read_waiting(fd: int, count: int) -> bytes:
+    while True:
+        try:
+            return os.read(fd, count)
+        except BlockingIOError:  # the writer made the pipe so
+            time.sleep(HOP_S / 4)
 
 
 class PcmSource:
@@ -47,7 +63,29 @@ class PcmSource:
         self._stride = channels * SAMPLE_BYTES[sample_format]
         self._chunk_bytes = math.floor(HOP_S * rate_hz) * self._stride
         self._partial = b""
+        self._bytes_left: float = math.inf
+        self._is_at_start = True
         self._chunks: queue.Queue[bytes | OSError] = queue.Queue(_QUEUED_CHUNKS)
+
+    @classmethod
+    def from_wav(cls, fd: int) -> "PcmSource":
+        """Waits for the header. Raises InputError if there is none."""
+
+        def read(count: int) -> bytes:
+            data = bytearray()
+            while len(data) < count and (part := _read_waiting(fd, count - len(data))):
+                data += part
+            return bytes(data)
+
+        if not (header := read_streamed_wav(read)):
+            raise InputError("standard input is no WAV: for raw PCM, give --rate HZ and --channels N with --stdin")
+        if not (raw := header.raw) or raw.channels > MAX_CHANNELS or not MIN_RATE_HZ <= raw.rate_hz <= MAX_RATE_HZ:
+            limits = f"{MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, with at most {MAX_CHANNELS} channels"
+            raise InputError(f"the WAV on standard input cannot be used: send PCM or floats at {limits}")
+        source = cls(fd, raw.rate_hz, raw.channels, _OF_SUBTYPE[raw.subtype])
+        source._info = dataclasses.replace(source._info, declared=header.declared)
+        source._bytes_left = raw.length or math.inf
+        return source
 
     def connect(self, timeout_s: float) -> StreamInfo:
         """The stream is what the user said it is."""
@@ -76,21 +114,19 @@ class PcmSource:
             if self._partial:
                 log.warning("the input ended in the middle of a sample: check --channels and --sample-format")
             raise SourceEnded
-        self._partial += data
+        if self._is_at_start and data[:4] == b"RIFF" and data[8:12] == b"WAVE":
+            log.warning("the input begins with a WAV header, which is read as samples: drop --rate and --channels")
+        self._partial, self._is_at_start = self._partial + data, False
         return True
 
     def _pump(self) -> None:
-        while True:
-            try:
-                self._chunks.put(data := os.read(self._fd, _READ_BYTES))
-            except BlockingIOError:  # the writer made the pipe so
-                time.sleep(HOP_S / 4)
-                continue
-            except OSError as error:
-                self._chunks.put(error)
-                return
-            if not data:
-                return
+        try:
+            while self._bytes_left and (data := _read_waiting(self._fd, int(min(_READ_BYTES, self._bytes_left)))):
+                self._bytes_left -= len(data)
+                self._chunks.put(data)
+            self._chunks.put(b"")
+        except OSError as error:
+            self._chunks.put(error)
 
     def close(self) -> None:
         """The descriptor is the caller's."""

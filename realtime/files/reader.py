@@ -1,0 +1,35 @@
+"""What a recording asks of each of its files."""
+
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+
+from gtvv.core.input.stream import StreamInfo
+
+
+class Undecodable(Exception):
+    """The decoder cannot go on."""
+
+
+class Reader(Protocol):
+    """An open file."""
+
+    info: StreamInfo
+    samples: int  # 0 if unknown
+    track_names: tuple[str, ...]
+    lfe_column: int | None  # a channel that the encoder may have taken for a subwoofer's
+
+    def blocks(self, first_sample: int) -> Iterator[np.ndarray]:
+        """Float32 (samples, channels), from there on. Raises Undecodable."""
+
+    def close(self) -> None:
+        """Let go of the file."""
+
+
+def without_first(count: int, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """For where there is no seeking."""
+    for block in blocks:
+        if count < len(block):
+            yield block[max(count, 0) :]
+        count -= len(block)

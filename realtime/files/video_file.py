@@ -1,0 +1,110 @@
+"""Video files and the codecs that libsndfile lacks, through PyAV."""
+
+import io
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+
+from gtvv.core import InputError
+from gtvv.core.errors import advice
+from gtvv.core.input.stream import Declared, StreamInfo
+
+from .reader import Undecodable, without_first
+from .spatial_box import read_spatial_boxes
+
+log = logging.getLogger(__name__)
+
+# Playlists and the like would open other files, or the network.
+_GUARDS = {"protocol_whitelist": "none", "format_whitelist": "mov,matroska,wv,ogg,aac,flac,caf,wav,w64,mxf,avi,mpegts"}
+_YOUTUBE_COLUMNS = (2, 1, 4, 0)
+_LOSSLESS = ("pcm_", "wavpack", "flac", "alac")
+
+
+def _as_floats(frame: Any) -> np.ndarray:
+    samples = frame.to_ndarray()
+    samples = samples.T if frame.format.is_planar else samples.reshape(frame.samples, -1)
+    if samples.dtype.kind != "f":
+        half = 2.0 ** (8 * samples.itemsize - 1)
+        samples = samples / half - (samples.dtype.kind == "u")
+    return np.ascontiguousarray(samples, np.float32)
+
+
+def _channel_names(stream: Any) -> list[str]:
+    return [channel.name for channel in stream.layout.channels]
+
+
+def _declared(stream: Any, boxes: dict[int, Declared]) -> Declared | None:
+    if stream.index in boxes:
+        return boxes[stream.index]
+    if stream.layout.name.startswith("ambisonic"):
+        return Declared("its codec says so", convention="ambix")
+    is_youtube = "Google" in stream.metadata.get("handler_name", "") and stream.codec_context.name == "aac"
+    if is_youtube and stream.channels == 6:
+        return Declared("YouTube stores Ambisonics as 5.1", columns=_YOUTUBE_COLUMNS)
+    return None
+
+
+class VideoFile:
+    """A Reader of one audio track, counted from 1. Unless told, it takes one marked as Ambisonic, or the widest."""
+
+    track_names: tuple[str, ...] = ()
+
+    def __init__(self, path: Path, track: int | None, refusal: str) -> None:
+        self._path, self._bytes = path, io.FileIO(path)
+        try:
+            boxes = read_spatial_boxes(self._bytes)
+            with self._open() as container:
+                stream = self._choose([*container.streams.audio], boxes, track)
+                self._index, declared = stream.index, _declared(stream, boxes)
+                self.info = StreamInfo(str(path), stream.rate, stream.channels, declared=declared)
+                self.samples = round((container.duration or 0) / av.time_base * stream.rate)
+                is_lossy = not stream.codec_context.name.startswith(_LOSSLESS)
+                names = _channel_names(stream)
+                self.lfe_column = names.index("LFE") if is_lossy and "LFE" in names else None
+        except BaseException as error:
+            self._bytes.close()
+            if isinstance(error, av.FFmpegError | OSError):
+                raise InputError(f"{refusal}; it is no video either, so export it as WAV") from error
+            raise
+
+    def blocks(self, first_sample: int) -> Iterator[np.ndarray]:
+        """See Reader. It decodes from the start, which is exact and far quicker than the analysis."""
+        return without_first(first_sample, self._decode())
+
+    def close(self) -> None:
+        """Close the file."""
+        self._bytes.close()
+
+    def _open(self) -> Any:
+        self._bytes.seek(0)
+        return av.open(self._bytes, "r", container_options=_GUARDS, metadata_errors="replace")
+
+    def _choose(self, streams: list[Any], boxes: dict[int, Declared], track: int | None) -> Any:
+        usable = [stream for stream in streams if stream.codec_context and stream.channels and stream.rate]
+        if not usable:
+            raise InputError(f"{self._path} has no audio track that can be decoded: export it as WAV")
+        listing = "; ".join(f"{streams.index(s) + 1}: {s.channels} channels, {s.codec_context.name}" for s in usable)
+        if track and not (track <= len(streams) and streams[track - 1] in usable):
+            raise InputError(f"{self._path} has no audio track {track}: give --track one of {listing}")
+        stream = streams[track - 1] if track else max(usable, key=lambda s: (bool(_declared(s, boxes)), s.channels))
+        if len(streams) > 1:
+            number = streams.index(stream) + 1
+            log.info(
+                "%s: using audio track %d of (%s); %s", self._path, number, listing, advice("--track takes another")
+            )
+        return stream
+
+    def _decode(self) -> Iterator[np.ndarray]:
+        try:
+            with self._open() as container:
+                for frame in container.decode(container.streams[self._index]):
+                    if (frame.rate, frame.layout.nb_channels) != (self.info.rate_hz, self.info.channels):
+                        raise Undecodable("its rate or channels change")
+                    if frame.samples:
+                        yield _as_floats(frame)
+        except av.FFmpegError as error:
+            raise Undecodable(error.strerror) from error
