@@ -1,65 +1,36 @@
-// The four drawings. Each takes a canvas and redraws it whole.
+// The drawings. Each takes a canvas and redraws it whole.
 
-const GRID = "#2b333e", AXIS = "#4a5563", LABEL = "#97a1ae", INK = "#e4e8ee";
-const SOURCE_COLOURS = ["#ffffff", "#ff8fc7", "#ff9d5c", "#c6a8ff"];
-const DELAY_COLOURS = [[253, 231, 37], [110, 206, 88], [34, 180, 170], [70, 120, 235]];
-const LAST_DELAY_MS = 32, FLOOR_DB = -48, RADIANS = Math.PI / 180;
+import { AXIS, DELAY_STEPS, GRID, INK, LABEL, Pen, clamp, delayColour, sourceColour, steps } from "./pen.js";
 
-export const sourceColour = (id) => SOURCE_COLOURS[(id - 1) % SOURCE_COLOURS.length];
-const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-const steps = (from, to, step) => Array.from({ length: Math.floor((to - from) / step) + 1 }, (_, i) => from + i * step);
+const LAST_DELAY_MS = 32, FLOOR_DB = -48, TRAIL_S = 5;
+export const HISTORY_S = 30;
 
-function delayColour(delayMs) {
-  const at = clamp(delayMs / LAST_DELAY_MS, 0, 0.999) * (DELAY_COLOURS.length - 1), i = Math.floor(at);
-  return `rgb(${DELAY_COLOURS[i].map((part, k) => part + (at - i) * (DELAY_COLOURS[i + 1][k] - part))})`;
+function paintEnergy(pen, energy, [left, top], [right, bottom]) {
+  if (!energy.length) return;
+  const image = new ImageData(energy[0].length, energy.length);
+  energy.flat().forEach((shade, i) => image.data.set([70 + shade, 110 + 0.7 * shade, 220, 1.7 * shade], 4 * i));
+  const small = Object.assign(document.createElement("canvas"), { width: image.width, height: image.height });
+  small.getContext("2d").putImageData(image, 0, 0);
+  pen.context.imageSmoothingQuality = "high";
+  pen.context.drawImage(small, left, top, right - left, bottom - top);
 }
 
-class Pen {
-  constructor(canvas) {
-    this.width = canvas.clientWidth;
-    this.height = canvas.clientHeight;
-    canvas.width = this.width * devicePixelRatio;
-    canvas.height = this.height * devicePixelRatio;
-    this.context = canvas.getContext("2d");
-    this.context.scale(devicePixelRatio, devicePixelRatio);
-    Object.assign(this.context, { font: "12px system-ui, sans-serif", textBaseline: "middle", lineJoin: "round" });
-  }
-
-  line(points, colour, width = 1, alpha = 1) {
-    const context = Object.assign(this.context, { strokeStyle: colour, lineWidth: width, globalAlpha: alpha });
-    context.beginPath();
-    for (const point of points) context.lineTo(...point);
-    context.stroke();
-    context.globalAlpha = 1;
-  }
-
-  circle([x, y], radius, fill, stroke, width = 1) {
-    const context = Object.assign(this.context, { fillStyle: fill, strokeStyle: stroke, lineWidth: width });
-    context.beginPath();
-    context.arc(x, y, Math.max(radius, 0), 0, 2 * Math.PI);
-    if (fill) context.fill();
-    if (stroke) context.stroke();
-  }
-
-  box(x, y, width, height, colour) {
-    Object.assign(this.context, { fillStyle: colour }).fillRect(x, y, width, height);
-  }
-
-  text(words, x, y, align = "center", colour = LABEL) {
-    Object.assign(this.context, { fillStyle: colour, textAlign: align }).fillText(words, x, y);
-  }
-
-  source(at, id) {
-    this.circle(at, 11, "#101317", sourceColour(id), 2.5);
-    this.text(id % 1000, at[0], at[1] + 0.5, "center", sourceColour(id));
-  }
+function drawDelayKey(pen, middle) {
+  const pitch = 30, left = middle - (pitch * DELAY_STEPS.length) / 2 + 30, y = pen.height - 8;
+  pen.text("delay, ms", left - 8, y, "right");
+  DELAY_STEPS.forEach(([fromMs, colour], i) => {
+    pen.box(left + i * pitch, y - 8, pitch - 2, 16, colour);
+    pen.text(`${fromMs}+`, left + (i + 0.5) * pitch - 1, y + 1, "center", "#101317");
+  });
 }
 
-export function drawSphere(canvas, sources, trails) {
-  const pen = new Pen(canvas), left = 42, right = pen.width - 20, top = 10, bottom = pen.height - 62;
+// Returns where each source was drawn, for the pointer.
+export function drawSphere(canvas, { sources, energy, history, chosenId }) {
+  const pen = new Pen(canvas), left = 42, right = pen.width - 20, top = 14, bottom = pen.height - 58;
   const at = (azimuth, elevation) => [
     left + ((180 - azimuth) / 360) * (right - left), top + ((90 - elevation) / 180) * (bottom - top),
   ];
+  paintEnergy(pen, energy, at(180, 90), at(-180, -90));
   const names = { 180: "back", 90: "left", 0: "front", "-90": "right", "-180": "back" };
   for (const azimuth of steps(-180, 180, 30)) {
     pen.line([at(azimuth, 90), at(azimuth, -90)], azimuth in names ? AXIS : GRID);
@@ -72,26 +43,45 @@ export function drawSphere(canvas, sources, trails) {
     const name = { 90: "up", "-90": "down" }[elevation];
     pen.text(name ?? `${elevation}°`, left - 6, at(0, elevation)[1] - (elevation === -90 ? 4 : 0), "right", name ? INK : LABEL);
   }
-  const scaleLeft = (left + right) / 2 - 50, scaleY = pen.height - 10;
-  for (const i of steps(0, 63, 1)) pen.box(scaleLeft + 2 * i, scaleY - 4, 2.5, 8, delayColour((i / 63) * LAST_DELAY_MS));
-  pen.text("delay 0", scaleLeft - 6, scaleY, "right");
-  pen.text(`${LAST_DELAY_MS} ms`, scaleLeft + 134, scaleY, "left");
+  drawDelayKey(pen, pen.width / 2);
 
-  for (const [id, trail] of trails) {
-    trail.slice(1).forEach((point, i) => {
-      const crossesTheBack = Math.abs(point[0] - trail[i][0]) > 180;
-      if (!crossesTheBack) pen.line([at(...trail[i]), at(...point)], sourceColour(id), 2, (0.7 * i) / trail.length);
-    });
-  }
-  const dotScale = clamp(pen.width / 42, 12, 22);
+  const nowS = history.at(-1)?.timeS, dotScale = clamp(pen.width / 52, 10, 18);
   for (const source of sources) {
+    const trail = history.filter((point) => point.id === source.id && nowS - point.timeS < TRAIL_S);
+    trail.slice(1).forEach((point, i) => {
+      const ends = [trail[i], point].map(({ azimuth, elevation }) => at(azimuth, elevation));
+      const crossesTheBack = Math.abs(point.azimuth - trail[i].azimuth) > 180;
+      if (!crossesTheBack) pen.line(ends, sourceColour(source.id), 2, (0.7 * i) / trail.length);
+    });
+    const isPassedOver = source.id !== chosenId && sources.some(({ id }) => id === chosenId);
+    pen.context.globalAlpha = isPassedOver ? 0.25 : 1;
     for (const echo of source.reflections) {
       const rim = sources.length > 1 ? sourceColour(source.id) : "#101317";
-      const radius = dotScale * Math.sqrt(Math.min(echo.gain, 1)) * 0.8;
+      const radius = dotScale * Math.sqrt(Math.min(echo.gain, 1));
       pen.circle(at(echo.azimuth_deg, echo.elevation_deg), radius, delayColour(echo.delay_ms), rim, 1.5);
     }
+    pen.context.globalAlpha = 1;
   }
-  for (const source of sources) pen.source(at(source.azimuth_deg, source.elevation_deg), source.id);
+  const places = sources.map(({ id, azimuth_deg, elevation_deg }) => ({ id, place: at(azimuth_deg, elevation_deg) }));
+  for (const { id, place } of places) pen.source(place, id, id === chosenId);
+  return places;
+}
+
+export function drawHistory(canvas, history, nowS) {
+  const pen = new Pen(canvas), left = 42, right = pen.width - 16, top = 8, bottom = pen.height - 20;
+  const at = (agoS, azimuth) => [right - (agoS / HISTORY_S) * (right - left), top + ((180 - azimuth) / 360) * (bottom - top)];
+  for (const azimuth of steps(-180, 180, 90)) {
+    pen.line([at(HISTORY_S, azimuth), at(0, azimuth)], azimuth ? GRID : AXIS);
+    pen.text(`${azimuth}°`, left - 6, at(0, azimuth)[1] - (azimuth === -180 ? 4 : 0), "right");
+  }
+  for (const agoS of steps(0, HISTORY_S, 10)) {
+    pen.line([at(agoS, 180), at(agoS, -180)], GRID);
+    pen.text(agoS ? `-${agoS} s` : "now", at(agoS, 0)[0], bottom + 12);
+  }
+  for (const { id, timeS, azimuth } of history) {
+    const [x, y] = at(nowS - timeS, azimuth);
+    pen.box(x - 1, y - 1.5, 2.5, 3, sourceColour(id));
+  }
 }
 
 export function drawGtvv(canvas, sizes, stepMs, source) {
@@ -117,69 +107,18 @@ export function drawGtvv(canvas, sizes, stepMs, source) {
   }
 }
 
-function planeName(wall) {
-  const isBelow = wall.elevation_deg < 0;
-  if (Math.abs(wall.elevation_deg) < 78) return `a slope ${isBelow ? "below" : "above"}`;
-  return isBelow ? "the floor" : "the ceiling";
-}
-
-// The stretch of a wall that lies inside all the others, as two [front, left] points in metres.
-function wallEnds(wall, walls, reachM) {
-  const [x, y] = wall.normal, level = x * x + y * y;
-  const along = (t) => [(x * wall.distance_m) / level - y * t, (y * wall.distance_m) / level + x * t];
-  let from = -2 * reachM, to = 2 * reachM;
-  for (const other of walls) {
-    const slope = -other.normal[0] * y + other.normal[1] * x;
-    const room = other.distance_m - other.normal[0] * along(0)[0] - other.normal[1] * along(0)[1];
-    if (slope > 0.3) to = Math.min(to, room / slope);
-    if (slope < -0.3) from = Math.max(from, room / slope);
-  }
-  return from < to ? [along(from), along(to)] : [];
-}
-
-export function drawPlan(canvas, sources, walls) {
-  const pen = new Pen(canvas), upright = walls.filter((wall) => Math.abs(wall.elevation_deg) < 45);
-  const farthestM = Math.max(2.5, ...upright.map((wall) => wall.distance_m), ...sources.map((s) => s.distance_m ?? 0));
-  const reachM = Math.ceil(farthestM + 0.15), centre = [pen.width / 2, (pen.height - 16) / 2];
-  const radius = Math.min(centre[0] - 34, centre[1] - 16);
-  const at = ([front, left]) => [centre[0] - (left * radius) / reachM, centre[1] - (front * radius) / reachM];
-  const ringM = Math.ceil(reachM / 5);
-  for (const metres of steps(ringM, reachM, ringM)) {
-    pen.circle(centre, (metres * radius) / reachM, null, GRID);
-    pen.text(`${metres} m`, ...at([-0.707 * metres, -0.707 * metres]));
-  }
-  pen.text("front", centre[0], centre[1] - radius - 9, "center", INK);
-  pen.text("left", centre[0] - radius - 6, centre[1], "right", INK);
-  for (const wall of upright) {
-    pen.line(wallEnds(wall, upright, reachM).map(at), "#7fb4e6", 3, 0.3 + 0.7 * wall.confidence);
-    const insideM = wall.distance_m - (30 * reachM) / radius * (Math.abs(wall.normal[1]) > 0.7 ? 1 : 0.45);
-    pen.text(`${wall.distance_m.toFixed(2)} m`, ...at(wall.normal.map((part) => part * insideM)), "center", "#7fb4e6");
-  }
-  const level = walls.filter((wall) => !upright.includes(wall));
-  const heights = level.map((wall) => `${wall.distance_m.toFixed(2)} m to ${planeName(wall)}`);
-  pen.text(walls.length ? heights.join(", ") : "no walls found yet", centre[0], pen.height - 7, "center", walls.length ? "#7fb4e6" : LABEL);
-  for (const source of sources) {
-    const azimuth = source.azimuth_deg * RADIANS, known = source.distance_m !== null;
-    const metres = known ? source.distance_m * Math.cos(source.elevation_deg * RADIANS) : reachM;
-    const place = at([metres * Math.cos(azimuth), metres * Math.sin(azimuth)]);
-    pen.context.setLineDash(known ? [] : [4, 5]);
-    pen.line([centre, place], sourceColour(source.id), 1, 0.6);
-    pen.context.setLineDash([]);
-    if (known) pen.source(place, source.id);
-  }
-  pen.circle(centre, 4, INK);
-}
-
-export function drawLevels(canvas, levels) {
+export function drawLevels(canvas, levels, peaks) {
   const pen = new Pen(canvas), left = 30, top = 7, bottom = pen.height - 18, floorDb = -80;
   const y = (level) => top + clamp(level / floorDb, 0, 1) * (bottom - top);
-  for (const level of steps(floorDb, 0, 40)) {
+  for (const level of steps(floorDb, 0, bottom > 90 ? 20 : 40)) {
     pen.line([[left, y(level)], [pen.width, y(level)]], GRID);
     pen.text(level, left - 6, y(level), "right");
   }
   const pitch = Math.min((pen.width - left) / levels.length, 48), labelEvery = Math.ceil(22 / pitch);
   levels.forEach(([channel, level], i) => {
-    pen.box(left + (i + 0.1) * pitch, y(level), 0.8 * pitch, bottom - y(level), level > -9 ? "#ffb454" : "#4cbf85");
+    const x = left + (i + 0.1) * pitch, peak = peaks[i] ?? floorDb;
+    pen.box(x, y(level), 0.8 * pitch, bottom - y(level), level > -9 ? "#ffb454" : "#4cbf85");
+    if (peak > floorDb) pen.box(x, y(peak) - 1, 0.8 * pitch, 3, peak > -0.2 ? "#ff4d4d" : INK);
     if (i % labelEvery === 0) pen.text(channel, left + (i + 0.5) * pitch, bottom + 11);
   });
 }

@@ -9,6 +9,7 @@ from importlib import resources
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
+import numpy as np
 import orjson
 from aiohttp import web
 
@@ -27,17 +28,24 @@ if TYPE_CHECKING:
 MAX_CLIENTS = 8
 _INTERVAL_S = 0.06
 _STALLED_CLIENT_S = 10
+_ENERGY_KEEP = 0.75  # a snapshot
 _FILES = {
     "/": ("index.html", "text/html"),
     "/monitor.css": ("monitor.css", "text/css"),
     "/monitor.js": ("monitor.js", "text/javascript"),
     "/charts.js": ("charts.js", "text/javascript"),
+    "/pen.js": ("pen.js", "text/javascript"),
+    "/plan.js": ("plan.js", "text/javascript"),
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
+
+
+def _echogram(analyzer: "Analyzer", source_id: int | None) -> list[float]:
+    return analyzer.echogram(source_id).astype(float).round(4).tolist()
 
 
 class MonitorSink(Sink):
@@ -53,7 +61,8 @@ class MonitorSink(Sink):
         self._status = Status()
         self._snapshot = b""
         self._due_s = 0.0
-        self._clients: set[asyncio.Event] = set()
+        self._energy: np.ndarray | None = None
+        self._clients: dict[asyncio.Event, int | None] = {}  # and the source that each has chosen
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._run, name="monitor", daemon=True)
         self._closing = asyncio.Event()
@@ -84,16 +93,28 @@ class MonitorSink(Sink):
         self._due_s = time.monotonic() + _INTERVAL_S
         running = self._status.state == "running"
         analyzer = self._analyzer if running else None
+        heard = self._frame.sources if self._frame else ()
+        chosen = {source.id for source in heard} & {*self._clients.copy().values()}
         snapshot = {
             "name": self._name,
             "status": vars(self._status) | {"input": printable(self._status.input)},
             "frame": self._frame if running else None,
             "levels": list(analyzer.levels_dbfs().items()) if analyzer else [],
-            "gtvv": analyzer.echogram().astype(float).round(4).tolist() if analyzer else [],
+            "gtvv": _echogram(analyzer, None) if analyzer else [],
             "gtvv_step_ms": 1000 / RATE_HZ,
+            "chosen_gtvvs": {str(i): _echogram(analyzer, i) for i in chosen} if analyzer else {},
+            "peaks": list(analyzer.peaks_dbfs().values()) if analyzer else [],
+            "energy": self._energy_shades(analyzer) if analyzer else [],
+            "needs_height": bool(analyzer and analyzer.needs_mic_height),
         }
         self._snapshot = b"data: " + orjson.dumps(snapshot) + b"\n\n"
         self._loop.call_soon_threadsafe(self._wake_clients)
+
+    def _energy_shades(self, analyzer: "Analyzer") -> list[list[int]]:
+        """From 0 to 99, over the map's own range. Sound from all round alike gives 0."""
+        power = analyzer.energy_map().astype(float)
+        self._energy = energy = power if self._energy is None else _ENERGY_KEEP * self._energy + power
+        return (99 * (energy - energy.min()) / (energy.max() + 1e-30)).astype(int).tolist()
 
     def _wake_clients(self) -> None:
         for news in self._clients:
@@ -139,7 +160,8 @@ class MonitorSink(Sink):
         if len(self._clients) >= MAX_CLIENTS:
             raise web.HTTPServiceUnavailable(text=f"The monitor has {MAX_CLIENTS} viewers already: close one.")
         response = web.StreamResponse(headers=_HEADERS | {"Content-Type": "text/event-stream"})
-        self._clients.add(news := asyncio.Event())
+        news, chosen = asyncio.Event(), request.query.get("source", "")
+        self._clients[news] = int(chosen) if chosen.isdecimal() and len(chosen) < 16 else None
         try:
             if request.transport:  # small buffers, so that a slow client is not fed the past
                 request.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 16384)
@@ -151,5 +173,5 @@ class MonitorSink(Sink):
             if request.transport:
                 request.transport.abort()
         finally:
-            self._clients.discard(news)
+            del self._clients[news]
         return response

@@ -1,15 +1,17 @@
 import contextlib
 import http.client
+import json
+import re
 import socket
 import time
 
 import pytest
 
-from gtvv.core import Frame
+from gtvv.core import Analyzer, Frame
 from gtvv.realtime.address import Address
 from gtvv.realtime.monitor.server import MAX_CLIENTS, MonitorSink
 from gtvv.realtime.status import Status
-from support import GTVV, assert_refused, eventually, free_port, gtvv, need, room_scene, running, save
+from support import GTVV, RATE, assert_refused, eventually, free_port, gtvv, need, plane_wave, room_scene, running, save
 
 PAINTED = """id => {
     const canvas = document.getElementById(id);
@@ -113,3 +115,53 @@ def test_the_page_in_a_browser(tmp_path):
             playwright.expect(page.locator("#state")).to_have_text("Live")
     assert not problems
     assert all(address.startswith((f"http://127.0.0.1:{port}/", "data:")) for address in addresses)
+
+
+def test_the_controls_in_a_browser(tmp_path):
+    browser_path, playwright = need("chromium"), pytest.importorskip("playwright.sync_api")
+    scene = plane_wave(3, seconds=4, echoes=[(0, -50, 5, 0.5)]) + plane_wave(3, -110, 0, 4, [(150, 0, 12, 0.5)], seed=2)
+    port, expect = free_port(), playwright.expect
+    glow = "document.getElementById('sphere').toDataURL().length"
+    command = (*GTVV, "run", "--file", save(tmp_path / "a.wav", scene), "--loop", "--osc", "none", "--web", port)
+    with playwright.sync_playwright() as driver, running(*command):
+        page = driver.chromium.launch(executable_path=browser_path, args=["--disable-background-networking"]).new_page()
+        problems = []
+        page.on("pageerror", lambda error: problems.append(error))
+        expect.set_options(timeout=30_000)
+        eventually(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
+        page.goto(f"http://127.0.0.1:{port}/")
+        for azimuth, delay in ((r"^-1[01]\d\.", r"(11\.9|12\.0)\d ms"), (r"^(59|60)\.", r"(4\.9|5\.0)\d ms")):
+            row = page.locator("#sources tr", has=page.locator("td:nth-child(2)", has_text=re.compile(azimuth)))
+            row.locator("button").click()
+            expect(row.locator("button")).to_have_attribute("aria-pressed", "true")
+            expect(page.locator("#echoes")).to_contain_text(re.compile(delay))
+        expect(page.locator("#height-hint")).to_be_hidden()
+
+        page.click("#freeze")
+        expect(page.locator("#state")).to_have_text("Frozen")
+        time.sleep(0.2)
+        frozen_at, with_energy = page.inner_text("#time"), page.evaluate(glow)
+        page.uncheck("#energy")
+        eventually(lambda: page.evaluate(glow) < with_energy / 1.5)
+        time.sleep(0.5)
+        assert page.inner_text("#time") == frozen_at
+        page.click("#freeze")
+        expect(page.locator("#time")).not_to_have_text(frozen_at)
+
+        page.set_viewport_size({"width": 320, "height": 640})
+        clipped = "[...document.querySelectorAll('html, section, table')].some(e => e.scrollWidth > e.clientWidth + 1)"
+        time.sleep(0.2)
+        assert not page.evaluate(clipped)
+    assert not problems
+
+
+def test_a_viewer_gets_peaks_energy_and_the_need_for_a_height(monitor):
+    sink, port = monitor
+    viewer = get(port, "/events?source=1")
+    sink.attach(analyzer := Analyzer(1, RATE))
+    sink.send(analyzer.process(plane_wave(1))[-1])
+    viewer.readline(), viewer.readline()
+    sink.status(Status("running"))
+    snapshot = json.loads(viewer.readline()[5:])
+    assert (snapshot["needs_height"], len(snapshot["peaks"]), len(snapshot["energy"])) == (True, 4, 24)
+    assert snapshot["chosen_gtvvs"] == {"1": snapshot["gtvv"]}
