@@ -8,7 +8,7 @@ demo: install
 	$(BIN)/gtvv demo $(ARGS)
 
 test: $(VENV)/.test
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 # mypy cannot see through the editable install, so it gets a folder of links.
 lint: $(VENV)/.test

@@ -10,11 +10,20 @@ from pathlib import Path
 
 import numpy as np
 import soundfile
+from scipy.signal import resample_poly
 
 from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevation
 
 HERE = Path(__file__).resolve().parent
 NATIVE = [sys.executable]
+# Wine takes its devices from ALSA. This one has four channels, and plays a file.
+ALSA_DEVICE = """
+pcm.four {
+    type multi  slaves.a { pcm { type null } channels 4 }
+    bindings { 0 { slave a channel 0 } 1 { slave a channel 1 } 2 { slave a channel 2 } 3 { slave a channel 3 } }
+}
+pcm.!default { type asym  capture.pcm { type file  slave.pcm four  file "/dev/null"  infile "device.raw"  format raw } }
+"""
 
 
 def gtvv(python, *arguments, **options):
@@ -64,15 +73,11 @@ def try_windows(python, reference):
     assert b"\r" not in recorded
     compare("run --file --record", "\n".join(recorded.decode().splitlines()[-reference.count("\n") :]), reference)
     assert abs(soundfile.read("stems.wav")[0]).max() > 0 and Path("stems-1.wav").exists()
-    # Wine takes its devices from ALSA, whose `file` plug-in would not keep time. Its `jack` plug-in does.
-    from gtvv.tools.lab.simulation.sound_card import jack_environment, sound_card
-
-    ports = "".join(f'{i} "array:out_{i + 1}" ' for i in range(4))
-    Path("alsa.conf").write_text(f"pcm.!default {{ type plug slave.pcm {{ type jack capture_ports {{ {ports}}} }} }}")
-    environment = os.environ | jack_environment("gtvv-wine") | {"ALSA_CONFIG_PATH": str(Path("alsa.conf").resolve())}
+    np.tile(resample_poly(pcm, 48_000, int(rate)), (15, 1)).astype("<f4").tofile("device.raw")
+    Path("alsa.conf").write_text(ALSA_DEVICE)
     shutil.copy(HERE / "inside_windows.py", ".")
-    with sound_card(pcm, int(rate), "gtvv-wine"):
-        inside = subprocess.run([*python, "inside_windows.py"], env=environment, input=b"", capture_output=True)
+    environment = os.environ | {"ALSA_CONFIG_PATH": str(Path("alsa.conf").resolve())}
+    inside = subprocess.run([*python, "inside_windows.py"], env=environment, input=b"", capture_output=True)
     print(inside.stdout.decode(), inside.stderr.decode())
     assert inside.returncode == 0
 

@@ -1,3 +1,4 @@
+import json
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -7,7 +8,9 @@ import pytest
 from hypothesis import settings
 
 import support
+from gtvv.core.errors import naming_flags
 from gtvv.core.warmup import warm_up
+from gtvv.tools.cli import main
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -35,3 +38,23 @@ def receiver():
 def wav(tmp_path):
     """Two seconds of a first-order talker at azimuth 60, elevation 20."""
     return support.save(tmp_path / "talker.wav", support.plane_wave(1))
+
+
+@pytest.fixture
+def last_source(capfd):
+    """Analyse in this process, and give the last frame's source and the log."""
+
+    def analyze(*arguments):
+        code = main(["analyze", *map(str, arguments), "--json"])
+        output, log = capfd.readouterr()
+        assert code == 0, log
+        return json.loads(output.splitlines()[-1])["sources"][0], log
+
+    return analyze
+
+
+@pytest.fixture
+def flags():
+    """Advice as the command line gives it."""
+    with naming_flags():
+        yield

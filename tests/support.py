@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import socket
+import struct
 import subprocess
 import sys
 import time
@@ -27,7 +28,8 @@ from gtvv.tools.lab.simulation.signals import synthetic_talker, with_noise
 RATE = 16_000
 ROOT = Path(__file__).resolve().parents[1]
 GTVV = [sys.executable, "-m", "gtvv.tools"]
-JACK = {"JACK_DEFAULT_SERVER": "gtvv-test", "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
+_SERVER = f"gtvv-test-{os.environ.get('PYTEST_XDIST_WORKER', 'gw0')}"
+JACK = {"JACK_DEFAULT_SERVER": _SERVER, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
 
 
 def need(program):
@@ -109,6 +111,13 @@ def off_by_deg(arrival, azimuth_deg=60, elevation_deg=20):
 
 def save(path, scene, rate=RATE, subtype="FLOAT", **options):
     soundfile.write(path, scene, rate, subtype, **options)
+    return path
+
+
+def with_chunk(path, name, body, at_end=False):
+    raw, chunk = path.read_bytes(), name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+    chunks = raw[12:] + chunk if at_end else chunk + raw[12:]
+    path.write_bytes(b"RIFF" + struct.pack("<I", len(chunks) + 4) + b"WAVE" + chunks)
     return path
 
 

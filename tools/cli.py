@@ -8,9 +8,11 @@ import os
 import re
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NoReturn
 
 from gtvv.core import InputError
+from gtvv.core.errors import naming_flags
 from gtvv.realtime.line_writer import reader_has_left
 
 from . import logs
@@ -62,7 +64,11 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
             module = importlib.import_module(f"{__package__}.commands.{name}")
             module.add_arguments(command)
             command.set_defaults(execute=module.execute)
-    args = parser.parse_args(_with_negative_values(argv))
+    args, rest = parser.parse_known_args(_with_negative_values(argv))
+    if "paths" in args and not any(word.startswith("-") for word in rest):  # files may follow a flag too
+        args.paths += map(Path, rest)
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
     if args.version:
         from importlib.metadata import version
 
@@ -74,6 +80,7 @@ def _parse(argv: Sequence[str]) -> argparse.Namespace:
     return args
 
 
+@naming_flags()
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
     for pool in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -93,7 +100,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if reader_has_left(error) and (isinstance(error, BrokenPipeError) or not error.filename):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
             return 0
-        log.error("%s", error)
+        log.error("%s", f"{error.filename}: {error.strerror}" if error.filename and error.strerror else error)
         return _EXIT_FAILED
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED

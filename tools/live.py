@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Sequence
 from rich.console import Console, RenderableType
 
 from gtvv.core import Frame
+from gtvv.core.extras import optional
 from gtvv.realtime.listener import AddressAbsent
 from gtvv.realtime.service import Service
 from gtvv.realtime.sinks.base import Outputs, Sink
@@ -25,7 +26,6 @@ from gtvv.realtime.sinks.terminal import EventLog, TerminalSink, frame_table
 from gtvv.realtime.sources.base import AudioSource
 
 from . import logs
-from .extras import optional
 from .settings.destinations import check_destinations
 from .settings.inputs import make_analyzer
 from .signals import stop_on_signals

@@ -100,6 +100,7 @@ import os, threading, time
 import numpy as np
 AUDIO, GONE = np.load(os.environ["FAKE"] + "/audio.npy"), os.environ["FAKE"] + "/gone"
 class PortAudioError(Exception): pass
+def _terminate(): pass
 def query_hostapis(_): return {"name": os.environ["FAKE_HOST"]}
 def query_devices():
     device = dict(index=0, name="array", max_input_channels=18, default_samplerate=16000, hostapi=0)

@@ -53,7 +53,7 @@ def test_arguments(name):
     assert by_position[: len(positional)] == [word.rstrip("?") for word in positional]
     assert {word.rstrip("?") for word in keywords} <= set(offered)
     required = [p.name for p in offered.values() if p.default is p.empty]
-    assert required == [word for word in positional if not word.endswith("?")]
+    assert set(required) <= {word for word in positional if not word.endswith("?")}  # a new default breaks no caller
 
 
 def test_attributes():

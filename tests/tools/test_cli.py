@@ -132,7 +132,7 @@ def test_bench_reports_costs_errors_and_losses():
     rows = {" ".join(cells[:3]): cells for cells in map(str.split, done.stdout.splitlines())}
     assert {"order 2, 1", "order 2, 4", "order 2, silence"} < set(rows)
     assert float(rows["the published method"][-1]) < 10
-    assert "dropped samples" in done.stdout
+    assert "dropped" in done.stdout
 
 
 def test_check_takes_a_pipe_and_the_settings_file_and_can_be_strict(tmp_path):

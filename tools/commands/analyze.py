@@ -12,44 +12,59 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TextIO
 
+import orjson
+
 from gtvv.core import InputError
+from gtvv.core.errors import naming_flags
+from gtvv.core.extras import optional
 from gtvv.realtime.stem_file import STANDARD_OUTPUT
 
 from .. import logs
-from ..extras import optional
 from ..reports.arrivals_csv import COLUMNS
-from ..reports.offline import Job, analyze_file
-from ..reports.summary import Summary
+from ..reports.offline import Job, analyze_take
+from ..reports.summary_text import Described, print_summary
 from ..settings import options
 from ..settings.config import settle
-from ..settings.destinations import check_destinations
+from ..settings.destinations import check_destinations, naming
 
 log = logging.getLogger(__name__)
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
-Outcome = Summary | InputError | None
+Outcome = Described | InputError | None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.add_argument("paths", nargs="+", type=options.file_path, metavar="FILE")
     report = (*options.JSON, *options.REPORT, *options.STEMS)
-    options.add_options(parser, input=options.INPUT, analysis=options.ANALYSIS, report=report, settings=options.CONFIG)
+    options.add_options(
+        parser,
+        input=(*options.INPUT, *options.EXCERPT),
+        analysis=options.ANALYSIS,
+        report=report,
+        settings=options.CONFIG,
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
     """Report on each file in turn. A bad one is named, the rest go on, and the exit code is 2."""
     settle(args)
-    args.jobs = min(args.jobs, len(args.paths))
     jobs, failed = _plan(args), False
-    with _open_table(args) as table:
+    args.jobs = min(args.jobs, len(jobs))
+    is_output_taken = args.json or STANDARD_OUTPUT in (args.stems, args.csv, args.summary)
+    with _open_text(args.csv, COLUMNS + "\n") as table, _open_text(args.summary, "") as summaries:
         for outcome in (_in_parallel if args.jobs > 1 else _in_turn)(args, table, jobs):
             if isinstance(outcome, InputError):
                 log.error("%s", outcome)
                 failed = True
-            elif outcome and args.stems != STANDARD_OUTPUT:
-                outcome.print()
+                if not args.join and len(jobs) >= 3 and "has 1 channel" in str(outcome):
+                    log.info("if the files are the tracks of one take, add --join")
+                continue
+            if outcome and summaries:
+                summaries.write(orjson.dumps(outcome).decode() + "\n")
+            if outcome and not is_output_taken:
+                print_summary(outcome)
     return 2 * failed
 
 
@@ -67,41 +82,51 @@ def _plan(args: argparse.Namespace) -> list[Job]:
             raise InputError(f"cannot draw to {args.plot}: name a {', '.join(_PLOT_SUFFIXES)} file")
         with optional("--plot", "plot"):
             import matplotlib  # noqa: F401
-    jobs = list(map(Job, args.paths, _for_each(args.plot, args.paths), _for_each(args.stems, args.paths)))
+    if args.response and args.stems:
+        raise InputError("an impulse response has no talkers to separate: drop --stems or --response")
+    takes = [tuple(args.paths)] if args.join else [(path,) for path in args.paths]
+    firsts = [take[0] for take in takes]
+    jobs = list(map(Job, takes, _for_each(args.plot, firsts), _for_each(args.stems, firsts)))
     made = [output for job in jobs for output in (("--plot", job.plot), ("--stems", job.stems))]
-    check_destinations(args, [("--csv", args.csv), *made])
+    check_destinations(args, [("--csv", args.csv), ("--summary", args.summary), *made])
     return jobs
 
 
 @contextlib.contextmanager
-def _open_table(args: argparse.Namespace) -> Iterator[TextIO | None]:
-    """An earlier table is replaced only once there is something to replace it with."""
-    if not (path := args.csv):
+def _open_text(path: Path | None, heading: str) -> Iterator[TextIO | None]:
+    """An earlier file is replaced only once there is something to replace it with."""
+    if not path:
         yield None
-        return
-    beside = path.parent if os.access(path.parent, os.W_OK) else None
-    with tempfile.TemporaryFile("w+", encoding="utf-8", newline="", dir=beside) as table:
-        yield table
-        if table.tell() or not path.is_file():
-            table.seek(0)
-            with path.open("w", encoding="utf-8", newline="") as file:
-                file.write(COLUMNS + "\n")
-                shutil.copyfileobj(table, file)
+    elif path == STANDARD_OUTPUT:
+        with open(sys.stdout.fileno(), "w", encoding="utf-8", newline="", closefd=False) as output:
+            output.write(heading)
+            yield output
+    else:
+        beside = path.parent if os.access(path.parent, os.W_OK) and path.parent != Path("/dev") else None
+        with tempfile.TemporaryFile("w+", encoding="utf-8", newline="", dir=beside) as draft:
+            yield draft
+            with naming(path):
+                if draft.tell() or (heading and not path.is_file()):
+                    draft.seek(0)
+                    with path.open("w", encoding="utf-8", newline="") as file:
+                        file.write(heading)
+                        shutil.copyfileobj(draft, file)
 
 
 def _in_turn(args: argparse.Namespace, table: TextIO | None, jobs: list[Job]) -> Iterator[Outcome]:
     for job in jobs:
         try:
-            yield analyze_file(job, args, sys.stdout.buffer, table)
+            yield analyze_take(job, args, sys.stdout.buffer, table)
         except InputError as error:
             yield error
 
 
+@naming_flags()
 def _work(job: Job, args: argparse.Namespace, part: Path) -> Outcome:
     logs.set_up()
     with part.with_suffix(".json").open("wb") as lines, part.open("w", encoding="utf-8", newline="") as table:
         try:
-            return analyze_file(job, args, lines, table if args.csv else None)
+            return analyze_take(job, args, lines, table if args.csv else None)
         except InputError as error:
             return error
 

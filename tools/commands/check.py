@@ -8,7 +8,8 @@ import numpy as np
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
-from gtvv.realtime.sources.base import AudioSource, SourceEnded, SourceLost, StreamInfo
+from gtvv.core.input.stream import StreamInfo
+from gtvv.realtime.sources.base import AudioSource, SourceEnded, SourceLost
 from gtvv.realtime.sources.device_list import WAITING_HINT
 from gtvv.realtime.text import printable
 
@@ -22,6 +23,7 @@ from .run import open_source
 
 _OPTIONS = (
     *(option for option in options.SOURCE if option.name not in ("loop", "wait-for-device")),
+    *options.EXCERPT,
     Option("seconds", "how long to listen", "S", options.number(1, 600, float), "5"),
     Option("strict", "exit with 1 if a fault is found"),
 )
@@ -41,7 +43,7 @@ def execute(args: argparse.Namespace) -> int:
     settle(args)
     is_live = args.device or args.stdin or args.jack
     if path := args.path or (args.file if not is_live else None):
-        with contextlib.closing(open_file(path, args)) as file:
+        with contextlib.closing(open_file([path], args)) as file:
             findings = _report(file.info, file.blocks(), args)
     elif is_live:
         args.wait_for_device = False

@@ -13,12 +13,12 @@ from rich.console import Group, RenderableType
 
 from gtvv.core import Frame, InputError, Source
 from gtvv.core.constants import RATE_HZ
+from gtvv.core.input.stream import StreamInfo
 from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
+from gtvv.realtime.files.recorder_notes import ARRAY_NOTE
 from gtvv.realtime.sinks.base import Sink
 from gtvv.realtime.sinks.terminal import frame_table
-from gtvv.realtime.sources.base import StreamInfo
 from gtvv.realtime.sources.paced import PacedSource
-from gtvv.realtime.sources.recorder_notes import ARRAY_NOTE
 from gtvv.realtime.stem_file import STANDARD_OUTPUT
 
 from .. import live
@@ -170,5 +170,5 @@ def _rows(source: Source, truth: "Truth") -> list[list[str]]:
         if i is not None:
             true = (*to_azimuth_elevation(*truth.echo_directions[i]), truth.echo_delays_ms[i], truth.echo_gains[i])
         cells = list(map(pair, (echo.azimuth_deg, echo.elevation_deg, echo.delay_ms, echo.gain), true, (1, 1, 2, 2)))
-        rows.append(["echo" if i is not None else "false echo", *cells[:2], "", *cells[2:]])
+        rows.append(["echo" if i is not None else "false", *cells[:2], "", *cells[2:]])
     return rows

@@ -32,6 +32,6 @@ def execute(args: argparse.Namespace) -> None:
         if d.channels or "JACK" in d.host
     ]
     if rows:
-        print_table("Audio inputs", ("name", "index", "channels", "rate, Hz", "highest order", "system", "needs"), rows)
+        print_table("Audio inputs", ("name", "index", "channels", "Hz", "order", "system", "needs"), rows)
     else:
         print("No audio inputs. Plug one in, and check that no other program holds it and that this user may use it.")

@@ -1,24 +1,26 @@
 """gtvv run"""
 
 import argparse
+import logging
 import sys
 
 from gtvv.core import InputError
-from gtvv.core.microphone.open_array import OpenArray
 from gtvv.realtime.sources.base import AudioSource
 from gtvv.realtime.sources.jack_ports import JackSource, JackStems, Patch
 
 from .. import live, signals
 from ..settings import options
 from ..settings.config import settle
-from ..settings.inputs import open_file
+from ..settings.inputs import open_file, wiring_of
+
+log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     options.add_options(
         parser,
-        source=options.SOURCE,
+        source=(*options.SOURCE, *options.EXCERPT),
         input=options.INPUT,
         analysis=options.ANALYSIS,
         output=(*options.OUTPUT, *options.STEMS),
@@ -41,8 +43,11 @@ def open_source(args: argparse.Namespace, stem_ports: int = 0) -> AudioSource:
         raise InputError("choose one source: --device NAME (see `gtvv devices`), --jack, --file PATH or --stdin")
     if "connect" in args.texts and not args.jack:
         raise InputError("--connect links JACK ports: add --jack, or use --device NAME")
+    if not args.file and (unused := [o.name for o in options.EXCERPT if o.key in args.texts]):
+        log.warning("--%s is for files, and is passed over", unused[0])
     if args.jack:
-        return JackSource(Patch(args.connect, _port_count(args), stem_ports), args.wait_for_device)
+        inputs = args.channels or (None if args.connect else wiring_of(args).channels_needed())
+        return JackSource(Patch(args.connect, inputs, stem_ports), args.wait_for_device)
     if args.device:
         from gtvv.realtime.sources.device import DeviceSource
 
@@ -50,26 +55,14 @@ def open_source(args: argparse.Namespace, stem_ports: int = 0) -> AudioSource:
     if args.file:
         from gtvv.realtime.sources.paced import PacedSource
 
-        file = open_file(args.file, args)
+        file = open_file([args.file], args)
         return PacedSource(file.info, file.blocks(args.loop))
     from gtvv.realtime.sources.pcm import PcmSource
 
-    if not (args.rate and args.channels):
-        raise InputError("raw PCM does not say what it is: give --rate HZ and --channels N with --stdin")
     if not sys.stdin or sys.stdin.isatty():
-        raise InputError("--stdin has no audio to read: pipe it in, as in `arecord -t raw ... | gtvv run --stdin ...`")
+        raise InputError("--stdin has no audio to read: pipe it in, as in `arecord ... | gtvv run --stdin ...`")
+    if not args.rate:
+        return PcmSource.from_wav(sys.stdin.fileno())
+    if not args.channels:
+        raise InputError("raw PCM does not say what it is: give --rate HZ and --channels N with --stdin")
     return PcmSource(sys.stdin.fileno(), args.rate, args.channels, args.sample_format)
-
-
-def _port_count(args: argparse.Namespace) -> int | None:
-    """As many inputs as the settings need, unless a source decides."""
-    if args.channels or args.connect:
-        return args.channels
-    if args.inputs:
-        return int(max(args.inputs) + 1)
-    if args.array:
-        from ..settings.array_file import load_array
-
-        array = load_array(args.array)
-        return max(array.columns) + 1 if isinstance(array, OpenArray) and array.columns else array.capsule_count
-    return int(((args.order or 1) + 1) ** 2)

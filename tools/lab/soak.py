@@ -14,6 +14,7 @@ import numpy as np
 
 from gtvv.core import Frame
 from gtvv.core.constants import HOP_S, RATE_HZ
+from gtvv.core.extras import optional
 from gtvv.realtime.address import LOOPBACK, Address
 from gtvv.realtime.service import Service
 from gtvv.realtime.sinks.base import Outputs, Sink
@@ -21,7 +22,6 @@ from gtvv.realtime.sinks.json_lines import JsonSink
 from gtvv.realtime.sinks.osc import OscSink
 from gtvv.realtime.sources.pcm import PcmSource
 
-from ..extras import optional
 from ..settings.inputs import make_analyzer
 from .simulation.room import random_room
 from .simulation.scoring import Score

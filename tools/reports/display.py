@@ -2,10 +2,32 @@
 
 import contextlib
 import sys
+import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TextIO
 
+from rich.cells import cell_len
+
 from gtvv.realtime.text import printable
+
+WIDTH = 80
+_GAP = 2  # between columns
+
+
+def _fitted(headings: Sequence[str], rows: list[list[str]]) -> tuple[list[str], int]:
+    """Headings, broken into lines if the table would be too wide, and its width then."""
+    cells = [max((cell_len(row[i]) for row in rows), default=0) for i in range(len(headings))]
+    for fitted in (
+        headings,
+        [
+            textwrap.fill(text, max(width, 8), break_long_words=False)
+            for text, width in zip(headings, cells, strict=True)
+        ],
+    ):
+        widths = [max([width, *map(cell_len, text.splitlines())]) for text, width in zip(fitted, cells, strict=True)]
+        if (total := sum(widths) + _GAP * (len(widths) - 1)) <= WIDTH:
+            break
+    return list(fitted), total
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]], file: TextIO | None = None) -> None:
@@ -15,13 +37,15 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    cells = [[*map(printable, row)] for row in rows]
+    headings, width = _fitted(headings, cells)
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, padding=(0, 0, 0, 1))
     for i, heading in enumerate(headings):
         table.add_column(Text(heading), justify="right" if i else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(file=file, width=None if (file or sys.stdout).isatty() else 160)
-    console.print(Text(printable(title), style="bold"), table)
+    for row in cells:
+        table.add_row(*map(Text, row))
+    console = Console(file=file, width=None if (file or sys.stdout).isatty() else max(width, WIDTH))
+    console.print(Text(printable(title), style="bold"), table, "", sep="\n")
 
 
 @contextlib.contextmanager

@@ -1,80 +1,156 @@
-"""One file, analysed as fast as it goes, into the reports that were asked for."""
+"""One take, analysed as fast as it goes, into the reports that were asked for."""
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+import logging
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, TextIO
 
 import numpy as np
 
-from gtvv.core import Frame
+from gtvv.core import Frame, InputError
+from gtvv.core.constants import MAX_RATE_HZ, MIN_RATE_HZ
+from gtvv.core.input.wiring import order_of
 from gtvv.realtime.faults import WarnOnce
 from gtvv.realtime.frame_json import to_line
 from gtvv.realtime.stem_file import Aligner, StemFile
 from gtvv.realtime.text import printable
 
-from ..settings.inputs import make_analyzer, open_file
+from ..settings.destinations import naming
+from ..settings.inputs import encoding_for, make_analyzer, open_file, wiring_of
 from .arrivals_csv import write_arrivals
 from .display import progress
 from .summary import Summary
+from .summary_text import Described
 
 if TYPE_CHECKING:
     from gtvv.core import Analyzer
-    from gtvv.realtime.sources.audio_file import AudioFile
+    from gtvv.realtime.files.recording import Recording
+
+log = logging.getLogger(__name__)
 
 _LONG_FILE_S = 60
+_RESPONSE_S = 5.0  # the direct sound must come within this
+_LONGEST_RESPONSE_S = 30.0
+_SLICE_S = 0.02
 
 
 @dataclass(frozen=True)
 class Job:
-    """A file, and those to make of it."""
+    """The files of a take, and those to make of it."""
 
-    path: Path
+    paths: tuple[Path, ...]
     plot: Path | None
     stems: Path | None
 
 
-def _frames(file: "AudioFile", analyzer: "Analyzer", job: Job, channels: int) -> Iterator[tuple[list[Frame], int]]:
-    """Each block's frames and length. Stems are written on the way."""
-    if not job.stems:
-        yield from ((analyzer.process(block), len(block)) for block in file.blocks())
-        return
-    aligner = Aligner(analyzer.stems_delay_samples)
-    with contextlib.closing(StemFile(job.stems, analyzer.sample_rate_hz, channels)) as out:
+class _Envelope:
+    """Whether a short file rises once, at a stroke, and then only dies away."""
+
+    def __init__(self, file: "Recording") -> None:
+        self._is_short = 0 < file.samples < _LONGEST_RESPONSE_S * file.info.rate_hz
+        self._slice, self._powers = round(_SLICE_S * file.info.rate_hz), list[np.ndarray]()
+        self._left = file.samples
+
+    def add(self, block: np.ndarray) -> None:
+        if self._is_short and self._left > 0:
+            self._left -= len(block)
+            self._powers.append(
+                (np.diff(np.nan_to_num(block[:, :4]).astype(float), axis=0, prepend=0) ** 2).sum(axis=1)
+            )
+
+    def is_a_response(self) -> bool:
+        if not (self._powers and (powers := np.concatenate(self._powers)).any()):
+            return False
+        slices = np.add.reduceat(powers, np.arange(0, len(powers), self._slice))
+        top = int(powers.argmax()) // self._slice
+        before, after = slices[: max(top - 3, 0)], np.convolve(slices[top:], np.ones(4))[3:]
+        rises = after > 4 * np.minimum.accumulate(after) + 1e-3 * after[0]
+        is_sharp = powers.max() > 20 * slices.max() / self._slice
+        return bool(is_sharp and before.sum() < 0.02 * slices.sum() and not rises.any() and after[-1] < 0.1 * after[0])
+
+
+def _frames(file: "Recording", analyzer: "Analyzer", job: Job, args: argparse.Namespace) -> Iterator[list[Frame]]:
+    """Each block's frames. Stems are written on the way."""
+    warnings, envelope, aligner = (
+        WarnOnce(f"{file.info.name}: "),
+        _Envelope(file),
+        Aligner(analyzer.stems_delay_samples),
+    )
+    if file.first_sample:  # so that times are the file's
+        analyzer.skip(file.first_sample)
+    with contextlib.ExitStack() as stack:
+        if out := StemFile(job.stems, analyzer.sample_rate_hz, args.max_sources) if job.stems else None:
+            stack.callback(out.close)
+        is_long = args.jobs == 1 and file.samples > _LONG_FILE_S * file.info.rate_hz
+        advance = stack.enter_context(progress(job.paths[0].name, file.samples, is_long))
         for block in file.blocks():
-            frames, stems = analyzer.separate(block)
-            out.write(aligner.trim(stems))
-            yield frames, len(block)
-        out.write(aligner.trim(np.asarray(analyzer.skip(analyzer.stems_delay_samples or 0))))
+            if out:
+                frames, stems = analyzer.separate(block)
+                out.write(aligner.trim(stems))
+            else:
+                frames = analyzer.process(block)
+            yield frames
+            warnings.log(analyzer.warnings)
+            envelope.add(block)
+            advance(len(block))
+        if out:
+            out.write(aligner.trim(np.asarray(analyzer.skip(analyzer.stems_delay_samples or 0))))
+    if envelope.is_a_response():
+        log.warning("%s looks like an impulse response: --response lists its arrivals", file.info.name)
 
 
-def analyze_file(job: Job, args: argparse.Namespace, lines: BinaryIO, table: TextIO | None) -> Summary | None:
-    """Write JSON to `lines` with --json, or else return the summary. Raises InputError for an unusable file."""
-    path, summary, plot, warnings = job.path, None, None, WarnOnce(f"{job.path}: ")
+def _response_frames(file: "Recording", args: argparse.Namespace) -> tuple[int, list[list[Frame]]]:
+    from gtvv.core.impulse_response import read_response
+
+    info, count = file.info, 0
+    if not MIN_RATE_HZ <= info.rate_hz <= MAX_RATE_HZ:
+        raise InputError(f"{info.name} is at {info.rate_hz} Hz: resample it to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
+    encoding, envelope, blocks = encoding_for(info, wiring_of(args)), _Envelope(file), []
+    for block in file.blocks():
+        blocks.append(block[:, : encoding.matrix.shape[1]])
+        envelope.add(block)
+        if (count := count + len(block)) >= _RESPONSE_S * info.rate_hz:
+            break
+    frame = read_response(np.concatenate(blocks or [np.zeros((0, 0))]), info.rate_hz, encoding)
+    if frame.sources and not envelope.is_a_response() and file.samples < _LONGEST_RESPONSE_S * info.rate_hz:
+        log.warning("%s does not look like an impulse response: a sweep must be deconvolved first", info.name)
+    time_s = round(frame.time_s + file.first_sample / info.rate_hz, 5)
+    return order_of(encoding), [[Frame(0, time_s, frame.sources)]]
+
+
+def analyze_take(job: Job, args: argparse.Namespace, lines: BinaryIO, table: TextIO | None) -> Described | None:
+    """Write JSON to `lines` with --json, and return the summary if it is of use. Raises InputError."""
+    summary, plot = Summary() if args.summary or job.plot or not args.json else None, None
     if job.plot:
         from .plot import Plot
 
         plot = Plot()
-    label = {"file": printable(str(path))} if len(args.paths) > 1 else None
-    with contextlib.closing(open_file(path, args)) as file:
-        analyzer = make_analyzer(file.info, args, stems=bool(job.stems), look_ahead=True)
-        if not args.json:
-            summary = Summary(f"{path}: order {analyzer.order}, {analyzer.sample_rate_hz} Hz")
-        is_long = args.jobs == 1 and file.samples > _LONG_FILE_S * file.info.rate_hz
-        with progress(path.name, file.samples, is_long) as advance:
-            for frames, samples in _frames(file, analyzer, job, args.max_sources):
-                if summary:
-                    summary.add(frames)
-                else:
-                    lines.write(b"".join([to_line(frame, label) for frame in frames]))
-                if table:
-                    write_arrivals(table, str(path), frames)
-                if plot:
-                    plot.add(frames)
-                warnings.log(analyzer.warnings)
-                advance(samples)
+    name = str(job.paths[0])
+    label = {"file": printable(name)} if len(args.paths) > len(job.paths) else None
+    with contextlib.closing(open_file(job.paths, args)) as file:
+        batches: Iterable[list[Frame]]
+        if args.response:
+            order, batches = _response_frames(file, args)
+        else:
+            analyzer = make_analyzer(file.info, args, stems=bool(job.stems), look_ahead=True)
+            order, batches = analyzer.order, _frames(file, analyzer, job, args)
+        for frames in batches:
+            if args.json:
+                lines.write(b"".join([to_line(frame, label) for frame in frames]))
+            if table:
+                with naming(args.csv):
+                    write_arrivals(table, name, frames)
+            for report in (summary, plot):
+                if report:
+                    report.add(frames)
+    if not summary:
+        return None
+    described = {"file": printable(file.info.name), "order": order, "sample_rate_hz": file.info.rate_hz}
+    described |= {"is_response": args.response} | summary.finish()
     if plot and job.plot:
-        plot.save(job.plot, str(path))
-    return summary
+        with naming(job.plot):
+            plot.save(job.plot, described)
+    return described

@@ -1,95 +1,145 @@
-"""A picture of a file: directions over time, the map of reflections and the echogram."""
+"""A picture of a file: directions over time, each talker's echoes, and a plan of the room."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from gtvv.core import Frame
+from gtvv.core.numerics.directions import unit_vector
 from gtvv.realtime.text import printable
 
-_MOST_FRAMES = 2000
-_LAST_DELAY_MS = 32
-_NAMED_SOURCES = 8
-_BY_DELAY: dict[str, Any] = {
-    "cmap": "viridis_r",
-    "vmin": 0,
-    "vmax": _LAST_DELAY_MS,
-    "linewidths": 0,
-    "rasterized": True,
-}
+from .summary_text import Described, talkers
+
+_MOST_FRAMES = 4000
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b")
+_OTHERS, _WALL = "#aaaaaa", "#444444"
+_LEAST_DB = -36
+_MINUTES_FROM_S = 300
+
+
+class _Talker(NamedTuple):
+    name: str
+    colour: str
+    described: Described
 
 
 class Plot:
     """Keeps evenly spaced frames, thinning them as the file goes on."""
 
     def __init__(self) -> None:
-        self._frames: list[Frame] = []
+        self._points: list[tuple[int, float, int, float, float]] = []  # frame, time, id, azimuth and elevation
         self._step = 1
 
     def add(self, frames: Iterable[Frame]) -> None:
         """Take in frames."""
-        self._frames += [frame for frame in frames if frame.frame % self._step == 0]
-        if len(self._frames) > _MOST_FRAMES:
+        for frame in frames:
+            if frame.frame % self._step == 0:
+                self._points += [
+                    (frame.frame, frame.time_s, s.id, s.azimuth_deg, s.elevation_deg) for s in frame.sources
+                ]
+        if len(self._points) > _MOST_FRAMES:
             self._step *= 2
-            self._frames = [frame for frame in self._frames if frame.frame % self._step == 0]
+            self._points = [point for point in self._points if point[0] % self._step == 0]
 
-    def save(self, path: Path, title: str) -> None:
+    def save(self, path: Path, summary: Described) -> None:
         """Draw to `path`, in the format that its suffix names."""
-        heard = [(frame.time_s, source) for frame in self._frames for source in frame.sources]
-        sources = np.array([(t, s.id, s.azimuth_deg, s.elevation_deg) for t, s in heard]).reshape(-1, 4)
-        echoes = np.array(
-            [(e.azimuth_deg, e.elevation_deg, e.delay_ms, e.gain) for _, s in heard for e in s.reflections]
-        ).reshape(-1, 4)
-        figure = Figure((12, 8), layout="constrained")
-        figure.suptitle(printable(title) + ("" if heard else ": no source was heard"), parse_math=False)
-        axes = figure.subplot_mosaic(
-            [["azimuth", "elevation"], ["map", "echogram"]], height_ratios=(2, 3), width_ratios=(3, 2)
-        )
-        end_s = self._frames[-1].time_s if self._frames else 1
-        _draw_tracks(axes["azimuth"], sources[:, [0, 1, 2]], "Azimuth, degrees (left is positive)", 180, end_s)
-        _draw_tracks(axes["elevation"], sources[:, [0, 1, 3]], "Elevation, degrees (up is positive)", 90, end_s)
-        _draw_echoes(axes["map"], axes["echogram"], sources, echoes)
+        everyone = talkers(summary)
+        shown = [_Talker(name, colour, talker) for (name, talker), colour in zip(everyone, _COLOURS, strict=False)]
+        is_response = summary["is_response"]
+        figure = Figure((13, 5 if is_response else 9), layout="constrained")
+        figure.suptitle(printable(summary["file"]) + ("" if shown else ": no source was heard"), parse_math=False)
+        if is_response:
+            axes = figure.subplot_mosaic([["map", "echogram"]])
+        else:
+            rows: Any = [["azimuth", "plan"], ["elevation", "plan"], ["map", "echogram"]]
+            axes = figure.subplot_mosaic(rows, height_ratios=(3, 2, 4), width_ratios=(3, 2))
+            self._draw_tracks(axes["azimuth"], axes["elevation"], shown, summary)
+            _draw_plan(axes["plan"], shown, summary["walls"])
+            keys = [(t.name, t.colour) for t in shown] + [("others", _OTHERS)] * (len(everyone) > len(shown))
+            if handles := [Line2D([], [], marker="o", ls="", color=colour, label=name) for name, colour in keys]:
+                figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+        _draw_echoes(axes["map"], axes["echogram"], shown, 100 if is_response else 32)
+        for panel in axes.values():
+            panel.grid(alpha=0.3)
         with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
             figure.savefig(path, dpi=110)
 
+    def _draw_tracks(self, azimuth: Axes, elevation: Axes, shown: list[_Talker], summary: Described) -> None:
+        by_name = {talker.name: talker.colour for talker in shown}
+        paths = {source["id"]: source["path"] for source in summary["sources"]}
 
-def _draw_tracks(axes: Axes, rows: np.ndarray, title: str, limit_deg: int, end_s: float) -> None:
-    identities = np.unique(rows[:, 1])
-    for identity in identities:
-        axes.plot(*rows[rows[:, 1] == identity][:, [0, 2]].T, ".", markersize=3, label=f"source {identity:.0f}")
-    axes.set(
-        title=title,
-        xlabel="time, s",
-        xlim=(0, end_s),
-        ylim=(-limit_deg, limit_deg),
-        yticks=np.linspace(-limit_deg, limit_deg, 5),
-    )
-    axes.grid(alpha=0.3)
-    if 0 < len(identities) <= _NAMED_SOURCES and limit_deg == 90:
-        axes.legend(markerscale=3, ncols=2)
+        def colour_at(source_id: int, time_s: float) -> str:
+            leg = next((leg for leg in paths[source_id] if time_s <= leg["end_s"]), paths[source_id][-1])
+            return by_name.get(f"seat {leg['seat']}" if leg["seat"] else f"source {source_id}", _OTHERS)
+
+        _, times_s, ids, *angles_deg = np.reshape(self._points, (-1, 5)).T
+        unit, unit_s = ("minutes", 60) if summary["end_s"] > _MINUTES_FROM_S else ("s", 1)
+        span = (summary["start_s"] / unit_s, (summary["end_s"] + 0.1) / unit_s)
+        titles = ("Azimuth, degrees (left is positive)", "Elevation, degrees (up is positive)")
+        for axes, values, title, limit in zip((azimuth, elevation), angles_deg, titles, (180, 90), strict=True):
+            axes.scatter(times_s / unit_s, values, 6, [*map(colour_at, ids, times_s)], lw=0, rasterized=True)
+            axes.set(title=title, xlim=span, ylim=(-limit, limit), yticks=np.linspace(-limit, limit, 5))
+        elevation.set_xlabel(f"time, {unit}")
 
 
-def _draw_echoes(sphere: Axes, echogram: Axes, sources: np.ndarray, echoes: np.ndarray) -> None:
-    azimuth_deg, elevation_deg, delay_ms, gain = echoes.T
-    dots = sphere.scatter(azimuth_deg, elevation_deg, 300 * gain.clip(0, 1), delay_ms, **_BY_DELAY)
-    sphere.plot(*sources[:, 2:].T, "+", color="crimson", markersize=12, label="direct sound", rasterized=True)
+def _columns(arrivals: list[Described], *keys: str) -> Any:
+    return np.array([[arrival[key] for key in keys] for arrival in arrivals], float).reshape(-1, len(keys)).T
+
+
+def _draw_echoes(sphere: Axes, echogram: Axes, shown: list[_Talker], last_delay_ms: int) -> None:
+    for _, colour, talker in shown[::-1]:
+        azimuths, elevations, delays_ms, gains = _columns(
+            talker["reflections"], "azimuth_deg", "elevation_deg", "delay_ms", "gain"
+        )
+        sphere.scatter(azimuths, elevations, 400 * gains.clip(0, 1), colour, alpha=0.55, lw=0)
+        sphere.plot(talker["azimuth_deg"], talker["elevation_deg"], "*", color=colour, markersize=16, mec="black")
+        for i in range(min(len(gains), 12 // len(shown))):
+            place = azimuths[i], elevations[i]
+            sphere.annotate(f"{delays_ms[i]:.1f}", place, (6, 6), textcoords="offset points", size=8, color=colour)
+        levels_db = 20 * np.log10(gains + 1e-9)
+        echogram.vlines(delays_ms, _LEAST_DB, levels_db, colour, lw=1, alpha=0.6)
+        echogram.plot(delays_ms, levels_db, "o", color=colour, markersize=4)
     sphere.set(
-        title="Reflections, sized by gain",
-        xlabel="azimuth, degrees",
-        ylabel="elevation, degrees",
-        xlim=(180, -180),
-        ylim=(-90, 90),
+        title="Direct sound (stars) and echoes, sized by gain, with their delay in ms", ylabel="elevation, degrees"
     )
+    sphere.set(xlim=(180, -180), ylim=(-90, 90))
     sphere.set_xticks([180, 90, 0, -90, -180], ["180\nback", "90\nleft", "0\nfront", "-90\nright", "-180\nback"])
-    sphere.legend(loc="upper right")
-    sphere.figure.colorbar(dots, label="delay, ms")
-    echogram.scatter(delay_ms, 20 * np.log10(gain), 8, delay_ms, **_BY_DELAY)
-    echogram.vlines(0, -36, 0, "crimson")
-    echogram.set(title="Echogram", xlabel="delay, ms", ylabel="gain, dB", xlim=(-1, _LAST_DELAY_MS), ylim=(-36, 6))
-    for axes in (sphere, echogram):
-        axes.grid(alpha=0.3)
+    echogram.vlines(0, _LEAST_DB, 0, "black")
+    echogram.set(title="Echoes against the direct sound", xlabel="delay, ms", ylabel="gain, dB")
+    echogram.set(xlim=(-1, last_delay_ms), ylim=(_LEAST_DB, 6))
+
+
+def _from_above(arrival: Described, distance_m: float) -> tuple[float, float]:
+    """Metres to the left and to the front."""
+    front, left, _ = unit_vector(arrival["azimuth_deg"], arrival["elevation_deg"])
+    return distance_m * left, distance_m * front
+
+
+def _draw_plan(axes: Axes, shown: list[_Talker], walls: list[Described]) -> None:
+    upright = [wall for wall in walls if abs(wall["elevation_deg"]) < 45]
+    reach_m = 0.4 + max([2.0, *(each["distance_m"] or 0 for each in (*upright, *(t.described for t in shown)))])
+    for wall in upright:
+        left, front = _from_above(wall, wall["distance_m"] / math.cos(math.radians(wall["elevation_deg"])) ** 2)
+        axes.axline((left, front), (left + front, front - left), color=_WALL, lw=2.5, alpha=wall["confidence"])
+    for name, colour, talker in shown:
+        ranged = [_from_above(leg, leg["distance_m"]) for leg in talker.get("path", [talker]) if leg["distance_m"]]
+        if ranged:
+            axes.plot(*np.transpose(ranged), "o-", color=colour, markersize=4 if len(ranged) > 1 else 10)
+        else:
+            ranged = [_from_above(talker | {"elevation_deg": 0}, 0.8 * reach_m)]
+            axes.plot(*np.transpose([(0, 0), *ranged]), "--", color=colour)
+        axes.annotate(name, ranged[-1], (7, 7), textcoords="offset points", color=colour)
+    axes.plot(0, 0, "k+", markersize=12)
+    levels = [
+        f"{w['distance_m']:.2f} m {'down' if w['elevation_deg'] < 0 else 'up'}" for w in walls if w not in upright
+    ]
+    planes = f"planes {', '.join(levels)}" if levels else "" if walls else "no walls were found"
+    axes.set(title="From above; dashed where the range is unknown", xlabel=f"left, m\n{planes}", ylabel="front, m")
+    axes.set(xlim=(reach_m, -reach_m), ylim=(-reach_m, reach_m), aspect="equal")

@@ -1,150 +1,159 @@
-"""What a whole file held, in memory that does not grow with its length."""
+"""What a whole file held, source by source. docs/reports.md describes the result."""
 
-import math
+import itertools
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
-import numpy as np
-
-from gtvv.core import Frame, Reflection, Source, Wall
+from gtvv.core import Frame, Source, Wall
 from gtvv.core.constants import HOP_S
-from gtvv.core.numerics.directions import to_azimuth_elevation, unit_vector
-from gtvv.realtime.text import printable
 
-from .display import print_table
+from .places import Place, direct_sound, median_m
 
-_SAME_PLACE_COSINE = math.cos(math.radians(15))
-_SAME_DELAY_MS = 0.25
-_MAX_ECHOES_KEPT = 256
-_LEAST_ECHO_SHARE = 0.25
-_PLACES_SHOWN, _ECHOES_SHOWN = 8, 12
+_SEATED_FRAMES = round(4 / HOP_S)  # slower than this through one place is not walking
+_RETURNING_FRAMES = round(1.5 / HOP_S)  # enough in a seat that is known
+_LEAST_LEG_FRAMES = round(0.3 / HOP_S)  # a shorter one is an estimate that settles or strays
+_FORGOTTEN_S = 10.0  # longer than an id outlasts its sound
+
+Span = list[float]
+
+
+def _extend(spans: list[Span], start_s: float, end_s: float) -> None:
+    if spans and start_s - spans[-1][1] < 1.5 * HOP_S:
+        spans[-1][1] = max(spans[-1][1], end_s)
+    else:
+        spans.append([start_s, end_s])
 
 
 @dataclass
-class _Cluster:
-    """Arrivals from about one direction."""
+class _Stay:
+    """Time in one place: a leg of a source's way, or all the time in a seat."""
 
-    x: float = 0.0
-    y: float = 0.0
-    z: float = 0.0
+    place: Place = field(default_factory=Place)
+    spans: list[Span] = field(default_factory=list)
+    source_ids: set[int] = field(default_factory=set)
+    number: int = 0  # of a seat, once all are known
+
+    @property
+    def frames(self) -> int:
+        return self.place.direct.frames
+
+    def absorb(self, other: "_Stay") -> None:
+        self.place.absorb(other.place)
+        self.spans += other.spans
+
+
+@dataclass
+class _Story:
+    """One source. A leg is settled only when the next is known to lie elsewhere."""
+
+    id: int
+    spans: list[Span] = field(default_factory=list)
     frames: int = 0
-    confidence_sum: float = 0.0
+    ranges_cm: Counter[int] = field(default_factory=Counter)
+    path: list[tuple[dict[str, Any], _Stay | None]] = field(default_factory=list)  # each leg, and its seat
+    longest_leg: dict[str, Any] = field(default_factory=dict)
+    longest_frames: int = 0
+    frames_astray: int = 0
+    leg: _Stay = field(default_factory=_Stay)
+    leg_before: _Stay | None = None
 
-    def holds(self, direction: tuple[float, float, float]) -> bool:
-        along = self.x * direction[0] + self.y * direction[1] + self.z * direction[2]
-        return along > _SAME_PLACE_COSINE * math.hypot(self.x, self.y, self.z)
-
-    def count(self, direction: tuple[float, float, float], confidence: float) -> None:
-        self.x, self.y, self.z = self.x + direction[0], self.y + direction[1], self.z + direction[2]
-        self.frames += 1
-        self.confidence_sum += confidence
-
-    def angles(self) -> tuple[str, str]:
-        azimuth_deg, elevation_deg = to_azimuth_elevation(self.x, self.y, self.z)
-        return f"{azimuth_deg:.1f}", f"{elevation_deg:.1f}"
-
-
-@dataclass
-class _Echo(_Cluster):
-    delay_sum_ms: float = 0.0
-    gain_sum: float = 0.0
-
-
-@dataclass
-class _Place(_Cluster):
-    echoes: dict[int, list[_Echo]] = field(default_factory=dict)  # by delay, in steps of _SAME_DELAY_MS
-    range_counts: dict[float, int] = field(default_factory=dict)
-
-    def add_echo(self, reflection: Reflection) -> None:
-        direction, step = (
-            unit_vector(reflection.azimuth_deg, reflection.elevation_deg),
-            round(reflection.delay_ms / _SAME_DELAY_MS),
-        )
-        near = (echo for at in (step, step - 1, step + 1) for echo in self.echoes.get(at, ()))
-        if not (echo := next((echo for echo in near if echo.holds(direction)), None)):
-            self.echoes.setdefault(step, []).append(echo := _Echo())
-        echo.count(direction, reflection.confidence)
-        echo.delay_sum_ms += reflection.delay_ms
-        echo.gain_sum += reflection.gain
-
-    def common_echoes(self) -> list[_Echo]:
-        return sorted((echo for group in self.echoes.values() for echo in group), key=lambda echo: -echo.frames)
-
-    def prune(self) -> None:
-        kept = set(map(id, self.common_echoes()[:_MAX_ECHOES_KEPT]))
-        self.echoes = {step: [echo for echo in group if id(echo) in kept] for step, group in self.echoes.items()}
-
-    def median_range(self) -> str:
-        ranges_m = sorted(self.range_counts)
-        counts = np.cumsum([self.range_counts[range_m] for range_m in ranges_m])
-        return f"{ranges_m[np.searchsorted(counts, counts[-1] / 2)]:.2f}" if ranges_m else "-"
+    def described(self) -> dict[str, Any]:
+        path = [leg | {"seat": seat.number if seat else None} for leg, seat in self.path]
+        seats = [number for number, _ in itertools.groupby(leg["seat"] for leg in path if leg["seat"])]
+        heard = {"id": self.id, "heard_s": round(self.frames * HOP_S, 2), "spans_s": self.spans}
+        return heard | self.longest_leg | {"distance_m": median_m(self.ranges_cm), "path": path, "seats": seats}
 
 
 class Summary:
-    """Groups the sources by where they stood, and their reflections by direction and delay."""
+    """Takes frames in order."""
 
-    def __init__(self, title: str) -> None:
-        self._title = title
+    def __init__(self) -> None:
         self._frames = self._frames_heard = 0
-        self._places: list[_Place] = []
+        self._open: dict[int, _Story] = {}
+        self._ended: list[_Story] = []
+        self._seats: list[_Stay] = []
         self._walls: tuple[Wall, ...] = ()
+        self._span_s = [0.0, 0.0]
 
     def add(self, frames: Iterable[Frame]) -> None:
         """Take in frames."""
         for frame in frames:
+            self._span_s = [self._span_s[0] if self._frames else frame.time_s, frame.time_s]
             self._frames += 1
             self._frames_heard += bool(frame.sources)
             self._walls = frame.walls
             for source in frame.sources:
-                self._add_source(source)
+                self._add_source(source, frame.time_s)
+            for story in [story for story in self._open.values() if frame.time_s - story.spans[-1][1] > _FORGOTTEN_S]:
+                self._end(story)
 
-    def print(self) -> None:
-        """Print the tables on standard output."""
-        print(printable(self._title))
-        if not self._frames_heard:
-            print("No source was heard." if self._frames else "Too short for a frame, which takes 64 ms.")
-            return
-        print(f"A source was heard in {self._frames_heard / self._frames:.0%} of {self._frames} frames.\n")
-        places = sorted(self._places, key=lambda place: -place.frames)
-        for number, place in enumerate(places[:_PLACES_SHOWN], 1):
-            heading = f"Place {number}, heard for {place.frames * HOP_S:.1f} s"
-            columns = ("", "azimuth, deg", "elevation, deg", "range, m", "delay, ms", "gain", "confidence", "seen")
-            print_table(heading, columns, self._rows(place))
-        if len(places) > _PLACES_SHOWN:
-            print(f"{len(places) - _PLACES_SHOWN} more places were heard for less time; --json has every frame.\n")
-        if self._walls:
-            rows = (
-                (
-                    f"wall {w.id}",
-                    f"{w.azimuth_deg:.1f}",
-                    f"{w.elevation_deg:.1f}",
-                    f"{w.distance_m:.2f}",
-                    f"{w.confidence:.2f}",
-                )
-                for w in self._walls
-            )
-            print_table("Walls", ("", "azimuth, deg", "elevation, deg", "distance, m", "confidence"), rows)
+    def finish(self) -> dict[str, Any]:
+        """The result, as JSON has it. Seats are numbered by how long they were heard."""
+        for story in [*self._open.values()]:
+            self._end(story)
+        for number, seat in enumerate(seats := sorted(self._seats, key=lambda seat: -seat.frames), 1):
+            seat.number = number
+        return {
+            "start_s": self._span_s[0],
+            "end_s": self._span_s[1],
+            "frames": self._frames,
+            "frames_heard": self._frames_heard,
+            "sources": [story.described() for story in sorted(self._ended, key=lambda story: story.id)],
+            "seats": [*map(self._described, seats)],
+            "walls": [*map(asdict, self._walls)],
+        }
 
-    def _add_source(self, source: Source) -> None:
-        direction = unit_vector(source.azimuth_deg, source.elevation_deg)
-        if not (place := next((place for place in self._places if place.holds(direction)), None)):
-            self._places.append(place := _Place())
-        place.count(direction, source.confidence)
-        if source.distance_m:
-            range_m = round(source.distance_m, 2)
-            place.range_counts[range_m] = place.range_counts.get(range_m, 0) + 1
-        for reflection in source.reflections:
-            place.add_echo(reflection)
-        if place.frames % 1024 == 0:
-            place.prune()
+    def _add_source(self, source: Source, time_s: float) -> None:
+        story = self._open.get(source.id) or self._open.setdefault(source.id, _Story(source.id))
+        is_astray = story.leg.frames and not story.leg.place.direct.holds(direct_sound(source))
+        story.frames_astray = story.frames_astray + 1 if is_astray else 0
+        if story.frames_astray > min(_LEAST_LEG_FRAMES, story.leg.frames):
+            self._end_leg(story)
+        if not story.frames_astray:
+            story.leg.place.add(source)
+            _extend(story.leg.spans, time_s, time_s)
+        story.frames += 1
+        _extend(story.spans, time_s, time_s)
+
+    def _end_leg(self, story: _Story) -> None:
+        leg, before = story.leg, story.leg_before
+        story.leg, story.frames_astray = _Stay(), 0
+        if before and before.place.direct.holds(leg.place.direct):
+            before.absorb(leg)
+        elif not before or leg.frames > min(_LEAST_LEG_FRAMES, before.frames):
+            if before and before.frames > _LEAST_LEG_FRAMES:
+                self._settle(story, before, is_only=False)
+            story.leg_before = leg
+
+    def _settle(self, story: _Story, leg: _Stay, is_only: bool) -> None:
+        place = leg.place
+        seat = next((seat for seat in self._seats if seat.place.direct.holds(place.direct)), None)
+        if not (is_only or leg.frames >= (_RETURNING_FRAMES if seat else _SEATED_FRAMES)):
+            seat = None
+        elif not seat:
+            self._seats.append(seat := _Stay())
+        if leg.frames > story.longest_frames:
+            story.longest_frames, story.longest_leg = leg.frames, place.described()
+        story.ranges_cm += place.ranges_cm
+        when = {"start_s": leg.spans[0][0], "end_s": leg.spans[-1][1]}
+        story.path.append((when | place.direct.angles() | {"distance_m": median_m(place.ranges_cm)}, seat))
+        if seat:
+            seat.absorb(leg)
+            seat.source_ids.add(story.id)
+
+    def _end(self, story: _Story) -> None:
+        self._end_leg(story)
+        assert story.leg_before
+        self._settle(story, story.leg_before, is_only=not story.path)
+        story.leg_before = None
+        self._ended.append(self._open.pop(story.id))
 
     @staticmethod
-    def _rows(place: _Place) -> list[tuple[str, ...]]:
-        rows: list[tuple[str, ...]] = [
-            ("direct", *place.angles(), place.median_range(), "", "", f"{place.confidence_sum / place.frames:.2f}", "")
-        ]
-        steady = [echo for echo in place.common_echoes() if echo.frames >= _LEAST_ECHO_SHARE * place.frames]
-        for echo in sorted(steady, key=lambda echo: -echo.gain_sum / echo.frames)[:_ECHOES_SHOWN]:
-            means = (f"{total / echo.frames:.2f}" for total in (echo.delay_sum_ms, echo.gain_sum, echo.confidence_sum))
-            rows.append(("echo", *echo.angles(), "", *means, f"{min(echo.frames / place.frames, 1):.0%}"))
-        return rows
+    def _described(seat: _Stay) -> dict[str, Any]:
+        spans: list[Span] = []
+        for span in sorted(seat.spans):
+            _extend(spans, *span)
+        heard = {"heard_s": round(seat.frames * HOP_S, 2), "spans_s": spans}
+        return {"seat": seat.number, "source_ids": sorted(seat.source_ids)} | heard | seat.place.described()

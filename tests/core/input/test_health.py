@@ -12,6 +12,8 @@ from gtvv.realtime.sources.pcm import decode_pcm
 from gtvv.tools.lab.simulation import rigs, signals, trials
 from support import RATE, hum, plane_wave, room_scene, wind
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 
 @functools.cache
 def raw(name, seed=0):

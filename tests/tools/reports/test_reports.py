@@ -1,10 +1,14 @@
 import csv
 import json
 
+import numpy as np
 import pytest
 from matplotlib import image
 
-from support import assert_refused, gtvv, plane_wave, room_scene, save
+from gtvv.core import Frame, Reflection, Source
+from gtvv.tools.reports.summary import Summary
+from gtvv.tools.reports.summary_text import print_summary
+from support import assert_refused, gtvv, off_by_deg, plane_wave, room_scene, save
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -38,3 +42,40 @@ def test_the_summary_has_range_and_walls(tmp_path):
     direct = next(line.split() for line in summary.splitlines() if "direct" in line)
     assert float(direct[3]) == pytest.approx(truth.distance_m, rel=0.05)
     assert summary.count("wall ") >= 4
+    assert max(map(len, summary.splitlines()[1:])) <= 80  # after the path
+
+
+def test_a_walker_is_one_source_and_a_seat_is_known_again(capsys):
+    def heard(time_s):
+        if time_s < 10 or 40 < time_s < 43:
+            yield Source(
+                1 if time_s < 10 else 3, 60 + (time_s * 7) % 3, 5, 1, 1, 1.5, (Reflection(1, 60, -50, 4, 0.4, 1),)
+            )
+        if 15 < time_s < 25:
+            yield Source(2, -30 - 12 * (time_s - 15), 0, 1, 1, None, ())
+
+    (summary := Summary()).add(Frame(i, i * 0.016, tuple(heard(i * 0.016))) for i in range(3000))
+    found = summary.finish()
+    (seat,), walker = found["seats"], found["sources"][1]
+    assert (seat["source_ids"], seat["distance_m"], seat["reflections"][0]["delay_ms"]) == ([1, 3], 1.5, 4)
+    assert np.round(seat["spans_s"]).tolist() == [[0, 10], [40, 43]]
+    assert (walker["seats"], np.round(walker["spans_s"]).tolist()) == ([], [[15, 25]])
+    assert walker["path"][0]["azimuth_deg"] > -50 > -130 > walker["path"][-1]["azimuth_deg"]
+    print_summary(found | {"file": "a", "order": 1, "sample_rate_hz": 16_000, "is_response": False})
+    assert "Source 2 moved" in capsys.readouterr().out
+
+
+def test_the_saved_scene_gives_a_summary_as_json_and_a_table_on_standard_output(tmp_path):
+    assert not gtvv("demo", "--save", "--seconds", 3, cwd=tmp_path).returncode
+    done = gtvv("analyze", "scene.wav", "--csv", "-", "--summary", "a.json", cwd=tmp_path)
+    assert {row["kind"] for row in csv.DictReader(done.stdout.splitlines())} == {"direct", "reflection"}
+    assert off_by_deg(json.loads((tmp_path / "a.json").read_text())["seats"][0], 60, 12) < 2
+    assert_refused(gtvv("demo", "--save", save(tmp_path / "mine.wav", plane_wave(1))), "mine.wav")
+    assert_refused(gtvv("analyze", "scene.wav", "--csv", "a.txt", "--summary", "a.txt", cwd=tmp_path), "overwrite")
+
+
+def test_a_write_error_names_its_path(wav):
+    (full := wav.with_name("full.png")).symlink_to("/dev/full")
+    for flag in ("--csv", "--plot", "--summary"):
+        done = gtvv("analyze", wav, flag, full)
+        assert (done.returncode, "full.png: No space" in done.stderr) == (1, True)

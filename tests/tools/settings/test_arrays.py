@@ -8,10 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gtvv.core import InputError
+from gtvv.core.descriptions.array_file import load_array
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import spiral_grid
-from gtvv.tools.settings.array_file import load_array
 from support import assert_refused, frames_of, gtvv, heard_by, off_by_deg, save
+
+pytestmark = pytest.mark.usefixtures("flags")
 
 BOARD = PRESETS["respeaker-usb"]
 ODAS = """# a board on channels 2 to 5

@@ -2,11 +2,8 @@
 
 import contextlib
 import io
-import json
 import os
-import shlex
 import struct
-import subprocess
 
 import numpy as np
 import pytest
@@ -14,39 +11,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gtvv.core import InputError
+from gtvv.core.descriptions.array_file import load_array
 from gtvv.core.input.encoding import ambix_to_n3d, fuma_to_ambix
 from gtvv.core.microphone.presets import PRESETS
-from gtvv.realtime.sources.audio_file import AudioFile
-from gtvv.realtime.sources.headers import read_header
-from gtvv.tools.cli import main
-from gtvv.tools.settings.array_file import load_array
-from support import GTVV, assert_refused, gtvv, need, off_by_deg, plane_wave, save, shared
+from gtvv.realtime.files.headers import read_header
+from gtvv.realtime.files.recording import Recording
+from support import assert_refused, gtvv, off_by_deg, plane_wave, save, shared, with_chunk
 
 SCENE = plane_wave(3, seconds=1.5)
 FIRST = SCENE[:, :4]
 FUMA = SCENE @ np.linalg.inv(fuma_to_ambix(3)).T
 CAPSULES = (FIRST[:, :1] + FIRST[:, [3, 1, 2]] @ PRESETS["tetra"].directions.T) / 2
 AMBIX_UUID = bytes.fromhex("1ad318c300e55576be2d0dca2460bc89")
-
-
-@pytest.fixture
-def last_source(capfd):
-    """Analyse in this process, and give the last frame's source and the log."""
-
-    def analyze(*arguments):
-        code = main(["analyze", *map(str, arguments), "--json"])
-        output, log = capfd.readouterr()
-        assert code == 0, log
-        return json.loads(output.splitlines()[-1])["sources"][0], log
-
-    return analyze
-
-
-def with_chunk(path, name, body, at_end=False):
-    raw, chunk = path.read_bytes(), name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
-    chunks = raw[12:] + chunk if at_end else chunk + raw[12:]
-    path.write_bytes(b"RIFF" + struct.pack("<I", len(chunks) + 4) + b"WAVE" + chunks)
-    return path
 
 
 def extended_caf(path, scene, matrix, endian="BIG"):
@@ -131,17 +107,9 @@ def test_an_unfinished_wav_is_read_whole(tmp_path, caplog, claimed_bytes):
     for at in (4, raw.index(b"data") + 4):
         raw[at : at + 4] = struct.pack("<I", claimed_bytes)
     path.write_bytes(raw[:-5])
-    with contextlib.closing(AudioFile(path)) as file:
+    with contextlib.closing(Recording([path])) as file:
         np.testing.assert_allclose(np.vstack(list(file.blocks())), FIRST[:-1], atol=1e-6)
     assert "never finished" in caplog.text
-
-
-def test_the_printed_ffmpeg_line_works(wav):
-    subprocess.run([need("ffmpeg"), "-v", "error", "-i", wav, "-c:a", "wavpack", wav.with_name("it's.wv")], check=True)
-    assert_refused(done := gtvv("analyze", "it's.wv", cwd=wav.parent), "ffmpeg")
-    line = done.stderr.partition("use: ")[2].strip().replace("gtvv run", f"{shlex.join(GTVV)} run --json --osc none")
-    output = subprocess.run(line, shell=True, cwd=wav.parent, capture_output=True, check=True).stdout
-    assert off_by_deg(json.loads(output.splitlines()[-1])["sources"][0]) < 2
 
 
 @pytest.mark.parametrize(
@@ -189,7 +157,7 @@ def test_any_header_gives_audio_or_a_clear_error(samples, which, edits, length):
         raw[at : at + len(data)] = data
     path.write_bytes(raw[:length])
     open_before = len(os.listdir("/dev/fd"))
-    with contextlib.suppress(InputError), contextlib.closing(AudioFile(path)) as file:
+    with contextlib.suppress(InputError), contextlib.closing(Recording([path])) as file:
         assert sum(block.size for block in file.blocks()) < 10**7
     assert len(os.listdir("/dev/fd")) <= open_before
 

@@ -1,0 +1,106 @@
+"""A summary as tables for people."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from gtvv.realtime.text import printable
+
+from .display import WIDTH, print_table
+
+_SOURCES_SHOWN, _TALKERS_SHOWN, _ECHOES_SHOWN, _LISTED = 16, 8, 12, 8
+_ANGLES = ("azimuth, deg", "elevation, deg")
+
+Described = dict[str, Any]
+
+
+def clock(time_s: float) -> str:
+    """As in 1:05.2."""
+    minutes, seconds = divmod(round(time_s, 1), 60)
+    return f"{minutes:.0f}:{seconds:04.1f}"
+
+
+def talkers(summary: Described) -> list[tuple[str, Described]]:
+    """Each seat, and each source that moved, with a name. The longest heard come first."""
+    named = [(f"seat {seat['seat']}", seat) for seat in summary["seats"]]
+    named += [(f"source {source['id']}", source) for source in summary["sources"] if has_moved(source)]
+    return sorted(named, key=lambda pair: -pair[1]["heard_s"])
+
+
+def has_moved(source: Described) -> bool:
+    """Whether it spent a good part of its time in no seat. An id can also pass from one seat to its neighbour."""
+    walking_s = sum(leg["end_s"] - leg["start_s"] for leg in source["path"] if not leg["seat"])
+    return not source["seats"] or bool(walking_s > source["heard_s"] / 4)
+
+
+def _figures(arrival: Described, **digits: int) -> list[str]:
+    return ["-" if arrival[key] is None else f"{arrival[key]:.{count}f}" for key, count in digits.items()]
+
+
+def _some(items: Sequence[str]) -> str:
+    return ", ".join(items[:_LISTED]) + (f" and {len(items) - _LISTED} more" if len(items) > _LISTED else "")
+
+
+def _say(text: str) -> None:
+    print(textwrap.fill(text, WIDTH, subsequent_indent="  ", break_on_hyphens=False))
+
+
+def _source_row(source: Described) -> list[str]:
+    ends = (source["path"][0], source["path"][-1]) if len(source["path"]) > 1 else (source,)
+    angles = (" to ".join(f"{end[key]:z.0f}" for end in ends) for key in ("azimuth_deg", "elevation_deg"))
+    times = clock(source["spans_s"][0][0]), clock(source["spans_s"][-1][1]), f"{source['heard_s']:.1f}"
+    seats = ",".join(map(str, source["seats"][:3])) + "+" * (len(source["seats"]) > 3)
+    return [str(source["id"]), *times, *angles, *_figures(source, distance_m=2), seats or "-"]
+
+
+def _print_arrivals(title: str, talker: Described, most_echoes: int | None) -> None:
+    title = "No steady echoes were found" if most_echoes and not talker["reflections"] else title
+    direct = _figures(talker, azimuth_deg=1, elevation_deg=1, distance_m=2)
+    rows = [["direct", *direct, "", "", f"{talker['confidence']:.2f}", ""]]
+    for echo in talker["reflections"][:most_echoes]:
+        angles, rest = _figures(echo, azimuth_deg=1, elevation_deg=1), _figures(echo, delay_ms=2, gain=2, confidence=2)
+        rows.append(["echo", *angles, "", *rest, f"{echo['seen']:.0%}"])
+    headings = ("", *_ANGLES, "range, m", "delay, ms", "gain", "confidence", "seen")
+    kept = range(len(headings)) if most_echoes else (0, 1, 2, 4, 5, 6)  # a response has one frame, and no range
+    print_table(title, [headings[i] for i in kept], [[row[i] for i in kept] for row in rows])
+
+
+def _print_talker(name: str, talker: Described) -> None:
+    spans = _some([f"{clock(start)}-{clock(end)}" for start, end in talker["spans_s"]])
+    if "seat" in talker:
+        sources = f"source{'s' * (len(talker['source_ids']) > 1)} {_some([*map(str, talker['source_ids'])])}"
+        where = "azimuth {azimuth_deg:z.0f}, elevation {elevation_deg:z.0f}".format(**talker)
+        _say(f"{name.capitalize()} at {where}, heard for {talker['heard_s']:.1f} s as {sources}: {spans}")
+        _print_arrivals("Its steady echoes", talker, _ECHOES_SHOWN)
+        return
+    path = talker["path"]
+    stops = path[:: -(-len(path) // _LISTED)]
+    way = ", ".join(f"{leg['azimuth_deg']:z.0f} ({clock((leg['start_s'] + leg['end_s']) / 2)})" for leg in stops)
+    _say(f"{name.capitalize()} moved through azimuths {way}")
+    _print_arrivals("Its echoes where it stayed longest", talker, _ECHOES_SHOWN)
+
+
+def print_summary(summary: Described) -> None:
+    """On standard output."""
+    print(printable(f"{summary['file']}: order {summary['order']}, {summary['sample_rate_hz']} Hz"))
+    if not (sources := summary["sources"]):
+        print("No source was heard." if summary["frames"] else "Too short for a frame, which takes 64 ms.")
+        return
+    if summary["is_response"]:
+        echoes = sorted(sources[0]["reflections"], key=lambda echo: echo["delay_ms"])
+        title = f"An impulse response, with its direct sound at {1000 * summary['start_s']:.2f} ms"
+        _print_arrivals(title, sources[0] | {"reflections": echoes}, None)
+        return
+    print(f"A source was heard in {summary['frames_heard'] / summary['frames']:.0%} of {summary['frames']} frames.\n")
+    longest = sorted(sorted(sources, key=lambda source: -source["heard_s"])[:_SOURCES_SHOWN], key=lambda s: s["id"])
+    title = "Sources" if len(longest) == len(sources) else f"The {len(longest)} longest of {len(sources)} sources"
+    print_table(title, ("id", "from", "to", "heard, s", *_ANGLES, "range, m", "seat"), map(_source_row, longest))
+    for name, talker in (everyone := talkers(summary))[:_TALKERS_SHOWN]:
+        _print_talker(name, talker)
+    if len(everyone) > _TALKERS_SHOWN:
+        print(f"{len(everyone) - _TALKERS_SHOWN} more were heard for less time; --summary has them all.\n")
+    if walls := summary["walls"]:
+        rows = (
+            [f"wall {w['id']}", *_figures(w, azimuth_deg=1, elevation_deg=1, distance_m=2, confidence=2)] for w in walls
+        )
+        print_table("Walls", ("", *_ANGLES, "distance, m", "confidence"), rows)
