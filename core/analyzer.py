@@ -22,14 +22,15 @@ from .constants import (
 )
 from .energy_map import EnergyMap
 from .errors import InputError, advice
-from .estimator import Estimator, Setting
-from .frames import Frame, Source
+from .estimator import Estimator, Hop, Setting
+from .frames import Frame
 from .input.active_order import active_order
 from .input.encoding import Encoding
 from .input.health import InputHealth
 from .input.stft import Stft
 from .input.stream import StreamInfo
 from .input.wiring import AnyArray, Wiring, order_of
+from .packed.frame import unpacked
 from .sources.zones import Cone, checked
 
 log = logging.getLogger(__name__)
@@ -38,12 +39,6 @@ _LONG_GAP_S = 1.0  # after a longer break, what was heard before it says nothing
 _MOST_ROWS_OF_CHANNELS = 64  # a first block with no more rows than this, and more columns, lies on its side
 _USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
 _INVALID_UNCERTAINTY_DEG = 60.0  # a wrong format moves a direction this far
-
-
-def _doubted(source: Source) -> Source:
-    if source.uncertainty_deg is None:
-        return source
-    return dataclasses.replace(source, uncertainty_deg=max(source.uncertainty_deg, _INVALID_UNCERTAINTY_DEG))
 
 
 class Analyzer:
@@ -156,31 +151,32 @@ class Analyzer:
         The frames do not depend on how the input is cut into blocks. NaN and infinite samples count as zero,
         and channels beyond those of the order are ignored.
         """
-        if self._separator:
-            return self.separate(block)[0]
-        with self._lock:
-            samples, frames = self._checked(block), list[Frame]()
-            while len(samples):
-                count = self._stft.missing
-                self._feed(samples[:count], frames)
-                samples = samples[count:]
-        return frames
+        return [*map(unpacked, self.feed(block)[0])]
 
     def separate(self, block: ArrayLike) -> tuple[list[Frame], np.ndarray]:
         """As `process`, and also return the stems: float32 (samples, `max_sources`), `stems_delay_samples` late.
 
         A source is in the column `channel` - 1.
         """
-        if not (separator := self._separator):
+        if not self._separator:
             raise InputError("this Analyzer makes no stems: create it with stems=True")
+        frames, stems = self.feed(block)
+        assert stems is not None
+        return [*map(unpacked, frames)], stems
+
+    def feed(self, block: ArrayLike) -> tuple[list[Frame], np.ndarray | None]:
+        """For gtvv's own outputs: the frames, which may be packed, and the stems if there are any."""
         with self._lock:
-            samples, frames, at = self._checked(block), list[Frame](), 0
-            stems = np.empty((len(samples), separator.channels), np.float32)
+            samples, frames, at, separator = self._checked(block), list[Frame](), 0, self._separator
+            stems = np.empty((len(samples), separator.channels), np.float32) if separator else None
             while at < len(samples):
-                part = slice(at, at := at + min(self._stft.missing, separator.missing))
-                if self._feed(samples[part], frames):
-                    separator.cue(self._estimator)
-                separator.feed(samples[part], stems[part])
+                end = at + (min(self._stft.missing, separator.missing) if separator else self._stft.missing)
+                has_frame = self._take(samples[at:end], frames)
+                if separator and stems is not None:
+                    if has_frame:
+                        separator.cue(self._estimator)
+                    separator.feed(samples[at:end], stems[at:end])
+                at = end
         return frames, stems
 
     def skip(self, samples: int) -> np.ndarray | None:
@@ -208,7 +204,7 @@ class Analyzer:
                 self._energy_map = EnergyMap(self._estimator.microphone[0], self._estimator.top_hz)
             return self._energy_map.of(self._stft.spectra)
 
-    def _feed(self, samples: np.ndarray, frames: list[Frame]) -> bool:
+    def _take(self, samples: np.ndarray, frames: list[Frame]) -> bool:
         """Take in no more than a hop lacks, and say if that gave a frame."""
         stft = self._stft
         stft.feed(samples)
@@ -229,10 +225,9 @@ class Analyzer:
             self._start(dataclasses.replace(self._setting, order=order, last_id=self._estimator.last_id))
         if hops % 2:
             self._health.weigh(spectra)
-        sources = self._estimator.update(spectra, hops % self.pursuit_interval == 0)
-        if self._health.is_invalid:
-            sources = tuple(map(_doubted, sources))
-        return Frame(hops - WINDOW // HOP, round(hops * HOP / RATE_HZ, 3), sources, self._estimator.walls)
+        doubt_deg = _INVALID_UNCERTAINTY_DEG if self._health.is_invalid else 0.0
+        hop = Hop(hops - WINDOW // HOP, round(hops * HOP / RATE_HZ, 3), hops % self.pursuit_interval == 0, doubt_deg)
+        return self._estimator.update(spectra, hop)
 
     def _start(self, setting: Setting) -> None:
         self._setting, self._energy_map = setting, None

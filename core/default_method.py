@@ -7,10 +7,10 @@ from scipy import fft
 
 from .constants import BINS, WINDOW
 from .echoes import close_echo, confidence, pursuit
-from .estimator import Setting
+from .estimator import Hop, Setting
 from .fitted import network
-from .frames import Source, Wall
-from .hop import Analysis, hop
+from .frames import Frame
+from .hop import Analysis, run_hop
 from .microphone import assembly, learning
 from .numerics.records import Bins, Spectra, wipe
 from .report import ReportReader
@@ -56,21 +56,16 @@ class DefaultMethod:
         return int(self.analysis.roster.last_id)
 
     @property
-    def walls(self) -> tuple[Wall, ...]:
-        """See Estimator."""
-        return self._reader.walls
-
-    @property
     def reported_tracks(self) -> list[Track]:
         """The most prominent first."""
         all_tracks = self.analysis.roster
         tracks = (all_tracks.tracks[slot] for slot in all_tracks.ranking[: all_tracks.count])
         return [track for track in tracks if track.life.is_reported]
 
-    def update(self, spectra: Spectra, pursue: bool) -> tuple[Source, ...]:
+    def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """See Estimator."""
-        hop(self._boxed, spectra, pursue)
-        return self._reader.read()
+        run_hop(self._boxed, spectra, hop.pursue, hop.least_uncertainty_deg)
+        return self._reader.read(hop.frame, hop.time_s)
 
     def cue(self, cues: Cues, omni_phase_rad: Bins) -> None:
         """See Estimator."""

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
-from .frames import Source, Wall
+from .frames import Frame
 from .input.encoding import Encoding
 from .numerics.records import Bins, Spectra
 from .sources.zones import Cone
@@ -29,6 +29,15 @@ class Setting:
     ignore: tuple[Cone, ...] = ()
 
 
+class Hop(NamedTuple):
+    """What a method is told with each window."""
+
+    frame: int
+    time_s: float
+    pursue: bool = True  # without it, the reflections may be those of an earlier hop
+    least_uncertainty_deg: float = 0.0
+
+
 class Estimator(Protocol):
     """Turns one hop's N3D spectra into sources."""
 
@@ -44,12 +53,8 @@ class Estimator(Protocol):
     def microphone(self) -> "Sequence[Microphone]":
         """Its model of the microphone, in an array of one."""
 
-    @property
-    def walls(self) -> tuple[Wall, ...]:
-        """The reflecting planes found so far."""
-
-    def update(self, spectra: Spectra, pursue: bool) -> tuple[Source, ...]:
-        """Take in a hop. Without `pursue`, the reflections may be those of an earlier hop."""
+    def update(self, spectra: Spectra, hop: Hop) -> Frame:
+        """Take in a hop."""
 
     def cue(self, cues: "Cues", omni_phase_rad: Bins) -> None:
         """Describe the last hop's sources for the stems, and how far the omni channel was turned."""

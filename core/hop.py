@@ -7,7 +7,7 @@ from .echoes.clusters import gather_clusters
 from .echoes.confidence import Judge, judge_atoms
 from .echoes.cross_spectra import accumulate, check_freshness
 from .echoes.fading import measure_overlap
-from .echoes.following import follow
+from .echoes.following import LEAST_FRAME_BINS, follow, foretell
 from .echoes.frame import frame_direction, weigh_frame
 from .echoes.gtvv import climb
 from .echoes.metric import measure_norms
@@ -39,7 +39,8 @@ from .sources.track import Track, is_still, keeps_direction, share_kept
 from .sources.uncertainty import RADIUS_68, Doubter, uncertainty_rad
 from .sources.weights import BinWeights, weigh_bins
 
-_LEAST_FRAME_BINS = 0.01
+_LEAST_AIMING_BINS = 0.01
+_SETTLED_FRAMES = 100.0  # the sums hold this many times what a faint frame adds
 _ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
 _TEACHING_AGE_HOPS, _SETTLING_HOPS = 8, 30
 _LESSON_INTERVAL_HOPS, _WALL_INTERVAL_HOPS = 4, 8
@@ -78,10 +79,16 @@ def _listen(analysis: Analysis, beam: Beam, rivals: int, spectra: Spectra) -> No
 
 
 @kernel
+def _can_rest(track: Track, frame_mass: float) -> bool:
+    """A faint frame joins the sums, but changes them too little to explain them anew. Only a pause allows two such."""
+    is_settled = is_still(track) and track.gtvv.mass > _SETTLED_FRAMES * LEAST_FRAME_BINS
+    return frame_mass < LEAST_FRAME_BINS and (is_pausing(track) or (is_settled and not track.is_resting))
+
+
+@kernel
 def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bool) -> None:
     """Move the track's echoes on to this frame, add its bins to its GTVV, and correct its quick direction."""
     beam, gtvv, microphone, space = track.beam, track.gtvv, analysis.microphone, analysis.workspace
-    weigh_frame(beam, track.owned, analysis.weights, space)
     if with_pursuit:
         synthesise(track.echoes, microphone, space, gtvv.model)
         follow(gtvv, track.echoes, microphone, beam.steering, spectra, space)
@@ -90,7 +97,7 @@ def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bo
     product = accumulate(gtvv, spectra, space.scaled_reference, keep, microphone.channels)
     check_freshness(gtvv, product, space.bin_mass, beam.steering.norm)
     measure_overlap(gtvv.fading, beam.reference, space.scale, gtvv.trust, keep)
-    if space.frame_mass > _LEAST_FRAME_BINS:
+    if space.frame_mass > _LEAST_AIMING_BINS:
         correct(track.motion, frame_direction(track, microphone, spectra, space), space.frame_mass)
     predict(track.motion)
 
@@ -168,7 +175,7 @@ def _shows_walls(track: Track) -> bool:
 
 
 @kernel
-def hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool) -> None:
+def run_hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool, least_uncertainty_deg: float) -> None:
     """Take in a frame, which may be changed, and fill the report.
 
     The state comes in an array of one, because numba spends longer on the type of a bare record than on the hop.
@@ -190,8 +197,12 @@ def hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool) -> None
         track = ranked(roster, rank)
         if roster.count > 1 and is_pausing(track):
             track.owned[:] = 0  # or its rivals' sound would draw it towards them
-        _gather(analysis, track, spectra, with_pursuit)
-        if with_pursuit and track.gtvv.mass > 1e-3:
+        weigh_frame(track.beam, track.owned, weights, analysis.workspace)
+        track.is_resting = _can_rest(track, analysis.workspace.frame_mass)
+        if with_pursuit:
+            foretell(track.gtvv, track.echoes)
+        _gather(analysis, track, spectra, with_pursuit and not track.is_resting)
+        if with_pursuit and not track.is_resting and track.gtvv.mass > 1e-3:
             _explain(analysis, track)
             _assess(analysis, track)
         doubt = _ECHO_DOUBT * track.gtvv.cross_term_share * (1 - 0.4 * track.gtvv.staleness)
@@ -209,4 +220,5 @@ def hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool) -> None
         track = ranked(roster, rank)
         if (roster.hop + roster.ranking[rank]) % _WALL_INTERVAL_HOPS == 0 and _shows_walls(track):
             observe(analysis.walls, track.echoes, track.beam.steering.direction, track.range)
+    analysis.report.least_uncertainty_deg = least_uncertainty_deg
     write_report(analysis.report, roster, analysis.walls)

@@ -5,8 +5,9 @@ import numpy as np
 from .analyzer import Analyzer
 from .constants import BINS, RATE_HZ
 from .input.encoding import Encoding
-from .input.levelling import Level, level_capsules
 from .input.meters import ChannelMeters
+from .packed.frame import PackedFrame
+from .packed.osc import source_elements
 
 
 def warm_up(method: str, stems: bool = False) -> None:
@@ -16,8 +17,10 @@ def warm_up(method: str, stems: bool = False) -> None:
     front, left = np.array([[1, 0, 0, 3**0.5], [1, 3**0.5, 0, 0]])
     scene = np.outer(noise, front) + 0.5 * np.outer(np.roll(noise, 150), left)
     analyzer = Analyzer(2, rate_hz, method, encoding=Encoding(np.eye(9, 4), np.ones((3, BINS), complex)), stems=stems)
-    analyzer.process(scene)
+    frame = analyzer.feed(scene)[0][-1]
+    source_elements(frame)
+    if isinstance(frame, PackedFrame):
+        frame.sources_json()
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
     ChannelMeters(np.arange(4), np.ones(4, int), 2, np.arange(4)).add(np.zeros((4, BINS), np.float32), 0, BINS)
-    level_capsules(np.zeros((4, BINS), np.float32), Level.array(4))

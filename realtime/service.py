@@ -143,11 +143,9 @@ class Service:
         else:
             self._drops.clear()
         analyzer.pursuit_interval = self._governor.pursuit_interval
-        if analyzer.stems_delay_samples:
-            frames, stems = analyzer.separate(block.samples)
+        frames, stems = analyzer.feed(block.samples)
+        if stems is not None:
             self._outputs.stems(stems)
-        else:
-            frames = analyzer.process(block.samples)
         for frame in frames:
             self._publish(frame)
         self._last_block_s = time.monotonic()

@@ -26,30 +26,14 @@ from gtvv.realtime.sinks.terminal import EventLog, TerminalSink, frame_table
 from gtvv.realtime.sources.base import AudioSource
 
 from . import logs
+from .compiling import compile_kernels
 from .settings.destinations import check_destinations
 from .settings.inputs import make_analyzer
 from .signals import stop_on_signals
 
 log = logging.getLogger(__name__)
 
-_SLOW_COMPILE_S = 2.0
 _GIL_TURN_S = 0.0005  # how long a drawing or serving thread may keep the worker waiting
-
-
-def compile_kernels(method: str, stems: bool = False) -> None:
-    """Compile before audio starts, and say so if that takes long."""
-    from gtvv.core.numerics.jit import CACHE_FOLDER
-    from gtvv.core.warmup import warm_up
-
-    later = (
-        "later starts take a second" if CACHE_FOLDER else "set NUMBA_CACHE_DIR to a writable folder to keep the result"
-    )
-
-    notice = threading.Timer(_SLOW_COMPILE_S, log.info, ["compiling for this processor; %s", later])
-    notice.daemon = True
-    notice.start()
-    warm_up(method, stems)
-    notice.cancel()
 
 
 def makes_stems(args: argparse.Namespace) -> bool:

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from ..constants import BINS, FIRST_LAG, LAST_LAG
-from ..microphone.response import Microphone, to_field
-from ..microphone.steering import Steering, add_plane_wave, beamform
-from ..numerics.jit import kernel
+from ..microphone.response import Microphone, apply_gain, to_field
+from ..microphone.steering import Steering, add_wave_to_channel, beamform
+from ..numerics.jit import disjoint_kernel, kernel
 from ..numerics.records import Spectra, Spectrum, wipe
 from ..numerics.spectra import fill_phasor
 from .atoms import Atom, Echoes
@@ -32,7 +32,7 @@ _TURNING_HOPS = 25.0  # in which a head changes course
 _FIRST_HOPS = 3.0  # how far a new atom's delay may lag
 _MOST_STEP = 4.0  # samples, for one frame
 _LEAST_SHIFT = 0.2  # samples: less costs nothing, and can wait
-_LEAST_FRAME_BINS = 4.0
+LEAST_FRAME_BINS = 4.0  # with fewer, a frame says nothing of the delays
 _FRAMES_ALIKE = 2.5  # overlapping frames are not independent measurements
 _MATCH_BINS, _MOST_MATCH_RATE = 200.0, 0.1  # the memory of an atom's match
 _ALONG_BEAM = np.float32(0.9)  # nearly one channel's worth, which holds no error
@@ -48,37 +48,48 @@ def _heeded_rows(microphone: Microphone) -> int:
 
 @kernel
 def _frame_error(gtvv: Gtvv, microphone: Microphone, steering: Steering, spectra: Spectra, space: Workspace) -> float:
-    """field = T^H (b (q r)* (1 + w^H M) - q |r|^2 (a + M)). Returns the noise of one channel, for a unit of mass."""
+    """residual = D (b (q r)* (1 + w^H M) - q |r|^2 (a + M)). Returns the noise of one channel, for a unit of mass."""
     scaled, probe, mass, leak = space.scaled_reference, space.probe, space.bin_mass, gtvv.leak
     for f in range(BINS):
         a, b = _ONE + leak.re[f], leak.im[f]
         probe.re[f], probe.im[f] = a * scaled.re[f] + b * scaled.im[f], b * scaled.re[f] - a * scaled.im[f]
+    noise = total = np.float32(1e-12)
+    for f in range(BINS):
+        space.beamed.re[f], space.beamed.im[f] = -mass[f], _ZERO
     for c in range(microphone.channels):
         line, model, error = spectra[c], gtvv.model[c], space.residual[c]
         for f in range(BINS):
             real = line.re[f] * probe.re[f] - line.im[f] * probe.im[f] - mass[f] * model.re[f]
             imag = line.re[f] * probe.im[f] + line.im[f] * probe.re[f] - mass[f] * model.im[f]
             error.re[f], error.im[f] = real, imag
-    for f in range(BINS):
-        probe.re[f], probe.im[f] = -mass[f], _ZERO
-    add_plane_wave(microphone, steering, probe, space.residual)
-    noise = total = np.float32(1e-12)
-    for c in range(microphone.channels):
-        error = space.residual[c]
+        add_wave_to_channel(microphone, steering, space.beamed, c, error)
         for f in range(BINS):
             noise += _OMEGA[f] * (error.re[f] * error.re[f] + error.im[f] * error.im[f])
+        apply_gain(microphone, c, error)
     for f in range(BINS):
         total += _OMEGA[f] * mass[f] * (microphone.norm[f] - _ALONG_BEAM)
         space.smoothed[f] = mass[f] * microphone.norm[f]
-    to_field(microphone, space.residual, _heeded_rows(microphone), space.field)
     return float(noise / total)
 
 
-@kernel
+@disjoint_kernel
 def _listen_to(harmonics: np.ndarray, microphone: Microphone, field: Spectra, out: Spectrum) -> None:
+    """Four rows for each store, since stores are the limit."""
+    rows, place = _heeded_rows(microphone), microphone.harmonic_of
     wipe(out)
-    for row in range(_heeded_rows(microphone)):
-        y, line = harmonics[microphone.harmonic_of[row]], field[row]
+    for row in range(0, rows - 3, 4):
+        a, b, c, d = (
+            harmonics[place[row]],
+            harmonics[place[row + 1]],
+            harmonics[place[row + 2]],
+            harmonics[place[row + 3]],
+        )
+        p, q, r, s = field[row], field[row + 1], field[row + 2], field[row + 3]
+        for f in range(BINS):
+            out.re[f] += a * p.re[f] + b * q.re[f] + c * r.re[f] + d * s.re[f]
+            out.im[f] += a * p.im[f] + b * q.im[f] + c * r.im[f] + d * s.im[f]
+    for row in range(rows - rows % 4, rows):
+        y, line = harmonics[place[row]], field[row]
         for f in range(BINS):
             out.re[f] += y * line.re[f]
             out.im[f] += y * line.im[f]
@@ -162,24 +173,30 @@ def _carry(gtvv: Gtvv, echoes: Echoes, microphone: Microphone, steering: Steerin
 
 
 @kernel
+def foretell(gtvv: Gtvv, echoes: Echoes) -> None:
+    """Let a hop pass for each atom's filter."""
+    expected = echoes.mean_square_rate + _QUIET_RATE**2 + _LOST_RATE**2 * gtvv.staleness
+    for k in range(echoes.count):
+        _predict(echoes.atoms[k], expected)
+    echoes.unheeded_hops += 1
+
+
+@kernel
 def follow(
     gtvv: Gtvv, echoes: Echoes, microphone: Microphone, steering: Steering, spectra: Spectra, space: Workspace
 ) -> None:
     """Bring the atoms, M and the sums up to this frame. `space` must hold its weights and the atoms' synthesis."""
-    expected = echoes.mean_square_rate + _QUIET_RATE**2 + _LOST_RATE**2 * gtvv.staleness
-    for k in range(echoes.count):
-        _predict(echoes.atoms[k], expected)
     beamform(microphone, steering, gtvv.model, gtvv.leak)
-    echoes.unheeded_hops += 1
-    if space.frame_mass > _LEAST_FRAME_BINS and (
+    if space.frame_mass > LEAST_FRAME_BINS and (
         echoes.unheeded_hops >= 2 or echoes.mean_square_rate > _RESTLESS_RATE**2
     ):
         echoes.unheeded_hops = 0
         noise = _frame_error(gtvv, microphone, steering, spectra, space)
+        field = to_field(microphone, space.residual, _heeded_rows(microphone), space.field)
         squares, weight = 0.0, 1e-9
         for k in range(echoes.count):
             atom = echoes.atoms[k]
-            _listen_to(space.harmonics[k], microphone, space.field, space.beamed)
+            _listen_to(space.harmonics[k], microphone, field, space.beamed)
             _correct(atom, space.phasors[k], noise, space)
             squares += atom.snr**2 * atom.drift.rate**2
             weight += atom.snr**2

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..constants import BINS
-from ..microphone.response import Microphone, correlate
-from ..microphone.steering import add_plane_wave
+from ..constants import BINS, MAX_HARMONICS
+from ..microphone.response import Microphone, correlate, correlate_channel
+from ..microphone.steering import add_wave_to_channel
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Spectra, replace
 from ..numerics.spectra import add_filtered
@@ -46,13 +46,16 @@ def frame_direction(track: Track, microphone: Microphone, spectra: Spectra, spac
     if microphone.term_count or has_close_echo:  # otherwise a itself pulls neither way
         for f in range(BINS):
             space.beamed.re[f], space.beamed.im[f] = -reference.re[f], -reference.im[f]
+        line, term = space.residual[0], 0
+        for h in range(MAX_HARMONICS):
+            space.lag_zero.pull[h] = 0
         for c in range(microphone.channels):
-            replace(space.residual[c], spectra[c])
+            replace(line, spectra[c])
             if has_close_echo:  # which does bias it, so M is taken out: b (1 + w^H M) - r M
-                add_filtered(_ONE, _ONE, gtvv.leak, spectra[c], space.residual[c])
-                add_filtered(-_ONE, _ONE, reference, gtvv.model[c], space.residual[c])
-        add_plane_wave(microphone, beam.steering, space.beamed, space.residual)
-        correlate(microphone, space.residual, space.probe, space.lag_zero.pull)
+                add_filtered(_ONE, _ONE, gtvv.leak, spectra[c], line)
+                add_filtered(-_ONE, _ONE, reference, gtvv.model[c], line)
+            add_wave_to_channel(microphone, beam.steering, space.beamed, c, line)
+            term = correlate_channel(microphone, c, term, line, space.probe, space.lag_zero.pull)
     else:
         correlate(microphone, spectra, space.probe, space.lag_zero.pull)
     return climb(space.lag_zero, beam.steering.direction, microphone)

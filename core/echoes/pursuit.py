@@ -18,9 +18,9 @@ from ..numerics.between_lags import Reading, read_at
 from ..numerics.directions import spiral_grid
 from ..numerics.fourier import Signals
 from ..numerics.harmonics import n3d_harmonics
-from ..numerics.jit import kernel
+from ..numerics.jit import disjoint_kernel, kernel
 from ..numerics.records import Lags, Record, Vector, replace, wipe
-from ..numerics.vectors import dot3, store
+from ..numerics.vectors import dot3, hypot, place_of_largest, store
 from .atoms import MAX_ATOMS, Atom, Echoes
 from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise
 from .metric import set_up as set_up_metric
@@ -54,6 +54,7 @@ class Pursuit(Record):
     norms: _OnGrid  # the visible part of each direction's
     value: _OnGrid  # each direction's correlation with the residual, at one delay
     quadrature: _OnGrid
+    scores: _OnGrid
     norm_by_cosine: Annotated[np.ndarray, "f4", _NORM_STEPS + 1]
     on_direct: ByOrder
     reading: Reading
@@ -88,6 +89,13 @@ def _fill_norms(pursuit: Pursuit, doa: Vector) -> None:
         pursuit.norms[s] = table[i] + (at - i) * (table[i + 1] - table[i])
 
 
+@disjoint_kernel
+def _add_two_rows(gains: tuple, one: _OnGrid, other: _OnGrid, width: int, value: _OnGrid, quadrature: _OnGrid) -> None:
+    for s in range(width):
+        value[s] += gains[0] * one[s] + gains[2] * other[s]
+        quadrature[s] += gains[1] * one[s] + gains[3] * other[s]
+
+
 @kernel
 def _propose(pursuit: Pursuit, segment: int, lags: Signals, energy: Lags) -> None:
     """Make `newcomer` the best new echo in a segment, with an `snr` of 0 if there is none."""
@@ -104,22 +112,25 @@ def _propose(pursuit: Pursuit, segment: int, lags: Signals, energy: Lags) -> Non
     read_at(lags, harmonics, atom.delay, pursuit.reading)
     for s in range(pursuit.points):
         value[s] = quadrature[s] = 0
-    for c in harmonics:
-        a, b, line = pursuit.reading.value[c], pursuit.reading.quadrature[c], pursuit.dictionary[c]
-        for s in range(pursuit.points):
-            value[s] += a * line[s]
-            quadrature[s] += b * line[s]
-    best, best_score = 0, np.float32(0)
+    reading, width = pursuit.reading, -(-pursuit.points // 16) * 16  # whole vectors, into the dictionary's zeros
+    for row in range(0, len(harmonics), 2):
+        c, d, has_two = (
+            harmonics[row],
+            harmonics[min(row + 1, len(harmonics) - 1)],
+            np.float32(row + 1 < len(harmonics)),
+        )
+        gains = reading.value[c], reading.quadrature[c], has_two * reading.value[d], has_two * reading.quadrature[d]
+        _add_two_rows(gains, pursuit.dictionary[c], pursuit.dictionary[d], width, value, quadrature)
+    scores = pursuit.scores
     for s in range(pursuit.points):
         # An inverted echo is as likely to be a neighbour's side lobe.
-        upright = np.float32(1 if value[s] > 0 else 0.5)
-        score = (upright * value[s] ** 2 + np.float32(0.7) * quadrature[s] ** 2) / pursuit.norms[s]
-        if score > best_score:
-            best, best_score = s, score
+        upright = np.float32(1) if value[s] > 0 else np.float32(0.5)
+        scores[s] = (upright * value[s] ** 2 + np.float32(0.7) * quadrature[s] ** 2) / pursuit.norms[s]
+    best = place_of_largest(scores, pursuit.points)
     store(atom.direction, pursuit.grid[best])
-    atom.gain = _FIRST_GAIN_SHARE * math.hypot(value[best], quadrature[best]) / pursuit.norms[best]
+    atom.gain = _FIRST_GAIN_SHARE * hypot(value[best], quadrature[best]) / pursuit.norms[best]
     atom.phase_rad = math.atan2(quadrature[best], value[best])
-    atom.snr = math.sqrt(best_score / pursuit.metric.noise[segment])
+    atom.snr = math.sqrt(scores[best] / pursuit.metric.noise[segment])
 
 
 @kernel

@@ -11,7 +11,7 @@ from ..numerics.fourier import Signals
 from ..numerics.harmonics import dot, fill_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Harmonics, Record, Vector
-from ..numerics.vectors import Triple, angle_rad, dot3, length, plus, scaled, store, tangents, unit
+from ..numerics.vectors import Triple, angle_rad, dot3, hypot, length, plus, scaled, store, tangents, unit
 from .atoms import Atom
 from .metric import ByOrder, Metric, hidden_part, segment_of
 
@@ -101,7 +101,7 @@ def _elongation(atom: Atom, metric: Metric, gradient: Gradient) -> float:
         fill_harmonics(order, plus(plus(atom.direction, radius * a, u), radius * b, v), gradient.across)
         value = float(dot(gradient.in_phase, gradient.across, (order + 1) ** 2))
         cosine, sine = cosine + value * (a * a - b * b), sine + value * 2 * a * b
-    return math.hypot(cosine, sine) / len(_RING)
+    return hypot(cosine, sine) / len(_RING)
 
 
 @kernel
@@ -122,7 +122,7 @@ def _step_gain_and_direction(atom: Atom, gradient: Gradient, metric: Metric, doa
     step = scaled(_STEP * min(max(radial_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), u)
     step = plus(step, _STEP * min(max(across_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), v)
     store(atom.direction, turned(metric.flat_side, atom.direction, step))
-    step_rad = min(math.hypot(radial_rad, across_rad), _MOST_TURN_RAD)
+    step_rad = min(hypot(radial_rad, across_rad), _MOST_TURN_RAD)
     atom.restlessness_rad += _RESTLESSNESS_RATE * (step_rad - atom.restlessness_rad)
     atom.spread_rad = math.sqrt(noise * (stiff / determinant + 1 / curvature)) / gain
     atom.off_axis_rad = angle_rad(atom.direction, doa)

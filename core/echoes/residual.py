@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from ..constants import BINS
-from ..microphone.response import Microphone, correlate, to_field
-from ..microphone.steering import Steering, add_plane_wave, beamform
+from ..constants import BINS, MAX_HARMONICS
+from ..microphone.response import Microphone, apply_gain, correlate_channel, to_field
+from ..microphone.steering import Steering, add_wave_to_channel, beamform_with_power
 from ..numerics import fourier
 from ..numerics.bands import BAND_BINS, KNOTS, Knots, interpolate, keep_band_sums, smooth
-from ..numerics.jit import kernel
-from ..numerics.records import Bins, wipe
-from ..numerics.spectra import sum_powers
+from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.records import Bins, Spectrum, wipe
 from .gtvv import Gtvv
 from .workspace import Workspace
 
@@ -25,7 +24,10 @@ _CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cro
 
 @kernel
 def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Workspace) -> None:
-    """W(f): bins that gathered little are turned down, and so are those where v is far larger than a plane wave."""
+    """W(f): bins that gathered little are turned down, and so are those where v is far larger than a plane wave.
+
+    `trust` comes in as |cross|^2.
+    """
     mass, trust, root, total, squares = workspace.bin_mass, gtvv.trust, _ZERO, _ZERO, _TINY
     for f in range(BINS):
         mass[f] = max(workspace.beamed.re[f], _ZERO) * norm[f]
@@ -35,7 +37,6 @@ def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Works
     gtvv.bandwidth_bins = float(total * total / squares)
     knee = _KNEE * (root / np.float32(BINS)) ** 2 + _LEAST_KNEE_BINS
     tone_knee = _TINY + squares / (total + _TINY) * np.float32(min(_TONE_BINS / (gtvv.bandwidth_bins + 1), 1.0) ** 3)
-    sum_powers(gtvv.cross, microphone.channels, 0.0, trust)
     for f in range(BINS):
         excess = trust[f] * norm[f] / (mass[f] * mass[f] + _TINY) - _ONE
         trust[f] = mass[f] / ((mass[f] + knee) * (_ONE + _EXCESS_PENALTY * max(excess, _ZERO)))
@@ -44,9 +45,8 @@ def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Works
 
 @kernel
 def _measure_model(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Workspace) -> None:
-    """Fill `echo_power`, `cross_term_share` and the curvature of lag 0."""
+    """Take the beam's part out of `echo_power`, and fill `cross_term_share` and the curvature of lag 0."""
     trust, leak = gtvv.trust, gtvv.leak
-    sum_powers(gtvv.model, microphone.channels, 0.0, gtvv.echo_power)
     revealed = total = curvature = bins = moment = _TINY
     for f in range(BINS):
         gtvv.echo_power[f] -= norm[f] * (leak.re[f] ** 2 + leak.im[f] ** 2)
@@ -59,19 +59,12 @@ def _measure_model(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Wo
     gtvv.cross_term_share, workspace.lag_zero.curvature = float(_CROSS_TERM_WEIGHT * revealed / total), float(curvature)
 
 
-@kernel
-def _subtract_echoes(gtvv: Gtvv, channels: int, workspace: Workspace) -> None:
-    """residual = cross (1 + w^H M) / (w^H cross) - M."""
-    beamed, ratio = workspace.beamed, workspace.ratio
+@disjoint_kernel
+def _subtract_echoes(sums: Spectrum, ratio: Spectrum, model: Spectrum, line: Spectrum) -> None:
+    """line = cross (1 + w^H M) / (w^H cross) - M, for one channel."""
     for f in range(BINS):
-        scale = _ONE / (beamed.re[f] ** 2 + beamed.im[f] ** 2 + _TINY * _TINY)
-        a, b, p, q = _ONE + gtvv.leak.re[f], gtvv.leak.im[f], beamed.re[f] * scale, beamed.im[f] * scale
-        ratio.re[f], ratio.im[f] = a * p + b * q, b * p - a * q
-    for c in range(channels):
-        line, sums, model = workspace.residual[c], gtvv.cross[c], gtvv.model[c]
-        for f in range(BINS):
-            line.re[f] = sums.re[f] * ratio.re[f] - sums.im[f] * ratio.im[f] - model.re[f]
-            line.im[f] = sums.re[f] * ratio.im[f] + sums.im[f] * ratio.re[f] - model.im[f]
+        line.re[f] = sums.re[f] * ratio.re[f] - sums.im[f] * ratio.im[f] - model.re[f]
+        line.im[f] = sums.re[f] * ratio.im[f] + sums.im[f] * ratio.re[f] - model.im[f]
 
 
 @kernel
@@ -80,29 +73,53 @@ def _subtract_smooth(line: Bins, gtvv: Gtvv, knots: Knots, workspace: Workspace)
     smooth(line, gtvv.trust, knots, workspace.bands)
     for knot in range(KNOTS):
         knots[knot] /= gtvv.direct.support[knot] + np.float32(1e-6)
-    interpolate(knots, workspace.smoothed, workspace.bands)
+    interpolate(knots, workspace.smoothed)
     for f in range(BINS):
         line[f] = (line[f] - workspace.smoothed[f]) * gtvv.trust[f]
 
 
-@kernel
-def _fold_in_cross_terms(gtvv: Gtvv, microphone: Microphone, steering: Steering, workspace: Workspace) -> None:
-    """residual -= w M^H residual. An error in the denominator leaves copies of all the echoes; this collects them.
+@disjoint_kernel
+def _collect_cross_terms(model: Spectrum, line: Spectrum, terms: Spectrum) -> None:
+    """terms += M^H residual, for one channel."""
+    for f in range(BINS):
+        terms.re[f] += model.re[f] * line.re[f] + model.im[f] * line.im[f]
+        terms.im[f] += model.re[f] * line.im[f] - model.im[f] * line.re[f]
 
+
+@kernel
+def _fold_in_cross_terms(microphone: Microphone, steering: Steering, workspace: Workspace) -> None:
+    """residual = D (residual - w M^H residual).
+
+    An error in the denominator leaves copies of all the echoes; this collects them.
     The beam's direction is otherwise empty. With them, a correlation with an atom is the whole gradient, which pins
     down the echoes that the beam also hears: those near the source, and nearly all at first order.
     """
     terms = workspace.cross_terms
-    wipe(terms)
-    for c in range(microphone.channels):
-        line, model = workspace.residual[c], gtvv.model[c]
-        for f in range(BINS):
-            terms.re[f] += model.re[f] * line.re[f] + model.im[f] * line.im[f]
-            terms.im[f] += model.re[f] * line.im[f] - model.im[f] * line.re[f]
     for f in range(BINS):
-        terms.re[f] *= -_CROSS_TERM_WEIGHT / steering.norm[f]
-        terms.im[f] *= -_CROSS_TERM_WEIGHT / steering.norm[f]
-    add_plane_wave(microphone, steering, terms, workspace.residual)
+        scale = -_CROSS_TERM_WEIGHT / steering.norm[f]
+        terms.re[f], terms.im[f] = scale * terms.re[f], scale * terms.im[f]
+    for c in range(microphone.channels):
+        add_wave_to_channel(microphone, steering, terms, c, workspace.residual[c])
+        apply_gain(microphone, c, workspace.residual[c])
+
+
+@kernel
+def _prepare(gtvv: Gtvv, workspace: Workspace) -> None:
+    """What all the channels share."""
+    beamed, ratio = workspace.beamed, workspace.ratio
+    for f in range(BINS):
+        scale = _ONE / (beamed.re[f] ** 2 + beamed.im[f] ** 2 + _TINY * _TINY)
+        a, b, p, q = _ONE + gtvv.leak.re[f], gtvv.leak.im[f], beamed.re[f] * scale, beamed.im[f] * scale
+        ratio.re[f], ratio.im[f] = a * p + b * q, b * p - a * q
+    for f in range(BINS):
+        workspace.probe.re[f], workspace.probe.im[f] = gtvv.trust[f] / (_ONE + gtvv.oddness[f]), 0
+    for f in range(BINS):
+        beamed.re[f], beamed.im[f], workspace.smoothed[f] = -1, 0, 1
+    smooth(workspace.smoothed, gtvv.trust, gtvv.direct.support, workspace.bands)
+    keep_band_sums(workspace.bands, workspace.band_trust)
+    wipe(workspace.cross_terms)
+    for h in range(MAX_HARMONICS):
+        workspace.lag_zero.pull[h] = 0
 
 
 @kernel
@@ -116,7 +133,7 @@ def _direct_misfit(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> 
         workspace.knots[knot] = norm / plane / _HALF_ODD
         excess += direct.support[knot] * norm
         total += direct.support[knot] * plane
-    interpolate(workspace.knots, gtvv.oddness, workspace.bands)
+    interpolate(workspace.knots, gtvv.oddness)
     return excess / total
 
 
@@ -124,25 +141,23 @@ def _direct_misfit(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> 
 def find_residual(gtvv: Gtvv, microphone: Microphone, steering: Steering, workspace: Workspace) -> None:
     """Leave T^H W (v (1 + w^H M) - M - d) at each lag in `workspace.transform`, and lag 0 of d - a."""
     residual, direct = workspace.residual, gtvv.direct
-    beamform(microphone, steering, gtvv.cross, workspace.beamed)
-    beamform(microphone, steering, gtvv.model, gtvv.leak)
+    beamform_with_power(microphone, steering, gtvv.cross, workspace.beamed, gtvv.trust)
+    beamform_with_power(microphone, steering, gtvv.model, gtvv.leak, gtvv.echo_power)
     _weigh_bins(gtvv, microphone, steering.norm, workspace)
     _measure_model(gtvv, microphone, steering.norm, workspace)
-    _subtract_echoes(gtvv, microphone.channels, workspace)
-    for f in range(BINS):
-        workspace.probe.re[f], workspace.probe.im[f] = -1, 0
-    add_plane_wave(microphone, steering, workspace.probe, residual)
-    for f in range(BINS):
-        workspace.probe.re[f], workspace.smoothed[f] = gtvv.trust[f] / (_ONE + gtvv.oddness[f]), 1
-    correlate(microphone, residual, workspace.probe, workspace.lag_zero.pull)
-    smooth(workspace.smoothed, gtvv.trust, direct.support, workspace.bands)
-    keep_band_sums(workspace.bands, workspace.band_trust)
-    for c in range(microphone.channels):
-        _subtract_smooth(residual[c].re, gtvv, direct.error[c].re, workspace)
+    _prepare(gtvv, workspace)
+    minus_one, term = workspace.beamed, 0
+    for c in range(microphone.channels):  # all the steps for one channel, while it is in the cache
+        line = residual[c]
+        _subtract_echoes(gtvv.cross[c], workspace.ratio, gtvv.model[c], line)
+        add_wave_to_channel(microphone, steering, minus_one, c, line)
+        term = correlate_channel(microphone, c, term, line, workspace.probe, workspace.lag_zero.pull)
+        _subtract_smooth(line.re, gtvv, direct.error[c].re, workspace)
         keep_band_sums(workspace.bands, workspace.band_errors[c].re)
-        _subtract_smooth(residual[c].im, gtvv, direct.error[c].im, workspace)
+        _subtract_smooth(line.im, gtvv, direct.error[c].im, workspace)
         keep_band_sums(workspace.bands, workspace.band_errors[c].im)
+        _collect_cross_terms(gtvv.model[c], line, workspace.cross_terms)
     gtvv.direct_misfit = _direct_misfit(gtvv, microphone, workspace)
-    _fold_in_cross_terms(gtvv, microphone, steering, workspace)
-    to_field(microphone, residual, microphone.search_rows, workspace.field)
-    fourier.inverse(workspace.field, microphone.search_rows, workspace.transform)
+    _fold_in_cross_terms(microphone, steering, workspace)
+    field = to_field(microphone, residual, microphone.search_rows, workspace.field)
+    fourier.inverse(field, microphone.search_rows, workspace.transform)

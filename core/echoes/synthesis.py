@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..constants import BINS
-from ..microphone.response import Microphone, from_field
+from ..microphone.response import Microphone, apply_gain, from_field
 from ..numerics.harmonics import fill_harmonics
-from ..numerics.jit import kernel
+from ..numerics.jit import disjoint_kernel, kernel
 from ..numerics.records import Spectra, Spectrum, wipe
 from ..numerics.spectra import fill_phasor
 from .atoms import Echoes
@@ -20,7 +20,7 @@ def _column(harmonics: np.ndarray, first: int, c: int) -> tuple[float, float, fl
     return y[0], y[1], y[2], y[3], y[4], y[5], y[6]
 
 
-@kernel
+@disjoint_kernel
 def _add_batch(phasors: Sequence[Spectrum], gains: tuple, other_gains: tuple, one: Spectrum, other: Spectrum) -> None:
     """Two channels for each load of a phasor, since loads are the limit."""
     for f in range(BINS):
@@ -40,7 +40,7 @@ def _add_batch(phasors: Sequence[Spectrum], gains: tuple, other_gains: tuple, on
 @kernel
 def mix_atoms(count: int, microphone: Microphone, workspace: Workspace, out: Spectra) -> None:
     """out = T times the sum over the first `count` atoms of the workspace's harmonics times its phasor."""
-    harmonics, field = workspace.harmonics, workspace.field
+    harmonics, field = workspace.harmonics, workspace.field[:] if microphone.term_count else out[:]
     for k in range(count, -(-count // BATCH) * BATCH):
         harmonics[k][:] = 0
     for c in range(0, microphone.rows, 2):  # an odd count spills into a spare row
@@ -50,7 +50,11 @@ def mix_atoms(count: int, microphone: Microphone, workspace: Workspace, out: Spe
         for k in range(0, count, BATCH):
             gains, other_gains = _column(harmonics, k, one), _column(harmonics, k, other)
             _add_batch(workspace.phasors[k:], gains, other_gains, field[c], field[c + 1])
-    from_field(microphone, field, out)
+        if not microphone.term_count:
+            apply_gain(microphone, c, out[c])
+            apply_gain(microphone, c + 1, out[c + 1])
+    if microphone.term_count:
+        from_field(microphone, field, out)
 
 
 @kernel

@@ -50,3 +50,11 @@ def resample_hop(buffer: np.ndarray, table: np.ndarray, rate_hz: int, position: 
                 sum2 += tap * in2[i]
                 sum3 += tap * in3[i]
             out[row, n], out[row + 1, n], out[row + 2, n], out[row + 3, n] = sum0, sum1, sum2, sum3
+
+
+@kernel
+def keep_tail(buffer: np.ndarray, start: int, count: int) -> None:
+    """Move to the front of each row what the next hop's filter needs."""
+    for row in range(len(buffer)):
+        for n in range(count):
+            buffer[row, n] = buffer[row, start + n]

@@ -1,19 +1,20 @@
 """From blocks of any length and rate to N3D spectra, one hop at a time."""
 
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
-from ..constants import HOP, RATE_HZ, WINDOW
+from ..constants import HOP, MAX_HARMONICS, RATE_HZ, WINDOW
 from ..microphone.open_array import OpenArray
 from ..numerics import fourier
 from ..numerics.jit import kernel
-from ..numerics.records import Spectra, Spectrum
+from ..numerics.records import Record, Spectra, Spectrum
 from . import mixing
 from .encoding import Encoding
 from .levelling import Level, level_capsules
 from .mixing import Mixer, filter_bins
-from .resample import LANES, design_filter, input_needed, resample_hop
+from .resample import LANES, design_filter, input_needed, keep_tail, resample_hop
 
 _HOPS_A_WINDOW = WINDOW // HOP
 # Samples are held within these bounds, so that their fourth powers neither overflow nor turn denormal.
@@ -38,34 +39,43 @@ def gather(block: np.ndarray, columns: np.ndarray, buffer: np.ndarray, at: int) 
     return non_finite
 
 
+class _Window(Record):
+    """All that does not depend on the rate."""
+
+    mixer: Mixer
+    history: Annotated[np.ndarray, "f4", MAX_HARMONICS, _HOPS_A_WINDOW, HOP]  # a ring for each channel
+    transform: fourier.Transform
+
+
 @kernel
-def _mix_and_window(inputs: np.ndarray, matrix: np.ndarray, hop: int, history: np.ndarray, out: np.ndarray) -> None:
-    """Mix a hop into the circular (4, channels, HOP) `history`, and write the windowed history to `out`."""
-    for c in range(len(matrix)):
-        newest = history[hop % _HOPS_A_WINDOW, c]
-        newest[:] = 0
-        for row in range(matrix.shape[1]):
-            gain, line = matrix[c, row], inputs[row]
-            if gain != 0:
-                for n in range(HOP):
-                    newest[n] += gain * line[n]
-        for part in range(_HOPS_A_WINDOW):
-            stored = history[(hop + 1 + part) % _HOPS_A_WINDOW, c]
-            window, target = _HAMMING[part * HOP :], out[c, part * HOP :]
+def _mix_and_window(window: _Window, inputs: np.ndarray, c: int, hop: int, out: np.ndarray) -> None:
+    """Mix a hop into the history of channel `c`, and write the windowed history to `out`."""
+    mixer, newest = window.mixer, window.history[c][hop % _HOPS_A_WINDOW]
+    for n in range(HOP):
+        newest[n] = 0
+    for row in range(mixer.inputs):
+        gain = mixer.matrix[c, row]
+        if gain:
             for n in range(HOP):
-                target[n] = window[n] * stored[n]
+                newest[n] += gain * inputs[row, n]
+    for part in range(_HOPS_A_WINDOW):
+        stored = window.history[c][(hop + 1 + part) % _HOPS_A_WINDOW]
+        for n in range(HOP):
+            out[part * HOP + n] = _HAMMING[part * HOP + n] * stored[n]
 
 
 @kernel
-def _filter(boxed: Sequence[Mixer], spectra: Spectra) -> None:
-    filter_bins(boxed[0], spectra)
-
-
-@kernel
-def _keep_tail(buffer: np.ndarray, start: int, count: int) -> None:
-    for row in range(len(buffer)):
-        for n in range(count):
-            buffer[row, n] = buffer[row, np.uint64(start + n)]
+def _transform(boxed: Sequence[_Window], inputs: np.ndarray, levels: Sequence[Level], hop: int, out: Spectra) -> None:
+    """From a hop of each input at the analysis rate to the spectra. A few channels at a time stay in the cache."""
+    window = boxed[0]
+    if len(levels):
+        level_capsules(inputs, levels)
+    for first in range(0, window.mixer.channels, fourier.BATCH):
+        count = min(fourier.BATCH, window.mixer.channels - first)
+        for row in range(count):
+            _mix_and_window(window, inputs, first + row, hop, window.transform.signals[row])
+        fourier.forward(window.transform, count, out[first:])
+    filter_bins(window.mixer, out)
 
 
 class Stft:
@@ -76,23 +86,18 @@ class Stft:
         matrix = encoding.matrix[:channels]
         self.columns = np.flatnonzero(matrix.any(axis=0))
         self.spectra = Spectrum.array(max(channels, 4))  # the first four are always read
-        self._channels = channels
         self.hops = 0
         self.non_finite_samples = 0
-        self._matrix = np.ascontiguousarray(matrix[:, self.columns], np.float32)
         self._rate_hz = rate_hz
         self._table = None if rate_hz == RATE_HZ else design_filter(rate_hz)
         self._tail = 0 if self._table is None else self._table.shape[1]
         rows = LANES * -(-len(self.columns) // LANES)
         self._buffer = np.zeros((rows, self._tail + input_needed(1, rate_hz) + rate_hz // RATE_HZ + 2), np.float32)
         self._resampled = np.zeros((rows, HOP), np.float32)
-        self._history = np.zeros((_HOPS_A_WINDOW, channels, HOP), np.float32)
-        self._transform = fourier.Transform.new()
-        self._windowed = self._transform.signals
-        self._mixer = Mixer.array(1)
-        mixing.set_up(self._mixer[0], order, encoding)
+        self._window = _Window.array(1)
+        mixing.set_up(self._window[0].mixer, order, encoding)
         has_omnis = isinstance(encoding.array, OpenArray) and encoding.array.is_all_omni
-        self.levels = Level.array(len(self.columns)) if has_omnis else None
+        self.levels = Level.array(len(self.columns) * has_omnis)
         self._received = 0
         self._begin_hop(0)
         self._first_full_window = _HOPS_A_WINDOW
@@ -118,13 +123,9 @@ class Stft:
         if self._table is not None:
             position = self.hops * HOP * self._rate_hz - (self._hop_start - 1) * RATE_HZ
             resample_hop(self._buffer, self._table, self._rate_hz, position, self._resampled)
-            _keep_tail(self._buffer, self._hop_end - self._hop_start, self._tail)
+            keep_tail(self._buffer, self._hop_end - self._hop_start, self._tail)
             inputs = self._resampled
-        if self.levels is not None:
-            level_capsules(inputs, self.levels)
-        _mix_and_window(inputs, self._matrix, self.hops, self._history, self._windowed)
-        fourier.forward(self._transform, self._channels, self.spectra)
-        _filter(self._mixer, self.spectra)
+        _transform(self._window, inputs, self.levels, self.hops, self.spectra)
         self._begin_hop(self.hops + 1)
         return self.hops >= self._first_full_window
 

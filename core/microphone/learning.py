@@ -77,7 +77,7 @@ def learn_gains(learner: Learner, microphone: Microphone, direct: DirectSound, s
         for knot in range(KNOTS):
             reference = max(0.5 * (levels[0, knot] + levels[1, knot]), 1e-3)
             learner.knots[knot] = min(max(levels[n, knot] / reference, 0.0 if n else _LEAST_OMNI_GAIN), _MOST_GAIN)
-        interpolate(learner.knots, microphone.trims[n], learner.bands)
+        interpolate(learner.knots, microphone.trims[n])
 
 
 @kernel
@@ -89,8 +89,8 @@ def learn_omni_phase(learner: Learner, microphone: Microphone, direct: DirectSou
         wanted = total[knot] + _rate(direct, knot) * math.atan2(lead.imag, lead.real)
         change[knot] = min(max(wanted, -_MOST_PHASE_RAD), _MOST_PHASE_RAD) - total[knot]
         total[knot] += change[knot]
-    interpolate(change, learner.omni_step_rad, learner.bands)
-    interpolate(total, learner.omni_phase_rad, learner.bands)
+    interpolate(change, learner.omni_step_rad)
+    interpolate(total, learner.omni_phase_rad)
 
 
 @kernel

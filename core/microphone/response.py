@@ -13,7 +13,7 @@ import numpy as np
 from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
 from ..numerics.bands import BAND_BINS, BANDS, BandSpectrum
 from ..numerics.harmonics import fill_harmonics, n3d_harmonics
-from ..numerics.jit import kernel
+from ..numerics.jit import disjoint_kernel, kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, replace, wipe
 from ..numerics.spectra import add_filtered
 
@@ -156,34 +156,46 @@ def wave_in_bands(microphone: Microphone, direction: Vector, y: Harmonics, wave:
             wave[c].im[i] *= gains[i]
 
 
+@disjoint_kernel
+def _apply_gain(gain: Bins, line: Spectrum) -> None:
+    for f in range(BINS):
+        line.re[f], line.im[f] = gain[f] * line.re[f], gain[f] * line.im[f]
+
+
 @kernel
-def _apply_gains(microphone: Microphone, spectra: Spectra) -> None:
-    for c in range(microphone.channels):
-        gain, line = microphone.gains[microphone.order_of[c]], spectra[c]
-        for f in range(BINS):
-            line.re[f] *= gain[f]
-            line.im[f] *= gain[f]
+def apply_gain(microphone: Microphone, c: int, line: Spectrum) -> None:
+    """line = D line, for channel `c`. That is all of T where there is no spill."""
+    _apply_gain(microphone.gains[microphone.order_of[c]], line)
 
 
 @kernel
 def from_field(microphone: Microphone, field: Spectra, spectra: Spectra) -> None:
-    """spectra = T field: the channels that a field gives."""
+    """spectra = T field: the channels that a field gives. The terms must be in the order of their channels."""
+    i = 0
     for c in range(microphone.channels):
         if microphone.own_rows:
             replace(spectra[c], field[c])
         else:
             wipe(spectra[c])
-    for i in range(microphone.term_count):
-        term = microphone.terms[i]
-        spill = microphone.filters[term.filter].response
-        add_filtered(term.gain, np.float32(1), spill, field[term.row], spectra[term.channel])
-    _apply_gains(microphone, spectra)
+        while i < microphone.term_count and microphone.terms[i].channel == c:
+            term, i = microphone.terms[i], i + 1
+            add_filtered(
+                term.gain, np.float32(1), microphone.filters[term.filter].response, field[term.row], spectra[c]
+            )
+        apply_gain(microphone, c, spectra[c])
 
 
 @kernel
-def to_field(microphone: Microphone, spectra: Spectra, rows: int, field: Spectra) -> None:
-    """field = T^H spectra, its first `rows`. Its product with y is the correlation with a. `spectra` is spoilt."""
-    _apply_gains(microphone, spectra)
+def to_field(microphone: Microphone, spectra: Spectra, rows: int, field: Spectra) -> Spectra:
+    """The first `rows` of T^H b, given D b. Its product with y is the correlation with a.
+
+    That is `spectra` itself where no spill reaches those rows, and otherwise `field`.
+    """
+    reached = 0
+    for i in range(microphone.term_count):
+        reached += microphone.terms[i].row < rows
+    if not reached and rows <= microphone.own_rows:
+        return spectra
     for h in range(rows):
         if h < microphone.own_rows:
             replace(field[h], spectra[h])
@@ -194,28 +206,38 @@ def to_field(microphone: Microphone, spectra: Spectra, rows: int, field: Spectra
         if term.row < rows:
             spill = microphone.filters[term.filter].response
             add_filtered(term.gain, np.float32(-1), spill, spectra[term.channel], field[term.row])
+    return field
+
+
+@kernel
+def correlate_channel(microphone: Microphone, c: int, i: int, line: Spectrum, signal: Spectrum, out: Harmonics) -> int:
+    """Add channel `c`'s part of `correlate`. Its terms start at `i`. Returns where the next channel's do."""
+    product, gain, total = microphone.scratch, microphone.gains[microphone.order_of[c]], _ZERO
+    if not microphone.term_count:
+        for f in range(BINS):
+            total += gain[f] * (line.re[f] * signal.re[f] + line.im[f] * signal.im[f])
+    else:
+        for f in range(BINS):
+            real = gain[f] * (line.re[f] * signal.re[f] + line.im[f] * signal.im[f])
+            product.re[f], product.im[f] = real, gain[f] * (line.im[f] * signal.re[f] - line.re[f] * signal.im[f])
+            total += real
+    if microphone.own_rows:
+        out[c] += total
+    while i < microphone.term_count and microphone.terms[i].channel == c:
+        term, total = microphone.terms[i], _ZERO
+        spill = microphone.filters[term.filter].response
+        for f in range(BINS):
+            total += spill.re[f] * product.re[f] + spill.im[f] * product.im[f]
+        out[term.harmonic] += term.gain * total
+        i += 1
+    return i
 
 
 @kernel
 def correlate(microphone: Microphone, spectra: Spectra, signal: Spectrum, out: Harmonics) -> None:
-    """out = the sum over bins of Re(T^H spectra signal*). The terms must be in the order of their channels."""
-    product, i = microphone.scratch, 0
-    for h in range((microphone.field_order + 1) ** 2):
+    """out = the sum over bins of Re(T^H spectra signal*)."""
+    term = 0
+    for h in range(MAX_HARMONICS):
         out[h] = 0
     for c in range(microphone.channels):
-        gain, line, total = microphone.gains[microphone.order_of[c]], spectra[c], _ZERO
-        for f in range(BINS):
-            product.re[f] = gain[f] * (line.re[f] * signal.re[f] + line.im[f] * signal.im[f])
-            total += product.re[f]
-        if microphone.own_rows:
-            out[c] += total
-        if microphone.term_count:
-            for f in range(BINS):
-                product.im[f] = gain[f] * (line.im[f] * signal.re[f] - line.re[f] * signal.im[f])
-        while i < microphone.term_count and microphone.terms[i].channel == c:
-            term, total = microphone.terms[i], _ZERO
-            spill = microphone.filters[term.filter].response
-            for f in range(BINS):
-                total += spill.re[f] * product.re[f] + spill.im[f] * product.im[f]
-            out[term.harmonic] += term.gain * total
-            i += 1
+        term = correlate_channel(microphone, c, term, spectra[c], signal, out)

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..constants import BINS
 from ..numerics.harmonics import fill_harmonics
-from ..numerics.jit import kernel
+from ..numerics.jit import disjoint_kernel, kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, wipe
 from .response import Microphone
 
-_ZERO = np.float32(0)
+_ONE, _ZERO = np.float32(1), np.float32(0)
 
 
 class Steering(Record):
@@ -20,6 +20,12 @@ class Steering(Record):
     wave: Spectra  # (I + S) y, if there is any spill
 
 
+@disjoint_kernel
+def _add_scaled(gain: np.float32, spectrum: Spectrum, total: Spectrum) -> None:
+    for f in range(BINS):
+        total.re[f], total.im[f] = total.re[f] + gain * spectrum.re[f], total.im[f] + gain * spectrum.im[f]
+
+
 @kernel
 def steer(microphone: Microphone, steering: Steering) -> None:
     """Bring `steering` up to date with its direction."""
@@ -29,21 +35,38 @@ def steer(microphone: Microphone, steering: Steering) -> None:
         norm[f] = 1e-5 if microphone.term_count else microphone.norm[f]
     if not microphone.term_count:
         return
+    i = 0
     for c in range(microphone.channels):
         y, line = steering.harmonics[c] if microphone.own_rows else _ZERO, steering.wave[c]
         for f in range(BINS):
             line.re[f], line.im[f] = y, _ZERO
-    for i in range(microphone.term_count):
-        term = microphone.terms[i]
-        y = term.gain * steering.harmonics[term.harmonic]
-        line, spill = steering.wave[term.channel], microphone.filters[term.filter].response
-        for f in range(BINS):
-            line.re[f] += y * spill.re[f]
-            line.im[f] += y * spill.im[f]
-    for c in range(microphone.channels):
-        gain, line = microphone.gains[microphone.order_of[c]], steering.wave[c]
+        while i < microphone.term_count and microphone.terms[i].channel == c:
+            term, i = microphone.terms[i], i + 1
+            _add_scaled(term.gain * steering.harmonics[term.harmonic], microphone.filters[term.filter].response, line)
+        gain = microphone.gains[microphone.order_of[c]]
         for f in range(BINS):
             norm[f] += gain[f] * gain[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
+
+
+@kernel
+def _add_to_beam(microphone: Microphone, steering: Steering, c: int, line: Spectrum, out: Spectrum) -> None:
+    gain, y, wave = microphone.gains[microphone.order_of[c]], steering.harmonics[c], steering.wave[c]
+    if microphone.term_count:
+        for f in range(BINS):
+            real = wave.re[f] * line.re[f] + wave.im[f] * line.im[f]
+            imag = wave.re[f] * line.im[f] - wave.im[f] * line.re[f]
+            out.re[f], out.im[f] = out.re[f] + gain[f] * real, out.im[f] + gain[f] * imag
+    else:
+        for f in range(BINS):
+            weight = y * gain[f]
+            out.re[f], out.im[f] = out.re[f] + weight * line.re[f], out.im[f] + weight * line.im[f]
+
+
+@kernel
+def _scale_beam(steering: Steering, out: Spectrum) -> None:
+    for f in range(BINS):
+        scale = _ONE / steering.norm[f]
+        out.re[f], out.im[f] = scale * out.re[f], scale * out.im[f]
 
 
 @kernel
@@ -51,32 +74,34 @@ def beamform(microphone: Microphone, steering: Steering, spectra: Spectra, out: 
     """out = w^H spectra, for the beam w = a / |a|^2."""
     wipe(out)
     for c in range(microphone.channels):
-        gain, y, wave, line = (
-            microphone.gains[microphone.order_of[c]],
-            steering.harmonics[c],
-            steering.wave[c],
-            spectra[c],
-        )
-        if microphone.term_count:
-            for f in range(BINS):
-                real = wave.re[f] * line.re[f] + wave.im[f] * line.im[f]
-                imag = wave.re[f] * line.im[f] - wave.im[f] * line.re[f]
-                out.re[f] += gain[f] * real
-                out.im[f] += gain[f] * imag
-        else:
-            for f in range(BINS):
-                out.re[f] += y * gain[f] * line.re[f]
-                out.im[f] += y * gain[f] * line.im[f]
-    for f in range(BINS):
-        out.re[f] /= steering.norm[f]
-        out.im[f] /= steering.norm[f]
+        _add_to_beam(microphone, steering, c, spectra[c], out)
+    _scale_beam(steering, out)
 
 
 @kernel
-def unrelated_power(microphone: Microphone, steering: Steering, spectra: Spectra, out: Bins) -> None:
-    """out = sum_c |a_c|^2 |b_c|^2: what |a^H b|^2 would be if the channels had nothing in common."""
+def beamform_with_power(
+    microphone: Microphone, steering: Steering, spectra: Spectra, out: Spectrum, power: Bins
+) -> None:
+    """The same, and power = |spectra|^2, while each channel is in the cache."""
+    wipe(out)
     for f in range(BINS):
-        out[f] = 0
+        power[f] = 0
+    for c in range(microphone.channels):
+        line = spectra[c]
+        _add_to_beam(microphone, steering, c, line, out)
+        for f in range(BINS):
+            power[f] += line.re[f] * line.re[f] + line.im[f] * line.im[f]
+    _scale_beam(steering, out)
+
+
+@kernel
+def beamform_with_chance(
+    microphone: Microphone, steering: Steering, spectra: Spectra, out: Spectrum, chance: Bins
+) -> None:
+    """The same, and chance = sum_c |a_c|^2 |b_c|^2: what |a^H b|^2 would be if the channels had nothing in common."""
+    wipe(out)
+    for f in range(BINS):
+        chance[f] = 0
     for c in range(microphone.channels):
         gain, y, wave, line = (
             microphone.gains[microphone.order_of[c]],
@@ -86,30 +111,33 @@ def unrelated_power(microphone: Microphone, steering: Steering, spectra: Spectra
         )
         if microphone.term_count:
             for f in range(BINS):
-                square = gain[f] * gain[f] * (wave.re[f] * wave.re[f] + wave.im[f] * wave.im[f])
-                out[f] += square * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
+                real = gain[f] * (wave.re[f] * line.re[f] + wave.im[f] * line.im[f])
+                imag = gain[f] * (wave.re[f] * line.im[f] - wave.im[f] * line.re[f])
+                out.re[f], out.im[f], chance[f] = out.re[f] + real, out.im[f] + imag, chance[f] + real**2 + imag**2
         else:
             for f in range(BINS):
-                out[f] += y * y * gain[f] * gain[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
+                real, imag = y * gain[f] * line.re[f], y * gain[f] * line.im[f]
+                out.re[f], out.im[f], chance[f] = out.re[f] + real, out.im[f] + imag, chance[f] + real**2 + imag**2
+    _scale_beam(steering, out)
+
+
+@kernel
+def add_wave_to_channel(microphone: Microphone, steering: Steering, signal: Spectrum, c: int, line: Spectrum) -> None:
+    """line += a_c signal."""
+    gain, y, wave = microphone.gains[microphone.order_of[c]], steering.harmonics[c], steering.wave[c]
+    if microphone.term_count:
+        for f in range(BINS):
+            real = wave.re[f] * signal.re[f] - wave.im[f] * signal.im[f]
+            imag = wave.re[f] * signal.im[f] + wave.im[f] * signal.re[f]
+            line.re[f], line.im[f] = line.re[f] + gain[f] * real, line.im[f] + gain[f] * imag
+    else:
+        for f in range(BINS):
+            weight = y * gain[f]
+            line.re[f], line.im[f] = line.re[f] + weight * signal.re[f], line.im[f] + weight * signal.im[f]
 
 
 @kernel
 def add_plane_wave(microphone: Microphone, steering: Steering, signal: Spectrum, spectra: Spectra) -> None:
     """spectra += a signal."""
     for c in range(microphone.channels):
-        gain, y, wave, line = (
-            microphone.gains[microphone.order_of[c]],
-            steering.harmonics[c],
-            steering.wave[c],
-            spectra[c],
-        )
-        if microphone.term_count:
-            for f in range(BINS):
-                real = wave.re[f] * signal.re[f] - wave.im[f] * signal.im[f]
-                imag = wave.re[f] * signal.im[f] + wave.im[f] * signal.re[f]
-                line.re[f] += gain[f] * real
-                line.im[f] += gain[f] * imag
-        else:
-            for f in range(BINS):
-                line.re[f] += y * gain[f] * signal.re[f]
-                line.im[f] += y * gain[f] * signal.im[f]
+        add_wave_to_channel(microphone, steering, signal, c, spectra[c])

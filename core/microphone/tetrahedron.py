@@ -102,8 +102,8 @@ def _apply(model: Tetrahedron, microphone: Microphone) -> None:
         for knot in range(KNOTS):
             ratio = _ratio(model, microphone, i, knot, model.values[_RADIUS])
             model.knots.re[knot], model.knots.im[knot] = ratio.real, ratio.imag
-        interpolate(model.knots.re, microphone.filters[i].response.re, model.bands)
-        interpolate(model.knots.im, microphone.filters[i].response.im, model.bands)
+        interpolate(model.knots.re, microphone.filters[i].response.re)
+        interpolate(model.knots.im, microphone.filters[i].response.im)
     for i in range(microphone.term_count):
         gain = model.nominal[i]
         for pattern in range(3):

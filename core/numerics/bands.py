@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS
-from .jit import kernel
+from .jit import disjoint_kernel
 from .records import Bins, Record
 
 BAND_BINS = 16  # 250 Hz
@@ -14,7 +14,7 @@ KNOTS = BANDS + 1  # at the bands' edges
 _WIDTH_BANDS = 1.5  # the same as a gate of about 0.4 ms either side of lag 0
 _REACH = 6  # bands either side of a knot; the Gaussian is under 1e-4 beyond
 _BLUR = np.exp(-0.5 * ((np.arange(-_REACH, _REACH) + 0.5) / _WIDTH_BANDS) ** 2).astype(np.float32)
-_QUARTERS = BINS // 4
+_RAMP = ((np.arange(BAND_BINS) + 0.5) / BAND_BINS).astype(np.float32)
 
 Knots = Annotated[np.ndarray, "f4", KNOTS]
 
@@ -37,26 +37,20 @@ class SmoothSpectrum(Record):
 
 
 class BandScratch(Record):
-    """Bins are taken in fours, twice, because strided loads vectorise and short sums do not."""
+    """The sums of each band."""
 
-    quarters: Annotated[np.ndarray, "f4", _QUARTERS + 1]
     bands: Annotated[np.ndarray, "f4", BANDS + 2 * _REACH]  # with zeros at both ends
 
 
-@kernel
+@disjoint_kernel
 def smooth(values: Bins, weights: Bins, knots: Knots, scratch: BandScratch) -> None:
     """Gaussian-weighted sums of `values` times `weights` round each knot."""
-    quarters, bands = scratch.quarters, scratch.bands
-    for i in range(_QUARTERS):
-        f = 4 * i
-        quarters[i] = (
-            values[f] * weights[f]
-            + values[f + 1] * weights[f + 1]
-            + values[f + 2] * weights[f + 2]
-            + values[f + 3] * weights[f + 3]
-        )
-    for i in range(BANDS):
-        bands[_REACH + i] = quarters[4 * i] + quarters[4 * i + 1] + quarters[4 * i + 2] + quarters[4 * i + 3]
+    bands = scratch.bands
+    for band in range(BANDS):
+        total = np.float32(0)
+        for i in range(BAND_BINS):
+            total += values[band * BAND_BINS + i] * weights[band * BAND_BINS + i]
+        bands[_REACH + band] = total
     for knot in range(KNOTS):
         total = np.float32(0)
         for i in range(2 * _REACH):
@@ -64,23 +58,17 @@ def smooth(values: Bins, weights: Bins, knots: Knots, scratch: BandScratch) -> N
         knots[knot] = total
 
 
-@kernel
+@disjoint_kernel
 def keep_band_sums(scratch: BandScratch, sums: ByBand) -> None:
     """Those of the last `smooth`, before it blurred them."""
     for i in range(BANDS):
         sums[i] = scratch.bands[_REACH + i]
 
 
-@kernel
-def interpolate(knots: Knots, values: Bins, scratch: BandScratch) -> None:
+@disjoint_kernel
+def interpolate(knots: Knots, values: Bins) -> None:
     """Straight lines between the knots, at every bin."""
-    quarters = scratch.quarters
-    for i in range(BANDS):
-        start, step = knots[i], (knots[i + 1] - knots[i]) * np.float32(1 / 4)
-        for k in range(4):
-            quarters[4 * i + k] = start + np.float32(k) * step
-    quarters[_QUARTERS] = knots[BANDS]
-    for i in range(_QUARTERS):
-        start, step = quarters[i], (quarters[i + 1] - quarters[i]) * np.float32(1 / 4)
-        for k in range(4):
-            values[4 * i + k] = start + np.float32(k + 0.5) * step
+    for band in range(BANDS):
+        start, rise = knots[band], knots[band + 1] - knots[band]
+        for i in range(BAND_BINS):
+            values[band * BAND_BINS + i] = start + _RAMP[i] * rise

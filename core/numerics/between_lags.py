@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from .fourier import Signals
-from .jit import kernel
+from .jit import disjoint_kernel
 from .records import Harmonics, Record
 
 _TAPS, _PHASES, _BEFORE = 16, 32, 7
@@ -42,15 +42,15 @@ def _interpolators() -> np.ndarray:
 _FILTERS = _interpolators()
 
 
-@kernel
+@disjoint_kernel
 def read_at(signals: Signals, places: np.ndarray, delay: float, reading: Reading) -> None:
     """Read the first signals at `delay`, in samples, each into its own one of the `places` in `reading`."""
     whole = int(delay)
-    filters, start = _FILTERS[int((delay - whole) * _PHASES + 0.5)], np.uint64(whole - _BEFORE)
+    filters, start = _FILTERS[int((delay - whole) * _PHASES + 0.5)], whole - _BEFORE
     for row, c in enumerate(places):
         value = quadrature = slope = quadrature_slope = np.float32(0)
         for i in range(_TAPS):
-            sample = signals[row, start + np.uint64(i)]
+            sample = signals[row, start + i]
             value += filters.value[i] * sample
             quadrature += filters.quadrature[i] * sample
             slope += filters.slope[i] * sample

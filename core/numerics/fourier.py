@@ -9,6 +9,7 @@ from ..constants import BINS, MAX_HARMONICS, WINDOW
 from .jit import kernel
 from .records import Record, Spectra, Spectrum
 
+BATCH = 8  # rows at a time, which stay in the cache
 _ROWS = np.array([1], np.int64)
 _UNSCALED: Any = np.float32(1)
 _INVERSE_SCALE: Any = np.float32(1 / WINDOW)
@@ -40,21 +41,22 @@ def load(spectrum: Spectrum, transform: Transform, row: int) -> None:
     """Make `spectrum` a row of the next `inverse_of_loaded`."""
     pairs = transform.interleaved[row]
     for f in range(BINS):
-        pairs[2 * f] = spectrum.re[f]
-        pairs[2 * f + 1] = spectrum.im[f]
+        pairs[2 * f], pairs[2 * f + 1] = spectrum.re[f], spectrum.im[f]
     pairs[2 * BINS] = pairs[2 * BINS + 1] = 0
 
 
 @kernel
-def inverse_of_loaded(transform: Transform, count: int) -> None:
-    """Fill `count` rows of `transform.signals`, scaled so that a flat spectrum of 1 peaks at 1."""
+def inverse_of_loaded(transform: Transform, count: int, first: int) -> None:
+    """Fill `count` rows of `transform.signals` from `first` on, scaled so that a flat spectrum of 1 peaks at 1."""
     bins = transform.interleaved[:count].view(np.complex64)
-    rocket_fft.c2r(bins, transform.signals[:count], _ROWS, False, _INVERSE_SCALE, 1)
+    rocket_fft.c2r(bins, transform.signals[first : first + count], _ROWS, False, _INVERSE_SCALE, 1)
 
 
 @kernel
 def inverse(spectra: Spectra, count: int, transform: Transform) -> None:
     """Transform the first `count` of `spectra` into `transform.signals`."""
-    for c in range(count):
-        load(spectra[c], transform, c)
-    inverse_of_loaded(transform, count)
+    for first in range(0, count, BATCH):
+        rows = min(BATCH, count - first)
+        for row in range(rows):
+            load(spectra[first + row], transform, row)
+        inverse_of_loaded(transform, rows, first)

@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .lean_compiler import IS_TESTED, lean_njit
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
@@ -67,13 +69,27 @@ def _cache_folder() -> Path | None:
 
 
 CACHE_FOLDER = _cache_folder()
+#: Of all that have been imported.
+KERNEL_NAMES: set[str] = set()
+
+
+def _compiled(function: Function, is_disjoint: bool) -> Function:
+    users_choice, cache = numba.config.CACHE_DIR, CACHE_FOLDER is not None
+    numba.config.CACHE_DIR = str(CACHE_FOLDER or "")
+    KERNEL_NAMES.add(f"{function.__module__}.{function.__name__}")
+    try:
+        if IS_TESTED:
+            return cast(Function, lean_njit(function, cache, is_disjoint, **_OPTIONS))
+        return cast(Function, numba.njit(function, cache=cache, **_OPTIONS))
+    finally:
+        numba.config.CACHE_DIR = users_choice
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, without the GIL."""
-    users_choice = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(CACHE_FOLDER or "")
-    try:
-        return cast(Function, numba.njit(cache=CACHE_FOLDER is not None, **_OPTIONS)(function))
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    return _compiled(function, is_disjoint=False)
+
+
+def disjoint_kernel(function: Function) -> Function:
+    """The same, with the promise that what it writes is reached through one argument alone. Short loops need that."""
+    return _compiled(function, is_disjoint=True)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..constants import BINS, WINDOW
-from .jit import kernel
+from .jit import disjoint_kernel, kernel
 from .records import Bins, Spectra, Spectrum
 
 
@@ -45,10 +45,9 @@ def fill_phasor(gain: float, phase_rad: float, delay: float, out: Spectrum) -> N
         known *= 2
 
 
-@kernel
+@disjoint_kernel
 def add_filtered(gain: np.float32, turn: np.float32, response: Spectrum, line: Spectrum, total: Spectrum) -> None:
     """total += gain response line, or with the conjugate of `response` if `turn` is -1."""
     for f in range(BINS):
         a, b, real, imag = gain * response.re[f], gain * turn * response.im[f], line.re[f], line.im[f]
-        total.re[f] += a * real - b * imag
-        total.im[f] += a * imag + b * real
+        total.re[f], total.im[f] = total.re[f] + a * real - b * imag, total.im[f] + a * imag + b * real

@@ -69,3 +69,20 @@ def sum_of(values: np.ndarray) -> np.float32:
     for i in range(len(values)):
         total += values[i]
     return total
+
+
+@kernel
+def hypot(a: float, b: float) -> float:
+    """Without the C library's slow care for overflow."""
+    return math.sqrt(a * a + b * b)
+
+
+@kernel
+def place_of_largest(values: np.ndarray, count: int) -> int:
+    """Among the first `count` of float32 values that are not negative. Those sort like their bits, which vectorises."""
+    bits, largest, place = values.view(np.int32), np.int32(0), 0
+    for i in range(count):
+        largest = max(largest, bits[i])
+    while place < count - 1 and bits[place] != largest:
+        place += 1
+    return place

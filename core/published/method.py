@@ -7,8 +7,8 @@ import numpy as np
 from scipy.integrate import lebedev_rule
 
 from ..constants import BIN_HZ, BINS, RATE_HZ
-from ..estimator import Setting
-from ..frames import Reflection, Source, Wall
+from ..estimator import Hop, Setting
+from ..frames import Frame, Reflection, Source
 from ..microphone import response
 from ..microphone.response import Microphone
 from ..numerics.directions import angle_between_deg, from_azimuth_elevation, to_azimuth_elevation
@@ -27,8 +27,6 @@ _LEAST_GAIN = 1e-4
 
 class PublishedMethod:
     """One source on the grid, with a fixed number of reflections."""
-
-    walls: tuple[Wall, ...] = ()
 
     def __init__(self, method: str, setting: Setting) -> None:
         grid = lebedev_rule(_LEBEDEV_770)[0].T
@@ -66,12 +64,12 @@ class PublishedMethod:
         """See Estimator."""
         cue_sources(self._sources, cues)
 
-    def update(self, spectra: Spectra, pursue: bool) -> tuple[Source, ...]:
-        """Take in a hop and return its source, if one is heard."""
+    def update(self, spectra: Spectra, hop: Hop) -> Frame:
+        """See Estimator."""
         flowing = has_net_intensity(spectra, self._usable_bins, self._intensity)
         self._hold_hops = _HOLD_HOPS if flowing else max(self._hold_hops - 1, 0)
         heard = self._hold_hops > 0
-        pursue = heard and (pursue or not self._sources)
+        pursue = heard and (hop.pursue or not self._sources)
         if self._tramp:
             self._tramp.add(spectra)
         if self._htdvv:
@@ -84,7 +82,7 @@ class PublishedMethod:
             self._sources = ()
         elif pursue:
             self._sources = self._describe(self._find_atoms())
-        return self._sources
+        return Frame(hop.frame, hop.time_s, self._sources)
 
     def forget(self) -> None:
         """Empty the windows."""

@@ -70,6 +70,30 @@ def regress(older: Sequence[Moments], newer: Sequence[Moments], frames: int, slo
             slope.im[f] = (x_im * mean_y - new.x_times_y.im[f] - old.x_times_y.im[f]) * scale
 
 
+class _Scratch(Record):
+    reference: Spectrum
+    slopes: Spectra
+    transform: fourier.Transform
+
+
+@kernel
+def _add_frame(boxed: Sequence[_Scratch], spectra: Spectra, weights: np.ndarray, moments: Sequence[Moments]) -> None:
+    beamform(spectra, weights, boxed[0].reference)
+    add_moments(spectra, boxed[0].reference, moments)
+
+
+@kernel
+def _to_lags(
+    boxed: Sequence[_Scratch], older: Sequence[Moments], newer: Sequence[Moments], frames: int, bins: int
+) -> None:
+    slopes = boxed[0].slopes
+    regress(older, newer, frames, slopes)
+    for c in range(len(newer)):
+        for f in range(bins, BINS):
+            slopes[c].re[f] = slopes[c].im[f] = 0
+    fourier.inverse(slopes, len(newer), boxed[0].transform)
+
+
 class VelocityVector:
     """The GTVV for one reference beam. Each frame keeps the beam that it arrived under."""
 
@@ -79,21 +103,15 @@ class VelocityVector:
         self._open: Any = self.sums.open.view(Moments.dtype)
         self._frames = 1
         self._usable_bins = usable_bins
-        self._reference = Spectrum.new()
-        self._slopes = Spectrum.array(channels)
-        self._transform = fourier.Transform.new()
-        self._lags = self._transform.signals[:channels]
+        self._scratch = _Scratch.array(1)
+        self._lags = self._scratch[0].transform.signals[:channels]
 
     def add(self, spectra: Spectra, weights: np.ndarray) -> None:
         """Slide the window on by a frame."""
-        beamform(spectra, weights, self._reference)
         self._frames = self.sums.begin_frame()
-        add_moments(spectra, self._reference, self._open)
+        _add_frame(self._scratch, spectra, weights, self._open)
 
     def to_time_domain(self) -> np.ndarray:
         """V = irfft(v), as (channels, WINDOW), valid until the next call. Negative lags are in its second half."""
-        regress(self._closed, self._open, self._frames, self._slopes)
-        if self._usable_bins < BINS:
-            self._slopes["re"][:, self._usable_bins :] = self._slopes["im"][:, self._usable_bins :] = 0
-        fourier.inverse(self._slopes, len(self._slopes), self._transform)
+        _to_lags(self._scratch, self._closed, self._open, self._frames, self._usable_bins)
         return self._lags

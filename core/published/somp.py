@@ -10,6 +10,7 @@ from ..constants import MAX_HARMONICS, WINDOW
 from ..numerics.harmonics import dot
 from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record
+from ..numerics.vectors import place_of_largest
 
 _DEPENDENT = 1e-4  # an atom with less than this share outside the chosen span adds nothing
 GRID_POINTS = 770
@@ -54,14 +55,8 @@ def _best_atom(
         for t in range(WINDOW):
             energy[t] += line[t] * line[t]
     best_atom, best_lag, best, best_energy = -1, 0, 0.0, 0.0
-    sizes = energy.view(np.int32)  # non-negative floats sort as their bits do, and an integer maximum vectorises
     while True:
-        largest = np.int32(0)
-        for t in range(WINDOW):
-            largest = max(largest, sizes[t])
-        lag = 0
-        while sizes[lag] != largest:
-            lag += 1
+        lag = place_of_largest(energy, WINDOW)
         if not energy[lag] * channels > best * best or not np.isfinite(energy[lag]):
             return best_atom, best_lag, best, best_energy
         scores[:] = 0
@@ -70,8 +65,10 @@ def _best_atom(
             for s in range(len(scores)):
                 scores[s] += value * line[s]
         for s in range(len(scores)):
-            if abs(scores[s]) > best:
-                best_atom, best_lag, best, best_energy = s, lag, abs(scores[s]), energy[lag]
+            scores[s] = abs(scores[s])
+        s = place_of_largest(scores, len(scores))
+        if scores[s] > best:
+            best_atom, best_lag, best, best_energy = s, lag, scores[s], energy[lag]
         energy[lag] = 0
 
 
@@ -89,8 +86,9 @@ def _project_out(direction: np.ndarray, residual: np.ndarray, along: np.ndarray)
 
 
 @kernel
-def _pursue(residual: np.ndarray, atoms: np.ndarray, scratch: _Scratch, found: Sequence[_Pick]) -> int:
+def _pursue(residual: np.ndarray, atoms: np.ndarray, boxed: Sequence[_Scratch], found: Sequence[_Pick]) -> int:
     """Algorithm 1 on a (channels, WINDOW) GTVV and (channels, GRID_POINTS) atoms. Returns how many it chose."""
+    scratch = boxed[0]
     channels, basis = len(residual), scratch.basis
     for i in range(len(found)):
         atom, lag, score, energy = _best_atom(residual, atoms, scratch.energy, scratch.scores)
@@ -121,7 +119,7 @@ class Somp:
 
     def __init__(self, atoms: np.ndarray) -> None:
         self._atoms = atoms
-        self._scratch = _Scratch.new()
+        self._scratch = _Scratch.array(1)
         self._found = _Pick.array(len(atoms))
 
     def pursue(self, gtvv: np.ndarray, count: int) -> list[Pick]:

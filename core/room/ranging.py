@@ -13,7 +13,7 @@ from ..fitted import network
 from ..fitted.network import Network, evaluate
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector
-from ..numerics.vectors import store
+from ..numerics.vectors import hypot, store
 from .corners import Corners, consult_corners
 
 _LEAST_ERROR_RAD = 0.005  # a slight tilt of the microphone
@@ -96,10 +96,10 @@ def set_up(ranger: Ranger, order: int, flat_side: Vector, mic_height_m: float) -
 @kernel
 def _from_elevations(ranger: Ranger, atom: Atom, echo_rad: float, vote: _Vote) -> None:
     doa, echo = ranger.direction, atom.whole_direction
-    level, echo_level = math.hypot(doa[0], doa[1]) + 1e-9, math.hypot(echo[0], echo[1]) + 1e-9
+    level, echo_level = hypot(doa[0], doa[1]) + 1e-9, hypot(echo[0], echo[1]) + 1e-9
     stretch = level / echo_level - 1
     if stretch > 0.02:
-        error = math.hypot(echo_rad * echo[2] / echo_level, ranger.direction_error_rad * doa[2] / level)
+        error = hypot(echo_rad * echo[2] / echo_level, ranger.direction_error_rad * doa[2] / level)
         vote.log_distance, vote.error = (
             math.log(atom.delay * METRES_A_SAMPLE / stretch),
             error * (stretch + 1) / stretch,
@@ -123,7 +123,7 @@ def _from_height(ranger: Ranger, atom: Atom, echo_rad: float, vote: _Vote) -> No
     slope = -range_m * (growth * (rise + expected) + level) / ((range_m + detour_m) * math.sqrt(1 - expected**2))
     variance, off_rad = echo_rad**2 + (slope * doa_rad) ** 2, tilt_rad - math.asin(expected)
     if abs(off_rad) < 3 * math.sqrt(variance) + 0.03:
-        error = math.hypot(growth * doa_rad * echo_rad / math.sqrt(variance), 0.01)
+        error = hypot(growth * doa_rad * echo_rad / math.sqrt(variance), 0.01)
         if error < vote.error:
             vote.log_distance = math.log(range_m) + growth * slope * doa_rad**2 / variance * off_rad
             vote.error, vote.uses_height, vote.disagreement = error, True, abs(off_rad) / math.sqrt(variance)
@@ -139,13 +139,13 @@ def _is_possible(ranger: Ranger, vote: _Vote) -> bool:
 @kernel
 def _gather_votes(ranger: Ranger, echoes: Echoes) -> int:
     doa, doa_rad = ranger.direction, ranger.direction_error_rad
-    count, level = 0, math.hypot(doa[0], doa[1]) + 1e-9
+    count, level = 0, hypot(doa[0], doa[1]) + 1e-9
     spread_share = 0.5 + 1 / ranger.order**2  # a wide beam biases elevations by more than their noise
     for k in range(echoes.count):
         atom, vote = echoes.atoms[k], ranger.votes[count]
         x, y, z = atom.whole_direction[0], atom.whole_direction[1], atom.whole_direction[2]
-        echo_rad = math.hypot(spread_share * atom.spread_rad, doa_rad + _LEAST_ERROR_RAD)
-        vote.sideways = abs(y * doa[0] - x * doa[1]) / (level * 2 * math.hypot(echo_rad, doa_rad))
+        echo_rad = hypot(spread_share * atom.spread_rad, doa_rad + _LEAST_ERROR_RAD)
+        vote.sideways = abs(y * doa[0] - x * doa[1]) / (level * 2 * hypot(echo_rad, doa_rad))
         if atom.is_part or atom.confidence < _LEAST_CONFIDENCE or x * doa[0] + y * doa[1] <= 0 or vote.sideways > 3:
             continue
         vote.atom, vote.error, vote.uses_height, vote.disagreement = k, math.inf, False, 0.0
@@ -162,7 +162,7 @@ def _gather_votes(ranger: Ranger, echoes: Echoes) -> int:
 
 @kernel
 def _agree(a: _Vote, b: _Vote) -> bool:
-    return abs(a.log_distance - b.log_distance) < 2 * math.hypot(a.error, b.error)
+    return abs(a.log_distance - b.log_distance) < 2 * hypot(a.error, b.error)
 
 
 @kernel
@@ -197,7 +197,7 @@ def _refine_by_corners(ranger: Ranger, echoes: Echoes, result: Range) -> None:
     corners, features = ranger.corners, ranger.features[0]
     store(corners.direction, ranger.direction)
     corners.direction_error_rad, corners.is_flat = ranger.direction_error_rad, ranger.is_flat
-    corners.log_distance, corners.error = math.log(result.distance_m), result.error
+    corners.distance_m, corners.error = result.distance_m, result.error
     consult_corners(corners, echoes)
     precision = result.error**-2 + corners.precision
     result.distance_m *= math.exp(corners.pull / precision)

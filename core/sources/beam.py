@@ -6,7 +6,7 @@ import numpy as np
 
 from ..constants import BINS
 from ..microphone.response import Microphone
-from ..microphone.steering import Steering, beamform, steer, unrelated_power
+from ..microphone.steering import Steering, beamform, beamform_with_chance, steer
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum
 from .weights import BinWeights
@@ -91,8 +91,7 @@ def listen(beam: Beam, spectra: Spectra, weights: BinWeights, microphone: Microp
     """Take in a frame: r = w^H b, and share = |r|^2 |a|^2 / |b|^2."""
     reference, norm, inverse_power = beam.reference, microphone.norm, weights.inverse_power
     own_norm = beam.steering.norm
-    beamform(microphone, beam.steering, spectra, reference)
-    unrelated_power(microphone, beam.steering, spectra, beam.chance)
+    beamform_with_chance(microphone, beam.steering, spectra, reference, beam.chance)
     for f in range(BINS):
         beam.share[f] = (reference.re[f] ** 2 + reference.im[f] ** 2) * own_norm[f] * inverse_power[f]
         beam.chance[f] *= inverse_power[f] / own_norm[f]

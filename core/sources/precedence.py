@@ -66,7 +66,7 @@ def _excess(lags: np.ndarray, first: int, last: int) -> float:
 def _judge(pair: Pair, transform: fourier.Transform) -> None:
     """A table's echo is judged apart, since what two beams share at lag 0 would hide the later ones."""
     fourier.load(pair.phases, transform, 0)
-    fourier.inverse_of_loaded(transform, 1)
+    fourier.inverse_of_loaded(transform, 1, 0)
     late, close = (
         _excess(transform.signals[0], FIRST_LAG, LAST_LAG),
         _CLOSE_WEIGHT * _excess(transform.signals[0], 2, FIRST_LAG),

@@ -60,6 +60,7 @@ class Track(Record):
     uncertainty_rad: float
     mean_square: float  # of its sound in this frame, as the omni channel has it
     loud_bins: float
+    is_resting: bool  # the last frame gave the pursuit nothing to do
 
 
 @kernel

@@ -9,7 +9,7 @@ from ..microphone.flatness import grazing, is_flat, least_error_rad
 from ..microphone.response import Microphone
 from ..numerics.jit import kernel
 from ..numerics.records import Record
-from ..numerics.vectors import length
+from ..numerics.vectors import hypot, length
 from .track import Track
 
 RADIUS_68 = 1.51  # in standard deviations along one axis
@@ -82,8 +82,6 @@ def uncertainty_rad(track: Track, microphone: Microphone, doubter: Doubter) -> f
     """The angle that holds the true direction 68% of the time. A jump, which no fit has seen, shows in the motion."""
     describe(track, microphone, doubter.features[0])
     fitted_rad = math.radians(math.exp(evaluate(doubter.network, doubter.features)))  # type: ignore[arg-type]
-    fitted_rad = math.hypot(
-        _UNSEEN_ROOMS * fitted_rad, least_error_rad(microphone.flat_side, track.beam.steering.direction)
-    )
+    fitted_rad = hypot(_UNSEEN_ROOMS * fitted_rad, least_error_rad(microphone.flat_side, track.beam.steering.direction))
     fitted_rad = max(fitted_rad, _TONE_RAD if _is_a_tone_in_a_room(track) else 0.0)
     return min(max(fitted_rad, RADIUS_68 * math.sqrt(track.motion.added_variance)), math.pi)

@@ -6,14 +6,27 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS
-from ..numerics.jit import kernel
-from ..numerics.records import Bins, Spectra, Spectrum, wipe
+from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.records import Bins, Record, Spectra, Spectrum, wipe
 
 MOST_ROWS = 25  # the cost grows with their square, so channels beyond order 4 count as unrelated
 _LOADING = np.float32(0.1)  # of the mean diagonal: it keeps a small error of direction from cancelling the source
 _ONE = np.float32(1)
 
 Triangle = Annotated[Sequence[Spectrum], MOST_ROWS * (MOST_ROWS + 1) // 2]
+FRAMES = 4  # added at once, since a triangle is larger than the cache
+Recent = Annotated[Sequence[Spectrum], FRAMES]
+
+
+class _Channel(Record):
+    frames: Recent
+
+
+class Memory(Record):
+    """The recent frames, in a ring."""
+
+    channels: Annotated[Sequence[_Channel], MOST_ROWS]
+    weighted: Recent
 
 
 @kernel
@@ -22,16 +35,26 @@ def entries_before(row: int) -> int:
     return row * (row + 1) // 2
 
 
+@disjoint_kernel
+def _add_products(entry: Spectrum, keep: np.float32, weighted: Recent, recent: Recent) -> None:
+    for f in range(BINS):
+        real, imag = keep * entry.re[f], keep * entry.im[f]
+        for k in range(FRAMES):
+            a, b = weighted[k], recent[k]
+            real, imag = real + a.re[f] * b.re[f] + a.im[f] * b.im[f], imag + a.im[f] * b.re[f] - a.re[f] * b.im[f]
+        entry.re[f], entry.im[f] = real, imag
+
+
 @kernel
-def add_outer(covariance: Triangle, keep: np.float32, weight: Bins, spectra: Spectra, rows: int) -> None:
-    """covariance = keep covariance + weight b b^H."""
+def add_outer(covariance: Triangle, keep: np.float32, weights: np.ndarray, memory: Memory, rows: int) -> None:
+    """covariance = keep covariance + the sum over the recent frames of weight b b^H."""
     for i in range(rows):
-        a = spectra[i]
-        for j in range(i + 1):
-            b, entry = spectra[j], covariance[entries_before(i) + j]
+        for k in range(FRAMES):
+            line, weighted = memory.channels[i].frames[k], memory.weighted[k]
             for f in range(BINS):
-                real, imag = a.re[f] * b.re[f] + a.im[f] * b.im[f], a.im[f] * b.re[f] - a.re[f] * b.im[f]
-                entry.re[f], entry.im[f] = keep * entry.re[f] + weight[f] * real, keep * entry.im[f] + weight[f] * imag
+                weighted.re[f], weighted.im[f] = weights[k, f] * line.re[f], weights[k, f] * line.im[f]
+        for j in range(i + 1):
+            _add_products(covariance[entries_before(i) + j], keep, memory.weighted, memory.channels[j].frames)
 
 
 @kernel
@@ -80,19 +103,21 @@ def factorise(matrix: Triangle, rows: int, scale: Bins) -> None:
                     pivot[f] = _ONE / np.sqrt(max(pivot[f], np.float32(0)) + _LOADING)
 
 
+@disjoint_kernel
+def _eliminate(entry: Spectrum, a: Spectrum, b: Spectrum, u: Spectrum, v: Spectrum) -> None:
+    for f in range(BINS):
+        real, imag = entry.re[f], entry.im[f]
+        u.re[f], u.im[f] = u.re[f] - real * a.re[f] + imag * a.im[f], u.im[f] - real * a.im[f] - imag * a.re[f]
+        v.re[f], v.im[f] = v.re[f] - real * b.re[f] + imag * b.im[f], v.im[f] - real * b.im[f] - imag * b.re[f]
+
+
 @kernel
 def whiten(factor: Triangle, rows: int, one: Spectra, other: Spectra) -> None:
     """Multiply both by the inverse of L, in one pass over it."""
     for i in range(rows):
         u, v = one[i], other[i]
         for j in range(i):
-            entry, a, b = factor[entries_before(i) + j], one[j], other[j]
-            for f in range(BINS):
-                real, imag, a_re, a_im = entry.re[f], entry.im[f], a.re[f], a.im[f]
-                u.re[f], u.im[f] = u.re[f] - real * a_re + imag * a_im, u.im[f] - real * a_im - imag * a_re
-            for f in range(BINS):
-                real, imag, b_re, b_im = entry.re[f], entry.im[f], b.re[f], b.im[f]
-                v.re[f], v.im[f] = v.re[f] - real * b_re + imag * b_im, v.im[f] - real * b_im - imag * b_re
+            _eliminate(factor[entries_before(i) + j], one[j], other[j], u, v)
         pivot = factor[entries_before(i) + i].re
         for f in range(BINS):
             u.re[f], u.im[f] = pivot[f] * u.re[f], pivot[f] * u.im[f]

@@ -81,4 +81,4 @@ def weigh_echoes(trust: Trust, trial: Trial, weights: Bins) -> None:
     for knot in range(KNOTS):
         fit = trust.agreed[knot] / (max(trust.expected[knot], np.float32(0)) + np.float32(1e-3))
         trial.knots[knot] = min(max(_MAKE_UP * fit, np.float32(0)), _MOST)
-    interpolate(trial.knots, trial.gain, trial.bands)
+    interpolate(trial.knots, trial.gain)

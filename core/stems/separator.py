@@ -106,7 +106,7 @@ class Separator:
     """`levels`, if any, are those that the analysis keeps of the capsules."""
 
     def __init__(
-        self, setting: Setting, rate_hz: int, look_ahead: bool, estimator: Estimator, levels: Sequence[Level] | None
+        self, setting: Setting, rate_hz: int, look_ahead: bool, estimator: Estimator, levels: Sequence[Level]
     ) -> None:
         self._boxed = State.array(1)
         state: Any = self._boxed[0]
@@ -119,7 +119,7 @@ class Separator:
         self._beams = treble.design(setting.encoding, state.mixer, state.band_bins * bin_hz, rate_hz / 2, bin_hz)
         self._columns = state.mixer.columns[: state.mixer.inputs]
         self._cues, self._omni_phase_rad, self._gains = state.script.latest, state.omni_phase_rad, state.gains
-        self._excess_gains = None if levels is None else np.asarray(levels)["excess_gain"]
+        self._excess_gains = np.asarray(levels)["excess_gain"] if len(levels) else None
         self._microphone = estimator.microphone
         self._hops = self._filled = 0
         self.channels = setting.max_sources

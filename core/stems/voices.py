@@ -19,12 +19,11 @@ from ..numerics.records import Bins, Record, Spectra, Spectrum, replace, wipe
 from ..numerics.spectra import sum_powers
 from ..numerics.vectors import store
 from . import covariance
-from .covariance import MOST_ROWS, Triangle
+from .covariance import FRAMES, MOST_ROWS, Memory, Triangle
 from .cues import Cue, Cues
 from .echo_trust import Trial, Trust, inner_product, try_echoes, weigh_echoes
 
 _STILL_LOSS, _MOVING_LOSS = 0.003, 0.02  # of a covariance, in a hop
-_REFRESH_HOPS = 4  # one factor is renewed this often, since N changes slowly
 _TINY = np.float32(1e-30)
 
 
@@ -37,6 +36,7 @@ class Voice(Record):
     output: Spectrum
     claim: Bins  # the share of each bin's power that its output accounts for
     weight: Bins  # its part of the last frame's bins
+    recent_weights: Annotated[np.ndarray, "f4", FRAMES, BINS]  # over the power, in the ring of `Choir.memory`
     trust: Trust
     covariance: Triangle  # of its own bins
     factor: Triangle  # of its rivals'
@@ -57,6 +57,7 @@ class Choir(Record):
     wave: Spectra
     echoes: Spectra  # and then the whitened spectra
     trial: Trial
+    memory: Memory
     workspace: Workspace
 
 
@@ -78,13 +79,14 @@ def _renew_factor(choir: Choir, voice: Voice, rows: int) -> None:
 
 @kernel
 def seat_voices(choir: Choir, cues: Cues, microphone: Microphone) -> None:
-    """Start and end voices as cued, and renew at most one factor, so that no hop is much dearer than another."""
+    """Start and end voices as cued, and renew at most one factor, since N changes slowly."""
     choir.hops, choir.count, stalest = choir.hops + 1, 0, -1
     for i in range(MAX_SOURCES):
         voice = choir.voices[i]
         if cues[i].id and cues[i].id != voice.id:
             covariance.clear(voice.covariance, _rows(microphone))
             wipe(voice.trust)
+            voice.recent_weights[:] = 0
             voice.has_factor, voice.factored_hop, voice.weight[:] = False, 0, 1
         voice.id = cues[i].id
         if voice.id:
@@ -92,7 +94,7 @@ def seat_voices(choir: Choir, cues: Cues, microphone: Microphone) -> None:
             stalest = i if stalest < 0 or voice.factored_hop < choir.voices[stalest].factored_hop else stalest
     if choir.count == 1:
         choir.voices[stalest].has_factor = False
-    elif choir.count and (choir.hops % _REFRESH_HOPS == 0 or not choir.voices[stalest].has_factor):
+    elif choir.count and (choir.hops % FRAMES == 0 or not choir.voices[stalest].has_factor):
         _renew_factor(choir, choir.voices[stalest], _rows(microphone))
 
 
@@ -139,6 +141,9 @@ def hear(choir: Choir, voice: Voice, cue: Cue, microphone: Microphone) -> None:
 @kernel
 def remember(choir: Choir, cues: Cues, microphone: Microphone) -> None:
     """Share the frame out by the squares of the claims, and add each part to its voice's covariance."""
+    newest = choir.hops % FRAMES
+    for c in range(_rows(microphone)):
+        replace(choir.memory.channels[c].frames[newest], choir.spectra[c])
     for i in range(MAX_SOURCES):
         voice = choir.voices[i]
         if voice.id:
@@ -149,6 +154,7 @@ def remember(choir: Choir, cues: Cues, microphone: Microphone) -> None:
                         choir.scale[f] += choir.voices[j].claim[f] ** 2
             for f in range(BINS):
                 voice.weight[f] = voice.claim[f] ** 2 / choir.scale[f]
-                choir.scale[f] = voice.weight[f] / choir.power[f]
-            keep = np.float32(1 - _STILL_LOSS - _MOVING_LOSS * cues[i].movement ** 2)
-            covariance.add_outer(voice.covariance, keep, choir.scale, choir.spectra, _rows(microphone))
+                voice.recent_weights[newest, f] = voice.weight[f] / choir.power[f]
+            if newest == FRAMES - 1:  # just before a factor is renewed, or a newcomer would be shut out late
+                keep = np.float32((1 - _STILL_LOSS - _MOVING_LOSS * cues[i].movement ** 2) ** FRAMES)
+                covariance.add_outer(voice.covariance, keep, voice.recent_weights, choir.memory, _rows(microphone))

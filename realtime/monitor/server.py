@@ -15,8 +15,10 @@ from aiohttp import web
 
 from gtvv.core import Frame
 from gtvv.core.constants import RATE_HZ
+from gtvv.core.packed.frame import source_ids
 
 from ..address import Address, is_numeric
+from ..frame_json import to_line
 from ..listener import listen_on
 from ..sinks.base import Sink
 from ..status import Status
@@ -93,12 +95,11 @@ class MonitorSink(Sink):
         self._due_s = time.monotonic() + _INTERVAL_S
         running = self._status.state == "running"
         analyzer = self._analyzer if running else None
-        heard = self._frame.sources if self._frame else ()
-        chosen = {source.id for source in heard} & {*self._clients.copy().values()}
+        chosen = (source_ids(self._frame) if self._frame else set()) & {*self._clients.copy().values()}
         snapshot = {
             "name": self._name,
             "status": vars(self._status) | {"input": printable(self._status.input)},
-            "frame": self._frame if running else None,
+            "frame": orjson.Fragment(to_line(self._frame)[:-1]) if running and self._frame else None,
             "levels": list(analyzer.levels_dbfs().items()) if analyzer else [],
             "gtvv": _echogram(analyzer, None) if analyzer else [],
             "gtvv_step_ms": 1000 / RATE_HZ,

@@ -2,7 +2,7 @@
 
 import functools
 import struct
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 
 MAX_PACKET_BYTES = 1472  # an Ethernet frame less the IP and UDP headers
 _IMMEDIATE_BUNDLE = b"#bundle\0" + struct.pack(">Q", 1)
@@ -26,22 +26,24 @@ def message(address: str, tags: str, *values: float | str) -> bytes:
     return _head(address, tags) + b"".join(parts)
 
 
-def packer(address: str, tags: str) -> Callable[..., bytes]:
-    """A quicker `message` for one address with numbers alone."""
-    head = _head(address, tags)
-    return functools.partial(struct.Struct(f">{len(head)}s{tags}").pack, head)
+def element(data: bytes) -> bytes:
+    """A message as it stands in a bundle."""
+    return len(data).to_bytes(4) + data
 
 
-def bundles(messages: Iterable[bytes], label: bytes | None = None) -> Iterator[bytes]:
-    """As few bundles as hold `messages`. Each bundle after the first starts with the message `label`."""
-    parts, size = [_IMMEDIATE_BUNDLE], len(_IMMEDIATE_BUNDLE)
-    for data in messages:
-        length = len(data)
-        if size + 4 + length > MAX_PACKET_BYTES:
-            yield b"".join(parts)
-            parts = [_IMMEDIATE_BUNDLE, len(label).to_bytes(4), label] if label else [_IMMEDIATE_BUNDLE]
-            size = sum(map(len, parts))
-        parts += length.to_bytes(4), data
-        size += 4 + length
-    if len(parts) > 1:
-        yield b"".join(parts)
+def split_bundles(elements: bytes, label: bytes = b"") -> Iterator[bytes]:
+    """As few bundles as hold a run of elements. Each after the first starts with the element `label`."""
+    opening = _IMMEDIATE_BUNDLE
+    while len(elements) > (room := MAX_PACKET_BYTES - len(opening)):
+        cut = 0
+        while (end := cut + 4 + int.from_bytes(elements[cut : cut + 4])) <= room or not cut:
+            cut = end
+        yield opening + elements[:cut]
+        opening, elements = _IMMEDIATE_BUNDLE + label, elements[cut:]
+    if elements:
+        yield opening + elements
+
+
+def bundles(messages: Iterable[bytes]) -> Iterator[bytes]:
+    """As few bundles as hold `messages`."""
+    return split_bundles(b"".join(map(element, messages)))

@@ -9,6 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gtvv.core import Frame
+from gtvv.core.packed.frame import source_ids
 
 from ..status import Status
 from ..text import printable
@@ -81,11 +82,12 @@ class EventLog(Sink):
 
     def send(self, frame: Frame) -> None:
         """Log the changes since the last frame."""
+        if (heard := source_ids(frame)) == self._heard:
+            return
         for source in frame.sources:
             if source.id not in self._heard:
                 angles = source.azimuth_deg, source.elevation_deg
                 log.info("%.1f s: source %d at azimuth %.0f, elevation %.0f", frame.time_s, source.id, *angles)
-        heard = {source.id for source in frame.sources}
         for gone in self._heard - heard:
             log.info("%.1f s: source %d gone", frame.time_s, gone)
         self._heard = heard

@@ -130,7 +130,8 @@ def test_bench_reports_costs_errors_and_losses():
     done = gtvv("bench", "--only", "hops", "--only", "others", "--only", "latency", "--order", 2, "--seconds", 2)
     assert done.returncode == 0, done.stderr
     rows = {" ".join(cells[:3]): cells for cells in map(str.split, done.stdout.splitlines())}
-    assert {"order 2, 1", "order 2, 4", "order 2, silence"} < set(rows)
+    assert {"order 2, 48", "order 2, 4", "the same, stems", "order 2, silence"} < set(rows)
+    assert all(word in done.stdout for word in ("raw ambeo", "raw respeaker-6", "raw zm1", "python-osc"))
     assert float(rows["the published method"][-1]) < 10
     assert "dropped" in done.stdout
 

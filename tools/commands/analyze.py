@@ -136,7 +136,7 @@ def _in_parallel(args: argparse.Namespace, table: TextIO | None, jobs: list[Job]
     import multiprocessing
     import signal
 
-    from ..live import compile_kernels
+    from ..compiling import compile_kernels
 
     compile_kernels(args.method, bool(args.stems))  # once, not once a job
     settings = argparse.Namespace(

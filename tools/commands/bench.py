@@ -5,7 +5,7 @@ import importlib
 
 from gtvv.core import InputError
 
-from ..live import compile_kernels
+from ..compiling import compile_kernels
 from ..settings import options
 from ..settings.config import settle
 from ..settings.options import Option
@@ -32,6 +32,6 @@ def execute(args: argparse.Namespace) -> None:
     if args.seconds > _LONGEST_SCENE_S and args.only != ["latency"]:
         raise InputError(f"scenes are held in memory: give at most --seconds {_LONGEST_SCENE_S}, or add --only latency")
     for method in ("default", "paper"):
-        compile_kernels(method)
+        compile_kernels(method, stems=method == "default")
     for name in args.only or _PARTS:
         importlib.import_module(f"gtvv.tools.lab.benchmarks.{name}").report(args)

@@ -13,7 +13,7 @@ from gtvv.realtime.sources.base import AudioSource, SourceEnded, SourceLost
 from gtvv.realtime.sources.device_list import WAITING_HINT
 from gtvv.realtime.text import printable
 
-from ..live import compile_kernels
+from ..compiling import compile_kernels
 from ..reports.display import print_table, progress
 from ..settings import options
 from ..settings.config import settle

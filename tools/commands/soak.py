@@ -2,7 +2,7 @@
 
 import argparse
 
-from ..live import compile_kernels
+from ..compiling import compile_kernels
 from ..reports.display import print_table, progress
 from ..settings import options
 from ..settings.config import settle
@@ -25,7 +25,7 @@ def execute(args: argparse.Namespace) -> int:
     from ..lab.soak import soak
 
     settle(args)
-    compile_kernels(args.method)
+    compile_kernels(args.method, stems=True)
     with progress("soaking", args.hours * 3600) as advance:
         result = soak(args, advance)
     shares = {
@@ -40,7 +40,10 @@ def execute(args: argparse.Namespace) -> int:
     rows += [(label, f"{first:.1%}", f"{last:.1%}") for label, (first, last) in figures.items()]
     title = f"{args.hours:g} hours, {result.frames} frames, at {result.speed:.0f} times real time"
     print_table(title, ("", "at the start", "at the end"), rows)
-    grew = result.resident_mb[1] > (1 + _MOST_GROWTH) * result.resident_mb[0]
+    grew = bool(result.resident_mb[1] > (1 + _MOST_GROWTH) * result.resident_mb[0])
     fell = not last_deg < 1.5 * first_deg + 0.1 or any(last < first - _MOST_LOSS for first, last in figures.values())
-    print("Memory grew." if grew else "Accuracy fell." if fell else "Memory and accuracy held.")
-    return int(grew or fell)
+    faults = (
+        ["Memory grew."] * grew + ["Accuracy fell."] * fell + ["The stems had NaNs."] * (not result.stems_are_finite)
+    )
+    print(" ".join(faults) or "Memory and accuracy held.")
+    return int(bool(faults))

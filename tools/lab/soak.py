@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from gtvv.realtime.service import Service
 from gtvv.realtime.sinks.base import Outputs, Sink
 from gtvv.realtime.sinks.json_lines import JsonSink
 from gtvv.realtime.sinks.osc import OscSink
+from gtvv.realtime.sinks.stems import StemsSink
 from gtvv.realtime.sources.pcm import PcmSource
 
 from ..settings.inputs import make_analyzer
@@ -41,6 +43,7 @@ class SoakResult:
     speed: float  # times real time
     resident_mb: tuple[float, float]
     scores: tuple[Score, Score]
+    stems_are_finite: bool
 
 
 def resident_mb() -> float:
@@ -55,8 +58,12 @@ class _Witness(Sink):
         self.first: list[Frame] = []
         self.last: deque[Frame] = deque(maxlen=_SCORED_FRAMES // _SCORING_STEP)
         self.frames = 0
+        self.stems_are_finite = True
         self.early_mb = 0.0
         self._advance = advance
+
+    def stems(self, block: np.ndarray) -> None:
+        self.stems_are_finite &= bool(np.isfinite(block).all())
 
     def send(self, frame: Frame) -> None:
         self.frames += 1
@@ -76,7 +83,7 @@ def _takes(talker: np.ndarray, other: np.ndarray, count: int, rng: np.random.Gen
 
 
 def soak(args: argparse.Namespace, advance: Callable[[float], None]) -> SoakResult:
-    """Pipe `args.hours` of audio through a service with OSC and JSON sinks."""
+    """Pipe `args.hours` of audio through a service with OSC, JSON and stems."""
     resident_mb()  # so that a missing package is named before the hours, not after
     rng = np.random.default_rng(args.seed)
     room = random_room(rng)
@@ -98,14 +105,19 @@ def soak(args: argparse.Namespace, advance: Callable[[float], None]) -> SoakResu
         open(reading, "rb"),
     ):
         receiver.bind((LOOPBACK, 0))
-        sinks = [witness, OscSink(Address(*receiver.getsockname())), JsonSink(nowhere.fileno())]
+        sinks = [
+            witness,
+            OscSink(Address(*receiver.getsockname())),
+            JsonSink(nowhere.fileno()),
+            StemsSink(Path(os.devnull), args.max_sources),
+        ]
         with contextlib.closing(Outputs(sinks)) as outputs:
             source = PcmSource(reading, RATE_HZ, talker.shape[1], "f32")
-            Service(source, lambda info: make_analyzer(info, args), outputs).run(threading.Event())
+            Service(source, lambda info: make_analyzer(info, args, stems=True), outputs).run(threading.Event())
     memory_mb, speed = (witness.early_mb, resident_mb()), witness.frames * HOP_S / (time.monotonic() - began_s)
     # Each minute starts after something else, so both get the same two seconds to settle.
     scores = [
         Score().add(list(frames)[round(2 / HOP_S / _SCORING_STEP) :], truths[0])
         for frames in (witness.first, witness.last)
     ]
-    return SoakResult(witness.frames, speed, memory_mb, (scores[0], scores[1]))
+    return SoakResult(witness.frames, speed, memory_mb, (scores[0], scores[1]), witness.stems_are_finite)

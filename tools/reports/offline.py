@@ -18,6 +18,7 @@ from gtvv.realtime.frame_json import to_line
 from gtvv.realtime.stem_file import Aligner, StemFile
 from gtvv.realtime.text import printable
 
+from ..compiling import showing_progress
 from ..settings.destinations import naming
 from ..settings.inputs import encoding_for, make_analyzer, open_file, wiring_of
 from .arrivals_csv import write_arrivals
@@ -87,11 +88,9 @@ def _frames(file: "Recording", analyzer: "Analyzer", job: Job, args: argparse.Na
         is_long = args.jobs == 1 and file.samples > _LONG_FILE_S * file.info.rate_hz
         advance = stack.enter_context(progress(job.paths[0].name, file.samples, is_long))
         for block in file.blocks():
-            if out:
-                frames, stems = analyzer.separate(block)
+            frames, stems = analyzer.feed(block)
+            if out and stems is not None:
                 out.write(aligner.trim(stems))
-            else:
-                frames = analyzer.process(block)
             yield frames
             warnings.log(analyzer.warnings)
             envelope.add(block)
@@ -130,7 +129,7 @@ def analyze_take(job: Job, args: argparse.Namespace, lines: BinaryIO, table: Tex
         plot = Plot()
     name = str(job.paths[0])
     label = {"file": printable(name)} if len(args.paths) > len(job.paths) else None
-    with contextlib.closing(open_file(job.paths, args)) as file:
+    with contextlib.closing(open_file(job.paths, args)) as file, showing_progress():
         batches: Iterable[list[Frame]]
         if args.response:
             order, batches = _response_frames(file, args)

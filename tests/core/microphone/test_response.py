@@ -57,7 +57,10 @@ def test_every_use_of_the_response_agrees(rng):
     np.testing.assert_allclose(joined(out)[:16], wave, atol=1e-4)
     beamform(microphone, steering, spectra_of(bins), out[0])
     np.testing.assert_allclose(joined(out)[0], product / (abs(wave) ** 2).sum(axis=0), atol=1e-4)
-    response.to_field(microphone, spectra_of(bins), microphone.rows, field)
+    gained = spectra_of(bins)
+    for c in range(16):
+        response.apply_gain(microphone, c, gained[c])
+    response.to_field(microphone, gained, microphone.rows, field)
     np.testing.assert_allclose(
         y[microphone.harmonic_of[: microphone.rows]] @ joined(field)[: microphone.rows], product, atol=1e-3
     )

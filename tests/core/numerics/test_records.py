@@ -26,7 +26,7 @@ def test_bands(rng):
     values, weights = rng.random((2, 512)).astype(np.float32)
     knots, line, scratch = np.zeros(33, np.float32), np.zeros(512, np.float32), bands.BandScratch.new()
     bands.smooth(values, weights, knots, scratch)
-    bands.interpolate(knots, line, scratch)
+    bands.interpolate(knots, line)
     np.testing.assert_allclose(line, to_bins(values * weights @ BLUR), rtol=1e-4)
 
 

@@ -67,6 +67,6 @@ def test_corners_give_the_range_from_delays_when_elevations_are_off():
     ranger, found, echoes.atoms["spread_rad"] = Ranger.new(), Range.new(), 0.05
     ranger.order, ranger.direction[:], ranger.direction_error_rad = 1, truth.direction, 0.02
     estimate_range(ranger, echoes, found)
-    assert np.exp(ranger.corners.log_distance) < 0.85 * truth.distance_m
+    assert ranger.corners.distance_m < 0.85 * truth.distance_m
     assert found.distance_m == pytest.approx(truth.distance_m, rel=0.04)
     assert not echoes.atoms["is_corner"][:16][truth.echo_bounces[early] == 1].any()

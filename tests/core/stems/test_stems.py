@@ -146,12 +146,14 @@ def test_whitening_agrees_with_numpy(rng):
     def values(spectra):
         return np.asarray(spectra)["re"] + 1j * np.asarray(spectra)["im"]
 
-    rows, triangle, frames = 5, Spectrum.array(15), [Spectrum.array(5) for _ in range(9)]
+    rows, triangle, frames = 5, Spectrum.array(15), [Spectrum.array(5) for _ in range(10)]
     for frame in frames:
         frame["re"], frame["im"] = rng.standard_normal((2, *frame["re"].shape))
     ones = np.ones(frames[0]["re"].shape[1], np.float32)
-    for frame in frames[2:]:
-        covariance.add_outer(triangle, np.float32(1), ones, frame, rows)
+    memory = covariance.Memory.new()
+    for batch in (frames[2:6], frames[6:]):
+        np.asarray(memory.channels)["frames"][:rows] = np.stack(batch, axis=1)
+        covariance.add_outer(triangle, np.float32(1), np.tile(ones, (4, 1)), memory, rows)
     matrix = sum(np.einsum("if,jf->fij", values(frame), values(frame).conj()) for frame in frames[2:])
     matrix = matrix * rows / np.trace(matrix, axis1=1, axis2=2)[:, None, None] + covariance._LOADING * np.eye(rows)
     expected = np.linalg.solve(np.linalg.cholesky(matrix), values(frames[0]).T[..., None])[..., 0].T

@@ -8,7 +8,7 @@ from scipy import fft
 
 from gtvv.core.constants import MAX_ORDER, WINDOW
 
-from ..simulation import ideal, scenes
+from ..simulation import ideal, lifelike, rigs, scenes, signals
 from ..simulation.room import Room
 
 CARD_RATE_HZ = 48_000
@@ -21,6 +21,14 @@ def scene(sources: int, seconds: float) -> ideal.Scene:
     """Talkers in a room, at the highest order."""
     paths = [scenes.circling(_ROOM, *place) for place in _PLACES[:sources]]
     return ideal.talking(_ROOM, paths, seconds, MAX_ORDER, np.random.default_rng(1))
+
+
+def heard_by(array: str, order: int, seconds: float) -> np.ndarray:
+    """The capsules of a simulated microphone, with a talker in the furnished room."""
+    rng = np.random.default_rng(1)
+    rig, path = rigs.build(rigs.Kind(array, order), rng), scenes.circling(_ROOM, *_PLACES[0])
+    take = scenes.record(lifelike.lived_in(_ROOM, rng), path, signals.synthetic_talker(seconds, rng), rig, rng)
+    return rig.deliver(take.capsules / take.capsules.std(), 30.0, rng).astype(np.float32)
 
 
 def floor_s(channels: int) -> float:

@@ -1,111 +1,146 @@
-"""The cost of a hop, from 48 kHz samples to a JSON line and OSC packets on loopback."""
+"""The cost of a hop, from samples to a JSON line and OSC packets on loopback."""
 
 import argparse
 import contextlib
 import gc
 import socket
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 from typing import Any
 from unittest import mock
 
 import numpy as np
+from pythonosc import osc_bundle_builder, osc_message_builder
 from scipy import signal
 
-from gtvv.core import Analyzer, default_method
+from gtvv.core import Analyzer, Frame, default_method
 from gtvv.core.constants import HOP, HOP_S, MAX_ORDER, RATE_HZ
-from gtvv.core.input.stft import Stft
+from gtvv.core.input import health, meters, stft
+from gtvv.core.packed.osc import source_elements
+from gtvv.core.stems import separator
 from gtvv.realtime.address import LOOPBACK, Address
 from gtvv.realtime.frame_json import to_line
 from gtvv.realtime.sinks.osc import OscSink
 
 from ...reports.display import print_table, progress
-from .common import CARD_RATE_HZ, floor_s, scene
+from .common import CARD_RATE_HZ, floor_s, heard_by, scene
 
-_BLOCK = HOP * CARD_RATE_HZ // RATE_HZ
 _SETTLING_HOPS = 60
 _ROUNDS = 3
-_STAGES: dict[str, list[tuple[object, str]]] = {
-    "input, STFT": [(Stft, "feed"), (Stft, "advance")],
-    "the compiled hop": [(default_method, "hop")],
-    "OSC": [(OscSink, "send")],
+_KERNELS: dict[object, tuple[str, ...]] = {
+    stft: ("gather", "resample_hop", "keep_tail", "_transform"),
+    meters: ("_meter", "_compare_bass"),
+    health: ("_gather",),
+    default_method: ("run_hop",),
+    separator: ("gather", "_hop"),
 }
 
 
-def time_hops(audio: np.ndarray, order: int) -> tuple[np.ndarray, float]:
-    """The seconds that each hop took, and the mean number of sources once settled."""
-    analyzer, seconds, sources = Analyzer(order, CARD_RATE_HZ), [], []
+@dataclass(frozen=True)
+class _Work:
+    name: str
+    audio: np.ndarray
+    rate_hz: int
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def blocks(self) -> list[np.ndarray]:
+        size = HOP * self.rate_hz // RATE_HZ
+        return [self.audio[at : at + size].copy() for at in range(0, len(self.audio) - size + 1, size)]
+
+
+def _works(args: argparse.Namespace) -> Iterator[_Work]:
+    """Talkers at each order from a sound card, and then the loads that the manual quotes."""
+    one, four = scene(1, args.seconds).audio, scene(4, args.seconds).audio
+    for order in [args.order] if args.order else range(1, MAX_ORDER + 1):
+        audio = signal.resample_poly(one[:, : (order + 1) ** 2], CARD_RATE_HZ, RATE_HZ)
+        yield _Work(f"order {order}, 48 kHz", audio, CARD_RATE_HZ, {"order": order})
+    order = args.order or 4
+    one, four = (audio[:, : (order + 1) ** 2] for audio in (one, four))
+    yield _Work(f"order {order}", one, RATE_HZ, {"order": order})
+    yield _Work(f"order {order}, 4 talkers", four, RATE_HZ, {"order": order})
+    yield _Work("the same, stems", four, RATE_HZ, {"order": order, "stems": True})
+    yield _Work(f"order {order}, silence", 0 * one, RATE_HZ, {"order": order})
+    for array, array_order in (("ambeo", 1), ("respeaker-6", 2), ("zm1", 3)):
+        yield _Work(f"raw {array}", heard_by(array, array_order, args.seconds), RATE_HZ, {"array": array})
+
+
+def _time_hops(work: _Work) -> tuple[np.ndarray, list[Frame]]:
+    """The seconds that each hop took, and the frames."""
+    analyzer, seconds, frames = Analyzer(sample_rate_hz=work.rate_hz, **work.settings), [], []
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         receiver.bind((LOOPBACK, 0))
         with contextlib.closing(OscSink(Address(*receiver.getsockname()))) as sink:
-            for at in range(0, len(audio) - _BLOCK + 1, _BLOCK):
-                block = audio[at : at + _BLOCK, : (order + 1) ** 2].copy()
+            for block in work.blocks():
                 began_s = time.perf_counter()
-                for frame in analyzer.process(block):
+                for frame in analyzer.feed(block)[0]:
                     to_line(frame)
                     sink.send(frame)
-                    sources.append(len(frame.sources))
+                    frames.append(frame)
                 seconds.append(time.perf_counter() - began_s)
-    return np.array(seconds), float(np.mean(sources[_SETTLING_HOPS:]))
+    return np.array(seconds), frames
 
 
-@contextlib.contextmanager
-def _stage_clocks() -> Iterator[dict[str, float]]:
-    """Times the stages from outside, since the core has no clocks."""
-    spent_s: dict[str, float] = defaultdict(float)
+def _compiled_share(work: _Work) -> float:
+    """Of the time, in the analysis's kernels. They are timed from outside, since the core has no clocks."""
+    spent_s = 0.0
 
-    def timed(stage: str, method: Callable[..., Any]) -> Callable[..., Any]:
+    def timed(function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
-            began_s = time.perf_counter()
-            result = method(*arguments)
-            spent_s[stage] += time.perf_counter() - began_s
+            nonlocal spent_s
+            began_s, result = time.perf_counter(), function(*arguments)
+            spent_s += time.perf_counter() - began_s
             return result
 
         return call
 
     with contextlib.ExitStack() as patches:
-        for stage, methods in _STAGES.items():
-            for owner, name in methods:
-                patches.enter_context(mock.patch.object(owner, name, timed(stage, getattr(owner, name))))
-        yield spent_s
+        for module, names in _KERNELS.items():
+            for name in names:
+                patches.enter_context(mock.patch.object(module, name, timed(getattr(module, name))))
+        total_s = _time_hops(work)[0].sum()
+    return float(spent_s / total_s)
+
+
+def _with_python_osc(frame: Frame) -> bytes:
+    """The directions and reflections alone, which flatters it."""
+    bundle = osc_bundle_builder.OscBundleBuilder(osc_bundle_builder.IMMEDIATELY)
+    for s in frame.sources:
+        rows = [("/gtvv/doa", "iffff", (s.id, s.azimuth_deg, s.elevation_deg, s.confidence, s.distance_m or -1.0))]
+        for e in s.reflections:
+            values: Any = s.id, e.id, e.azimuth_deg, e.elevation_deg, e.delay_ms, e.gain, e.confidence
+            rows.append(("/gtvv/reflection", "iifffff", values))
+        for address, tags, values in rows:
+            message = osc_message_builder.OscMessageBuilder(address)
+            for tag, value in zip(tags, values, strict=True):
+                message.add_arg(value, tag)
+            bundle.add_content(message.build())
+    return bytes(bundle.build().dgram)
+
+
+def _encoder_rows(work: _Work) -> Iterator[tuple[str, str]]:
+    seconds, frames = _time_hops(work)
+    for name, encode in (("gtvv", source_elements), ("python-osc", _with_python_osc)):
+        began_s = time.perf_counter()
+        for frame in frames:
+            encode(frame)
+        yield name, f"{(time.perf_counter() - began_s) / seconds.sum():.1%}"
 
 
 def report(args: argparse.Namespace) -> None:
-    """Print the costs and their split."""
-    orders = [args.order] if args.order else range(1, MAX_ORDER + 1)
-    takes = {
-        name: signal.resample_poly(scene(count, args.seconds).audio, CARD_RATE_HZ, RATE_HZ)
-        for name, count in (("1 talker", 1), ("4 talkers", 4))
-    }
-    takes["silence"], costs, splits = np.zeros_like(takes["1 talker"]), [], []
+    """Print the costs."""
+    works, rows = [*_works(args)], []
     gc.freeze()  # as the service does
-    with progress("timing hops", len(orders) * len(takes)) as advance:
-        for order in orders:
-            # In turns, keeping each one's best, so that a busy moment on the machine does not skew the ratios.
-            rounds = [
-                (floor_s((order + 1) ** 2), {n: time_hops(a, order) for n, a in takes.items()}) for _ in range(_ROUNDS)
-            ]
-            floor = min(floor for floor, _ in rounds)
-            for name, audio in takes.items():
-                seconds, sources = min((runs[name] for _, runs in rounds), key=lambda run: run[0].sum())
-                settled, label = seconds[_SETTLING_HOPS:], f"order {order}, {name}"
-                quantiles = (f"{1000 * value:.2f}" for value in np.quantile(settled, [0.5, 0.99, 1]))
-                costs.append(
-                    (
-                        label,
-                        f"{sources:.1f}",
-                        *quantiles,
-                        f"{settled.mean() / HOP_S:.1%}",
-                        f"{settled.mean() / floor:.1f}",
-                    )
-                )
-                if audio.any():
-                    with _stage_clocks() as spent_s:
-                        total_s = time_hops(audio, order)[0].sum()
-                    shares = [spent_s[stage] / total_s for stage in _STAGES]
-                    splits.append((label, *(f"{share:.0%}" for share in (*shares, 1 - sum(shares)))))
-                advance(1)
-    headings = ("", "sources", "median, ms", "99th, ms", "worst, ms", "of a core", "over the floor")
-    print_table("A hop, from 48 kHz to JSON and OSC. The floor is an FFT and inverse of every channel", headings, costs)
-    print_table("Its split by stage", ("", *_STAGES, "health, frames, JSON"), splits)
+    with progress("timing hops", len(works)) as advance:
+        for work in works:
+            # The best of several, floor included, so that a busy moment on the machine does not skew the ratio.
+            floors, passes = zip(*((floor_s(25), _time_hops(work)[0]) for _ in range(_ROUNDS)), strict=True)
+            settled = np.min(passes, axis=0)[_SETTLING_HOPS:]
+            times_ms = (f"{1000 * value:.2f}" for value in (settled.mean(), settled.max()))
+            shares = f"{settled.mean() / HOP_S:.1%}", f"{settled.mean() / min(floors):.1f}"
+            rows.append((work.name, *times_ms, *shares, f"{_compiled_share(work):.0%}"))
+            advance(1)
+    headings = ("", "mean, ms", "worst, ms", "of a core", "in FFT units", "in kernels")
+    print_table("A hop, through to JSON and OSC. The unit is an FFT and inverse of 25 channels", headings, rows)
+    one_talker = next(work for work in works if work.rate_hz == RATE_HZ)
+    print_table(f"Encoding OSC at {one_talker.name}", ("", "of a hop"), _encoder_rows(one_talker))

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import gc
-import importlib.util
 import os
 import shutil
 import socket
@@ -55,8 +54,8 @@ class _Stopwatch(Sink):
 
 def report(args: argparse.Namespace) -> None:
     """Run live for `args.seconds`, and print the delays and the losses."""
-    if not (shutil.which("jackd") and importlib.util.find_spec("jack")):
-        print("Latency was not measured: it needs jackd and the JACK-Client package.\n")
+    if not shutil.which("jackd"):
+        print("Latency was not measured: it needs jackd.\n")
         return
     order = args.order or 4
     audio = signal.resample_poly(scene(1, _LOOP_S).audio[:, : (order + 1) ** 2], CARD_RATE_HZ, RATE_HZ)

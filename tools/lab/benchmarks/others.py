@@ -92,6 +92,6 @@ def report(args: argparse.Namespace) -> None:
     title = (
         "One estimate from the 32 capsules of a simulated em32; the others recompute a window of 1 s on 770 directions"
     )
-    print_table(title, ("", "ms", "over the floor", "DoA error, deg"), rows)
+    print_table(title, ("", "ms", "in FFT units", "DoA error, deg"), rows)
     if len(results) == 3:
         print("Install pyroomacoustics to compare with its SRP-PHAT and NormMUSIC.\n")

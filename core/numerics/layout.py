@@ -1,0 +1,63 @@
+"""Named records that kernels share by reference.
+
+A record is declared like a dataclass and stored as a NumPy structured scalar. Its arrays have their largest size,
+so one compiled kernel serves every order, and pages that are never touched take no memory.
+"""
+
+import inspect
+import typing
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+
+_CACHE_LINE, _PAGE = 64, 4096  # in bytes
+_SCALARS = {float: "f8", int: "i8", bool: "?", np.float32: "f4"}
+
+
+def _dtype_of(annotation: Any) -> np.dtype:
+    """`Annotated[np.ndarray, "f4", *shape]` is an array, and `Annotated[Sequence[Kind], *shape]` one of records."""
+    if typing.get_origin(annotation) is not Annotated:
+        return np.dtype(_SCALARS.get(annotation) or annotation.dtype)
+    kind, *details = typing.get_args(annotation)
+    if kind is np.ndarray:
+        return np.dtype((details[0], tuple(details[1:])))
+    while typing.get_origin(kind):
+        (kind,) = typing.get_args(kind)
+    return np.dtype((kind.dtype, tuple(details)))
+
+
+def _aligned(offset: int, size: int) -> int:
+    """Long fields start on a cache line, so that no vector load straddles two."""
+    step = _CACHE_LINE if size >= 4 * _CACHE_LINE else 8
+    return -(-offset // step) * step
+
+
+class Record:
+    """The base of all records. Make them with `new` or `array`, never by calling the class."""
+
+    dtype: ClassVar[np.dtype]
+
+    def __init_subclass__(cls) -> None:
+        fields = {name: _dtype_of(kind) for name, kind in inspect.get_annotations(cls).items()}
+        if hidden := [name for name in fields if hasattr(np.record, name)]:
+            raise TypeError(f"NumPy's own attributes would hide the fields {hidden} of {cls.__name__}")
+        offsets, end = [], 0
+        for field in fields.values():
+            offsets.append(_aligned(end, field.itemsize))
+            end = offsets[-1] + field.itemsize
+        end += _CACHE_LINE * (end % _PAGE == 0)  # or the same place in each of an array would share a set of the cache
+        layout = {"names": [*fields], "formats": [*fields.values()], "offsets": offsets, "itemsize": _aligned(end, end)}
+        cls.dtype = np.dtype((np.record, layout))
+
+    @classmethod
+    def array(cls, count: int) -> Any:
+        """`count` zeroed records, as a NumPy array."""
+        size = count * cls.dtype.itemsize
+        memory = np.zeros(size + _CACHE_LINE, np.uint8)
+        start = -memory.ctypes.data % _CACHE_LINE
+        return memory[start : start + size].view(cls.dtype)
+
+    @classmethod
+    def new(cls) -> Self:
+        """A zeroed record."""
+        return cls.array(1)[0]

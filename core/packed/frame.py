@@ -1,0 +1,117 @@
+"""A frame whose sources become objects only if someone asks for them."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..frames import Frame, Reflection, Source, Wall
+from ..numerics.layout import Record
+
+
+class Arrival(Record):
+    """A source's direct sound, or one of the reflections that follow it. What is not known is NaN."""
+
+    id: int
+    azimuth_deg: float
+    elevation_deg: float
+    confidence: float
+    delay_ms: float
+    gain: float
+    # Of a direct sound alone:
+    reflection_count: int
+    uncertainty_deg: float
+    distance_m: float
+    level_db: float
+    channel: int  # 0 if unknown
+
+
+_NAMES = Arrival.dtype.names or ()
+_WORDS, _COUNT_WORD = len(_NAMES), _NAMES.index("reflection_count")  # each field takes eight bytes
+
+
+class PackedFrame(Frame):
+    """`data` holds Arrivals whose values are rounded as they are published."""
+
+    data: bytes
+    source_count: int
+
+    def __init__(self, frame: int, time_s: float, data: bytes, source_count: int, walls: tuple[Wall, ...]) -> None:
+        self.__dict__.update(frame=frame, time_s=time_s, data=data, source_count=source_count, walls=walls)
+
+    @functools.cached_property
+    def sources(self) -> tuple[Source, ...]:
+        """As objects."""
+        rows, sources, at = arrivals_of(self).tolist(), [], 0
+        while at < len(rows):
+            *direct, _, _, count, uncertainty_deg, distance_m, level_db, channel = rows[at]
+            known = uncertainty_deg, None if math.isnan(distance_m) else distance_m
+            sources.append(Source(*direct, *known, _reflections(rows[at + 1 : at + 1 + count]), level_db, channel))  # type: ignore[call-arg]
+            at += 1 + count
+        return tuple(sources)
+
+    def sources_json(self) -> memoryview:
+        """What stands between the brackets of `sources`."""
+        return _json_writer()(arrivals_of(self))
+
+
+@functools.cache
+def _json_writer() -> Callable[[Any], memoryview]:
+    """Loaded on first use, so that commands which analyse nothing do not import numba."""
+    from .json import sources_json
+
+    return sources_json
+
+
+def _reflections(rows: list[tuple]) -> tuple[Reflection, ...]:
+    """Skips the frozen class's guarded set of each field."""
+    reflections = []
+    for identity, azimuth_deg, elevation_deg, confidence, delay_ms, gain, _, _, _, _, _ in rows:
+        reflections.append(reflection := object.__new__(Reflection))
+        fields = reflection.__dict__
+        fields["id"], fields["azimuth_deg"], fields["elevation_deg"] = identity, azimuth_deg, elevation_deg
+        fields["delay_ms"], fields["gain"], fields["confidence"] = delay_ms, gain, confidence
+    return tuple(reflections)
+
+
+def _rows(sources: Sequence[Source]) -> list[tuple]:
+    rows = []
+    for s in sources:
+        known = (math.nan if value is None else value for value in (s.uncertainty_deg, s.distance_m, s.level_db))
+        rows.append(
+            (s.id, s.azimuth_deg, s.elevation_deg, s.confidence, 0, 1, len(s.reflections), *known, s.channel or 0)
+        )
+        rows += [
+            (e.id, e.azimuth_deg, e.elevation_deg, e.confidence, e.delay_ms, e.gain, 0, 0, 0, 0, 0)
+            for e in s.reflections
+        ]
+    return rows
+
+
+def arrivals_of(frame: Frame) -> Any:
+    """Of any frame, as a read-only array of Arrival."""
+    data = frame.data if isinstance(frame, PackedFrame) else np.array(_rows(frame.sources), Arrival.dtype).tobytes()
+    return np.frombuffer(data, Arrival.dtype)
+
+
+def source_count(frame: Frame) -> int:
+    """Of any frame."""
+    return frame.source_count if isinstance(frame, PackedFrame) else len(frame.sources)
+
+
+def source_ids(frame: Frame) -> set[int]:
+    """Of any frame."""
+    if not isinstance(frame, PackedFrame):
+        return {source.id for source in frame.sources}
+    words, ids, at = memoryview(frame.data).cast("q"), set(), 0
+    while at < len(words):
+        ids.add(words[at])
+        at += _WORDS * (1 + words[at + _COUNT_WORD])
+    return ids
+
+
+def unpacked(frame: Frame) -> Frame:
+    """The plain frame that programs get."""
+    return Frame(frame.frame, frame.time_s, frame.sources, frame.walls) if isinstance(frame, PackedFrame) else frame
