@@ -1,0 +1,21 @@
+"""Compiles the hop, and checks in its aarch64 assembly that the loops over bins use vector instructions."""
+
+import re
+
+from gtvv.core.hop import run_hop
+from gtvv.core.warmup import warm_up
+
+HOT = ("find_residual", "_add_batch", "beamform_with", "smooth", "_steered_power", "_listen_to", "read_at", "_propose")
+
+warm_up("default")
+functions = re.split(r"(?m)^_ZN4gtvv", run_hop.inspect_asm(run_hop.signatures[0]))[1:]
+seen = 0
+for name in HOT:
+    for code in (code for code in functions if re.search(rf"\d{name}", code.partition("\n")[0])):
+        vector, scalar = (
+            len(re.findall(rf"\sf(?:n?m[a-z]+|add|sub)\s+{kind}", code)) for kind in (r"v\d+\.4s", r"s\d")
+        )
+        print(f"{name}: {vector} sums and products of four floats, {scalar} of one")
+        assert vector
+        seen += 1
+assert seen >= len(HOT) // 2  # the rest may be inlined
