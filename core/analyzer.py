@@ -226,7 +226,7 @@ class Analyzer:
         if hops % 2:
             self._health.weigh(spectra)
         doubt_deg = _INVALID_UNCERTAINTY_DEG if self._health.is_invalid else 0.0
-        hop = Hop(hops - WINDOW // HOP, round(hops * HOP / RATE_HZ, 3), hops % self.pursuit_interval == 0, doubt_deg)
+        hop = Hop(hops - WINDOW // HOP, hops * HOP / RATE_HZ, hops % self.pursuit_interval == 0, doubt_deg)
         return self._estimator.update(spectra, hop)
 
     def _start(self, setting: Setting) -> None:

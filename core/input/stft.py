@@ -16,7 +16,7 @@ from .levelling import Level, level_capsules
 from .mixing import Mixer, filter_bins
 from .resample import LANES, design_filter, input_needed, keep_tail, resample_hop
 
-_HOPS_A_WINDOW = WINDOW // HOP
+_HOPS_A_WINDOW, _ZERO = WINDOW // HOP, np.float32(0)
 # Samples are held within these bounds, so that their fourth powers neither overflow nor turn denormal.
 _LARGEST = np.float32(1e5)
 _SMALLEST = np.float32(1e-12)
@@ -24,18 +24,31 @@ _HAMMING = (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype
 
 
 @kernel
+def _tame(line: np.ndarray) -> int:
+    """Bound the samples, and return the count of those that were not finite."""
+    non_finite = _ZERO
+    for n in range(len(line)):
+        sample = line[n]
+        is_finite = abs(sample) < np.float32(np.inf)
+        non_finite += _ZERO if is_finite else np.float32(1)
+        sample = _LARGEST if sample > _LARGEST else sample  # min and max would test for NaN again
+        sample = -_LARGEST if sample < -_LARGEST else sample
+        line[n] = sample if is_finite & (abs(sample) > _SMALLEST) else _ZERO
+    return int(non_finite)
+
+
+@kernel
 def gather(block: np.ndarray, columns: np.ndarray, buffer: np.ndarray, at: int) -> int:
     """Copy the wanted columns of `block` into the rows of `buffer`; return the count of non-finite samples."""
-    non_finite = 0
-    for row in range(len(columns)):
-        column, line = np.uint64(columns[row]), buffer[row, at : at + len(block)]
+    last, non_finite = len(columns) - 1, 0
+    for a in range(0, len(columns), 4):  # neighbours share a cache line
+        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
+        to_a, to_b, to_c, to_d = buffer[a, at:], buffer[b, at:], buffer[c, at:], buffer[d, at:]
+        a_at, b_at, c_at, d_at = columns[a], columns[b], columns[c], columns[d]
         for n in range(len(block)):
-            line[n] = block[n, column]
-        for n in range(len(line)):
-            size = abs(line[n])
-            finite = size < np.float32(np.inf)
-            non_finite += not finite
-            line[n] = min(max(line[n], -_LARGEST), _LARGEST) if finite and size > _SMALLEST else np.float32(0)
+            to_a[n], to_b[n], to_c[n], to_d[n] = block[n, a_at], block[n, b_at], block[n, c_at], block[n, d_at]
+        for row in range(a, d + 1):
+            non_finite += _tame(buffer[row, at : at + len(block)])
     return non_finite
 
 
@@ -102,16 +115,12 @@ class Stft:
         self._begin_hop(0)
         self._first_full_window = _HOPS_A_WINDOW
 
-    @property
-    def missing(self) -> int:
-        """Input samples still needed for the next hop."""
-        return self._hop_end - self._received
-
     def feed(self, block: np.ndarray) -> None:
         """Take at most `missing` float32 samples."""
         at = self._tail + self._received - self._hop_start
         self.non_finite_samples += gather(block, self.columns, self._buffer, at)
         self._received += len(block)
+        self.missing -= len(block)
 
     def hop_input(self) -> tuple[np.ndarray, int, int]:
         """The completed hop as it came in: a buffer with a row for each of `columns`, and the span in it."""
@@ -141,3 +150,5 @@ class Stft:
         self.hops = hops
         self._hop_start = input_needed(hops, self._rate_hz)
         self._hop_end = input_needed(hops + 1, self._rate_hz)
+        #: Input samples still needed for the next hop.
+        self.missing = self._hop_end - self._received

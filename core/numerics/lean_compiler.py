@@ -1,14 +1,12 @@
-"""Three savings on numba's compiler, which together make the first start several times quicker.
+"""Two savings on numba's compiler, which together halve the first start.
 
 - numba optimises and assembles every kernel, and then again inside each caller. Here only one that Python calls is.
 - It spends some hundred instructions on `line.re[f]`, most of which the optimiser must remove. Here it takes a few.
   A negative index that is not a constant does not count from the end, and no kernel has one.
-- Python's garbage collector rests meanwhile.
 
 This rests on numba's internals, so it is used only with the versions that it was tested on. Others get numba as it is.
 """
 
-import gc
 import math
 from collections.abc import Callable
 from typing import Any
@@ -151,15 +149,6 @@ class _Kernel(registry.CPUDispatcher):
     @property
     def _numba_type_(self) -> Any:
         return types.Dispatcher(self._part)
-
-    def compile(self, signature: Any) -> Any:
-        was_collecting = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile(signature)
-        finally:
-            if was_collecting:
-                gc.enable()
 
 
 def lean_njit(function: Callable[..., Any], cache: bool, is_disjoint: bool, **options: Any) -> Any:

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from ..numerics.jit import kernel
+from ..numerics.jit import disjoint_kernel
 
 PARTS = 8
 
 
-@kernel
+@disjoint_kernel
 def _add_up(parts: np.ndarray, total: np.ndarray) -> None:
-    total[:] = 0
-    for part in range(len(parts)):
-        stored = parts[part]
-        for i in range(len(total)):
-            total[i] += stored[i]
+    for i in range(len(total)):
+        value = np.float32(0)
+        for part in range(PARTS):
+            value += parts[part, i]
+        total[i] = value
 
 
 class SlidingSums:

@@ -89,12 +89,19 @@ class AudioFile:
         try:
             if first_sample is not None:
                 self._file.seek(first_sample)
-            while len(block := self._file.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
+            while len(block := self._next_block()):
                 at += len(block)
                 yield block
         except soundfile.LibsndfileError as error:
             if not (self._file.subtype == "OPUS" and at and self.samples - at < _OGG_PAGE_S * self.info.rate_hz):
                 raise Undecodable(error.error_string) from error
+
+    def _next_block(self) -> np.ndarray:
+        if self._file.subtype != "PCM_16":
+            return np.asarray(self._file.read(_BLOCK_SAMPLES, "float32", always_2d=True))
+        block = self._file.read(_BLOCK_SAMPLES, "int16", always_2d=True).astype(np.float32)  # libsndfile's loop is slow
+        block *= 2.0**-15
+        return np.asarray(block)
 
     def _read_header(self, heed_header: bool) -> Header:
         if not self._bytes.seekable():

@@ -5,7 +5,7 @@ import argparse
 from gtvv.core import InputError
 from gtvv.core.constants import METHODS
 
-from ..compiling import compile_kernels
+from ..compiling import showing_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,9 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     """Compile every kernel into the cache."""
     from gtvv.core.numerics.jit import CACHE_FOLDER
+    from gtvv.core.warmup import warm_up
 
     if not CACHE_FOLDER:
         raise InputError("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
-    for method in METHODS:
-        compile_kernels(method, stems=True)
+    with showing_progress():
+        for method in METHODS:
+            warm_up(method, stems=True)
     print(f"The kernels are compiled, in {CACHE_FOLDER}")
