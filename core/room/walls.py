@@ -163,7 +163,7 @@ def _name_new_walls(walls: WallMap) -> None:
 
 @kernel
 def observe(walls: WallMap, echoes: Echoes, doa: Vector, source: Range) -> None:
-    """Take in the first-order echoes of a still source at a known range."""
+    """Take in the single bounces of a still source at a known range."""
     for k in range(echoes.count):
         _mirror(echoes.atoms[k], doa, source, walls.fresh[k])
         walls.fresh[k].is_undecided = walls.fresh[k].seen > _WITNESS_CONFIDENCE

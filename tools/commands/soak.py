@@ -30,7 +30,7 @@ def execute(args: argparse.Namespace) -> int:
         result = soak(args, advance)
     shares = {
         "frames with the talker": "heard",
-        "first-order echoes found": "recall",
+        "single bounces found": "recall",
         "reported echoes that are real": "real",
     }
     figures = {label: [mean(getattr(score, name)) for score in result.scores] for label, name in shares.items()}

@@ -18,7 +18,7 @@ _METHODS = ("paper", "default")
 def _figures(score: Score) -> dict[str, str]:
     return {
         "DoA error, deg": figure(mean(score.doa_error_deg), ".2f"),
-        "first-order echoes found": figure(mean(score.recall), ".0%"),
+        "single bounces found": figure(mean(score.recall), ".0%"),
         "reported echoes that are real": figure(mean(score.real), ".0%"),
         "echo direction error, deg": figure(mean(score.echo_error_deg), ".1f"),
         "echo delay error, us": figure(1000 * mean(score.delay_error_ms), ".0f"),

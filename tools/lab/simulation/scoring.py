@@ -57,7 +57,7 @@ def match_echoes(reflections: Iterable[Reflection], truth: Truth, rule: Rule = S
 
 @dataclass
 class Score:
-    """Pools the first source of the settled frames of many scenes. Errors are those of first-order echoes."""
+    """Pools the first source of the settled frames of many scenes. Errors are those of single bounces."""
 
     rule: Rule = STRICT_RULE
     heard: list[bool] = field(default_factory=list)
