@@ -159,7 +159,9 @@ def _learn_microphone(analysis: Analysis, teacher: Track) -> None:
 
 @kernel
 def _can_teach(track: Track) -> bool:
-    return track.life.is_reported and track.life.age_hops >= _TEACHING_AGE_HOPS and keeps_direction(track)
+    """In a pause its direct sound is not measured anew, and one lesson would be learnt many times over."""
+    is_fresh = track.life.is_reported and not is_pausing(track)
+    return is_fresh and track.life.age_hops >= _TEACHING_AGE_HOPS and keeps_direction(track)
 
 
 @kernel
