@@ -113,8 +113,8 @@ def _stands_on_a_loud_echo(roster: Roster, rank: int) -> bool:
     direction = ranked(roster, rank).beam.steering.direction
     for other in range(roster.count):
         rival = ranked(roster, other)
-        if other != rank and rival.life.is_reported and rival.echoes.shown_count:
-            echo = rival.echoes.atoms[rival.echoes.shown[0]]
+        for i in range(rival.echoes.shown_count if other != rank and rival.life.is_reported else 0):
+            echo = rival.echoes.atoms[rival.echoes.shown[i]]
             near = angle_rad(echo.direction, direction) < MERGE_SHARE * roster.resolution_rad
             if near and echo.full_gain >= _LOUD_GAIN:
                 return True

@@ -3,6 +3,9 @@ import itertools
 import numpy as np
 
 from gtvv.core import Analyzer
+from gtvv.core.numerics.directions import from_azimuth_elevation
+from gtvv.core.sources import life_cycle
+from gtvv.core.sources.roster import Roster
 from gtvv.core.sources.track import State
 from support import RATE, plane_wave
 
@@ -32,3 +35,23 @@ def test_a_paused_source_costs_no_pursuit():
     (track,) = analyzer._estimator.reported_tracks
     steps, (source,) = track.echoes.steps, analyzer.process(np.zeros((RATE // 5, 9)))[-1].sources
     assert (track.echoes.steps, round(source.reflections[0].delay_ms)) == (steps, 5)
+
+
+def test_a_paused_source_teaches_nothing():
+    analyzer = Analyzer(1, RATE)
+    analyzer.process(np.r_[plane_wave(1), np.zeros((round(0.7 * RATE), 4))])
+    tetrahedron = analyzer._estimator.analysis.tetrahedron
+    lessons = tetrahedron.lessons
+    assert analyzer.process(np.zeros((RATE // 5, 4)))[-1].sources
+    assert tetrahedron.lessons == lessons > 0
+
+
+def test_a_track_is_doubted_on_any_loud_echo_and_not_only_the_loudest():
+    roster = Roster.new()
+    roster.count, roster.ranking[:2], roster.resolution_rad = 2, (0, 1), np.radians(30)
+    talker, newcomer = roster.tracks[:2]
+    talker.life.is_reported, talker.echoes.shown_count, talker.echoes.shown[:3] = True, 3, range(3)
+    places = [from_azimuth_elevation(*place) for place in ((0, 40), (0, -40), (90, 0))]
+    talker.echoes.atoms["direction"][:3], talker.echoes.atoms["full_gain"][:3] = places, (0.7, 0.6, 0.3)
+    for newcomer.beam.steering.direction[:], is_doubted in zip(places, (True, True, False), strict=True):
+        assert life_cycle._stands_on_a_loud_echo(roster, 1) == is_doubted
