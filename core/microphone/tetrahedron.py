@@ -30,6 +30,7 @@ _KR_A_KNOT_METRE = 2 * math.pi * BAND_BINS * BIN_HZ / SPEED_OF_SOUND_M_S
 _MOST_FILTERS, _MOST_TERMS = 10, 100
 _DELTA_RAD = 0.01  # for a slope by differences
 _RADIUS_SPREAD_M, _IMBALANCE_SPREAD = 0.01, 0.02  # the priors; the second is 0.3 dB a capsule
+_RADIUS_DOUBT_M = 0.003  # a preset can be the wrong one: evidence that leads this far from it halves the prior
 _LEAST_ERROR = 0.006  # of a knot of the direct sound
 _KNOTS_ALIKE = 10.0  # a real microphone errs in the same way over a third of the band
 _HALF_SUPPORT_BINS = 10.0
@@ -195,6 +196,8 @@ def learn(model: Tetrahedron, microphone: Microphone, direct: DirectSound, steer
             lesson[i, j] = evidence[i, j]
     for i in range(_RADIUS, _ERROR):
         prior = (_RADIUS_SPREAD_M if i == _RADIUS else _IMBALANCE_SPREAD) ** -2
+        if model.expected[i]:
+            prior /= 1 + ((values[i] - model.expected[i]) / _RADIUS_DOUBT_M) ** 2
         lesson[i, i] += prior
         lesson[i, _ERROR] += prior * model.expected[i]
     for i in range(_RADIUS, _ERROR):

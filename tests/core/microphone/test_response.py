@@ -88,6 +88,14 @@ def test_an_unknown_tetrahedron_gives_away_its_radius(rng, radius_m):
     assert off_by_deg(source) < 2
 
 
+def test_a_preset_of_the_wrong_radius_gives_way(rng):
+    analyzer = Analyzer(sample_rate_hz=RATE, array="sps200")
+    capsules = recorded(rng, dataclasses.replace(PRESETS["tetra"], radius_m=0.01), [(60, 20)])
+    facings = from_azimuth_elevation(*np.array(PRESETS["tetra"].angles_deg).T)
+    analyzer.process(capsules @ np.linalg.inv(np.c_[np.full(4, 0.5), 1.5 * facings[:, [1, 2, 0]]]))
+    assert analyzer._estimator.analysis.tetrahedron.values[2] == pytest.approx(0.01, abs=0.001)
+
+
 def test_unequal_capsules_are_learnt_from_talkers_in_several_places(rng):
     gains, places_deg = 10 ** (np.array([0.8, -0.5, 0.3, -0.6]) / 20), [(-100, 0), (170, 25), (-30, -20), (60, 20)]
     scene = recorded(rng, PRESETS["h3vr"], places_deg, gains)
