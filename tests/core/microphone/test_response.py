@@ -14,7 +14,7 @@ from gtvv.core.microphone.steering import Steering, add_plane_wave, beamform, st
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.records import Spectrum
 from gtvv.tools.lab.simulation.signals import synthetic_talker
-from support import RATE, off_by_deg
+from support import RATE, off_by_deg, plane_wave
 from twins import DOA, capsule_response, joined, noise, spectra_of
 
 HZ = np.arange(512) * RATE / 1024
@@ -88,12 +88,11 @@ def test_an_unknown_tetrahedron_gives_away_its_radius(rng, radius_m):
     assert off_by_deg(source) < 2
 
 
-def test_a_preset_of_the_wrong_radius_gives_way(rng):
+def test_a_preset_of_the_wrong_radius_gives_way_among_echoes():
     analyzer = Analyzer(sample_rate_hz=RATE, array="sps200")
-    capsules = recorded(rng, dataclasses.replace(PRESETS["tetra"], radius_m=0.01), [(60, 20)])
-    facings = from_azimuth_elevation(*np.array(PRESETS["tetra"].angles_deg).T)
-    analyzer.process(capsules @ np.linalg.inv(np.c_[np.full(4, 0.5), 1.5 * facings[:, [1, 2, 0]]]))
-    assert analyzer._estimator.analysis.tetrahedron.values[2] == pytest.approx(0.01, abs=0.001)
+    scene = plane_wave(1, seconds=2, echoes=[(60, -50, 3, 0.7), (-70, 0, 7, 0.6), (170, 10, 11, 0.6), (60, 55, 5, 0.6)])
+    analyzer.process(scene @ np.c_[np.ones(4), PRESETS["tetra"].directions[:, [1, 2, 0]]].T)  # coincident capsules
+    assert analyzer._estimator.analysis.tetrahedron.values[2] == pytest.approx(0, abs=0.002)
 
 
 def test_unequal_capsules_are_learnt_from_talkers_in_several_places(rng):
