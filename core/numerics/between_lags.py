@@ -47,9 +47,10 @@ def read_at(signals: Signals, places: np.ndarray, delay: float, reading: Reading
     """Read the first signals at `delay`, in samples, each into its own one of the `places` in `reading`."""
     whole = int(delay)
     filters, start = _FILTERS[int((delay - whole) * _PHASES + 0.5)], whole - _BEFORE
+    taps = min(_TAPS, signals.shape[1] - start)  # a constant count is unrolled, and then stays scalar on ARM
     for row, c in enumerate(places):
         value = quadrature = slope = quadrature_slope = np.float32(0)
-        for i in range(_TAPS):
+        for i in range(taps):
             sample = signals[row, start + i]
             value += filters.value[i] * sample
             quadrature += filters.quadrature[i] * sample
