@@ -12,7 +12,7 @@ from .fitted import network
 from .frames import Frame
 from .hop import Analysis, run_hop
 from .microphone import assembly, learning
-from .numerics.records import Bins, Spectra, wipe
+from .numerics.records import Spectra, as_floats, wipe
 from .report import ReportReader
 from .room import ranging
 from .sources import finder, life_cycle, roster, uncertainty, weights, zones
@@ -28,7 +28,7 @@ class DefaultMethod:
         self.analysis = analysis = cast(Analysis, self._boxed[0])
         self._reader = ReportReader(analysis.report)
         self.microphone, self._roster = self._boxed["microphone"], self._boxed["roster"]
-        self._omni_phase_rad = analysis.learner.omni_phase_rad
+        self._omni_filter = as_floats(analysis.learner.omni_filter)
         microphone = analysis.microphone
         self.top_hz = min(
             assembly.set_up(microphone, analysis.tetrahedron, setting.order, setting.encoding), setting.top_hz
@@ -67,10 +67,10 @@ class DefaultMethod:
         run_hop(self._boxed, spectra, hop.pursue, hop.least_uncertainty_deg)
         return self._reader.read(hop.frame, hop.time_s)
 
-    def cue(self, cues: Cues, omni_phase_rad: Bins) -> None:
+    def cue(self, cues: Cues, omni_filter: np.ndarray) -> None:
         """See Estimator."""
         cue_tracks(self._roster, cues)
-        omni_phase_rad[:] = self._omni_phase_rad
+        omni_filter[:] = self._omni_filter
 
     def forget(self) -> None:
         """Drop all sources. What is known of the microphone and the walls still holds."""

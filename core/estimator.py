@@ -8,7 +8,7 @@ import numpy as np
 
 from .frames import Frame
 from .input.encoding import Encoding
-from .numerics.records import Bins, Spectra
+from .numerics.records import Spectra
 from .sources.zones import Cone
 
 if TYPE_CHECKING:
@@ -56,8 +56,8 @@ class Estimator(Protocol):
     def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """Take in a hop."""
 
-    def cue(self, cues: "Cues", omni_phase_rad: Bins) -> None:
-        """Describe the last hop's sources for the stems, and how far the omni channel was turned."""
+    def cue(self, cues: "Cues", omni_filter: np.ndarray) -> None:
+        """Describe the last hop's sources for the stems, and copy out the filter that the omni channel gets."""
 
     def forget(self) -> None:
         """Drop all sources, as after a long break in the signal."""

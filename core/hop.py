@@ -18,11 +18,12 @@ from .echoes.synthesis import synthesise
 from .echoes.workspace import Workspace
 from .microphone import tetrahedron
 from .microphone.flatness import is_flat
-from .microphone.learning import Learner, learn_gains, learn_omni_phase, turn
+from .microphone.learning import Learner, learn_gains, learn_omni_phase, renew_omni_filter
 from .microphone.response import Microphone, refresh
 from .microphone.tetrahedron import Tetrahedron
 from .numerics.jit import kernel
 from .numerics.records import Record, Spectra
+from .numerics.spectra import multiply
 from .numerics.vectors import store
 from .report import Report, write_report
 from .room.ranging import Ranger, estimate_range
@@ -150,10 +151,12 @@ def _learn_microphone(analysis: Analysis, teacher: Track) -> None:
     learn_gains(learner, microphone, direct, steering)
     if microphone.order == 1:
         learn_omni_phase(learner, microphone, direct, steering)
-        for rank in range(analysis.roster.count):
-            turn(ranked(analysis.roster, rank).gtvv.cross[0], learner.omni_step_rad)
     if analysis.tetrahedron.is_used:
         tetrahedron.learn(analysis.tetrahedron, microphone, direct, steering)
+    if microphone.order == 1:
+        renew_omni_filter(learner, analysis.tetrahedron.radial_correction)
+        for rank in range(analysis.roster.count):
+            multiply(ranked(analysis.roster, rank).gtvv.cross[0], learner.omni_step)
     refresh(microphone)
 
 
@@ -187,7 +190,7 @@ def run_hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool, lea
     roster.hop += 1
     analysis.pursuits += with_pursuit
     if microphone.own_rows == 4:
-        turn(spectra[0], analysis.learner.omni_phase_rad)
+        multiply(spectra[0], analysis.learner.omni_filter)
     weigh_bins(weights, spectra, microphone.channels)
     gate_bins(analysis.plausibility, spectra, weights, microphone.norm)
     for rank in range(roster.count):

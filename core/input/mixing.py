@@ -5,11 +5,11 @@ from typing import Annotated
 
 import numpy as np
 
-from ..constants import BINS, MAX_CHANNELS, MAX_HARMONICS
+from ..constants import MAX_CHANNELS, MAX_HARMONICS
 from ..microphone.general import MOST_CHANNELS
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, Spectrum, replace, wipe
-from ..numerics.spectra import add_filtered
+from ..numerics.spectra import add_filtered, multiply
 from .encoding import Encoding, channel_orders
 
 
@@ -57,11 +57,7 @@ def filter_bins(mixer: Mixer, spectra: Spectra) -> None:
     """The step after the matrix, in place."""
     if mixer.is_diagonal:
         for c in range(mixer.channels):
-            line, gain = spectra[c], mixer.entries[c].response
-            for f in range(BINS):
-                a, b = line.re[f], line.im[f]
-                line.re[f] = a * gain.re[f] - b * gain.im[f]
-                line.im[f] = a * gain.im[f] + b * gain.re[f]
+            multiply(spectra[c], mixer.entries[c].response)
     elif mixer.entry_count:
         for c in range(mixer.channels):
             replace(mixer.unmixed[c], spectra[c])

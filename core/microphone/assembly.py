@@ -31,6 +31,7 @@ def set_up(microphone: Microphone, model: Tetrahedron, order: int, encoding: Enc
     """Start from what is known beforehand. Returns the frequency up to which the model holds."""
     response.set_up(microphone, order)
     array, top_hz = encoding.array, encoding.top_hz
+    model.radial_correction.re[:] = 1
     if not encoding.is_ambisonic:
         _set_up_general(microphone, encoding)
     elif isinstance(array, CapsuleArray):
@@ -39,6 +40,7 @@ def set_up(microphone: Microphone, model: Tetrahedron, order: int, encoding: Enc
             microphone.trims[: order + 1] = kept.real
         top_hz = max(spheres.modelled_top_hz(array), top_hz)
         if tetrahedron.suits(array):
+            model.is_raw = True
             tetrahedron.set_up(model, microphone, array, encoding.to_room)
         elif array.radius_m:
             spheres.set_up(microphone, array, encoding.to_room)

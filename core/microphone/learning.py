@@ -13,7 +13,8 @@ import numpy as np
 from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
 from ..numerics.bands import BAND_BINS, KNOTS, BandScratch, Knots, SmoothSpectrum, interpolate
 from ..numerics.jit import kernel
-from ..numerics.records import Bins, Record, Spectrum
+from ..numerics.records import Record, Spectrum
+from ..numerics.spectra import invert, multiply
 from .response import Microphone
 from .steering import Steering
 
@@ -21,7 +22,7 @@ _RATE = 0.11  # a lesson, in a band that is well heard
 _HALF_SUPPORT_BINS = 10.0
 _MOST_GAIN = 1.6  # a larger gain is a wrong normalisation or noise, and is not followed
 _LEAST_OMNI_GAIN = 0.3  # so that a beam always has a norm
-_MOST_PHASE_RAD = 1.5
+_MOST_PHASE_RAD = 1.3
 
 
 class DirectSound(Record):
@@ -32,11 +33,12 @@ class DirectSound(Record):
 
 
 class Learner(Record):
-    """New frames are to be turned by `omni_phase_rad`, and sums of earlier frames by each `omni_step_rad`."""
+    """The omni channel of new frames is to be multiplied by `omni_filter`, and of earlier sums by each `omni_step`."""
 
-    omni_phase_rad: Bins
-    omni_step_rad: Bins
+    omni_filter: Spectrum
+    omni_step: Spectrum
     phase_knots_rad: Knots
+    filter_knots: SmoothSpectrum
     levels: Annotated[np.ndarray, "f4", MAX_ORDER + 1, KNOTS]  # of each order, along the direct sound's harmonics
     knots: Knots
     bands: BandScratch
@@ -45,6 +47,7 @@ class Learner(Record):
 def set_up(learner: Learner, microphone: Microphone) -> None:
     """Start from the gains that the microphone is known to have."""
     learner.levels[:] = microphone.trims[:, np.minimum(np.arange(KNOTS) * BAND_BINS, BINS - 1)]
+    learner.omni_filter.re[:] = 1
 
 
 @kernel
@@ -83,21 +86,22 @@ def learn_gains(learner: Learner, microphone: Microphone, direct: DirectSound, s
 @kernel
 def learn_omni_phase(learner: Learner, microphone: Microphone, direct: DirectSound, steering: Steering) -> None:
     """Move towards the phase that aligns the levels of orders 0 and 1."""
-    total, change = learner.phase_knots_rad, learner.knots
+    total = learner.phase_knots_rad
     for knot in range(KNOTS):
         lead = _level(microphone, direct, steering, 1, knot) * _level(microphone, direct, steering, 0, knot).conjugate()
         wanted = total[knot] + _rate(direct, knot) * math.atan2(lead.imag, lead.real)
-        change[knot] = min(max(wanted, -_MOST_PHASE_RAD), _MOST_PHASE_RAD) - total[knot]
-        total[knot] += change[knot]
-    interpolate(change, learner.omni_step_rad)
-    interpolate(total, learner.omni_phase_rad)
+        total[knot] = min(max(wanted, -_MOST_PHASE_RAD), _MOST_PHASE_RAD)
 
 
 @kernel
-def turn(line: Spectrum, phase_rad: Bins) -> None:
-    """Turn each bin by a small phase."""
-    for f in range(BINS):
-        half = phase_rad[f] * np.float32(0.5)  # taken for the tangent of the half angle, which needs no trigonometry
-        scale = np.float32(1) / (np.float32(1) + half * half)
-        cosine, sine = (np.float32(1) - half * half) * scale, (half + half) * scale
-        line.re[f], line.im[f] = line.re[f] * cosine - line.im[f] * sine, line.re[f] * sine + line.im[f] * cosine
+def renew_omni_filter(learner: Learner, radial_correction: SmoothSpectrum) -> None:
+    """The filter is the learnt phase times `radial_correction`. The step is the new filter over the old."""
+    knots, current, step = learner.filter_knots, learner.omni_filter, learner.omni_step
+    for knot in range(KNOTS):
+        turn = complex(math.cos(learner.phase_knots_rad[knot]), math.sin(learner.phase_knots_rad[knot]))
+        value = turn * complex(radial_correction.re[knot], radial_correction.im[knot])
+        knots.re[knot], knots.im[knot] = value.real, value.imag
+    invert(current, step)
+    interpolate(knots.re, current.re)
+    interpolate(knots.im, current.im)
+    multiply(step, current)

@@ -28,6 +28,7 @@ _KR_STEPS = 64
 _KR_STEP = math.pi * RATE_HZ * _MOST_RADIUS_M / SPEED_OF_SOUND_M_S / (_KR_STEPS - 2)
 _KR_A_KNOT_METRE = 2 * math.pi * BAND_BINS * BIN_HZ / SPEED_OF_SOUND_M_S
 _MOST_FILTERS, _MOST_TERMS = 10, 100
+_FIRST_INTO_OMNI = 0  # the filters are sorted by their orders
 _DELTA_RAD = 0.01  # for a slope by differences
 _RADIUS_SPREAD_M, _IMBALANCE_SPREAD = 0.01, 0.02  # the priors; the second is 0.3 dB a capsule
 _RADIUS_DOUBT_M = 0.003  # a preset can be the wrong one: evidence that leads this far from it halves the prior
@@ -48,6 +49,8 @@ class Tetrahedron(Record):
     """What is believed of it, and the evidence."""
 
     is_used: bool
+    is_raw: bool  # so that its radial filters are ours, made for the expected radius
+    radial_correction: SmoothSpectrum  # of the omni channel: what filters for the learnt radius would change
     lessons: int
     values: Annotated[np.ndarray, "f8", _COLUMNS]  # the radius in metres, then three patterns of the gains
     expected: Annotated[np.ndarray, "f8", _COLUMNS]
@@ -98,7 +101,26 @@ def _ratio(model: Tetrahedron, microphone: Microphone, index: int, knot: int, ra
 
 
 @kernel
+def _belief_in_preset(model: Tetrahedron) -> float:
+    """From 1 down to 0, as the learnt radius leaves the expected one."""
+    return float(1 / (1 + ((model.values[_RADIUS] - model.expected[_RADIUS]) / _RADIUS_DOUBT_M) ** 2))
+
+
+@kernel
+def _correct_radial_filters(model: Tetrahedron, microphone: Microphone) -> None:
+    """b_1 / b_0 at the learnt radius, over that at the expected one. Only the ratio of the two filters matters."""
+    radius_m = model.values[_RADIUS] + _belief_in_preset(model) * (model.expected[_RADIUS] - model.values[_RADIUS])
+    for knot in range(KNOTS):
+        change = _ratio(model, microphone, _FIRST_INTO_OMNI, knot, radius_m)
+        expected = _ratio(model, microphone, _FIRST_INTO_OMNI, knot, model.expected[_RADIUS])
+        change *= expected.conjugate() * (1 / (expected.real**2 + expected.imag**2))
+        model.radial_correction.re[knot], model.radial_correction.im[knot] = change.real, change.imag
+
+
+@kernel
 def _apply(model: Tetrahedron, microphone: Microphone) -> None:
+    if model.is_raw:
+        _correct_radial_filters(model, microphone)
     for i in range(microphone.filter_count):
         for knot in range(KNOTS):
             ratio = _ratio(model, microphone, i, knot, model.values[_RADIUS])
@@ -197,7 +219,7 @@ def learn(model: Tetrahedron, microphone: Microphone, direct: DirectSound, steer
     for i in range(_RADIUS, _ERROR):
         prior = (_RADIUS_SPREAD_M if i == _RADIUS else _IMBALANCE_SPREAD) ** -2
         if model.expected[i]:
-            prior /= 1 + ((values[i] - model.expected[i]) / _RADIUS_DOUBT_M) ** 2
+            prior *= _belief_in_preset(model)
         lesson[i, i] += prior
         lesson[i, _ERROR] += prior * model.expected[i]
     for i in range(_RADIUS, _ERROR):

@@ -16,6 +16,11 @@ def as_array(record: Record) -> np.ndarray:
     return np.asarray(record).reshape(1)
 
 
+def as_floats(record: Record) -> np.ndarray:
+    """The memory of a record whose fields are all float32, which Python copies far faster than the record."""
+    return as_array(record).view(np.float32)
+
+
 def wipe(record: Record) -> None:
     """Set every field to zero, in Python or in a kernel."""
     as_array(record).view(np.uint8).fill(0)

@@ -51,3 +51,19 @@ def add_filtered(gain: np.float32, turn: np.float32, response: Spectrum, line: S
     for f in range(BINS):
         a, b, real, imag = gain * response.re[f], gain * turn * response.im[f], line.re[f], line.im[f]
         total.re[f], total.im[f] = total.re[f] + a * real - b * imag, total.im[f] + a * imag + b * real
+
+
+@disjoint_kernel
+def multiply(line: Spectrum, response: Spectrum) -> None:
+    """line *= response."""
+    for f in range(BINS):
+        a, b, real, imag = response.re[f], response.im[f], line.re[f], line.im[f]
+        line.re[f], line.im[f] = a * real - b * imag, a * imag + b * real
+
+
+@disjoint_kernel
+def invert(response: Spectrum, out: Spectrum) -> None:
+    """out = 1 / response, which must not be zero."""
+    for f in range(BINS):
+        power = response.re[f] ** 2 + response.im[f] ** 2
+        out.re[f], out.im[f] = response.re[f] / power, -response.im[f] / power

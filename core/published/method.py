@@ -13,7 +13,7 @@ from ..microphone import response
 from ..microphone.response import Microphone
 from ..numerics.directions import angle_between_deg, from_azimuth_elevation, to_azimuth_elevation
 from ..numerics.harmonics import n3d_harmonics
-from ..numerics.records import Bins, Spectra
+from ..numerics.records import Spectra
 from ..stems.cues import Cues, cue_sources
 from .presence import has_net_intensity
 from .regression import VelocityVector
@@ -60,7 +60,7 @@ class PublishedMethod:
         response.set_up(boxed[0], self._order)
         return boxed
 
-    def cue(self, cues: Cues, omni_phase_rad: Bins) -> None:
+    def cue(self, cues: Cues, omni_filter: np.ndarray) -> None:
         """See Estimator."""
         cue_sources(self._sources, cues)
 

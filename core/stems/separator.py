@@ -11,11 +11,10 @@ from ..input import mixing
 from ..input.levelling import Level
 from ..input.mixing import Mixer, filter_bins
 from ..input.stft import gather
-from ..microphone.learning import turn
 from ..microphone.response import Microphone
 from ..numerics.jit import kernel
-from ..numerics.records import Bins, Record, Spectra, Spectrum, wipe
-from ..numerics.spectra import sum_powers
+from ..numerics.records import Record, Spectra, Spectrum, as_floats, wipe
+from ..numerics.spectra import invert, multiply, sum_powers
 from . import overlap, treble
 from .cues import LOOK_AHEAD_HOPS, Script, next_cues
 from .overlap import HOPS_A_WINDOW, Overlap, add_grain, move_on, transform
@@ -33,8 +32,8 @@ class State(Record):
     mixer: Mixer
     band_bins: int  # those that are analysed
     gains: Annotated[np.ndarray, "f4", MAX_CHANNELS]  # of each input
-    omni_phase_rad: Bins
-    turn_back_rad: Bins
+    omni_filter: Spectrum  # as the analysis has learnt it
+    omni_inverse: Spectrum
     line: Spectrum
 
 
@@ -53,7 +52,7 @@ def _to_channels(state: State, heard: np.ndarray, spectra: Spectra) -> None:
                 for f in range(BINS):
                     target.re[f], target.im[f] = target.re[f] + gain * line.re[f], target.im[f] + gain * line.im[f]
     filter_bins(mixer, spectra)
-    turn(spectra[0], state.omni_phase_rad)
+    multiply(spectra[0], state.omni_filter)
 
 
 @kernel
@@ -83,13 +82,12 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
     transform(buffers, state.script.hops, state.gains)
     _to_channels(state, buffers.heard, choir.spectra)
     sum_powers(choir.spectra, microphone.channels, 1e-20, choir.power)
-    for f in range(BINS):
-        state.turn_back_rad[f] = -state.omni_phase_rad[f]
+    invert(state.omni_filter, state.omni_inverse)
     for stem in range(len(buffers.spoken)):
         voice, out = choir.voices[stem], buffers.spoken[stem]
         if voice.id:
             hear(choir, voice, cues[stem], microphone)
-            turn(voice.output, state.turn_back_rad)
+            multiply(voice.output, state.omni_inverse)
             for f in range(state.band_bins):  # as the omni channel has it
                 out[f] = complex(voice.output.re[f], voice.output.im[f]) * microphone.gains[0, f]
             aim(beams, cues[stem].direction, choir.steering.harmonics, microphone.channels)
@@ -118,7 +116,8 @@ class Separator:
         self._buffers = overlap.allocate(self._hop, state.mixer.inputs, setting.max_sources, lead_hops)
         self._beams = treble.design(setting.encoding, state.mixer, state.band_bins * bin_hz, rate_hz / 2, bin_hz)
         self._columns = state.mixer.columns[: state.mixer.inputs]
-        self._cues, self._omni_phase_rad, self._gains = state.script.latest, state.omni_phase_rad, state.gains
+        state.omni_filter.re[:] = 1
+        self._cues, self._omni_filter, self._gains = state.script.latest, as_floats(state.omni_filter), state.gains
         self._excess_gains = np.asarray(levels)["excess_gain"] if len(levels) else None
         self._microphone = estimator.microphone
         self._hops = self._filled = 0
@@ -133,7 +132,7 @@ class Separator:
     def cue(self, estimator: Estimator) -> None:
         """Take note of the hop that it has just analysed."""
         self._microphone = estimator.microphone
-        estimator.cue(self._cues, self._omni_phase_rad)
+        estimator.cue(self._cues, self._omni_filter)
         if self._excess_gains is not None:
             self._gains[: len(self._excess_gains)] = 1 + self._excess_gains
 

@@ -92,7 +92,10 @@ def test_a_preset_of_the_wrong_radius_gives_way_among_echoes():
     analyzer = Analyzer(sample_rate_hz=RATE, array="sps200")
     scene = plane_wave(1, seconds=2, echoes=[(60, -50, 3, 0.7), (-70, 0, 7, 0.6), (170, 10, 11, 0.6), (60, 55, 5, 0.6)])
     analyzer.process(scene @ np.c_[np.ones(4), PRESETS["tetra"].directions[:, [1, 2, 0]]].T)  # coincident capsules
-    assert analyzer._estimator.analysis.tetrahedron.values[2] == pytest.approx(0, abs=0.002)
+    analysis, preset = analyzer._estimator.analysis, PRESETS["sps200"]
+    assert analysis.tetrahedron.values[2] == pytest.approx(0, abs=0.002)
+    omni, first = preset.mode_strengths(1, np.arange(512) * RATE / 1024)
+    np.testing.assert_allclose(joined(analysis.learner.omni_filter) * first / omni, 1 / 3, rtol=0.25)
 
 
 def test_unequal_capsules_are_learnt_from_talkers_in_several_places(rng):
