@@ -11,10 +11,11 @@ from twins import BLUR, OMEGA, joined, noise, spectra_of, to_bins
 
 def test_records_are_aligned_copied_and_wiped(rng):
     spectra = spectra_of(noise(rng, 3, 512))
+    before = joined(spectra)
     replace(spectra[0], spectra[1])
     wipe(spectra[1])
     assert spectra.ctypes.data % 64 == 0
-    assert [bool(joined(line).any()) for line in spectra] == [True, False, True]
+    np.testing.assert_array_equal(joined(spectra), [before[1], 0 * before[1], before[2]])
 
 
 def test_a_field_that_numpy_would_hide_is_refused():

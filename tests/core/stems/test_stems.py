@@ -42,6 +42,12 @@ def test_a_lone_source_comes_out_as_the_omni_channel_and_the_rest_are_silent(ord
     assert not stems[:, 1:].any()
 
 
+def test_what_the_analysis_does_to_the_omni_channel_is_undone():
+    scene = hiss(np.outer(talker(4, 1), sn3d(60, 20, 1)))
+    scene[:, 0] = np.fft.irfft(np.fft.rfft(scene[:, 0]) * np.exp(-0.8j * np.pi * np.fft.rfftfreq(len(scene))))
+    assert error_db(separate(scene, 1)[1][3 * RATE :, 0], scene[3 * RATE :, 0]) < -30
+
+
 @pytest.mark.parametrize("rate_hz", [8000, 44_100, 96_000])
 def test_the_whole_band_is_kept_at_any_rate(rng, rate_hz):
     dry = 0.1 * rng.standard_normal(rate_hz) * (np.arange(rate_hz) % (rate_hz // 4) > rate_hz // 12)
@@ -97,8 +103,8 @@ def test_nothing_clicks_when_sources_come_move_and_go():
 
 def test_echoes_that_are_not_there_do_no_harm():
     def lie(estimator_cue):
-        def cue(given, phase):
-            estimator_cue(given, phase)
+        def cue(given, omni_filter):
+            estimator_cue(given, omni_filter)
             cues.replace(given[0].echoes, wrong)
 
         return cue
