@@ -1,6 +1,7 @@
 """Compiling the kernels, with progress for whoever waits."""
 
 import contextlib
+import gc
 import logging
 import time
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import Any
 log = logging.getLogger(__name__)
 
 _QUIET_S, _INTERVAL_S = 2.0, 8.0
+_OBJECTS_A_COLLECTION = 20_000  # at Python's own 700, collecting takes a twelfth of the compile
 
 
 @contextlib.contextmanager
@@ -26,7 +28,7 @@ def showing_progress() -> Iterator[None]:
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
-            pass
+            gc.set_threshold(_OBJECTS_A_COLLECTION)
 
         def on_end(self, compiled: Any) -> None:
             nonlocal due_s, share
@@ -37,8 +39,12 @@ def showing_progress() -> Iterator[None]:
                 log.info("compiling for this processor: %s", later if is_first else f"{share:.0%}")
                 due_s = time.monotonic() + _INTERVAL_S
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+    thresholds = gc.get_threshold()
+    try:
+        with event.install_listener("numba:compile", Listener()):
+            yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 def compile_kernels(method: str, stems: bool = False) -> None:

@@ -1,3 +1,4 @@
+import gc
 import os
 from collections.abc import Sequence
 from typing import Annotated
@@ -65,6 +66,8 @@ def test_kernels_index_as_numpy_does(rng):
 
 def test_compiling_shows_progress(caplog, monkeypatch):
     monkeypatch.setattr(compiling, "_QUIET_S", 0)
+    thresholds = gc.get_threshold()
     with caplog.at_level("INFO", "gtvv"), compiling.showing_progress():
         numba.njit(lambda: 1)()
     assert "compiling" in caplog.text
+    assert gc.get_threshold() == thresholds
