@@ -13,6 +13,7 @@ from .echoes.gtvv import climb
 from .echoes.metric import measure_norms
 from .echoes.pursuit import Pursuit, pursue
 from .echoes.residual import find_residual
+from .echoes.ripple import add_frame
 from .echoes.selection import select
 from .echoes.synthesis import synthesise
 from .echoes.workspace import Workspace
@@ -98,6 +99,7 @@ def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bo
     product = accumulate(gtvv, spectra, space.scaled_reference, keep, microphone.channels)
     check_freshness(gtvv, product, space.bin_mass, beam.steering.norm)
     measure_overlap(gtvv.fading, beam.reference, space.scale, gtvv.trust, keep)
+    add_frame(gtvv.ripple, beam.reference, track.owned, keep, space.ripple)
     if space.frame_mass > _LEAST_AIMING_BINS:
         correct(track.motion, frame_direction(track, microphone, spectra, space), space.frame_mass)
     predict(track.motion)
@@ -129,6 +131,8 @@ def _assess(analysis: Analysis, track: Track) -> None:
     track.uncertainty_rad = uncertainty_rad(track, analysis.microphone, analysis.doubter)
     atom.noise, atom.direct_misfit, atom.spill = source.noise, source.direct_misfit, source.spill
     atom.staleness, atom.lag, atom.sway = source.staleness, source.lag, source.sway
+    atom.mass, atom.treble = source.mass, source.treble
+    atom.ripple_share, atom.atoms = track.gtvv.ripple_share, echoes.count
     judge_atoms(echoes, analysis.pursuit.metric, analysis.judge)
     select(echoes, track.gtvv.fading)
     store(ranger.direction, track.beam.steering.direction)

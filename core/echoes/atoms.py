@@ -33,6 +33,7 @@ class Atom(Record):
     snr: float  # amplitude over the noise at negative lags
     spread_rad: float  # the standard error of the direction
     misfit: float  # what is left at its delay, over its own energy
+    along_beam: float  # what is left there in the direct sound's direction, over its own gain
     width: float  # how much it looks like two echoes side by side
     off_axis_rad: float  # from the direct sound
     visible: float  # the share of its norm that the beam does not hide

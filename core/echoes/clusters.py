@@ -13,7 +13,7 @@ _WITHIN_RAD = 1.3  # over the order plus one: half of a main lobe
 
 
 @kernel
-def _overlap(a: Atom, b: Atom, metric: Metric) -> float:
+def overlap(a: Atom, b: Atom, metric: Metric) -> float:
     """The inner product of two atoms' pulses, for a Gaussian band."""
     apart, spread = a.delay - b.delay, metric.mean_square_omega - metric.mean_omega**2
     turned_rad = a.phase_rad - b.phase_rad - metric.mean_omega * apart
@@ -30,7 +30,7 @@ def _join(leader: int, echoes: Echoes, metric: Metric) -> None:
             share = 0.0
             for j in range(echoes.count):
                 if echoes.atoms[j].leader == leader:
-                    share += _overlap(echoes.atoms[i], echoes.atoms[j], metric)
+                    share += overlap(echoes.atoms[i], echoes.atoms[j], metric)
             energy += share
             centre = plus(centre, max(share, 0.0), echoes.atoms[i].direction)
     whole.whole_gain = math.sqrt(max(energy, 0.25 * whole.gain**2))

@@ -12,6 +12,7 @@ from ..numerics.jit import kernel
 from ..numerics.records import Record
 from ..numerics.vectors import angle_rad, dot3
 from .atoms import Atom, Echoes
+from .clusters import overlap
 from .metric import Metric, segment_of
 
 _TURNS = 4  # each atom is judged on one hop in this many
@@ -28,6 +29,8 @@ class Features(Record):
     snr: float
     misfit: float
     phase: float
+    phase_sine: float
+    along_beam: float
     off_axis: float
     gain: float
     delay: float
@@ -38,6 +41,9 @@ class Features(Record):
     parts_off: float  # and the angle between the two
     beside_stronger: float  # in delay and direction
     beside_any: float  # in delay alone
+    beside_earlier: float  # whose ringing it may be
+    cancelled: float  # under 0 where the others at its delay undo it in the model
+    after: float  # the energy of all before it
     eclipse: float  # the others at its very delay
     cross_term: float  # the product of two others whose delays add up to its own
     against_strongest: float
@@ -55,6 +61,10 @@ class Features(Record):
     lag: float
     sway: float
     spill: float
+    mass: float
+    treble: float
+    ripple_share: float
+    atoms: float
     is_flat: float
 
 
@@ -85,21 +95,28 @@ def _cross_term(atom: Atom, echoes: Echoes) -> float:
 
 
 @kernel
-def _describe_neighbours(index: int, echoes: Echoes, order: int, features: Features) -> None:
+def _describe_neighbours(index: int, echoes: Echoes, metric: Metric, order: int, features: Features) -> None:
     atom = echoes.atoms[index]
-    shadow = crowd = eclipse = 0.0
+    shadow = crowd = eclipse = ringing = earlier = shared = 0.0
     strongest = gain = atom.whole_gain
     for k in range(echoes.count):
         other = echoes.atoms[k]
         apart, strongest = abs(other.delay - atom.delay), max(strongest, other.gain)
+        is_earlier = other.leader != index and other.delay < atom.delay
+        earlier += is_earlier * other.gain**2
         if other.leader != index and apart < 5 * _RINGING_SAMPLES:
-            crowd += other.gain**2 / (1 + (apart / _RINGING_SAMPLES) ** 2)
+            near = other.gain**2 / (1 + (apart / _RINGING_SAMPLES) ** 2)
+            crowd, ringing = crowd + near, ringing + is_earlier * near
+            if apart < _RINGING_SAMPLES:
+                shared += overlap(atom, other, metric) * (0.25 + 0.75 * dot3(atom.direction, other.direction))
             eclipse += other.gain**2 / (1 + (apart / _ECLIPSE_SAMPLES) ** 4)
             if other.gain > atom.gain:
                 alike = 0.25 * (order + 1) ** 2 * (dot3(atom.direction, other.direction) - 1)
                 shadow = max(shadow, math.exp(alike - apart / _RINGING_SAMPLES) * other.gain)
     features.beside_stronger = math.log1p(3 * shadow / gain)
     features.beside_any = math.log1p(3 * math.sqrt(crowd) / gain)
+    features.beside_earlier = math.log1p(3 * math.sqrt(ringing) / gain)
+    features.cancelled, features.after = shared / (gain * atom.gain), math.log1p(earlier / gain**2)
     features.eclipse = math.log1p(3 * math.sqrt(eclipse) / gain)
     features.cross_term = math.log1p(3 * _cross_term(atom, echoes) / gain)
     features.against_strongest = math.log(gain / strongest)
@@ -113,7 +130,8 @@ def describe(index: int, echoes: Echoes, metric: Metric, judge: Judge) -> None:
     features.spread = math.log(atom.spread_rad + 0.01)
     features.snr = math.log(atom.snr + 1)
     features.misfit = math.log(atom.misfit + 0.02)
-    features.phase = 1 - math.cos(atom.phase_rad)
+    features.phase, features.phase_sine = 1 - math.cos(atom.phase_rad), math.sin(atom.phase_rad)
+    features.along_beam = atom.along_beam
     features.off_axis = math.log(atom.off_axis_rad * (judge.order + 1) + 0.1)
     features.gain = math.log(atom.whole_gain)
     features.delay = math.log(atom.delay / HOP)
@@ -128,7 +146,7 @@ def describe(index: int, echoes: Echoes, metric: Metric, judge: Judge) -> None:
     features.delay_doubt = math.log(drift.delay_variance + 0.01)
     features.rate = math.log(abs(drift.rate) + 0.01)
     features.grazing, features.is_flat = grazing(metric.flat_side, atom.direction), is_flat(metric.flat_side)
-    _describe_neighbours(index, echoes, judge.order, features)
+    _describe_neighbours(index, echoes, metric, judge.order, features)
 
 
 @kernel

@@ -39,4 +39,4 @@ def check_freshness(gtvv: Gtvv, product: float, bin_mass: Bins, norm: Bins) -> N
     gtvv.match = _MATCH_KEEP * gtvv.match + product - float(along_beam)
     gtvv.expected_match = _MATCH_KEEP * gtvv.expected_match + float(expected)
     freshness = (gtvv.match + _MATCH_PRIOR_BINS) / (gtvv.expected_match + _MATCH_PRIOR_BINS)
-    gtvv.staleness = min(max((_FRESH_MATCH - freshness) / _FRESH_MATCH - _STALE_MATCH, 0.0), 1.0)
+    gtvv.staleness = min(max((_FRESH_MATCH - freshness) / (_FRESH_MATCH - _STALE_MATCH), 0.0), 1.0)

@@ -16,6 +16,7 @@ from ..numerics.records import Spectra, Spectrum, wipe
 from ..numerics.spectra import fill_phasor
 from .atoms import Atom, Echoes
 from .gtvv import Gtvv
+from .ripple import add_model
 from .synthesis import mix_atoms
 from .workspace import Workspace
 
@@ -27,16 +28,16 @@ _SWAY_RATE = 0.1  # greater rates are a walker's, and change no faster than this
 _LOST_RATE = 0.14  # allowed for once new frames have lost the echoes
 _MOST_RATE = 1.5  # a brisk walk straight at a wall
 _RATE_ALLOWANCE = 2.0  # a filter that lags understates the rates
-_RATE_KEEP, _LEARNING_RATE = 0.998, 0.05  # a hop and a frame
-_TURNING_HOPS = 25.0  # in which a head changes course
+_RATE_KEEP, _LEARNING_RATE = 0.998, 0.12  # a hop and a frame
+_TURNING_HOPS = 15.0  # in which a head changes course
 _FIRST_HOPS = 3.0  # how far a new atom's delay may lag
 _MOST_STEP = 4.0  # samples, for one frame
 _LEAST_SHIFT = 0.2  # samples: less costs nothing, and can wait
 LEAST_FRAME_BINS = 4.0  # with fewer, a frame says nothing of the delays
-_FRAMES_ALIKE = 2.5  # overlapping frames are not independent measurements
+_FRAMES_ALIKE = 1.5  # overlapping frames are not independent measurements
 _MATCH_BINS, _MOST_MATCH_RATE = 200.0, 0.1  # the memory of an atom's match
 _ALONG_BEAM = np.float32(0.9)  # nearly one channel's worth, which holds no error
-_SOFTENING = np.float32(0.05)  # of the division by 1 + w^H M
+_SOFTENING = np.float32(0.02)  # of the division by 1 + w^H M
 _OMEGA = (np.arange(BINS) * math.pi / BINS).astype(np.float32)
 
 
@@ -154,8 +155,13 @@ def _carry(gtvv: Gtvv, echoes: Echoes, microphone: Microphone, steering: Steerin
     mix_atoms(echoes.count, microphone, space, change)
     beamform(microphone, steering, change, leaked)
     beamform(microphone, steering, gtvv.cross, space.beamed)
+    add_model(gtvv.ripple, leak, -1.0, space.ripple)
     for f in range(BINS):
-        a, b = _ONE + leak.re[f] + leaked.re[f], leak.im[f] + leaked.im[f]
+        leak.re[f] += leaked.re[f]
+        leak.im[f] += leaked.im[f]
+    add_model(gtvv.ripple, leak, 1.0, space.ripple)
+    for f in range(BINS):
+        a, b = _ONE + leak.re[f], leak.im[f]
         scale = _ONE / (a * a + b * b + _SOFTENING)
         a, b, p, q = a * scale, -b * scale, space.beamed.re[f], space.beamed.im[f]
         factor.re[f], factor.im[f] = a * p - b * q, a * q + b * p

@@ -14,6 +14,7 @@ from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, wipe
 from ..numerics.vectors import Triple, plus, tangents
 from .fading import Fading
+from .ripple import Ripple
 
 _DELTA_RAD = 0.005  # for a slope by differences
 _MOST_TURN_RAD = 1.2  # over the order plus one: a step stays within the main lobe
@@ -45,10 +46,12 @@ class Gtvv(Record):
     direct: DirectSound
     direct_misfit: float  # the share of `direct` that is no plane wave
     cross_term_share: float  # how much of an echo's part along the beam its cross terms reveal
+    ripple_share: float  # and how much the ripple does
     match: float  # of recent frames with M
     expected_match: float
     staleness: float  # 1 once new frames have lost the echoes
     fading: Fading
+    ripple: Ripple
 
 
 @kernel
@@ -59,6 +62,7 @@ def restart(gtvv: Gtvv, channels: int) -> None:
         wipe(gtvv.model[c])
     wipe(gtvv.leak)
     wipe(gtvv.fading)
+    wipe(gtvv.ripple)
     gtvv.echo_power[:] = 0
     gtvv.trust[:] = 0
     gtvv.oddness[:] = 0

@@ -14,7 +14,7 @@ from .gtvv import Gtvv
 
 SEGMENTS = 8  # stretches of delay, each with its own noise level and its own candidate
 SEGMENT_LAGS = (LAST_LAG - FIRST_LAG) // SEGMENTS
-_REVEALED_SHARE, _MOST_REVEALED = 0.8, 0.9  # short of all, so that a step along the beam is never too long
+_REVEALED_SHARE, _MOST_REVEALED = 0.7, 0.9  # short of all, so that a step along the beam is never too long
 
 ByOrder = Annotated[np.ndarray, "f4", MAX_ORDER + 1]
 
@@ -31,7 +31,7 @@ class Metric(Record):
     overlap: Annotated[np.ndarray, "f8", MAX_ORDER + 1, MAX_ORDER + 1]  # of D_n^2 D_m^2 / |a|^2
     norm: float  # of any plane wave
     hidden: float  # the part of `norm` along the direct sound, averaged over directions
-    unseen: float  # the share of that part which cross terms do not reveal
+    unseen: float  # the share of that part which neither cross terms nor the ripple reveal
     curvature: float  # the norm of a plane wave's derivative by angle
     mean_omega: float  # in radians a sample
     mean_square_omega: float
@@ -51,7 +51,7 @@ def set_up(metric: Metric, microphone: Microphone) -> None:
 def measure_norms(metric: Metric, gtvv: Gtvv, microphone: Microphone) -> None:
     """Fill the fields that depend on the weights alone."""
     scale, trust, power = 2 / WINDOW, gtvv.trust, microphone.power
-    unseen = 1 - min(_REVEALED_SHARE * gtvv.cross_term_share, _MOST_REVEALED)
+    unseen = 1 - min(_REVEALED_SHARE * gtvv.cross_term_share + gtvv.ripple_share, _MOST_REVEALED)
     metric.hidden, metric.unseen = 1e-12, unseen
     for n in range(metric.order + 1):
         for m in range(n + 1):

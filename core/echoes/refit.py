@@ -16,11 +16,11 @@ from .atoms import Atom
 from .metric import ByOrder, Metric, hidden_part, segment_of
 
 _DELTA_RAD = 0.01  # for a slope by differences
-_STEP = 0.5  # all atoms move at once, so a whole step would make neighbours overshoot together
+_STEP = 0.65  # all atoms move at once, so a whole step would make neighbours overshoot together
 _DAMPING = 0.02  # of each norm, for what the beam hides
 _MOST_TURN_RAD = 0.2
 # A heavy-tailed prior: a small phase is taken for noise, which keeps delays exact, and a large one is believed.
-_TYPICAL_PHASE_RAD, _FREE_PHASE_RAD = 0.1, 0.4
+_TYPICAL_PHASE_RAD, _FREE_PHASE_RAD = 0.08, 0.3
 _TYPICAL_GAIN = 0.2
 # Loud atoms inside the beam could cancel 1 + w^H M, and the residual with it, so they are held back.
 _GREAT_LEAK, _LEAK_RESTRAINT = 0.7, 0.05
@@ -37,6 +37,7 @@ class Gradient(Record):
     by_across: float
     by_phase: float
     by_delay: float
+    along_beam: float  # and with the direct sound
     energy_left: float  # at the atom's delay
     reading: Reading
     in_phase: Harmonics  # the residual there, turned by the atom's phase
@@ -88,6 +89,7 @@ def _measure(gradient: Gradient, atom: Atom, lags: Signals, steering: Steering, 
         left += reading.value[c] ** 2 + reading.quadrature[c] ** 2
     gradient.by_gain, gradient.by_radial, gradient.by_across = float(by_gain), float(by_radial), float(by_across)
     gradient.by_phase, gradient.by_delay, gradient.energy_left = float(by_phase), float(by_delay), float(left)
+    gradient.along_beam = float(dot(gradient.in_phase, steering.harmonics, (order + 1) ** 2))
     _by_order(plane, steering.harmonics, order, gradient.plane_on_direct)
     _by_order(radial, steering.harmonics, order, gradient.radial_on_direct)
 
@@ -155,6 +157,7 @@ def refit(atom: Atom, lags: Signals, steering: Steering, metric: Metric, gradien
     energy, atom.visible = gain * gain * norm, norm / metric.norm
     atom.snr = math.sqrt(energy / metric.noise[segment_of(atom.delay)])
     atom.misfit = gradient.energy_left / (energy * metric.norm / (metric.sharpness_order + 1) ** 2 + 1e-20)
+    atom.along_beam = gradient.along_beam / (gain * metric.norm)
     _step_gain_and_direction(atom, gradient, metric, steering.direction, norm)
     _step_phase_and_delay(atom, gradient, metric, gain, norm)
     atom.age_hops += 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..constants import BINS, MAX_HARMONICS
+from ..constants import BIN_HZ, BINS, MAX_HARMONICS
 from ..microphone.response import Microphone, apply_gain, correlate_channel, to_field
 from ..microphone.steering import Steering, add_wave_to_channel, beamform_with_power
 from ..numerics import fourier
@@ -10,6 +10,7 @@ from ..numerics.bands import BAND_BINS, KNOTS, Knots, interpolate, keep_band_sum
 from ..numerics.jit import disjoint_kernel, kernel
 from ..numerics.records import Bins, Spectrum, wipe
 from .gtvv import Gtvv
+from .ripple import add_pull, measure_error
 from .workspace import Workspace
 
 _ONE, _ZERO = np.float32(1), np.float32(0)
@@ -18,6 +19,7 @@ _KNEE = np.float32(2)  # a bin is half trusted at this many times the typical ma
 _LEAST_KNEE_BINS = np.float32(0.02)
 _HALF_ODD = 0.05  # a band with this misfit, as where an unknown sphere aliases, counts half for the direction
 _TONE_BINS = 15.0  # with a narrower band, only the heavy bins count, or the many that hold only noise would decide
+_BASS_CUT = (1 / (1 + (400 / (BIN_HZ * np.arange(0.5, BINS))) ** 2)).astype(np.float32)  # long vowels fill a room
 _EXCESS_PENALTY = np.float32(0.3)  # where the beam nearly cancels, v is large and mostly noise
 _CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cross terms more than their factors
 
@@ -41,6 +43,7 @@ def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Works
         excess = trust[f] * norm[f] / (mass[f] * mass[f] + _TINY) - _ONE
         trust[f] = mass[f] / ((mass[f] + knee) * (_ONE + _EXCESS_PENALTY * max(excess, _ZERO)))
         trust[f] *= mass[f] * mass[f] / (mass[f] * mass[f] + tone_knee * tone_knee)
+        trust[f] *= _BASS_CUT[f]
 
 
 @kernel
@@ -79,25 +82,29 @@ def _subtract_smooth(line: Bins, gtvv: Gtvv, knots: Knots, workspace: Workspace)
 
 
 @disjoint_kernel
-def _collect_cross_terms(model: Spectrum, line: Spectrum, terms: Spectrum) -> None:
-    """terms += M^H residual, for one channel."""
+def _collect_cross_terms(model: Spectrum, line: Spectrum, terms: Spectrum, power: Bins) -> None:
+    """terms += M^H residual and power += |residual|^2, for one channel."""
     for f in range(BINS):
         terms.re[f] += model.re[f] * line.re[f] + model.im[f] * line.im[f]
         terms.im[f] += model.re[f] * line.im[f] - model.im[f] * line.re[f]
+        power[f] += line.re[f] * line.re[f] + line.im[f] * line.im[f]
 
 
 @kernel
-def _fold_in_cross_terms(microphone: Microphone, steering: Steering, workspace: Workspace) -> None:
-    """residual = D (residual - w M^H residual).
+def _fill_beam_direction(gtvv: Gtvv, microphone: Microphone, steering: Steering, workspace: Workspace) -> None:
+    """residual = D (residual - w M^H residual + a (the ripple's error)).
 
     An error in the denominator leaves copies of all the echoes; this collects them.
     The beam's direction is otherwise empty. With them, a correlation with an atom is the whole gradient, which pins
     down the echoes that the beam also hears: those near the source, and nearly all at first order.
     """
-    terms = workspace.cross_terms
+    terms, ripple, share = workspace.cross_terms, workspace.ripple, np.float32(1 / (microphone.channels - 1))
     for f in range(BINS):
         scale = -_CROSS_TERM_WEIGHT / steering.norm[f]
         terms.re[f], terms.im[f] = scale * terms.re[f], scale * terms.im[f]
+        ripple.gtvv_error[f] *= share / steering.norm[f]
+    measure_error(gtvv.ripple, gtvv.leak, gtvv.trust, gtvv.direct.support, ripple)
+    gtvv.ripple_share = add_pull(gtvv.leak, gtvv.trust, terms, ripple)
     for c in range(microphone.channels):
         add_wave_to_channel(microphone, steering, terms, c, workspace.residual[c])
         apply_gain(microphone, c, workspace.residual[c])
@@ -114,7 +121,7 @@ def _prepare(gtvv: Gtvv, workspace: Workspace) -> None:
     for f in range(BINS):
         workspace.probe.re[f], workspace.probe.im[f] = gtvv.trust[f] / (_ONE + gtvv.oddness[f]), 0
     for f in range(BINS):
-        beamed.re[f], beamed.im[f], workspace.smoothed[f] = -1, 0, 1
+        beamed.re[f], beamed.im[f], workspace.smoothed[f], workspace.ripple.gtvv_error[f] = -1, 0, 1, 0
     smooth(workspace.smoothed, gtvv.trust, gtvv.direct.support, workspace.bands)
     keep_band_sums(workspace.bands, workspace.band_trust)
     wipe(workspace.cross_terms)
@@ -156,8 +163,8 @@ def find_residual(gtvv: Gtvv, microphone: Microphone, steering: Steering, worksp
         keep_band_sums(workspace.bands, workspace.band_errors[c].re)
         _subtract_smooth(line.im, gtvv, direct.error[c].im, workspace)
         keep_band_sums(workspace.bands, workspace.band_errors[c].im)
-        _collect_cross_terms(gtvv.model[c], line, workspace.cross_terms)
+        _collect_cross_terms(gtvv.model[c], line, workspace.cross_terms, workspace.ripple.gtvv_error)
     gtvv.direct_misfit = _direct_misfit(gtvv, microphone, workspace)
-    _fold_in_cross_terms(microphone, steering, workspace)
+    _fill_beam_direction(gtvv, microphone, steering, workspace)
     field = to_field(microphone, residual, microphone.search_rows, workspace.field)
     fourier.inverse(field, microphone.search_rows, workspace.transform)

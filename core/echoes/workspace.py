@@ -11,6 +11,7 @@ from ..numerics.fourier import Transform
 from ..numerics.records import Bins, Record, Spectra, Spectrum
 from .atoms import MAX_ATOMS
 from .gtvv import LagZero
+from .ripple import RippleScratch
 
 BATCH = 7  # atoms that are added in one pass over a channel
 _WAVES = -(-(MAX_ATOMS + 1) // BATCH) * BATCH  # with the close echo
@@ -38,3 +39,4 @@ class Workspace(Record):
     band_errors: Annotated[Sequence[BandSpectrum], MAX_HARMONICS]  # the sums of W (d - a)
     band_trust: ByBand
     bands: BandScratch
+    ripple: RippleScratch

@@ -72,3 +72,18 @@ def interpolate(knots: Knots, values: Bins) -> None:
         start, rise = knots[band], knots[band + 1] - knots[band]
         for i in range(BAND_BINS):
             values[band * BAND_BINS + i] = start + _RAMP[i] * rise
+
+
+@disjoint_kernel
+def local_mean(values: Bins, knots: Knots, means: Bins) -> None:
+    """Over the two bands beside each knot: narrow enough to follow a voice's formants."""
+    knots[0] = 0
+    for band in range(BANDS):
+        total = np.float32(0)
+        for i in range(BAND_BINS):
+            total += values[band * BAND_BINS + i]
+        knots[band + 1] = total * np.float32(0.5 / BAND_BINS)
+        knots[band] += knots[band + 1]
+    knots[0] += knots[0]
+    knots[BANDS] += knots[BANDS]
+    interpolate(knots, means)

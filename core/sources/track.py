@@ -14,7 +14,7 @@ from .beam import Beam
 from .motion import Motion, start_at_rest
 
 _STILL_MEMORY_S, _STALE_MEMORY_S, _MOVING_MEMORY_S = 8.0, 1.0, 0.3
-_SWAY_MEMORY = 8.0  # in samples that the delays have moved: by then the directions have changed too
+_SWAY_MEMORY = 6.0  # in samples that the delays have moved: by then the directions have changed too
 _STILL = 0.3  # the most `movement` of a source that may teach the microphone's response and the walls
 
 

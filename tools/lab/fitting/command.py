@@ -20,15 +20,17 @@ from gtvv.core.sources import uncertainty
 from ...reports.display import print_table
 from ..experiments.common import figure
 from ..simulation import rigs, signals
-from ..simulation.measured import load_responses
+from ..simulation.measured import Measurement, load_responses
 from ..simulation.scoring import mean
 from ..simulation.trials import Trial, measured_trials, varied_trial
 from .examples import examples_of
+from .remix import remixed
 from .training import Fit, Slope, odds_slope, quantile_slope, train
 
 _SEED = 1000  # not one that the documented tables use
 _MEASURED_TAKES = 4
-_MEASURED_SHARE = 0.2  # of the fit
+_REMIXES = 30  # of each measured room
+_MEASURED_SHARE = 0.3  # of the fit
 _FOLDS = 4
 _SURE = 0.8
 
@@ -43,7 +45,7 @@ class Model:
 
 
 MODELS = {
-    "confidence": Model(confidence.Features, odds_slope, 2e-4),
+    "confidence": Model(confidence.Features, odds_slope, 3e-4),
     "uncertainty": Model(uncertainty.Features, quantile_slope, 1e-3),
     "range": Model(ranging.Features, odds_slope, 1e-3),
 }
@@ -85,6 +87,14 @@ def _simulated_trial(speech: Sequence[Path], number: int) -> Trial:
     return varied_trial(_talkers(speech, number), np.random.default_rng([_SEED, number]))
 
 
+def _remixed_trials(speech: Sequence[Path], measurements: Sequence[Measurement]) -> Iterator[tuple[str, bool, Trial]]:
+    for number, room in enumerate(sorted({measurement.room for measurement in measurements}) * _REMIXES):
+        rng, own = np.random.default_rng([_SEED, 1, number]), [each for each in measurements if each.room == room]
+        (trial,) = measured_trials([remixed(own[rng.integers(len(own))], rng)], _talkers(speech, number), rng)
+        order = min(trial.kind.order, int(rng.choice([1, 1, 2, 3, 4])))
+        yield room, True, dataclasses.replace(trial, kind=rigs.ideal(order))
+
+
 def _trials(speech: Sequence[Path], responses: Sequence[Path], rooms: int) -> Iterator[tuple[str, bool, Trial]]:
     for i in range(rooms):
         yield f"simulated {i}", False, _simulated_trial(speech, i)
@@ -97,6 +107,7 @@ def _trials(speech: Sequence[Path], responses: Sequence[Path], rooms: int) -> It
             if trial.kind.order > 1:
                 lower = rigs.ideal(1 + take % (trial.kind.order - 1))
                 yield measurement.room, True, dataclasses.replace(trial, kind=lower)
+    yield from _remixed_trials(speech, measurements)
 
 
 def gather(trials: Iterable[tuple[str, bool, Trial]]) -> dict[str, Rows]:

@@ -18,7 +18,7 @@ from ..simulation.room import Truth
 from ..simulation.scoring import WORST_RANGE_ERROR, Rule, match_echoes
 from ..simulation.trials import Trial
 
-_MOMENTS = 20
+_MOMENTS = 12
 
 
 class Example(NamedTuple):
@@ -46,7 +46,7 @@ def examples_of(trial: Trial) -> Iterator[Example]:
     """From several moments at which there is one track, whose features are then still in the shared records."""
     analyzer = trial.analyzer()
     for block in np.array_split(trial.audio, _MOMENTS):
-        time_s, method = analyzer.process(block)[-1].time_s, analyzer._estimator
+        time_s, method = analyzer.feed(block)[0][-1].time_s, analyzer._estimator
         assert isinstance(method, DefaultMethod)
         if method.analysis.roster.count != 1 or not method.reported_tracks:
             continue

@@ -9,7 +9,7 @@ from scipy import special
 
 from gtvv.core.fitted.network import UNITS
 
-_STEPS, _BATCH, _RATE = 12_000, 256, 0.006
+_STEPS, _BATCH, _RATE = 12_000, 512, 0.006
 _COVERED = 0.68
 
 Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of a loss by the output, given the targets
