@@ -11,7 +11,7 @@ _ZERO = np.float32(0)
 _NEVER_DENORMAL = np.float32(1e-24)
 _MATCH_KEEP = 0.96  # about half a second
 _MATCH_PRIOR_BINS = 1.0  # the echoes count as fresh until this much says otherwise
-_FRESH_MATCH, _STALE_MATCH = 0.65, 0.35
+_FRESH_MATCH = 0.42  # a clap at the edge of the window matches no better
 
 
 @kernel
@@ -39,4 +39,4 @@ def check_freshness(gtvv: Gtvv, product: float, bin_mass: Bins, norm: Bins) -> N
     gtvv.match = _MATCH_KEEP * gtvv.match + product - float(along_beam)
     gtvv.expected_match = _MATCH_KEEP * gtvv.expected_match + float(expected)
     freshness = (gtvv.match + _MATCH_PRIOR_BINS) / (gtvv.expected_match + _MATCH_PRIOR_BINS)
-    gtvv.staleness = min(max((_FRESH_MATCH - freshness) / (_FRESH_MATCH - _STALE_MATCH), 0.0), 1.0)
+    gtvv.staleness = min(max(1 - freshness / _FRESH_MATCH, 0.0), 1.0)

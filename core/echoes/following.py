@@ -25,16 +25,17 @@ _ONE, _ZERO = np.float32(1), np.float32(0)
 _QUIET_RATE = 0.015  # always allowed for, so that the first sway is noticed
 _RESTLESS_RATE = 0.03  # under this, every other frame is enough
 _SWAY_RATE = 0.1  # greater rates are a walker's, and change no faster than this one
-_LOST_RATE = 0.14  # allowed for once new frames have lost the echoes
+_LOST_RATE = 0.07  # allowed for once new frames have lost the echoes
 _MOST_RATE = 1.5  # a brisk walk straight at a wall
 _RATE_ALLOWANCE = 2.0  # a filter that lags understates the rates
 _RATE_KEEP, _LEARNING_RATE = 0.998, 0.12  # a hop and a frame
 _TURNING_HOPS = 15.0  # in which a head changes course
 _FIRST_HOPS = 3.0  # how far a new atom's delay may lag
 _MOST_STEP = 4.0  # samples, for one frame
-_LEAST_SHIFT = 0.2  # samples: less costs nothing, and can wait
+_LEAST_SHIFT, _LEAST_STILL_SHIFT = 0.18, 0.3  # samples: less can wait, and in a still source it is mostly noise
 LEAST_FRAME_BINS = 4.0  # with fewer, a frame says nothing of the delays
-_FRAMES_ALIKE = 1.5  # overlapping frames are not independent measurements
+# More bins average out the noise, but not what the window does to a sound at its edge, such as a clap.
+_NOISE_SHARE, _MOST_USEFUL_BINS = 0.8, 50.0
 _MATCH_BINS, _MOST_MATCH_RATE = 200.0, 0.1  # the memory of an atom's match
 _ALONG_BEAM = np.float32(0.9)  # nearly one channel's worth, which holds no error
 _SOFTENING = np.float32(0.02)  # of the division by 1 + w^H M
@@ -112,7 +113,7 @@ def _correct(atom: Atom, phasor: Spectrum, noise: float, space: Workspace) -> No
         information += slope * slope * own
         match += real * foretold.re[f] + imag * foretold.im[f]
         total += own
-    scale = 1 / (_FRAMES_ALIKE * noise)
+    scale = 1 / (noise * (_NOISE_SHARE + space.frame_mass / _MOST_USEFUL_BINS))
     precision = scale * float(information) * atom.gain**2
     shrink = 1 / (1 + precision * drift.delay_variance)
     step = scale * float(push) * shrink
@@ -193,9 +194,8 @@ def follow(
 ) -> None:
     """Bring the atoms, M and the sums up to this frame. `space` must hold its weights and the atoms' synthesis."""
     beamform(microphone, steering, gtvv.model, gtvv.leak)
-    if space.frame_mass > LEAST_FRAME_BINS and (
-        echoes.unheeded_hops >= 2 or echoes.mean_square_rate > _RESTLESS_RATE**2
-    ):
+    is_restless = echoes.mean_square_rate > _RESTLESS_RATE**2
+    if space.frame_mass > LEAST_FRAME_BINS and (echoes.unheeded_hops >= 2 or is_restless):
         echoes.unheeded_hops = 0
         noise = _frame_error(gtvv, microphone, steering, spectra, space)
         field = to_field(microphone, space.residual, _heeded_rows(microphone), space.field)
@@ -211,5 +211,5 @@ def follow(
     for k in range(echoes.count):
         moved += (echoes.atoms[k].snr * echoes.atoms[k].drift.shift) ** 2
         power += echoes.atoms[k].snr ** 2
-    if moved > _LEAST_SHIFT**2 * power:
+    if moved > (_LEAST_SHIFT if is_restless else _LEAST_STILL_SHIFT) ** 2 * power:
         _carry(gtvv, echoes, microphone, steering, space)

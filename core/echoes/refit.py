@@ -16,7 +16,7 @@ from .atoms import Atom
 from .metric import ByOrder, Metric, hidden_part, segment_of
 
 _DELTA_RAD = 0.01  # for a slope by differences
-_STEP = 0.65  # all atoms move at once, so a whole step would make neighbours overshoot together
+_STEP = 0.6  # all atoms move at once, so a whole step would make neighbours overshoot together
 _DAMPING = 0.02  # of each norm, for what the beam hides
 _MOST_TURN_RAD = 0.2
 # A heavy-tailed prior: a small phase is taken for noise, which keeps delays exact, and a large one is believed.

@@ -19,7 +19,9 @@ _KNEE = np.float32(2)  # a bin is half trusted at this many times the typical ma
 _LEAST_KNEE_BINS = np.float32(0.02)
 _HALF_ODD = 0.05  # a band with this misfit, as where an unknown sphere aliases, counts half for the direction
 _TONE_BINS = 15.0  # with a narrower band, only the heavy bins count, or the many that hold only noise would decide
-_BASS_CUT = (1 / (1 + (400 / (BIN_HZ * np.arange(0.5, BINS))) ** 2)).astype(np.float32)  # long vowels fill a room
+# Vowels last long enough to fill a room, so the bass counts less, once a source has been heard over a wider band.
+_BASS = (1 / (1 + (BIN_HZ * np.arange(BINS) / 400) ** 2)).astype(np.float32)
+_WIDE_BINS = 60.0
 _EXCESS_PENALTY = np.float32(0.3)  # where the beam nearly cancels, v is large and mostly noise
 _CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cross terms more than their factors
 
@@ -39,11 +41,12 @@ def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Works
     gtvv.bandwidth_bins = float(total * total / squares)
     knee = _KNEE * (root / np.float32(BINS)) ** 2 + _LEAST_KNEE_BINS
     tone_knee = _TINY + squares / (total + _TINY) * np.float32(min(_TONE_BINS / (gtvv.bandwidth_bins + 1), 1.0) ** 3)
+    has_treble = np.float32(1 / (1 + (_WIDE_BINS / (gtvv.bandwidth_bins + 1)) ** 4))
     for f in range(BINS):
         excess = trust[f] * norm[f] / (mass[f] * mass[f] + _TINY) - _ONE
         trust[f] = mass[f] / ((mass[f] + knee) * (_ONE + _EXCESS_PENALTY * max(excess, _ZERO)))
         trust[f] *= mass[f] * mass[f] / (mass[f] * mass[f] + tone_knee * tone_knee)
-        trust[f] *= _BASS_CUT[f]
+        trust[f] *= _ONE - has_treble * _BASS[f]
 
 
 @kernel

@@ -47,7 +47,7 @@ class Model:
 MODELS = {
     "confidence": Model(confidence.Features, odds_slope, 3e-4),
     "uncertainty": Model(uncertainty.Features, quantile_slope, 1e-3),
-    "range": Model(ranging.Features, odds_slope, 1e-3),
+    "range": Model(ranging.Features, odds_slope, 3e-3),
 }
 
 
