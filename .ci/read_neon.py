@@ -2,13 +2,14 @@
 
 import re
 
-from gtvv.core.hop import run_hop
+from gtvv.core.hop import STAGES
 from gtvv.core.warmup import warm_up
 
 HOT = ("find_residual", "_add_batch", "beamform_with", "smooth", "_steered_power", "_listen_to", "read_at", "_propose")
 
 warm_up("default")
-functions = re.split(r"(?m)^_ZN4gtvv", run_hop.inspect_asm(run_hop.signatures[0]))[1:]
+stages = (callback._library.get_asm_str() for callback in STAGES.callbacks.values())
+functions = [code for stage in stages for code in re.split(r"(?m)^_ZN4gtvv", stage)[1:]]
 seen = 0
 for name in HOT:
     for code in (code for code in functions if re.search(rf"\d{name}", code.partition("\n")[0])):

@@ -25,6 +25,7 @@ from .microphone.tetrahedron import Tetrahedron
 from .numerics.jit import kernel
 from .numerics.records import Record, Spectra
 from .numerics.spectra import multiply
+from .numerics.stages import Addresses, Stages
 from .numerics.vectors import store
 from .report import Report, write_report
 from .room.ranging import Ranger, estimate_range
@@ -48,6 +49,8 @@ _TEACHING_AGE_HOPS, _SETTLING_HOPS = 8, 30
 _LESSON_INTERVAL_HOPS, _WALL_INTERVAL_HOPS = 4, 8
 _WORST_RANGE_ERROR_FOR_WALLS, _LEAST_RANGE_TRUST_FOR_WALLS = 0.1, 0.9
 
+STAGES = Stages()
+
 
 class Analysis(Record):
     """All the state of the default method."""
@@ -69,6 +72,7 @@ class Analysis(Record):
     walls: WallMap
     report: Report
     pursuits: int
+    addresses: Addresses
 
 
 @kernel
@@ -80,6 +84,21 @@ def _listen(analysis: Analysis, beam: Beam, rivals: int, spectra: Spectra) -> No
     listen(beam, spectra, analysis.weights, analysis.microphone)
 
 
+@STAGES.add
+def _hear(analysis: Analysis, spectra: Spectra) -> None:
+    """Weigh the frame's bins, share them among the tracks, and look for a new source in the rest."""
+    microphone, weights, finder, roster = analysis.microphone, analysis.weights, analysis.finder, analysis.roster
+    if microphone.own_rows == 4:
+        multiply(spectra[0], analysis.learner.omni_filter)
+    weigh_bins(weights, spectra, microphone.channels)
+    gate_bins(analysis.plausibility, spectra, weights, microphone.norm)
+    for rank in range(roster.count):
+        _listen(analysis, ranked(roster, rank).beam, rank, spectra)
+    share_out(roster, weights, microphone.norm, finder.unexplained)
+    search(finder, spectra, roster)
+    _listen(analysis, finder.candidate, roster.count, spectra)
+
+
 @kernel
 def _can_rest(track: Track, frame_mass: float) -> bool:
     """A faint frame joins the sums, but changes them too little to explain them anew. Only a pause allows two such."""
@@ -87,7 +106,7 @@ def _can_rest(track: Track, frame_mass: float) -> bool:
     return frame_mass < LEAST_FRAME_BINS and (is_pausing(track) or (is_settled and not track.is_resting))
 
 
-@kernel
+@STAGES.add
 def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bool) -> None:
     """Move the track's echoes on to this frame, add its bins to its GTVV, and correct its quick direction."""
     beam, gtvv, microphone, space = track.beam, track.gtvv, analysis.microphone, analysis.workspace
@@ -105,21 +124,26 @@ def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bo
     predict(track.motion)
 
 
-@kernel
-def _explain(analysis: Analysis, track: Track) -> None:
-    """Take the model out of the track's GTVV, improve it, and say what it shows."""
+@STAGES.add
+def _subtract_model(analysis: Analysis, track: Track) -> None:
+    """Take the model out of the track's GTVV, and see what is left of the direct sound."""
     gtvv, echoes, steering, microphone = track.gtvv, track.echoes, track.beam.steering, analysis.microphone
     space = analysis.workspace
     find_residual(gtvv, microphone, steering, space)
     store(track.motion.long, climb(space.lag_zero, steering.direction, microphone))
     if not is_flat(microphone.flat_side) and is_worth_seeking(echoes.close, gtvv.direct_misfit, echoes.steps):
         seek(analysis.close_search, echoes.close, microphone, steering.direction, space)
-    measure_norms(analysis.pursuit.metric, gtvv, microphone)
-    pursue(echoes, space.transform.signals, steering, analysis.pursuit)
-    gather_clusters(echoes, microphone.order, analysis.pursuit.metric)
 
 
-@kernel
+@STAGES.add
+def _explain(analysis: Analysis, track: Track) -> None:
+    """Improve the track's echoes by what the model left."""
+    measure_norms(analysis.pursuit.metric, track.gtvv, analysis.microphone)
+    pursue(track.echoes, analysis.workspace.transform.signals, track.beam.steering, analysis.pursuit)
+    gather_clusters(track.echoes, analysis.microphone.order, analysis.pursuit.metric)
+
+
+@STAGES.add
 def _assess(analysis: Analysis, track: Track) -> None:
     """Say how sure the direction is, which echoes are real, and how far away the source is."""
     echoes, ranger, source, atom = (
@@ -142,7 +166,7 @@ def _assess(analysis: Analysis, track: Track) -> None:
         estimate_range(ranger, echoes, track.range)
 
 
-@kernel
+@STAGES.add
 def _learn_microphone(analysis: Analysis, teacher: Track) -> None:
     learner, microphone, direct, steering = (
         analysis.learner,
@@ -183,6 +207,19 @@ def _shows_walls(track: Track) -> bool:
     )
 
 
+@STAGES.add
+def _conclude(analysis: Analysis) -> None:
+    """Begin and end tracks, map the walls and fill the report."""
+    roster = analysis.roster
+    compare_arrivals(analysis.precedence, roster, analysis.workspace.transform)
+    review_tracks(roster, analysis.finder, analysis.precedence)
+    for rank in range(roster.count):
+        track = ranked(roster, rank)
+        if (roster.hop + roster.ranking[rank]) % _WALL_INTERVAL_HOPS == 0 and _shows_walls(track):
+            observe(analysis.walls, track.echoes, track.beam.steering.direction, track.range)
+    write_report(analysis.report, roster, analysis.walls)
+
+
 @kernel
 def run_hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool, least_uncertainty_deg: float) -> None:
     """Take in a frame, which may be changed, and fill the report.
@@ -190,18 +227,10 @@ def run_hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool, lea
     The state comes in an array of one, because numba spends longer on the type of a bare record than on the hop.
     """
     analysis = boxed[0]
-    microphone, weights, finder, roster = analysis.microphone, analysis.weights, analysis.finder, analysis.roster
+    microphone, weights, roster = analysis.microphone, analysis.weights, analysis.roster
     roster.hop += 1
     analysis.pursuits += with_pursuit
-    if microphone.own_rows == 4:
-        multiply(spectra[0], analysis.learner.omni_filter)
-    weigh_bins(weights, spectra, microphone.channels)
-    gate_bins(analysis.plausibility, spectra, weights, microphone.norm)
-    for rank in range(roster.count):
-        _listen(analysis, ranked(roster, rank).beam, rank, spectra)
-    share_out(roster, weights, microphone.norm, finder.unexplained)
-    search(finder, spectra, roster)
-    _listen(analysis, finder.candidate, roster.count, spectra)
+    _hear(analysis, spectra)
     for rank in range(roster.count):
         track = ranked(roster, rank)
         if roster.count > 1 and is_pausing(track):
@@ -212,6 +241,7 @@ def run_hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool, lea
             foretell(track.gtvv, track.echoes)
         _gather(analysis, track, spectra, with_pursuit and not track.is_resting)
         if with_pursuit and not track.is_resting and track.gtvv.mass > 1e-3:
+            _subtract_model(analysis, track)
             _explain(analysis, track)
             _assess(analysis, track)
         doubt = _ECHO_DOUBT * track.gtvv.cross_term_share * (1 - 0.4 * track.gtvv.staleness)
@@ -223,11 +253,5 @@ def run_hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool, lea
         and _can_teach(ranked(roster, 0))
     ):
         _learn_microphone(analysis, ranked(roster, 0))
-    compare_arrivals(analysis.precedence, roster, analysis.workspace.transform)
-    review_tracks(roster, finder, analysis.precedence)
-    for rank in range(roster.count):
-        track = ranked(roster, rank)
-        if (roster.hop + roster.ranking[rank]) % _WALL_INTERVAL_HOPS == 0 and _shows_walls(track):
-            observe(analysis.walls, track.echoes, track.beam.steering.direction, track.range)
     analysis.report.least_uncertainty_deg = least_uncertainty_deg
-    write_report(analysis.report, roster, analysis.walls)
+    _conclude(analysis)

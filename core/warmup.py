@@ -1,13 +1,19 @@
 """Compile, or load from the cache, every kernel that a method can reach."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 import numpy as np
 
 from .analyzer import Analyzer
 from .constants import BINS, RATE_HZ
 from .input.encoding import Encoding
 from .input.meters import ChannelMeters
+from .numerics.jit import CACHE_FOLDER
 from .packed.frame import PackedFrame
 from .packed.osc import source_elements
+
+_STEMS = "stems"
 
 
 def warm_up(method: str, stems: bool = False) -> None:
@@ -24,3 +30,35 @@ def warm_up(method: str, stems: bool = False) -> None:
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
     ChannelMeters(np.arange(4), np.ones(4, int), 2, np.arange(4)).add(np.zeros((4, BINS), np.float32), 0, BINS)
+
+
+def _marker(name: str) -> Path:
+    assert CACHE_FOLDER
+    return CACHE_FOLDER / f"{name}.done"
+
+
+def jobs_left(methods: Sequence[str], stems: bool) -> list[str]:
+    """What the cache still lacks, in pieces that processes can compile side by side. The longest comes first."""
+    if not CACHE_FOLDER:
+        return []
+    names = [*methods, *([_STEMS] if stems else [])]
+    jobs = [] if all(_marker(name).exists() for name in names) else [" ".join(names)]
+    if "default" in methods:
+        from .hop import STAGES
+
+        jobs += [name for name in STAGES.names if not _marker(name).exists()]
+    return jobs
+
+
+def do_job(job: str) -> None:
+    """Cache one of `jobs_left`. This process is of no use for an analysis afterwards."""
+    from .hop import STAGES
+
+    STAGES.are_left_out, names = True, job.split()
+    for name in names:
+        if name in STAGES.names:
+            STAGES.address_of(name)
+        elif name != _STEMS:
+            warm_up(name, _STEMS in names)
+    for name in names:
+        _marker(name).touch()

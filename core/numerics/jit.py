@@ -7,14 +7,16 @@ import re
 import shutil
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
-from .lean_compiler import IS_TESTED, lean_njit
+IS_TESTED = numba.version_info.short == (0, 68)
+if IS_TESTED:
+    from .lean_compiler import Whole, lean_njit
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -73,16 +75,29 @@ CACHE_FOLDER = _cache_folder()
 KERNEL_NAMES: set[str] = set()
 
 
-def _compiled(function: Function, is_disjoint: bool) -> Function:
-    users_choice, cache = numba.config.CACHE_DIR, CACHE_FOLDER is not None
-    numba.config.CACHE_DIR = str(CACHE_FOLDER or "")
-    KERNEL_NAMES.add(f"{function.__module__}.{function.__name__}")
+@contextlib.contextmanager
+def _our_cache() -> Iterator[bool]:
+    """Gives whether there is one."""
+    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
     try:
+        yield CACHE_FOLDER is not None
+    finally:
+        numba.config.CACHE_DIR = users_choice
+
+
+def _compiled(function: Function, is_disjoint: bool) -> Function:
+    KERNEL_NAMES.add(f"{function.__module__}.{function.__name__}")
+    with _our_cache() as cache:
         if IS_TESTED:
             return cast(Function, lean_njit(function, cache, is_disjoint, **_OPTIONS))
         return cast(Function, numba.njit(function, cache=cache, **_OPTIONS))
-    finally:
-        numba.config.CACHE_DIR = users_choice
+
+
+def compile_callback(function: Callable[..., None], signature: Any) -> Any:
+    """Compile `function` now, as a kernel with an `address`."""
+    options = _OPTIONS | {"no_cfunc_wrapper": False, "pipeline_class": Whole if IS_TESTED else None}
+    with _our_cache() as cache:
+        return numba.cfunc(signature, cache=cache, **options)(function)
 
 
 def kernel(function: Function) -> Function:

@@ -1,8 +1,9 @@
-"""Two savings on numba's compiler, which together halve the first start.
+"""Savings on numba's compiler, which together take two thirds off the first start.
 
 - numba optimises and assembles every kernel, and then again inside each caller. Here only one that Python calls is.
 - It spends some hundred instructions on `line.re[f]`, most of which the optimiser must remove. Here it takes a few.
   A negative index that is not a constant does not count from the end, and no kernel has one.
+- `lean_typing` has those that come before.
 
 This rests on numba's internals, so it is used only with the versions that it was tested on. Others get numba as it is.
 """
@@ -11,12 +12,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numba
 from llvmlite import ir
 from numba import types
-from numba.core import codegen, compiler, compiler_machinery, lowering, registry, typed_passes
+from numba.core import codegen, compiler, compiler_machinery, lowering, registry, typed_passes, untyped_passes
 
-IS_TESTED = numba.version_info.short == (0, 68)
+from .lean_typing import IDLE_PASSES, InlineExtremes, remembering_types
+
 _DATA, _SHAPE = 4, 5  # among an array's members
 _INDEX = ir.IntType(64)
 
@@ -90,23 +91,43 @@ class _Lowering(typed_passes.NativeLowering):
     lowering_class = _Lower
 
 
-class _WholeLibrary(codegen.JITCodeLibrary):
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """Not the mere declarations."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration:
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+
+
+class _WholeLibrary(_Library):
     def _optimize_final_module(self) -> None:
         """Once, and with the vectoriser for short loops that were unrolled, which numba leaves off."""
         passes, builder = self._codegen._module_pass_manager(slp_vectorize=True)
         passes.run(self._final_module, builder)
 
 
-class _Whole(compiler.CompilerBase):
+class Whole(compiler.CompilerBase):
+    """The pipeline of code that is run as it is, and not linked into a caller."""
+
     library_class: Any = _WholeLibrary
 
     def define_pipelines(self) -> list[Any]:
+        """See numba."""
         self.state.library = self.library_class(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
         self.state.library.enable_object_caching()
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         swapped = {typed_passes.NativeLowering: _Lowering}
-        pipeline.passes = [(swapped.get(step, step), purpose) for step, purpose in pipeline.passes]
+        pipeline.passes = [(swapped.get(step, step), why) for step, why in pipeline.passes if step not in IDLE_PASSES]
+        pipeline.add_pass_after(InlineExtremes, untyped_passes.IRProcessing)
+        pipeline.finalize()
         return [pipeline]
+
+    def compile_extra(self, function: Any) -> Any:
+        """See numba."""
+        with remembering_types():
+            return super().compile_extra(function)
 
 
 class _NothingToRun:
@@ -117,7 +138,7 @@ class _NothingToRun:
         return (lambda *_: None) if name == "set_env" else getattr(self._real, name)
 
 
-class _PartLibrary(codegen.JITCodeLibrary):
+class _PartLibrary(_Library):
     """Code that is only ever linked into a caller."""
 
     @property
@@ -131,7 +152,7 @@ class _PartLibrary(codegen.JITCodeLibrary):
         self._finalized = True
 
 
-class _Part(_Whole):
+class _Part(Whole):
     library_class = _PartLibrary
 
 
@@ -154,7 +175,7 @@ class _Kernel(registry.CPUDispatcher):
 def lean_njit(function: Callable[..., Any], cache: bool, is_disjoint: bool, **options: Any) -> Any:
     """As `numba.njit`."""
     options["nopython"] = True
-    whole = _Kernel(function, targetoptions=options, pipeline_class=_Whole)
+    whole = _Kernel(function, targetoptions=options, pipeline_class=Whole)
     whole._part = registry.CPUDispatcher(
         function, None, options | {"no_cpython_wrapper": True}, _DisjointPart if is_disjoint else _Part
     )

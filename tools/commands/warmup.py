@@ -19,7 +19,8 @@ def execute(args: argparse.Namespace) -> None:
 
     if not CACHE_FOLDER:
         raise InputError("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
-    with showing_progress():
+    with showing_progress() as cache_kernels:
+        cache_kernels(METHODS, True)
         for method in METHODS:
             warm_up(method, stems=True)
     print(f"The kernels are compiled, in {CACHE_FOLDER}")

@@ -129,12 +129,13 @@ def analyze_take(job: Job, args: argparse.Namespace, lines: BinaryIO, table: Tex
         plot = Plot()
     name = str(job.paths[0])
     label = {"file": printable(name)} if len(args.paths) > len(job.paths) else None
-    with contextlib.closing(open_file(job.paths, args)) as file, showing_progress():
+    with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as cache_kernels:
         batches: Iterable[list[Frame]]
         if args.response:
             order, batches = _response_frames(file, args)
         else:
             analyzer = make_analyzer(file.info, args, stems=bool(job.stems), look_ahead=True)
+            cache_kernels([args.method], bool(job.stems))
             order, batches = analyzer.order, _frames(file, analyzer, job, args)
         for frames in batches:
             if args.json:

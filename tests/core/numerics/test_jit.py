@@ -1,5 +1,7 @@
 import gc
 import os
+import subprocess
+import sys
 from collections.abc import Sequence
 from typing import Annotated
 
@@ -7,8 +9,11 @@ import numba
 import numpy as np
 import pytest
 
+from gtvv.core import warmup
+from gtvv.core.hop import STAGES
 from gtvv.core.numerics import jit
 from gtvv.core.numerics.records import Record, Spectrum
+from gtvv.core.numerics.stages import Addresses, Stages
 from gtvv.tools import compiling
 
 
@@ -71,3 +76,65 @@ def test_compiling_shows_progress(caplog, monkeypatch):
         numba.njit(lambda: 1)()
     assert "compiling" in caplog.text
     assert gc.get_threshold() == thresholds
+
+
+def clip(values):
+    for i in range(len(values)):
+        values[i] = min(max(values[i], -1), 2, 3.5 - i)
+
+
+@pytest.mark.skipif(not jit.IS_TESTED, reason="this numba is used as it is")
+def test_min_and_max_are_pythons_and_numba_is_left_as_it_was():
+    ours, pythons = (np.array([5, -3, np.nan, 1, 0], np.float32) for _ in range(2))
+    before = numba.types.functions.BaseFunction.get_call_type, repr(numba.from_dtype(Table.dtype))
+    jit.lean_njit(clip, False, False, **jit._OPTIONS)(ours)
+    clip(pythons)
+    np.testing.assert_array_equal(ours, pythons)
+    assert (numba.types.functions.BaseFunction.get_call_type, repr(numba.from_dtype(Table.dtype))) == before
+
+
+class Counter(Record):
+    count: int
+    addresses: Addresses
+
+
+def test_a_stage_runs_once_it_is_linked_and_takes_only_its_own_types(monkeypatch):
+    monkeypatch.setattr(jit, "CACHE_FOLDER", None)
+    stages, boxed = Stages(), Counter.array(1)
+
+    @stages.add
+    def advance(counter: Counter, is_long: bool):
+        counter.count += 10 if is_long else 1
+
+    run = numba.njit(lambda boxed, is_long: advance(boxed[0], is_long))
+    run(boxed, True)
+    stages.link(boxed[0].addresses)
+    run(boxed, True), run(boxed, False)
+    assert boxed[0].count == 11
+    with pytest.raises(numba.TypingError):
+        run(boxed, 0.5)
+
+
+def test_other_processes_fill_an_empty_cache(tmp_path):
+    program = """
+from gtvv.core import warmup
+from gtvv.tools import compiling
+assert len(warmup.jobs_left(["default"], False)) > 4
+with compiling.showing_progress() as cache_kernels:
+    cache_kernels(["default"], False)
+assert warmup.jobs_left(["default"], False) == []
+assert warmup.jobs_left(["default"], True) == ["default stems"]
+with compiling.telling_of_kernels(print):
+    warmup.warm_up("default")
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    assert subprocess.check_output([sys.executable, "-c", program], env=environment) == b""
+
+
+@pytest.mark.parametrize("python", ["no such program", "false"])
+def test_a_worker_that_fails_leaves_the_work_to_its_parent(tmp_path, monkeypatch, python):
+    monkeypatch.setattr(warmup, "CACHE_FOLDER", tmp_path)
+    monkeypatch.setattr(sys, "executable", python)
+    compiling.compile_kernels("default")
+    assert warmup.jobs_left(["default"], False)
+    assert [*STAGES.callbacks] == STAGES.names

@@ -1,0 +1,84 @@
+"""Savings on what numba does before it lowers a kernel. See `lean_compiler`, which alone uses this."""
+
+import contextlib
+import functools
+import operator
+from collections.abc import Iterator
+from typing import Any
+
+from numba import extending, types
+from numba.core import compiler_machinery, ir, typed_passes, untyped_passes
+from numba.core.types.functions import BaseFunction
+from numba.cpython.builtins import do_minmax
+
+#: For closures, `with`, `raise`, literals and whole-array arithmetic, which no kernel has.
+IDLE_PASSES = (
+    untyped_passes.WithLifting,
+    untyped_passes.InlineClosureLikes,
+    untyped_passes.RewriteDynamicRaises,
+    untyped_passes.MakeFunctionToJitFunction,
+    untyped_passes.InlineInlinables,
+    untyped_passes.FindLiterallyCalls,
+    untyped_passes.LiteralUnroll,
+    untyped_passes.LiteralPropagationSubPipelinePass,
+    typed_passes.InlineOverloads,
+    typed_passes.NopythonRewrites,
+)
+
+
+def _extreme(beats: Any) -> Any:
+    def of_numbers(typing: Any, *values: Any) -> Any:
+        def build(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            given = [builder.extract_value(arguments[0], i) for i in range(len(values))]
+            return do_minmax(context, builder, values, given, beats)
+
+        result = types.unliteral(typing.unify_types(*values))
+        return result(types.StarArgTuple.from_types(values)), build
+
+    return extending.intrinsic(of_numbers)
+
+
+_EXTREMES = {"min": _extreme(operator.lt), "max": _extreme(operator.gt)}
+
+
+@compiler_machinery.register_pass(mutates_CFG=False, analysis_only=False)
+class InlineExtremes(compiler_machinery.FunctionPass):
+    """numba compiles its `min` and `max` as functions, for each set of types. Here they take two numbers or more."""
+
+    _name = "gtvv_extremes"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        """Swap the two names' values."""
+        for block in state.func_ir.blocks.values():
+            for statement in block.find_insts(ir.Assign):
+                if isinstance(name := statement.value, ir.Global) and name.name in _EXTREMES:
+                    name.value = _EXTREMES[name.name]
+        return True
+
+
+_resolve = BaseFunction.get_call_type
+
+
+@functools.cache
+def _resolved(function: Any, context: Any, arguments: tuple[Any, ...]) -> Any:
+    return _resolve(function, context, arguments, {})
+
+
+def _resolve_once(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+    if keywords:
+        return _resolve(function, context, arguments, keywords)
+    return _resolved(function, context, tuple(arguments))
+
+
+@contextlib.contextmanager
+def remembering_types() -> Iterator[None]:
+    """numba works out every `a * b` afresh, and spells out each record at every pass. Needs its compiler's lock."""
+    before = BaseFunction.get_call_type, types.Record.__repr__
+    BaseFunction.get_call_type, types.Record.__repr__ = _resolve_once, lambda _: "Record"  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        BaseFunction.get_call_type, types.Record.__repr__ = before  # type: ignore[method-assign]
