@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import tempfile
+import threading
 import time
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
@@ -73,16 +74,18 @@ def _cache_folder() -> Path | None:
 CACHE_FOLDER = _cache_folder()
 #: Of all that have been imported.
 KERNEL_NAMES: set[str] = set()
+_CONFIG_LOCK = threading.RLock()
 
 
 @contextlib.contextmanager
 def _our_cache() -> Iterator[bool]:
     """Gives whether there is one."""
-    users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
-    try:
-        yield CACHE_FOLDER is not None
-    finally:
-        numba.config.CACHE_DIR = users_choice
+    with _CONFIG_LOCK:
+        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
+        try:
+            yield CACHE_FOLDER is not None
+        finally:
+            numba.config.CACHE_DIR = users_choice
 
 
 def _compiled(function: Function, is_disjoint: bool) -> Function:

@@ -1,4 +1,4 @@
-"""Savings on numba's compiler, which together take two thirds off the first start.
+"""Savings on numba's compiler, which take more than half off the first start.
 
 - numba optimises and assembles every kernel, and then again inside each caller. Here only one that Python calls is.
 - It spends some hundred instructions on `line.re[f]`, most of which the optimiser must remove. Here it takes a few.

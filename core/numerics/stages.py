@@ -65,7 +65,7 @@ class Stages:
         """Compile a stage, or load it from the cache."""
         if name not in self.callbacks:
             function, kinds = self._functions[name]
-            self.callbacks[name] = compile_callback(function, types.void(*kinds))
+            self.callbacks.setdefault(name, compile_callback(function, types.void(*kinds)))  # another thread may win
         return int(self.callbacks[name].address)
 
     def link(self, addresses: np.ndarray) -> None:
