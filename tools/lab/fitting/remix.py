@@ -3,9 +3,10 @@
 import numpy as np
 
 from gtvv.core.constants import RATE_HZ
-from gtvv.core.input.encoding import channel_orders, highest_order
+from gtvv.core.input.encoding import Encoding
+from gtvv.core.input.rotation import orientation_matrix, rotated
 
-from ..simulation.measured import Measurement, read_arrivals
+from ..simulation.measured import Measurement, onset_of, read_arrivals
 from ..simulation.room import Response
 
 _DIRECT_SAMPLES = 20  # from the onset
@@ -13,21 +14,12 @@ _FADE_SAMPLES = 8
 _MOST_DELAY_MS, _MOST_GAIN_DB = 6.0, 4.0
 
 
-def _turned(ambix: np.ndarray, yaw_rad: float) -> np.ndarray:
-    """About the vertical, which mixes each harmonic with that of the opposite degree."""
-    orders = channel_orders(highest_order(ambix.shape[1]))
-    degrees = np.arange(len(orders)) - orders * (orders + 1)
-    return (
-        np.cos(degrees * yaw_rad) * ambix - np.sin(degrees * yaw_rad) * ambix[:, np.arange(len(orders)) - 2 * degrees]
-    )
-
-
 def remixed(measurement: Measurement, rng: np.random.Generator) -> Measurement:
     """Its own loudspeaker, microphone and walls, with the echoes turned, moved and scaled. It has no true range."""
     ir = measurement.response.ir
-    onset = int(np.argmax(abs(ir[:, 0]) > 0.5 * abs(ir[:, 0]).max()))
-    is_echo = ((np.arange(len(ir)) - onset - _DIRECT_SAMPLES) / _FADE_SAMPLES).clip(0, 1)[:, None]
+    is_echo = ((np.arange(len(ir)) - onset_of(ir[:, 0]) - _DIRECT_SAMPLES) / _FADE_SAMPLES).clip(0, 1)[:, None]
     later = int(rng.uniform(0, _MOST_DELAY_MS) * RATE_HZ / 1000)
-    echoes = _turned(ir * is_echo, rng.normal(0, 1.5)) * 10 ** (rng.uniform(-1, 0.5) * _MOST_GAIN_DB / 20)
+    turn = rotated(Encoding(np.eye(ir.shape[1])), orientation_matrix(np.degrees(rng.normal(0, 1.5)), 0, 0)).matrix
+    echoes = (ir * is_echo) @ turn.T * 10 ** (rng.uniform(-1, 0.5) * _MOST_GAIN_DB / 20)
     mixed = ir * (1 - is_echo) + np.pad(echoes, ((later, 0), (0, 0)))[: len(ir)]
     return Measurement(measurement.room, Response(**vars(read_arrivals(mixed)), ir=mixed), None)

@@ -38,13 +38,18 @@ class Measurement:
     mic_height_m: float | None
 
 
+def onset_of(omni: np.ndarray) -> int:
+    """The first sample above half of the peak."""
+    return int(np.argmax(abs(omni) > 0.5 * abs(omni).max()))
+
+
 def _early_field(ir: np.ndarray) -> np.ndarray:
     """The analytic N3D signals from just before the direct sound, in the band, at the fine rate."""
     frequencies_hz = fft.rfftfreq(size := fft.next_fast_len(len(ir) + 2 * _SPAN), 1 / RATE_HZ) + 1e-6
     band = 1 / (1 + (_BAND_HZ[0] / frequencies_hz) ** 4) / (1 + (frequencies_hz / _BAND_HZ[1]) ** 16)
     spectra = fft.rfft(ir @ ambix_to_n3d(highest_order(ir.shape[1])), size, axis=0) * band[:, None]
     field = fft.ifft(spectra, _FINE * size, axis=0)
-    onset = int(np.argmax(abs(field[: _FINE * len(ir), 0]) > 0.5 * abs(field[:, 0]).max()))
+    onset = onset_of(field[: _FINE * len(ir), 0])
     return np.roll(field, _FINE * _BEFORE - onset, axis=0)[: _FINE * _SPAN]
 
 
