@@ -144,7 +144,7 @@ def _predict(atom: Atom, mean_square_rate: float) -> None:
 
 @kernel
 def _carry(gtvv: Gtvv, echoes: Echoes, microphone: Microphone, steering: Steering, space: Workspace) -> None:
-    """Move the atoms, and give `cross` the change of (a + M) / (1 + w^H M), to first order in the leak."""
+    """Move the atoms, M and `leak`, and give `cross` the change of (a + M) / (1 + w^H M), to first order."""
     for k in range(echoes.count):
         atom, phasor, moved = echoes.atoms[k], space.phasors[k], space.ratio
         atom.delay = min(max(atom.delay + atom.drift.shift, FIRST_LAG - 1.0), LAST_LAG + 3.0)

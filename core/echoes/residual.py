@@ -6,7 +6,7 @@ from ..constants import BIN_HZ, BINS, MAX_HARMONICS
 from ..microphone.response import Microphone, apply_gain, correlate_channel, to_field
 from ..microphone.steering import Steering, add_wave_to_channel, beamform_with_power
 from ..numerics import fourier
-from ..numerics.bands import BAND_BINS, KNOTS, Knots, interpolate, keep_band_sums, smooth
+from ..numerics.bands import BAND_BINS, KNOTS, ONES, Knots, interpolate, keep_band_sums, smooth, smooth_part
 from ..numerics.jit import disjoint_kernel, kernel
 from ..numerics.records import Bins, Spectrum, wipe
 from .gtvv import Gtvv
@@ -76,12 +76,9 @@ def _subtract_echoes(sums: Spectrum, ratio: Spectrum, model: Spectrum, line: Spe
 @kernel
 def _subtract_smooth(line: Bins, gtvv: Gtvv, knots: Knots, workspace: Workspace) -> None:
     """line = W (line - d), where d is the weighted local mean, which is left in `knots`."""
-    smooth(line, gtvv.trust, knots, workspace.bands)
-    for knot in range(KNOTS):
-        knots[knot] /= gtvv.direct.support[knot] + np.float32(1e-6)
-    interpolate(knots, workspace.smoothed)
+    smooth_part(line, gtvv.trust, gtvv.direct.support, knots, workspace.bands)
     for f in range(BINS):
-        line[f] = (line[f] - workspace.smoothed[f]) * gtvv.trust[f]
+        line[f] = (line[f] - workspace.bands.smoothed[f]) * gtvv.trust[f]
 
 
 @disjoint_kernel
@@ -124,8 +121,8 @@ def _prepare(gtvv: Gtvv, workspace: Workspace) -> None:
     for f in range(BINS):
         workspace.probe.re[f], workspace.probe.im[f] = gtvv.trust[f] / (_ONE + gtvv.oddness[f]), 0
     for f in range(BINS):
-        beamed.re[f], beamed.im[f], workspace.smoothed[f], workspace.ripple.gtvv_error[f] = -1, 0, 1, 0
-    smooth(workspace.smoothed, gtvv.trust, gtvv.direct.support, workspace.bands)
+        beamed.re[f], beamed.im[f], workspace.ripple.gtvv_error[f] = -1, 0, 0
+    smooth(ONES, gtvv.trust, gtvv.direct.support, workspace.bands)
     keep_band_sums(workspace.bands, workspace.band_trust)
     wipe(workspace.cross_terms)
     for h in range(MAX_HARMONICS):

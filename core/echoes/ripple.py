@@ -9,7 +9,7 @@ held note's harmonics do not.
 import numpy as np
 
 from ..constants import BINS
-from ..numerics.bands import KNOTS, BandScratch, Knots, interpolate, local_mean, smooth
+from ..numerics.bands import KNOTS, ONES, BandScratch, Knots, interpolate, local_mean, smooth, smooth_part
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectrum
 
@@ -76,24 +76,17 @@ def measure_error(ripple: Ripple, leak: Spectrum, trust: Bins, support: Knots, s
     _fine_structure(leak, _ONE, _REVERBERANT, scratch)
     for f in range(BINS):
         error[f] = ripple.sums[f] / (_DEPTH * ripple.weights[f] + _TINY) - scratch.structure[f]
-    smooth(error, trust, scratch.knots, scratch.bands)
-    for knot in range(KNOTS):
-        scratch.knots[knot] /= support[knot] + np.float32(1e-6)
-    interpolate(scratch.knots, scratch.smoothed)
+    smooth_part(error, trust, support, scratch.knots, scratch.bands)
     for f in range(BINS):
-        error[f] = np.float32(2) * trust[f] * (error[f] - scratch.smoothed[f])
+        error[f] = np.float32(2) * trust[f] * (error[f] - scratch.bands.smoothed[f])
 
 
 @kernel
 def add_pull(leak: Spectrum, trust: Bins, pull: Spectrum, scratch: RippleScratch) -> float:
     """Add to `pull` the error of w^H M that `measure_error` found. Returns the share of w^H M that this reveals."""
     error, belief = scratch.error, scratch.smoothed
-    for f in range(BINS):
-        scratch.structure[f] = 1
-    smooth(scratch.gtvv_error, scratch.structure, scratch.knots, scratch.bands)
-    for f in range(BINS):
-        scratch.structure[f] = error[f]
-    smooth(error, scratch.structure, scratch.error_knots, scratch.bands)
+    smooth(scratch.gtvv_error, ONES, scratch.knots, scratch.bands)
+    smooth(error, error, scratch.error_knots, scratch.bands)
     for knot in range(KNOTS):
         scratch.knots[knot] = min(_BELIEF * scratch.knots[knot] / (scratch.error_knots[knot] + _TINY), _MOST_BELIEF)
     interpolate(scratch.knots, belief)

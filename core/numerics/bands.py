@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS
-from .jit import disjoint_kernel
+from .jit import disjoint_kernel, kernel
 from .records import Bins, Record
 
 BAND_BINS = 16  # 250 Hz
@@ -16,9 +16,9 @@ _REACH = 6  # bands either side of a knot; the Gaussian is under 1e-4 beyond
 _BLUR = np.exp(-0.5 * ((np.arange(-_REACH, _REACH) + 0.5) / _WIDTH_BANDS) ** 2).astype(np.float32)
 _RAMP = ((np.arange(BAND_BINS) + 0.5) / BAND_BINS).astype(np.float32)
 
+ONES = np.ones(BINS, np.float32)
+
 Knots = Annotated[np.ndarray, "f4", KNOTS]
-
-
 ByBand = Annotated[np.ndarray, "f4", BANDS]
 
 
@@ -40,6 +40,7 @@ class BandScratch(Record):
     """The sums of each band."""
 
     bands: Annotated[np.ndarray, "f4", BANDS + 2 * _REACH]  # with zeros at both ends
+    smoothed: Bins
 
 
 @disjoint_kernel
@@ -72,6 +73,15 @@ def interpolate(knots: Knots, values: Bins) -> None:
         start, rise = knots[band], knots[band + 1] - knots[band]
         for i in range(BAND_BINS):
             values[band * BAND_BINS + i] = start + _RAMP[i] * rise
+
+
+@kernel
+def smooth_part(values: Bins, weights: Bins, support: Knots, knots: Knots, scratch: BandScratch) -> None:
+    """The weighted local mean, at the `knots` and in `scratch.smoothed`. `support` is what `smooth` makes of ones."""
+    smooth(values, weights, knots, scratch)
+    for knot in range(KNOTS):
+        knots[knot] /= support[knot] + np.float32(1e-6)
+    interpolate(knots, scratch.smoothed)
 
 
 @disjoint_kernel
