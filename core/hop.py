@@ -30,7 +30,7 @@ from .numerics.vectors import store
 from .report import Report, write_report
 from .room.ranging import Ranger, estimate_range
 from .room.walls import WallMap, observe
-from .sources.beam import Beam, aim, listen, note_rival
+from .sources.beam import Beam, aim, listen, note_response, note_rival
 from .sources.finder import Finder, search
 from .sources.life_cycle import is_pausing, review_tracks
 from .sources.motion import blend, correct, predict
@@ -78,10 +78,15 @@ class Analysis(Record):
 @kernel
 def _listen(analysis: Analysis, beam: Beam, rivals: int, spectra: Spectra) -> None:
     """The first `rivals` tracks are more prominent, and have listened already."""
-    aim(beam, analysis.microphone)
-    for rank in range(0 if analysis.microphone.own_rows else rivals):
-        note_rival(beam, ranked(analysis.roster, rank).beam, analysis.microphone)
-    listen(beam, spectra, analysis.weights, analysis.microphone)
+    microphone = analysis.microphone
+    aim(beam, microphone)
+    for rank in range(rivals):
+        rival = ranked(analysis.roster, rank)
+        if not microphone.own_rows:
+            note_rival(beam, rival.beam, microphone)
+        elif microphone.order == 1:  # with more channels, no sum of echoes looks like one wave
+            note_response(beam, rival.gtvv.cross, microphone)
+    listen(beam, spectra, analysis.weights, microphone)
 
 
 @STAGES.add

@@ -6,18 +6,19 @@ import numpy as np
 
 from ..constants import BINS
 from ..microphone.response import Microphone
-from ..microphone.steering import Steering, beamform, beamform_with_chance, steer
+from ..microphone.steering import Steering, beamform, beamform_with_chance, beamform_with_power, steer
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum
 from .weights import BinWeights
 
-_ONE, _ZERO = np.float32(1), np.float32(0)
+_ONE, _ZERO, _TINY = np.float32(1), np.float32(0), np.float32(1e-12)
 _ONSET_KEEP, _STEADY_KEEP = 0.85, 0.96  # about a syllable, and half a second
 _DEVIATIONS = 7.0  # neighbouring bins and frames overlap, so this is about 3.5 true ones
 _LEAST_SHARE = 0.02  # ambient noise is never quite isotropic
 # A bin is dominated above the first share plus the second over the root of the channels.
 _DOMINANT_SHARE, _CHANCE_SHARE = np.float32(0.35), np.float32(0.9)
 _DISTINCT, _CONFUSED = np.float32(0.2), np.float32(0.4)  # squared correlations of two waves
+_UNLIKE, _ALIKE = np.float32(0.5), np.float32(0.8)  # the same of a wave and a whole response
 _FRESH = 0.9  # a sum that kept more than this of itself did more than fade
 _MOST_MARGIN, _MOST_DOMINANCE_BINS = 1.5, 10.0  # capped, so that a loud source is let go as soon as a soft one
 
@@ -84,6 +85,16 @@ def note_rival(beam: Beam, rival: Beam, microphone: Microphone) -> None:
     for f in range(BINS):
         alike = (leak.re[f] ** 2 + leak.im[f] ** 2) * own[f] / other[f]
         beam.confused[f] = max(beam.confused[f], min((alike - _DISTINCT) / (_CONFUSED - _DISTINCT), _ONE))
+
+
+@kernel
+def note_response(beam: Beam, response: Spectra, microphone: Microphone) -> None:
+    """At some frequencies a rival's loud echoes cancel its direct sound, and what is left looks like a new source."""
+    heard, power, norm = beam.reference, beam.chance, beam.steering.norm
+    beamform_with_power(microphone, beam.steering, response, heard, power)
+    for f in range(BINS):
+        share = (heard.re[f] ** 2 + heard.im[f] ** 2) * norm[f] / (power[f] + _TINY)
+        beam.confused[f] = max(beam.confused[f], min((share - _UNLIKE) / (_ALIKE - _UNLIKE), _ONE))
 
 
 @kernel

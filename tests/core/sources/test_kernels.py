@@ -7,6 +7,7 @@ from gtvv.core.numerics import fourier
 from gtvv.core.numerics.directions import angle_between_deg, spiral_grid
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.core.sources import finder, roster, weights
+from gtvv.core.sources.beam import note_response
 from gtvv.core.sources.ownership import share_out
 from gtvv.core.sources.precedence import Precedence, compare_arrivals
 from twins import CHANNELS, DOA, OMEGA, ORDER, beam_on, joined, microphone_of, noise, put, spectra_of
@@ -39,6 +40,15 @@ def test_beam(rng):
     norm, power = (plane**2).sum(axis=0), (abs(bins) ** 2).sum(axis=0)
     np.testing.assert_allclose(joined(beam.reference), (plane * bins).sum(axis=0) / norm, atol=1e-5)
     assert beam.onsets.strength == pytest.approx(((share - chance) / power / norm).sum(), abs=1e-3)
+
+
+def test_bins_where_a_rivals_whole_response_looks_like_the_wave_do_not_count(rng):
+    (microphone, gains), response = microphone_of(), noise(rng, CHANNELS, 512)
+    beam = beam_on(response, microphone)
+    response[:, 100:200] = noise(rng, 100) * (gains * n3d_harmonics(DOA, ORDER)[:, None])[:, 100:200]
+    note_response(beam, spectra_of(response), microphone)
+    assert beam.confused[100:200] == pytest.approx(1)
+    assert beam.confused[200:].mean() < 0.02
 
 
 def test_ownership(rng):
