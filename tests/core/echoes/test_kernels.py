@@ -10,6 +10,7 @@ from gtvv.core.echoes.fading import Fading, measure_overlap
 from gtvv.core.echoes.gtvv import Gtvv
 from gtvv.core.echoes.metric import measure_norms
 from gtvv.core.echoes.residual import find_residual
+from gtvv.core.echoes.selection import select
 from gtvv.core.echoes.synthesis import synthesise
 from gtvv.core.echoes.workspace import Workspace
 from gtvv.core.numerics.directions import from_azimuth_elevation, spiral_grid
@@ -128,3 +129,13 @@ def test_the_harmonics_of_notes_are_no_echoes(rng, pitches_hz):
     dry = np.concatenate([notes[i % len(notes)] * np.exp(-12 * time_s) for i in range(16)])
     frames = analyze(0.2 * np.outer(dry, sn3d(60, 20, 1)) + 0.002 * rng.standard_normal((len(dry), 4)))[60:]
     assert all(frame.sources and not frame.sources[0].reflections for frame in frames)
+
+
+@pytest.mark.parametrize(("louder", "was_shown", "is_shown"), [(0, False, True), (8, False, False), (8, True, True)])
+def test_a_doubtful_echo_is_reported_only_while_few_louder_ones_are_known(louder, was_shown, is_shown):
+    count, fading = louder + 1, Fading.new()
+    echoes = echoes_of(spiral_grid(count), 40 + 20 * np.arange(count), np.linspace(0.6, 0.2, count))
+    doubtful, fading.overlap = echoes.atoms[louder], 0.9
+    doubtful.confidence, doubtful.is_shown = 0.8, was_shown
+    select(echoes, fading)
+    assert [*echoes.shown[: echoes.shown_count]] == [*range(louder + is_shown)]
