@@ -21,8 +21,10 @@ _LEAST_CONFIDENCE = 0.1
 _NEAREST_M, _FARTHEST_M = 0.2, 30.0
 _SMOOTHING = 0.1  # of `trust`, a hop
 _LEVEL_COSINE = math.cos(math.radians(3))
-_SURE, _SURE_WITH_HEIGHT = 0.96, 0.82  # without the height, only directions vouch for a range, and they err together
+# Without the height, only directions vouch for a range. They err together, most of all at first order.
+_SURE_WITH_HEIGHT, _SURE, _SURE_AT_FIRST_ORDER = 0.82, 0.96, 0.99
 _SAME_RANGE = 0.15  # relative
+_USUAL_PACE, _MOST_DEVIATION = 0.015, 0.5  # a hop, and in the logarithm
 
 
 class Range(Record):
@@ -32,6 +34,9 @@ class Range(Record):
     error: float  # relative, and infinite if unknown
     trust: float  # the probability that it is within 25%
     is_sure: bool  # enough to be reported
+    usual_log_distance: float  # of late
+    unsteadiness: float  # the mean deviation from that
+    estimates: int
 
 
 class Features(Record):
@@ -48,6 +53,8 @@ class Features(Record):
     corners: float  # how many agree
     corner_share: float  # of the precision
     corner_shift: float  # how far they moved it
+    unsteadiness: float
+    deviation: float  # from the usual distance
     # Of the weightiest vote that agrees:
     confidence: float
     gain: float
@@ -76,6 +83,7 @@ class Ranger(Record):
     mic_height_m: float  # 0 if unknown
     is_flat: bool  # and level, so that an echo from below seems to come from above, at the same cos(phi1)
     is_possible: bool  # not for a flat array that is tilted
+    least_trust: float  # of a range that is reported
     floor_m: float  # how far below the floor is, if given or found; else 0
     direction: Vector  # of the source
     direction_error_rad: float  # along one axis
@@ -91,6 +99,7 @@ def set_up(ranger: Ranger, order: int, flat_side: Vector, mic_height_m: float) -
     ranger.order, ranger.is_flat = order, bool(flat_side.any())
     ranger.is_possible = not ranger.is_flat or abs(flat_side[2]) > _LEVEL_COSINE
     ranger.mic_height_m = 0.0 if ranger.is_flat else mic_height_m
+    ranger.least_trust = _SURE_WITH_HEIGHT if ranger.mic_height_m else _SURE if order > 1 else _SURE_AT_FIRST_ORDER
 
 
 @kernel
@@ -193,6 +202,17 @@ def _describe(ranger: Ranger, echoes: Echoes, count: int, winner: _Vote, result:
 
 
 @kernel
+def _note_steadiness(result: Range, features: Features) -> None:
+    """An echo that another one disturbs gives a range that changes with the voice's spectrum."""
+    result.estimates += 1
+    pace, log_distance = max(1 / result.estimates, _USUAL_PACE), math.log(result.distance_m)
+    result.usual_log_distance += pace * (log_distance - result.usual_log_distance)
+    deviation = abs(log_distance - result.usual_log_distance)
+    result.unsteadiness += pace * (min(deviation, _MOST_DEVIATION) - result.unsteadiness)
+    features.unsteadiness, features.deviation = math.log(result.unsteadiness + 0.01), math.log(deviation + 0.01)
+
+
+@kernel
 def _refine_by_corners(ranger: Ranger, echoes: Echoes, result: Range) -> None:
     corners, features = ranger.corners, ranger.features[0]
     store(corners.direction, ranger.direction)
@@ -227,7 +247,8 @@ def estimate_range(ranger: Ranger, echoes: Echoes, result: Range) -> None:
         return
     _refine_by_corners(ranger, echoes, result)
     _describe(ranger, echoes, count, ranger.votes[winner], result)
+    _note_steadiness(result, ranger.features[0])
     trust = 1 / (1 + math.exp(-evaluate(ranger.network, ranger.features)))  # type: ignore[arg-type]
     is_same = abs(result.distance_m - before_m) < _SAME_RANGE * before_m
     result.trust += (_SMOOTHING if is_same else 1.0) * (trust - result.trust)
-    result.is_sure = result.trust > (_SURE_WITH_HEIGHT if ranger.mic_height_m else _SURE)
+    result.is_sure = result.trust > ranger.least_trust

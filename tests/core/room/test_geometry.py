@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gtvv.core.numerics.directions import from_azimuth_elevation
-from gtvv.core.room.ranging import Range, Ranger, estimate_range
+from gtvv.core.room.ranging import Range, Ranger, estimate_range, set_up
 from gtvv.core.room.walls import WallMap, observe
 from gtvv.tools.lab.simulation.room import Room
 from twins import echoes_of
@@ -70,3 +70,18 @@ def test_corners_give_the_range_from_delays_when_elevations_are_off():
     assert ranger.corners.distance_m < 0.85 * truth.distance_m
     assert found.distance_m == pytest.approx(truth.distance_m, rel=0.04)
     assert not echoes.atoms["is_corner"][:16][truth.echo_bounces[early] == 1].any()
+
+
+def test_a_range_that_keeps_changing_is_trusted_less(rng):
+    def after_wobbling(spread):
+        source_m, ranger, found, trusts = np.array([2.0, 0, 0.3]), Ranger.new(), Range.new(), []
+        set_up(ranger, 2, np.zeros(3), 0.0)
+        ranger.direction[:], ranger.direction_error_rad = source_m / np.linalg.norm(source_m), 0.02
+        for scale in np.exp(spread * rng.standard_normal(300)):
+            estimate_range(ranger, mirrored(scale * source_m, (0, -90, scale * 1.2)), found)
+            trusts.append(found.trust)
+        return found.unsteadiness, np.mean(trusts[100:])
+
+    (steady, steady_trust), (unsteady, unsteady_trust) = after_wobbling(0.0), after_wobbling(0.15)
+    assert (steady, unsteady) == pytest.approx((0, 0.15 * np.sqrt(2 / np.pi)), abs=0.025)
+    assert 1 - unsteady_trust > 2 * (1 - steady_trust)
