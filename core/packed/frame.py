@@ -47,7 +47,7 @@ class PackedFrame(Frame):
         rows, sources, at = arrivals_of(self).tolist(), [], 0
         while at < len(rows):
             *direct, _, _, count, uncertainty_deg, distance_m, level_db, channel = rows[at]
-            known = uncertainty_deg, None if math.isnan(distance_m) else distance_m
+            *known, level_db = (None if math.isnan(each) else each for each in (uncertainty_deg, distance_m, level_db))
             sources.append(Source(*direct, *known, _reflections(rows[at + 1 : at + 1 + count]), level_db, channel))  # type: ignore[call-arg]
             at += 1 + count
         return tuple(sources)

@@ -1,6 +1,7 @@
 """The methods `paper`, `htdvv` and `tramp`, as in section 5 of the paper."""
 
 import functools
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,21 +9,42 @@ from scipy.integrate import lebedev_rule
 
 from ..constants import BIN_HZ, BINS, RATE_HZ
 from ..estimator import Hop, Setting
-from ..frames import Frame, Reflection, Source
+from ..frames import Frame
 from ..microphone import response
 from ..microphone.response import Microphone
 from ..numerics.directions import angle_between_deg, from_azimuth_elevation, to_azimuth_elevation
 from ..numerics.harmonics import n3d_harmonics
+from ..numerics.jit import kernel
 from ..numerics.records import Spectra
+from ..packed.frame import Arrival, PackedFrame
 from ..stems.cues import Cues, cue_sources
 from .presence import has_net_intensity
 from .regression import VelocityVector
-from .somp import Pick, Somp
+from .somp import MOST_ATOMS, Pick, Somp
 from .tramp import Tramp
 
 _LEBEDEV_770 = 47  # the degree of the rule with 770 points
 _HOLD_HOPS = 32  # through a pause, while the window still holds the source
 _LEAST_GAIN = 1e-4
+
+
+@kernel
+def _list_arrivals(
+    picks: Sequence[Pick], count: int, angles_deg: np.ndarray, source_id: int, arrivals: Sequence[Arrival]
+) -> None:
+    """The first pick is the source, and the others are its reflections, from the strongest down."""
+    for i in range(count):
+        pick, place = picks[i], min(i, 1)
+        for j in range(1, count if i else 0):
+            place += picks[j].amplitude > pick.amplitude or (picks[j].amplitude == pick.amplitude and j < i)
+        row = arrivals[place]
+        row.id, row.confidence = pick.atom + 1 if i else source_id, round(min(pick.fit, 1.0), 3)
+        row.azimuth_deg, row.elevation_deg = angles_deg[pick.atom, 0], angles_deg[pick.atom, 1]
+        row.delay_ms = pick.lag * 1000 / RATE_HZ
+        row.gain = max(round(pick.amplitude / picks[0].amplitude, 4), _LEAST_GAIN)
+    source = arrivals[0]
+    source.reflection_count, source.channel = count - 1, 1
+    source.uncertainty_deg = source.distance_m = source.level_db = math.nan
 
 
 class PublishedMethod:
@@ -34,7 +56,7 @@ class PublishedMethod:
         atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]
         self._order, self.top_hz = setting.order, min(setting.top_hz, setting.encoding.top_hz)
         self._usable_bins = min(BINS, round(self.top_hz / BIN_HZ))
-        self._angles = [to_azimuth_elevation(*direction) for direction in grid.tolist()]
+        self._angles_deg = np.array([to_azimuth_elevation(*direction) for direction in grid.tolist()])
         self._is_ignored = np.zeros(len(grid), bool)
         for azimuth_deg, elevation_deg, radius_deg in setting.ignore:
             self._is_ignored |= (
@@ -43,7 +65,8 @@ class PublishedMethod:
         self._beams = harmonics / np.float32(channels)
         self._omni = np.eye(channels, dtype=np.float32)[0]
         self._somp = Somp(atoms)
-        self._atom_count = 4 if setting.order == 1 else 7
+        self._picked_atoms, self._arrivals = self._somp.picks["atom"], Arrival.array(MOST_ATOMS)
+        self._atom_count = min(channels, MOST_ATOMS)
         self._tramp = Tramp(atoms, self._usable_bins) if method == "tramp" else None
         self._htdvv = VelocityVector(channels, self._usable_bins) if method != "tramp" else None
         self._gtvv = VelocityVector(channels, self._usable_bins) if method == "paper" else None
@@ -51,7 +74,7 @@ class PublishedMethod:
         self._hold_hops = 0
         self._beam = self._omni
         self.last_id = setting.last_id
-        self._sources: tuple[Source, ...] = ()
+        self._found = b""  # as packed arrivals
 
     @functools.cached_property
     def microphone(self) -> Sequence[Microphone]:
@@ -62,27 +85,27 @@ class PublishedMethod:
 
     def cue(self, cues: Cues, omni_filter: np.ndarray) -> None:
         """See Estimator."""
-        cue_sources(self._sources, cues)
+        cue_sources(self._frame(0, 0.0).sources, cues)
 
     def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """See Estimator."""
         flowing = has_net_intensity(spectra, self._usable_bins, self._intensity)
         self._hold_hops = _HOLD_HOPS if flowing else max(self._hold_hops - 1, 0)
         heard = self._hold_hops > 0
-        pursue = heard and (hop.pursue or not self._sources)
+        pursue = heard and (hop.pursue or not self._found)
         if self._tramp:
             self._tramp.add(spectra)
         if self._htdvv:
             self._htdvv.add(spectra, self._omni)
             if self._gtvv:
-                if pursue and (first := self._somp.pursue(self._htdvv.to_time_domain(), 1)):
-                    self._beam = self._beams[first[0].atom]
+                if pursue and self._somp.pursue(self._htdvv.to_time_domain(), 1):
+                    self._beam = self._beams[self._picked_atoms[0]]
                 self._gtvv.add(spectra, self._beam)
         if not heard:
-            self._sources = ()
+            self._found = b""
         elif pursue:
-            self._sources = self._describe(self._find_atoms())
-        return Frame(hop.frame, hop.time_s, self._sources)
+            self._found = self._describe(self._find_atoms())
+        return self._frame(hop.frame, hop.time_s)
 
     def forget(self) -> None:
         """Empty the windows."""
@@ -91,39 +114,30 @@ class PublishedMethod:
                 stage.sums.clear()
         self._intensity.fill(0)
         self._hold_hops = 0
-        self._sources = ()
+        self._found = b""
 
     def echogram(self, source_id: int | None) -> np.ndarray:
         """The norm of the GTVV's columns."""
         vector = self._gtvv or self._htdvv
-        if not vector or not self._sources:
+        if not vector or not self._found:
             return np.zeros(BINS)
         sizes = np.linalg.norm(vector.to_time_domain()[:, :BINS], axis=0)
         return sizes / (sizes[0] + 1e-12)
 
-    def _find_atoms(self) -> list[Pick]:
+    def _find_atoms(self) -> int:
         if vector := self._gtvv or self._htdvv:
             return self._somp.pursue(vector.to_time_domain(), self._atom_count)
         assert self._tramp
         atom, share = self._tramp.strongest()
-        return [Pick(atom, 0, 1, share)]
+        self._somp.picks[0] = atom, 0, 1, share
+        return 1
 
-    def _describe(self, atoms: list[Pick]) -> tuple[Source, ...]:
-        if not atoms:
-            return ()
-        direct, *echoes = atoms
-        if self._is_ignored[direct.atom]:
-            return ()
-        reflections = tuple(
-            Reflection(
-                echo.atom + 1,
-                *self._angles[echo.atom],
-                echo.lag * 1000 / RATE_HZ,
-                max(round(echo.amplitude / direct.amplitude, 4), _LEAST_GAIN),
-                round(min(echo.fit, 1.0), 3),
-            )
-            for echo in sorted(echoes, key=lambda echo: -echo.amplitude)
-        )
-        self.last_id += not self._sources
-        confidence = round(min(direct.fit, 1.0), 3)
-        return (Source(self.last_id, *self._angles[direct.atom], confidence, None, None, reflections, channel=1),)
+    def _describe(self, count: int) -> bytes:
+        if not count or self._is_ignored[self._picked_atoms[0]]:
+            return b""
+        self.last_id += not self._found
+        _list_arrivals(self._somp.picks, count, self._angles_deg, self.last_id, self._arrivals)
+        return self._arrivals[:count].tobytes()
+
+    def _frame(self, number: int, time_s: float) -> Frame:
+        return PackedFrame(number, time_s, self._found, int(bool(self._found)), ())

@@ -55,24 +55,22 @@ def add_moments(spectra: Spectra, reference: Spectrum, moments: Sequence[Moments
 
 
 @kernel
-def regress(older: Sequence[Moments], newer: Sequence[Moments], frames: int, slopes: Spectra) -> None:
-    """v_c(f) = cov(x*, y) / var(x) over `frames` frames, whose sums come in two parts: the slope of y on x."""
+def regress(old: Moments, new: Moments, frames: int, slope: Spectrum) -> None:
+    """v(f) = cov(x*, y) / var(x) over `frames` frames, whose sums come in two parts: the slope of y on x."""
     share = np.float32(1 / frames)
-    for c in range(len(newer)):
-        new, old, slope = newer[c], older[c], slopes[c]
-        for f in range(BINS):
-            x_re, x_im = new.x.re[f] + old.x.re[f], new.x.im[f] + old.x.im[f]
-            mean_y = (new.y[f] + old.y[f]) * share
-            square = new.x_squared[f] + old.x_squared[f]
-            spread = square - (x_re * x_re + x_im * x_im) * share
-            scale = np.float32(1) / spread if spread > _LEAST_SPREAD * square + _TINY else np.float32(0)
-            slope.re[f] = (new.x_times_y.re[f] + old.x_times_y.re[f] - x_re * mean_y) * scale
-            slope.im[f] = (x_im * mean_y - new.x_times_y.im[f] - old.x_times_y.im[f]) * scale
+    for f in range(BINS):
+        x_re, x_im = new.x.re[f] + old.x.re[f], new.x.im[f] + old.x.im[f]
+        mean_y = (new.y[f] + old.y[f]) * share
+        square = new.x_squared[f] + old.x_squared[f]
+        spread = square - (x_re * x_re + x_im * x_im) * share
+        scale = np.float32(1) / spread if spread > _LEAST_SPREAD * square + _TINY else np.float32(0)
+        slope.re[f] = (new.x_times_y.re[f] + old.x_times_y.re[f] - x_re * mean_y) * scale
+        slope.im[f] = (x_im * mean_y - new.x_times_y.im[f] - old.x_times_y.im[f]) * scale
 
 
 class _Scratch(Record):
     reference: Spectrum
-    slopes: Spectra
+    slope: Spectrum
     transform: fourier.Transform
 
 
@@ -86,12 +84,15 @@ def _add_frame(boxed: Sequence[_Scratch], spectra: Spectra, weights: np.ndarray,
 def _to_lags(
     boxed: Sequence[_Scratch], older: Sequence[Moments], newer: Sequence[Moments], frames: int, bins: int
 ) -> None:
-    slopes = boxed[0].slopes
-    regress(older, newer, frames, slopes)
-    for c in range(len(newer)):
-        for f in range(bins, BINS):
-            slopes[c].re[f] = slopes[c].im[f] = 0
-    fourier.inverse(slopes, len(newer), boxed[0].transform)
+    slope, transform = boxed[0].slope, boxed[0].transform
+    for first in range(0, len(newer), fourier.BATCH):
+        rows = min(fourier.BATCH, len(newer) - first)
+        for row in range(rows):
+            regress(older[first + row], newer[first + row], frames, slope)
+            for f in range(bins, BINS):
+                slope.re[f] = slope.im[f] = 0
+            fourier.load(slope, transform, row)
+        fourier.inverse_of_loaded(transform, rows, first)
 
 
 class VelocityVector:

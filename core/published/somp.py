@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated
 
 import numpy as np
 
@@ -13,10 +13,10 @@ from ..numerics.records import Lags, Record
 from ..numerics.vectors import place_of_largest
 
 _DEPENDENT = 1e-4  # an atom with less than this share outside the chosen span adds nothing
-GRID_POINTS = 770
+GRID_POINTS, MOST_ATOMS = 770, 7
 
 
-class Pick(NamedTuple):
+class Pick(Record):
     """An atom that S-OMP chose."""
 
     atom: int  # its place in the dictionary
@@ -25,79 +25,86 @@ class Pick(NamedTuple):
     fit: float  # the share of that lag that it explains
 
 
-class _Pick(Record):
-    atom: int
-    lag: int
-    amplitude: float
-    fit: float
-
-
 class _Scratch(Record):
-    basis: Annotated[np.ndarray, "f4", MAX_HARMONICS, MAX_HARMONICS]  # orthonormal, of the atoms chosen so far
-    energy: Lags
-    along: Lags
+    """The residual is the GTVV less `basis` times `along`. Only the few lags that are looked at are worked out."""
+
+    basis: Annotated[np.ndarray, "f4", MOST_ATOMS, MAX_HARMONICS]  # orthonormal, of the atoms chosen so far
+    along: Annotated[np.ndarray, "f4", MOST_ATOMS, WINDOW]
+    energy: Lags  # of the residual
+    unvisited: Lags
+    column: Annotated[np.ndarray, "f4", MAX_HARMONICS]
     scores: Annotated[np.ndarray, "f4", GRID_POINTS]
 
 
 @kernel
-def _best_atom(
-    residual: np.ndarray, atoms: np.ndarray, energy: np.ndarray, scores: np.ndarray
-) -> tuple[int, int, float, float]:
-    """The atom, lag and size of the largest correlation, and the energy of that lag.
+def _score_lag(gtvv: np.ndarray, lag: int, chosen: int, atoms: np.ndarray, scratch: _Scratch) -> None:
+    """Fill `column` with the residual at `lag`, and `scores` with the size of each atom's correlation with it."""
+    column, scores = scratch.column, scratch.scores
+    for s in range(GRID_POINTS):
+        scores[s] = 0
+    for c in range(len(gtvv)):
+        value, line = gtvv[c, lag], atoms[c]
+        for j in range(chosen):
+            value -= scratch.basis[j, c] * scratch.along[j, lag]
+        column[c] = value
+        for s in range(GRID_POINTS):
+            scores[s] += value * line[s]
+    for s in range(GRID_POINTS):
+        scores[s] = abs(scores[s])
+
+
+@kernel
+def _find_best(gtvv: np.ndarray, chosen: int, atoms: np.ndarray, scratch: _Scratch, pick: Pick) -> bool:
+    """The atom and lag of the largest correlation, if there is any.
 
     No atom scores more on a lag than its norm times that column's, so columns are visited by falling norm
     until the bound is under the best score.
     """
-    channels = len(residual)
-    energy[:] = 0
-    for c in range(channels):
-        line = residual[c]
-        for t in range(WINDOW):
-            energy[t] += line[t] * line[t]
-    best_atom, best_lag, best, best_energy = -1, 0, 0.0, 0.0
+    channels, unvisited, best = len(gtvv), scratch.unvisited, 0.0
+    for t in range(WINDOW):
+        unvisited[t] = max(scratch.energy[t], np.float32(0))
     while True:
-        lag = place_of_largest(energy, WINDOW)
-        if not energy[lag] * channels > best * best or not np.isfinite(energy[lag]):
-            return best_atom, best_lag, best, best_energy
-        scores[:] = 0
-        for c in range(channels):
-            value, line = residual[c, lag], atoms[c]
-            for s in range(len(scores)):
-                scores[s] += value * line[s]
-        for s in range(len(scores)):
-            scores[s] = abs(scores[s])
-        s = place_of_largest(scores, len(scores))
-        if scores[s] > best:
-            best_atom, best_lag, best, best_energy = s, lag, scores[s], energy[lag]
-        energy[lag] = 0
+        lag = place_of_largest(unvisited, WINDOW)
+        if not best * best < unvisited[lag] * channels < math.inf:
+            return best > 0
+        _score_lag(gtvv, lag, chosen, atoms, scratch)
+        atom, unvisited[lag] = place_of_largest(scratch.scores, GRID_POINTS), 0
+        if scratch.scores[atom] > best:
+            best = scratch.scores[atom]
+            pick.atom, pick.lag, pick.amplitude = atom, lag if lag <= WINDOW // 2 else lag - WINDOW, best / channels
+            pick.fit = best * best / (channels * dot(scratch.column, scratch.column, channels) + 1e-30)
 
 
 @kernel
-def _project_out(direction: np.ndarray, residual: np.ndarray, along: np.ndarray) -> None:
-    along[:] = 0
-    for c in range(len(residual)):
-        weight, line = direction[c], residual[c]
+def _project_out(gtvv: np.ndarray, chosen: int, scratch: _Scratch) -> None:
+    along = scratch.along[chosen]
+    for t in range(WINDOW):
+        along[t] = 0
+    for c in range(len(gtvv)):
+        weight, line = scratch.basis[chosen, c], gtvv[c]
         for t in range(WINDOW):
             along[t] += weight * line[t]
-    for c in range(len(residual)):
-        weight, line = direction[c], residual[c]
-        for t in range(WINDOW):
-            line[t] -= weight * along[t]
+    for t in range(WINDOW):
+        scratch.energy[t] -= along[t] * along[t]
 
 
 @kernel
-def _pursue(residual: np.ndarray, atoms: np.ndarray, boxed: Sequence[_Scratch], found: Sequence[_Pick]) -> int:
+def _pursue(gtvv: np.ndarray, atoms: np.ndarray, boxed: Sequence[_Scratch], found: Sequence[Pick], count: int) -> int:
     """Algorithm 1 on a (channels, WINDOW) GTVV and (channels, GRID_POINTS) atoms. Returns how many it chose."""
     scratch = boxed[0]
-    channels, basis = len(residual), scratch.basis
-    for i in range(len(found)):
-        atom, lag, score, energy = _best_atom(residual, atoms, scratch.energy, scratch.scores)
-        if atom < 0:
+    channels, basis, energy = len(gtvv), scratch.basis, scratch.energy
+    for t in range(WINDOW):
+        energy[t] = 0
+    for c in range(channels):
+        for t in range(WINDOW):
+            energy[t] += gtvv[c, t] * gtvv[c, t]
+    for i in range(count):
+        if not _find_best(gtvv, i, atoms, scratch, found[i]):
             return i
         # Projecting onto the chosen atoms (step 7) is done with an orthonormal basis of them.
         new = basis[i]
         for c in range(channels):
-            new[c] = atoms[c, atom]
+            new[c] = atoms[c, found[i].atom]
         for j in range(i):
             overlap = dot(basis[j], new, channels)
             for c in range(channels):
@@ -105,13 +112,11 @@ def _pursue(residual: np.ndarray, atoms: np.ndarray, boxed: Sequence[_Scratch], 
         outside = dot(new, new, channels)
         if outside < _DEPENDENT * channels:
             return i
-        found[i].atom, found[i].lag = atom, lag if lag <= WINDOW // 2 else lag - WINDOW
-        found[i].amplitude, found[i].fit = score / channels, score * score / (channels * energy)
-        if i + 1 < len(found):
+        if i + 1 < count:
             for c in range(channels):
                 new[c] /= math.sqrt(outside)
-            _project_out(new, residual, scratch.along)
-    return len(found)
+            _project_out(gtvv, i, scratch)
+    return count
 
 
 class Somp:
@@ -120,9 +125,9 @@ class Somp:
     def __init__(self, atoms: np.ndarray) -> None:
         self._atoms = atoms
         self._scratch = _Scratch.array(1)
-        self._found = _Pick.array(len(atoms))
+        #: By the last `pursue`, in the order chosen.
+        self.picks = Pick.array(MOST_ATOMS)
 
-    def pursue(self, gtvv: np.ndarray, count: int) -> list[Pick]:
-        """Up to `count` atoms, in the order chosen. `gtvv` is overwritten by the residual."""
-        chosen = _pursue(gtvv, self._atoms, self._scratch, self._found[:count])
-        return list(map(Pick._make, self._found[:chosen].tolist()))
+    def pursue(self, gtvv: np.ndarray, count: int) -> int:
+        """Choose up to `count` atoms, and return how many there are."""
+        return _pursue(gtvv, self._atoms, self._scratch, self.picks, min(count, MOST_ATOMS))

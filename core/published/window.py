@@ -8,7 +8,11 @@ PARTS = 8
 
 
 @disjoint_kernel
-def _add_up(parts: np.ndarray, total: np.ndarray) -> None:
+def _close(newest: np.ndarray, parts: np.ndarray, place: int, total: np.ndarray) -> None:
+    """Move `newest` to its `place` among the parts, and add them up."""
+    line = parts[place]
+    for i in range(len(total)):
+        line[i], newest[i] = newest[i], 0
     for i in range(len(total)):
         value = np.float32(0)
         for part in range(PARTS):
@@ -34,9 +38,7 @@ class SlidingSums:
         """Make room for a frame to be added to `open`, and return the frames in the window with it."""
         finished, in_open = divmod(self._added, self._part_frames)
         if finished and not in_open:
-            self._parts[finished % PARTS] = self.open.ravel()
-            self.open.fill(0)
-            _add_up(self._parts, self.closed.ravel())
+            _close(self.open.ravel(), self._parts, finished % PARTS, self.closed.ravel())
         self._added += 1
         return min(finished, PARTS) * self._part_frames + in_open + 1
 

@@ -37,7 +37,8 @@ def test_pruned_somp_matches_the_full_search(rng, order, count):
     atoms = np.ascontiguousarray(n3d_harmonics(lebedev_rule(47)[0].T, order).T)
     gtvv = (rng.standard_normal((len(atoms), 1024)) * rng.uniform(0.5, 1, 1024)).astype(np.float32)
     expected = somp_in_numpy(gtvv.astype(float), atoms.astype(float), count)
-    found = np.array(Somp(atoms).pursue(gtvv.copy(), count))
+    somp = Somp(atoms)
+    found = np.array(somp.picks[: somp.pursue(gtvv, count)].tolist())
     decided = count - (order == 1)  # the last of four channels leaves one dimension, where mirrored atoms tie
     np.testing.assert_allclose(found[:decided, :3], expected[:decided], rtol=1e-4)
 
