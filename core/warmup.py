@@ -1,9 +1,13 @@
 """Compile, or load from the cache, every kernel that a method can reach."""
 
+import os
+import sys
+import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from llvmlite import binding
 
 from .analyzer import Analyzer
 from .constants import BINS, RATE_HZ
@@ -25,16 +29,18 @@ def warm_up(method: str, stems: bool = False) -> None:
     analyzer = Analyzer(2, rate_hz, method, encoding=Encoding(np.eye(9, 4), np.ones((3, BINS), complex)), stems=stems)
     frame = analyzer.feed(scene)[0][-1]
     source_elements(frame)
-    if isinstance(frame, PackedFrame):
-        frame.sources_json()
+    assert isinstance(frame, PackedFrame)
+    frame.sources_json()
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
     ChannelMeters(np.arange(4), np.ones(4, int), 2, np.arange(4)).add(np.zeros((4, BINS), np.float32), 0, BINS)
 
 
 def _marker(name: str) -> Path:
+    """Named by all that numba's own index depends on, since installs and machines may share the folder."""
     assert CACHE_FOLDER
-    return CACHE_FOLDER / f"{name}.done"
+    install = f"{__file__} {Path(__file__).stat().st_mtime} {sys.version} {binding.get_host_cpu_name()}"
+    return CACHE_FOLDER / f"{name}.{zlib.crc32(os.fsencode(install)):08x}.done"
 
 
 def jobs_left(methods: Sequence[str], stems: bool) -> list[str]:

@@ -1,7 +1,6 @@
 """Compiling the kernels on several cores, with progress for whoever waits."""
 
 import contextlib
-import functools
 import gc
 import logging
 import math
@@ -20,7 +19,7 @@ _OBJECTS_A_COLLECTION = 20_000  # at Python's own 700, collecting takes a twelft
 _MOST_WORKERS, _PROCESS_BYTES = 4, 320e6
 
 
-class _Progress:
+class Progress:
     """Logs how far the compiling has come. With a full cache, that is nothing."""
 
     def __init__(self) -> None:
@@ -71,7 +70,7 @@ def _worker_count() -> int:
     return int(min(cores, _MOST_WORKERS, memory_bytes / _PROCESS_BYTES - 1))
 
 
-def _keep_busy(worker: "subprocess.Popen[str]", jobs: deque[str], progress: _Progress) -> None:
+def _keep_busy(worker: "subprocess.Popen[str]", jobs: deque[str], progress: Progress) -> None:
     assert worker.stdin and worker.stdout
     with contextlib.suppress(IndexError, OSError):  # no job is left, or the worker has died
         while worker.poll() is None:
@@ -80,8 +79,11 @@ def _keep_busy(worker: "subprocess.Popen[str]", jobs: deque[str], progress: _Pro
                 progress.note(name)
 
 
-def _share_out(progress: _Progress, methods: Sequence[str], stems: bool) -> None:
-    """Whatever a worker fails to do is done by this process when it needs it, which also shows the reason."""
+def share_out(progress: Progress, methods: Sequence[str], stems: bool) -> None:
+    """Have other processes cache the kernels of `methods`, and of the stems.
+
+    Whatever they fail to do is done by this process when it needs it, which also shows the reason.
+    """
     from gtvv.core.warmup import jobs_left
 
     if not (jobs := deque(jobs_left(methods, stems))):
@@ -104,17 +106,17 @@ def _share_out(progress: _Progress, methods: Sequence[str], stems: bool) -> None
 
 
 @contextlib.contextmanager
-def showing_progress() -> Iterator[Callable[[Sequence[str], bool], None]]:
-    """Log any compiling in the block. Gives a function that has other processes cache some methods, and the stems."""
-    progress = _Progress()
+def showing_progress() -> Iterator[Progress]:
+    """Log any compiling in the block."""
+    progress = Progress()
     with telling_of_kernels(progress.note):
-        yield functools.partial(_share_out, progress)
+        yield progress
 
 
 def compile_kernels(method: str, stems: bool = False) -> None:
     """Compile and load what these settings need, before audio starts."""
     from gtvv.core.warmup import warm_up
 
-    with showing_progress() as cache_kernels:
-        cache_kernels([method], stems)
+    with showing_progress() as progress:
+        share_out(progress, [method], stems)
         warm_up(method, stems)

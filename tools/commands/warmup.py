@@ -5,7 +5,7 @@ import argparse
 from gtvv.core import InputError
 from gtvv.core.constants import METHODS
 
-from ..compiling import showing_progress
+from ..compiling import share_out, showing_progress
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,8 +19,8 @@ def execute(args: argparse.Namespace) -> None:
 
     if not CACHE_FOLDER:
         raise InputError("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
-    with showing_progress() as cache_kernels:
-        cache_kernels(METHODS, True)
+    with showing_progress() as progress:
+        share_out(progress, METHODS, True)
         for method in METHODS:
             warm_up(method, stems=True)
     print(f"The kernels are compiled, in {CACHE_FOLDER}")

@@ -18,7 +18,7 @@ from gtvv.realtime.frame_json import to_line
 from gtvv.realtime.stem_file import Aligner, StemFile
 from gtvv.realtime.text import printable
 
-from ..compiling import showing_progress
+from ..compiling import share_out, showing_progress
 from ..settings.destinations import naming
 from ..settings.inputs import encoding_for, make_analyzer, open_file, wiring_of
 from .arrivals_csv import write_arrivals
@@ -129,13 +129,13 @@ def analyze_take(job: Job, args: argparse.Namespace, lines: BinaryIO, table: Tex
         plot = Plot()
     name = str(job.paths[0])
     label = {"file": printable(name)} if len(args.paths) > len(job.paths) else None
-    with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as cache_kernels:
+    with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as compiled:
         batches: Iterable[list[Frame]]
         if args.response:
             order, batches = _response_frames(file, args)
         else:
             analyzer = make_analyzer(file.info, args, stems=bool(job.stems), look_ahead=True)
-            cache_kernels([args.method], bool(job.stems))
+            share_out(compiled, [args.method], bool(job.stems))
             order, batches = analyzer.order, _frames(file, analyzer, job, args)
         for frames in batches:
             if args.json:

@@ -120,8 +120,8 @@ def test_other_processes_fill_an_empty_cache(tmp_path):
 from gtvv.core import warmup
 from gtvv.tools import compiling
 assert len(warmup.jobs_left(["default"], False)) > 4
-with compiling.showing_progress() as cache_kernels:
-    cache_kernels(["default"], False)
+with compiling.showing_progress() as progress:
+    compiling.share_out(progress, ["default"], False)
 assert warmup.jobs_left(["default"], False) == []
 assert warmup.jobs_left(["default"], True) == ["default stems"]
 with compiling.telling_of_kernels(print):
@@ -129,6 +129,15 @@ with compiling.telling_of_kernels(print):
 """
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     assert subprocess.check_output([sys.executable, "-c", program], env=environment) == b""
+
+
+def test_what_another_processor_cached_is_compiled_anew(tmp_path, monkeypatch):
+    monkeypatch.setattr(warmup, "CACHE_FOLDER", tmp_path)
+    monkeypatch.setattr(STAGES, "are_left_out", False)  # so that it is put back
+    warmup.do_job("tramp")
+    assert warmup.jobs_left(["tramp"], False) == []
+    monkeypatch.setattr(warmup.binding, "get_host_cpu_name", lambda: "another")
+    assert warmup.jobs_left(["tramp"], False) == ["tramp"]
 
 
 @pytest.mark.parametrize("python", ["no such program", "false"])
