@@ -9,6 +9,7 @@ This rests on numba's internals, so it is used only with the versions that it wa
 """
 
 import math
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -18,7 +19,7 @@ from numba.core import codegen, compiler, compiler_machinery, lowering, registry
 
 from .lean_typing import IDLE_PASSES, InlineExtremes, remembering_types
 
-_DATA, _SHAPE = 4, 5  # among an array's members
+_ITEMS, _DATA, _SHAPE, _STRIDES = 2, 4, 5, 6  # among an array's members
 _INDEX = ir.IntType(64)
 
 
@@ -41,7 +42,18 @@ class _Lower(lowering.Lower):
                 if is_row:
                     return self._array(kind, at, array.shape[-kind.ndim :])
                 return self.context.unpack_value(self.builder, kind, at, None if array.aligned else 1)
+        elif expression.op == "call":
+            method = self.typeof(expression.func.name)
+            if getattr(method, "typing_key", None) == "array.view" and method.this.layout == "C":
+                return self._view(kind, method.this, self.loadvar(expression.func.name))
         return super().lower_expr(kind, expression)
+
+    def lower_binop(self, kind: Any, expression: Any, operation: Any) -> Any:
+        """A square is a product, and not a function to compile."""
+        is_square = operation is operator.pow and getattr(self.typeof(expression.rhs.name), "literal_value", 0) == 2
+        if is_square and isinstance(kind, types.Float) and self.typeof(expression.lhs.name) == kind:
+            return self.builder.fmul(base := self.loadvar(expression.lhs.name), base)
+        return super().lower_binop(kind, expression, operation)
 
     def lower_setitem(self, target: Any, index: Any, value: Any, signature: Any) -> Any:
         array, given = self.typeof(target.name), self.typeof(value.name)
@@ -74,12 +86,24 @@ class _Lower(lowering.Lower):
                 offset = place if offset is None else builder.add(offset, place, flags=["nsw"])
         return builder.gep(builder.extract_value(members, _DATA), [offset], inbounds=True)
 
+    def _item_bytes(self, array: Any) -> int:
+        return int(self.context.get_abi_sizeof(self.context.get_data_type(array.dtype)))
+
+    def _view(self, kind: Any, array: Any, members: Any) -> Any:
+        """Without the check that a row holds a whole number of the new items."""
+        builder, before, after = self.builder, _INDEX(self._item_bytes(array)), _INDEX(self._item_bytes(kind))
+        view = self._array(kind, builder.extract_value(members, _DATA), (1,) * kind.ndim)
+        for axis in range(kind.ndim - 1):
+            for at in ([_SHAPE, axis], [_STRIDES, axis]):
+                view = builder.insert_value(view, builder.extract_value(members, at), at)
+        for at in ([_ITEMS], [_SHAPE, kind.ndim - 1]):
+            count = builder.udiv(builder.mul(builder.extract_value(members, at), before), after)
+            view = builder.insert_value(view, count, at)
+        return view
+
     def _array(self, kind: Any, start: Any, shape: tuple[int, ...]) -> Any:
         """A contiguous array of which all but the address is constant."""
-        form, item_bytes = (
-            self.context.get_value_type(kind),
-            self.context.get_abi_sizeof(self.context.get_data_type(kind.dtype)),
-        )
+        form, item_bytes = self.context.get_value_type(kind), self._item_bytes(kind)
         strides = [item_bytes * math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
         members = ir.Constant(form, [None, None, math.prod(shape), item_bytes, None, [*shape], strides])
         return self.builder.insert_value(members, self.builder.bitcast(start, form.elements[_DATA]), _DATA)
@@ -162,6 +186,12 @@ class _DisjointPart(_Part):
         return super().define_pipelines()
 
 
+class _PartDispatcher(registry.CPUDispatcher):
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Not once more for each constant that it is given."""
+        return super().get_call_template([types.unliteral(argument) for argument in arguments], keywords)
+
+
 class _Kernel(registry.CPUDispatcher):
     """Python calls this, and other kernels call its `_part`."""
 
@@ -176,7 +206,7 @@ def lean_njit(function: Callable[..., Any], cache: bool, is_disjoint: bool, **op
     """As `numba.njit`."""
     options["nopython"] = True
     whole = _Kernel(function, targetoptions=options, pipeline_class=Whole)
-    whole._part = registry.CPUDispatcher(
+    whole._part = _PartDispatcher(
         function, None, options | {"no_cpython_wrapper": True}, _DisjointPart if is_disjoint else _Part
     )
     whole.typingctx._remove_global(whole)

@@ -8,6 +8,7 @@ from typing import Any
 
 from numba import extending, types
 from numba.core import compiler_machinery, ir, typed_passes, untyped_passes
+from numba.core.base import BaseContext
 from numba.core.types.functions import BaseFunction
 from numba.cpython.builtins import do_minmax
 
@@ -73,12 +74,19 @@ def _resolve_once(function: Any, context: Any, arguments: Any, keywords: Any) ->
     return _resolved(function, context, tuple(arguments))
 
 
+_size_of = functools.cache(BaseContext.get_abi_sizeof)
+
+
 @contextlib.contextmanager
 def remembering_types() -> Iterator[None]:
-    """numba works out every `a * b` afresh, and spells out each record at every pass. Needs its compiler's lock."""
-    before = BaseFunction.get_call_type, types.Record.__repr__
-    BaseFunction.get_call_type, types.Record.__repr__ = _resolve_once, lambda _: "Record"  # type: ignore[method-assign, assignment]
-    try:
+    """numba works out every `a * b` and every size afresh, and spells out each record. Needs its compiler's lock."""
+    swaps = (
+        (BaseFunction, "get_call_type", _resolve_once),
+        (BaseContext, "get_abi_sizeof", _size_of),
+        (types.Record, "__repr__", lambda _: "Record"),
+    )
+    with contextlib.ExitStack() as stack:
+        for owner, name, ours in swaps:
+            stack.callback(setattr, owner, name, getattr(owner, name))
+            setattr(owner, name, ours)
         yield
-    finally:
-        BaseFunction.get_call_type, types.Record.__repr__ = before  # type: ignore[method-assign]

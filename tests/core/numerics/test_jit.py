@@ -69,6 +69,20 @@ def test_kernels_index_as_numpy_does(rng):
     assert ours.tobytes() == numpys.tobytes()
 
 
+def reinterpret(values, out):
+    pairs, bits = values[1:].view(np.complex64), values[0].view(np.int32)
+    out[0], out[1], out[2] = pairs.size, pairs.shape[0] * 10 + pairs.shape[1], pairs.strides[0] + pairs.strides[1]
+    out[3], out[4], out[5] = pairs[1, 2].imag, bits[len(bits) - 1], values[2, 1] ** 2
+
+
+@pytest.mark.skipif(not jit.IS_TESTED, reason="this numba is used as it is")
+def test_views_and_squares_are_numpys(rng):
+    values, (ours, numpys) = rng.standard_normal((3, 8), np.float32), np.zeros((2, 6))
+    jit.lean_njit(reinterpret, False, False, **jit._OPTIONS)(values, ours)
+    reinterpret(values, numpys)
+    np.testing.assert_array_equal(ours, numpys)
+
+
 def test_compiling_shows_progress(caplog, monkeypatch):
     monkeypatch.setattr(compiling, "_QUIET_S", 0)
     thresholds = gc.get_threshold()
