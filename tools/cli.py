@@ -1,6 +1,8 @@
 """The `gtvv` command."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import io
 import logging
@@ -87,6 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.environ.setdefault(pool, "1")  # idle pool threads spin, and nothing here is big enough to share out
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names in a locale that cannot spell them
+    atexit.register(gc.freeze)  # or the exit goes through all of numba's objects
     logs.set_up()
     try:
         args = _parse(sys.argv[1:] if argv is None else argv)

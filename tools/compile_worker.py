@@ -4,12 +4,12 @@ import sys
 
 from gtvv.core.warmup import do_job
 
-from .compiling import telling_of_kernels
+from .compiling import seldom_collecting, telling_of_kernels
 
 
 def main() -> None:
     """Work until the input ends."""
-    with telling_of_kernels(lambda name: print(name, flush=True)):
+    with seldom_collecting(), telling_of_kernels(lambda name: print(name, flush=True)):
         for line in sys.stdin:
             do_job(line.strip())
             print(flush=True)

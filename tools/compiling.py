@@ -15,7 +15,7 @@ from typing import Any
 log = logging.getLogger(__name__)
 
 _QUIET_S, _INTERVAL_S = 4.0, 6.0
-_OBJECTS_A_COLLECTION = 20_000  # at Python's own 700, collecting takes a twelfth of the compile
+_OBJECTS_A_COLLECTION = 20_000  # at Python's own 700, collecting takes a twelfth of the start
 _MOST_WORKERS, _PROCESS_BYTES = 4, 320e6
 
 
@@ -43,24 +43,31 @@ class Progress:
 
 
 @contextlib.contextmanager
+def seldom_collecting() -> Iterator[None]:
+    """Spare the block most garbage collections: numba makes many objects, whether it compiles or loads."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@contextlib.contextmanager
 def telling_of_kernels(tell: Callable[[str], None]) -> Iterator[None]:
-    """Give `tell` the name of each kernel that is compiled in the block, and spare that the garbage collector."""
+    """Give `tell` the name of each kernel that is compiled in the block."""
     from numba.core import event
 
     class Listener(event.Listener):
         def on_start(self, _: Any) -> None:
-            gc.set_threshold(_OBJECTS_A_COLLECTION)
+            pass
 
         def on_end(self, compiled: Any) -> None:
             function = compiled.data["dispatcher"].py_func
             tell(f"{function.__module__}.{function.__name__}")
 
-    thresholds = gc.get_threshold()
-    try:
-        with event.install_listener("numba:compile", Listener()):
-            yield
-    finally:
-        gc.set_threshold(*thresholds)
+    with event.install_listener("numba:compile", Listener()):
+        yield
 
 
 def _worker_count() -> int:
@@ -109,7 +116,7 @@ def share_out(progress: Progress, methods: Sequence[str], stems: bool) -> None:
 def showing_progress() -> Iterator[Progress]:
     """Log any compiling in the block."""
     progress = Progress()
-    with telling_of_kernels(progress.note):
+    with seldom_collecting(), telling_of_kernels(progress.note):
         yield progress
 
 

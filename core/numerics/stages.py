@@ -4,6 +4,7 @@ A stage is called like any kernel, but from kernels alone. Its first argument is
 each stage's code is.
 """
 
+import functools
 import inspect
 from collections.abc import Callable
 from typing import Annotated, Any, cast
@@ -19,6 +20,7 @@ from .records import Spectra, Spectrum
 Addresses = Annotated[np.ndarray, "i8", 16]
 
 
+@functools.cache  # a large record takes numba 30 ms
 def _type_of(annotation: Any) -> Any:
     if annotation == Spectra:
         return numba.typeof(Spectrum.array(2))
