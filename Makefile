@@ -10,13 +10,14 @@ demo: install
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
-# mypy cannot see through the editable install, so it gets a folder of links.
+# mypy and import-linter cannot see through the editable install, so they get a folder of links.
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	mkdir -p $(VENV)/typed/gtvv
 	for part in core realtime tools; do ln -sfn "$(CURDIR)/$$part" $(VENV)/typed/gtvv/$$part; done
 	MYPYPATH=$(VENV)/typed $(BIN)/mypy -p gtvv.core -p gtvv.realtime -p gtvv.tools
+	PYTHONPATH=$(VENV)/typed $(BIN)/lint-imports --no-cache
 
 install: $(VENV)/.installed
 

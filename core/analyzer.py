@@ -25,11 +25,11 @@ from .errors import InputError, advice
 from .estimator import Estimator, Hop, Setting
 from .frames import Frame
 from .input.active_order import active_order
-from .input.encoding import Encoding
 from .input.health import InputHealth
 from .input.stft import Stft
 from .input.stream import StreamInfo
 from .input.wiring import AnyArray, Wiring, order_of
+from .microphone.encoding import Encoding
 from .packed.frame import unpacked
 from .sources.zones import Cone, checked
 

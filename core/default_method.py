@@ -10,12 +10,13 @@ from .echoes import close_echo, confidence, pursuit
 from .estimator import Hop, Setting
 from .fitted import network
 from .frames import Frame
-from .hop import STAGES, Analysis, run_hop
+from .hop import Analysis, run_hop
+from .input import weights
 from .microphone import assembly, learning
 from .numerics.records import Spectra, as_floats, wipe
 from .report import ReportReader
 from .room import ranging
-from .sources import finder, life_cycle, roster, uncertainty, weights, zones
+from .sources import finder, life_cycle, roster, uncertainty, zones
 from .sources.track import Track
 from .stems.cues import Cues, cue_tracks
 
@@ -26,7 +27,6 @@ class DefaultMethod:
     def __init__(self, setting: Setting) -> None:
         self._boxed = Analysis.array(1)
         self.analysis = analysis = cast(Analysis, self._boxed[0])
-        self._is_linked = False
         self._reader = ReportReader(analysis.report)
         self.microphone, self._roster = self._boxed["microphone"], self._boxed["roster"]
         self._omni_filter = as_floats(analysis.learner.omni_filter)
@@ -65,9 +65,6 @@ class DefaultMethod:
 
     def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """See Estimator."""
-        if not self._is_linked:  # not sooner, so that wrong settings are refused before the long compile
-            STAGES.link(self.analysis.addresses)
-            self._is_linked = True
         run_hop(self._boxed, spectra, hop.pursue, hop.least_uncertainty_deg)
         return self._reader.read(hop.frame, hop.time_s)
 

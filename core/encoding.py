@@ -1,6 +1,6 @@
 """The released home of the encodings that `Analyzer(encoding=)` takes."""
 
-from .input.encoding import (
+from .microphone.encoding import (
     MAX_FUMA_ORDER,
     Encoding,
     ambix_to_n3d,

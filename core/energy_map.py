@@ -3,7 +3,7 @@
 import numpy as np
 
 from .constants import BIN_HZ
-from .input.encoding import channel_orders
+from .microphone.encoding import channel_orders
 from .microphone.response import Microphone, general_waves
 from .numerics.directions import from_azimuth_elevation
 from .numerics.harmonics import n3d_harmonics

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from .frames import Frame
-from .input.encoding import Encoding
+from .microphone.encoding import Encoding
 from .numerics.records import Spectra
 from .sources.zones import Cone
 

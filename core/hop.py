@@ -1,4 +1,8 @@
-"""One hop of the default method. It reads like the table in docs/method.md."""
+"""One hop of the default method. It reads like the table in docs/method.md.
+
+The hop is cut into stages, so that several processes can share the compiling. They take the state in an array of one,
+because numba spends longer on the type of a bare record than on the hop.
+"""
 
 from collections.abc import Sequence
 
@@ -8,7 +12,6 @@ from .echoes.confidence import Judge, judge_atoms
 from .echoes.cross_spectra import accumulate, check_freshness
 from .echoes.fading import measure_overlap
 from .echoes.following import LEAST_FRAME_BINS, follow, foretell
-from .echoes.frame import frame_direction, weigh_frame
 from .echoes.gtvv import climb
 from .echoes.metric import measure_norms
 from .echoes.pursuit import Pursuit, pursue
@@ -17,6 +20,7 @@ from .echoes.ripple import add_frame
 from .echoes.selection import select
 from .echoes.synthesis import synthesise
 from .echoes.workspace import Workspace
+from .input.weights import BinWeights, weigh_bins
 from .microphone import tetrahedron
 from .microphone.flatness import is_flat
 from .microphone.learning import Learner, learn_gains, learn_omni_phase, renew_omni_filter
@@ -25,13 +29,13 @@ from .microphone.tetrahedron import Tetrahedron
 from .numerics.jit import kernel
 from .numerics.records import Record, Spectra
 from .numerics.spectra import multiply
-from .numerics.stages import Addresses, Stages
 from .numerics.vectors import store
 from .report import Report, write_report
 from .room.ranging import Ranger, estimate_range
 from .room.walls import WallMap, observe
 from .sources.beam import Beam, aim, listen, note_response, note_rival
 from .sources.finder import Finder, search
+from .sources.frame import frame_direction, weigh_frame
 from .sources.life_cycle import is_pausing, review_tracks
 from .sources.motion import blend, correct, predict
 from .sources.ownership import share_out
@@ -40,7 +44,6 @@ from .sources.precedence import Precedence, compare_arrivals
 from .sources.roster import Roster, ranked
 from .sources.track import Track, is_still, keeps_direction, share_kept
 from .sources.uncertainty import RADIUS_68, Doubter, uncertainty_rad
-from .sources.weights import BinWeights, weigh_bins
 
 _LEAST_AIMING_BINS = 0.01
 _SETTLED_FRAMES = 100.0  # the sums hold this many times what a faint frame adds
@@ -48,8 +51,6 @@ _ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimat
 _TEACHING_AGE_HOPS, _SETTLING_HOPS = 8, 30
 _LESSON_INTERVAL_HOPS, _WALL_INTERVAL_HOPS = 4, 8
 _WORST_RANGE_ERROR_FOR_WALLS, _LEAST_RANGE_TRUST_FOR_WALLS = 0.1, 0.9
-
-STAGES = Stages()
 
 
 class Analysis(Record):
@@ -72,7 +73,9 @@ class Analysis(Record):
     walls: WallMap
     report: Report
     pursuits: int
-    addresses: Addresses
+
+
+Boxed = Sequence[Analysis]
 
 
 @kernel
@@ -89,9 +92,11 @@ def _listen(analysis: Analysis, beam: Beam, rivals: int, spectra: Spectra) -> No
     listen(beam, spectra, analysis.weights, microphone)
 
 
-@STAGES.add
-def _hear(analysis: Analysis, spectra: Spectra) -> None:
-    """Weigh the frame's bins, share them among the tracks, and look for a new source in the rest."""
+@kernel
+def _hear(boxed: Boxed, spectra: Spectra) -> int:
+    """Weigh the frame's bins, share them among the tracks, and look for a new source in the rest. Counts the tracks."""
+    analysis = boxed[0]
+    analysis.roster.hop += 1
     microphone, weights, finder, roster = analysis.microphone, analysis.weights, analysis.finder, analysis.roster
     if microphone.own_rows == 4:
         multiply(spectra[0], analysis.learner.omni_filter)
@@ -102,6 +107,7 @@ def _hear(analysis: Analysis, spectra: Spectra) -> None:
     share_out(roster, weights, microphone.norm, finder.unexplained)
     search(finder, spectra, roster)
     _listen(analysis, finder.candidate, roster.count, spectra)
+    return roster.count
 
 
 @kernel
@@ -111,11 +117,18 @@ def _can_rest(track: Track, frame_mass: float) -> bool:
     return frame_mass < LEAST_FRAME_BINS and (is_pausing(track) or (is_settled and not track.is_resting))
 
 
-@STAGES.add
-def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bool) -> None:
-    """Move the track's echoes on to this frame, add its bins to its GTVV, and correct its quick direction."""
+@kernel
+def _gather(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -> bool:
+    """Move a track's echoes on, add its bins to its GTVV, and correct its quick direction. Says if to explain it."""
+    analysis, track = boxed[0], ranked(boxed[0].roster, rank)
     beam, gtvv, microphone, space = track.beam, track.gtvv, analysis.microphone, analysis.workspace
+    if analysis.roster.count > 1 and is_pausing(track):
+        track.owned[:] = 0  # or its rivals' sound would draw it towards them
+    weigh_frame(beam, track.owned, analysis.weights, space)
+    track.is_resting = _can_rest(track, space.frame_mass)
     if with_pursuit:
+        foretell(gtvv, track.echoes)
+    if with_pursuit and not track.is_resting:
         synthesise(track.echoes, microphone, space, gtvv.model)
         follow(gtvv, track.echoes, microphone, beam.steering, spectra, space)
     keep = share_kept(track)
@@ -127,11 +140,13 @@ def _gather(analysis: Analysis, track: Track, spectra: Spectra, with_pursuit: bo
     if space.frame_mass > _LEAST_AIMING_BINS:
         correct(track.motion, frame_direction(track, microphone, spectra, space), space.frame_mass)
     predict(track.motion)
+    return with_pursuit and not track.is_resting and gtvv.mass > 1e-3
 
 
-@STAGES.add
-def _subtract_model(analysis: Analysis, track: Track) -> None:
+@kernel
+def _subtract_model(boxed: Boxed, rank: int) -> None:
     """Take the model out of the track's GTVV, and see what is left of the direct sound."""
+    analysis, track = boxed[0], ranked(boxed[0].roster, rank)
     gtvv, echoes, steering, microphone = track.gtvv, track.echoes, track.beam.steering, analysis.microphone
     space = analysis.workspace
     find_residual(gtvv, microphone, steering, space)
@@ -140,17 +155,19 @@ def _subtract_model(analysis: Analysis, track: Track) -> None:
         seek(analysis.close_search, echoes.close, microphone, steering.direction, space)
 
 
-@STAGES.add
-def _explain(analysis: Analysis, track: Track) -> None:
+@kernel
+def _explain(boxed: Boxed, rank: int) -> None:
     """Improve the track's echoes by what the model left."""
+    analysis, track = boxed[0], ranked(boxed[0].roster, rank)
     measure_norms(analysis.pursuit.metric, track.gtvv, analysis.microphone)
     pursue(track.echoes, analysis.workspace.transform.signals, track.beam.steering, analysis.pursuit)
     gather_clusters(track.echoes, analysis.microphone.order, analysis.pursuit.metric)
 
 
-@STAGES.add
-def _assess(analysis: Analysis, track: Track) -> None:
+@kernel
+def _assess(boxed: Boxed, rank: int) -> None:
     """Say how sure the direction is, which echoes are real, and how far away the source is."""
+    analysis, track = boxed[0], ranked(boxed[0].roster, rank)
     echoes, ranger, source, atom = (
         track.echoes,
         analysis.ranger,
@@ -171,7 +188,7 @@ def _assess(analysis: Analysis, track: Track) -> None:
         estimate_range(ranger, echoes, track.range)
 
 
-@STAGES.add
+@kernel
 def _learn_microphone(analysis: Analysis, teacher: Track) -> None:
     learner, microphone, direct, steering = (
         analysis.learner,
@@ -212,10 +229,25 @@ def _shows_walls(track: Track) -> bool:
     )
 
 
-@STAGES.add
-def _conclude(analysis: Analysis) -> None:
+@kernel
+def _steer(boxed: Boxed, with_pursuit: bool) -> None:
+    """Aim each beam anew, and let the most prominent source teach the microphone's response."""
+    analysis, roster = boxed[0], boxed[0].roster
+    for rank in range(roster.count):
+        track = ranked(roster, rank)
+        doubt = _ECHO_DOUBT * track.gtvv.cross_term_share * (1 - 0.4 * track.gtvv.staleness)
+        store(track.beam.steering.direction, blend(track.motion, doubt, analysis.microphone.flat_side))
+    analysis.pursuits += with_pursuit
+    is_due = with_pursuit and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0
+    if is_due and roster.count and _can_teach(ranked(roster, 0)):
+        _learn_microphone(analysis, ranked(roster, 0))
+
+
+@kernel
+def _conclude(boxed: Boxed, least_uncertainty_deg: float) -> None:
     """Begin and end tracks, map the walls and fill the report."""
-    roster = analysis.roster
+    analysis, roster = boxed[0], boxed[0].roster
+    analysis.report.least_uncertainty_deg = least_uncertainty_deg
     compare_arrivals(analysis.precedence, roster, analysis.workspace.transform)
     review_tracks(roster, analysis.finder, analysis.precedence)
     for rank in range(roster.count):
@@ -225,38 +257,15 @@ def _conclude(analysis: Analysis) -> None:
     write_report(analysis.report, roster, analysis.walls)
 
 
-@kernel
-def run_hop(boxed: Sequence[Analysis], spectra: Spectra, with_pursuit: bool, least_uncertainty_deg: float) -> None:
-    """Take in a frame, which may be changed, and fill the report.
+STAGES = (_explain, _gather, _subtract_model, _conclude, _hear, _assess, _steer)  # the slowest to compile comes first
 
-    The state comes in an array of one, because numba spends longer on the type of a bare record than on the hop.
-    """
-    analysis = boxed[0]
-    microphone, weights, roster = analysis.microphone, analysis.weights, analysis.roster
-    roster.hop += 1
-    analysis.pursuits += with_pursuit
-    _hear(analysis, spectra)
-    for rank in range(roster.count):
-        track = ranked(roster, rank)
-        if roster.count > 1 and is_pausing(track):
-            track.owned[:] = 0  # or its rivals' sound would draw it towards them
-        weigh_frame(track.beam, track.owned, weights, analysis.workspace)
-        track.is_resting = _can_rest(track, analysis.workspace.frame_mass)
-        if with_pursuit:
-            foretell(track.gtvv, track.echoes)
-        _gather(analysis, track, spectra, with_pursuit and not track.is_resting)
-        if with_pursuit and not track.is_resting and track.gtvv.mass > 1e-3:
-            _subtract_model(analysis, track)
-            _explain(analysis, track)
-            _assess(analysis, track)
-        doubt = _ECHO_DOUBT * track.gtvv.cross_term_share * (1 - 0.4 * track.gtvv.staleness)
-        store(track.beam.steering.direction, blend(track.motion, doubt, microphone.flat_side))
-    if (
-        with_pursuit
-        and roster.count
-        and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0
-        and _can_teach(ranked(roster, 0))
-    ):
-        _learn_microphone(analysis, ranked(roster, 0))
-    analysis.report.least_uncertainty_deg = least_uncertainty_deg
-    _conclude(analysis)
+
+def run_hop(boxed: Boxed, spectra: Spectra, with_pursuit: bool, least_uncertainty_deg: float) -> None:
+    """Take in a frame, which may be changed, and fill the report."""
+    for rank in range(_hear(boxed, spectra)):
+        if _gather(boxed, rank, spectra, with_pursuit):
+            _subtract_model(boxed, rank)
+            _explain(boxed, rank)
+            _assess(boxed, rank)
+    _steer(boxed, with_pursuit)
+    _conclude(boxed, least_uncertainty_deg)

@@ -8,10 +8,10 @@ from scipy import fft, ndimage, signal, sparse
 
 from .constants import BIN_HZ, BINS, MAX_REFLECTIONS, RATE_HZ
 from .frames import Frame, Reflection, Source
-from .input.encoding import Encoding, channel_orders, highest_order
 from .input.wiring import order_of
 from .microphone import general
 from .microphone.capsules import CapsuleArray
+from .microphone.encoding import Encoding, channel_orders, highest_order
 from .numerics.directions import angle_between_deg, spiral_grid, to_azimuth_elevation
 from .numerics.harmonics import n3d_harmonics
 

@@ -1,5 +1,6 @@
 """Compile, or load from the cache, every kernel that a method can reach."""
 
+import inspect
 import os
 import sys
 import zlib
@@ -11,13 +12,15 @@ from llvmlite import binding
 
 from .analyzer import Analyzer
 from .constants import BINS, RATE_HZ
-from .input.encoding import Encoding
 from .input.meters import ChannelMeters
-from .numerics.jit import CACHE_FOLDER
-from .packed.frame import PackedFrame
+from .microphone.encoding import Encoding
+from .numerics.cache import DONE_SUFFIX
+from .numerics.jit import CACHE_FOLDER, compile_for
+from .numerics.records import Spectra, Spectrum
 from .packed.osc import source_elements
 
 _STEMS = "stems"
+_LIGHTEST_METHOD = "tramp"  # which reaches all that the methods share
 
 
 def warm_up(method: str, stems: bool = False) -> None:
@@ -27,10 +30,7 @@ def warm_up(method: str, stems: bool = False) -> None:
     front, left = np.array([[1, 0, 0, 3**0.5], [1, 3**0.5, 0, 0]])
     scene = np.outer(noise, front) + 0.5 * np.outer(np.roll(noise, 150), left)
     analyzer = Analyzer(2, rate_hz, method, encoding=Encoding(np.eye(9, 4), np.ones((3, BINS), complex)), stems=stems)
-    frame = analyzer.feed(scene)[0][-1]
-    source_elements(frame)
-    assert isinstance(frame, PackedFrame)
-    frame.sources_json()
+    source_elements(analyzer.feed(scene)[0][-1])
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
     ChannelMeters(np.arange(4), np.ones(4, int), 2, np.arange(4)).add(np.zeros((4, BINS), np.float32), 0, BINS)
@@ -40,30 +40,31 @@ def _marker(name: str) -> Path:
     """Named by all that numba's own index depends on, since installs and machines may share the folder."""
     assert CACHE_FOLDER
     install = f"{__file__} {Path(__file__).stat().st_mtime} {sys.version} {binding.get_host_cpu_name()}"
-    return CACHE_FOLDER / f"{name}.{zlib.crc32(os.fsencode(install)):08x}.done"
+    return CACHE_FOLDER / f"{name}.{zlib.crc32(os.fsencode(install)):08x}{DONE_SUFFIX}"
 
 
 def jobs_left(methods: Sequence[str], stems: bool) -> list[str]:
     """What the cache still lacks, in pieces that processes can compile side by side. The longest comes first."""
     if not CACHE_FOLDER:
         return []
-    names = [*methods, *([_STEMS] if stems else [])]
+    names = [*({_LIGHTEST_METHOD if method == "default" else method: 0 for method in methods}), *[_STEMS] * stems]
     jobs = [] if all(_marker(name).exists() for name in names) else [" ".join(names)]
     if "default" in methods:
         from .hop import STAGES
 
-        jobs += [name for name in STAGES.names if not _marker(name).exists()]
+        jobs += [stage.__name__ for stage in STAGES if not _marker(stage.__name__).exists()]
     return jobs
 
 
 def do_job(job: str) -> None:
-    """Cache one of `jobs_left`. This process is of no use for an analysis afterwards."""
-    from .hop import STAGES
+    """Cache one of `jobs_left`."""
+    from .hop import STAGES, Analysis, Boxed
 
-    STAGES.are_left_out, names = True, job.split()
+    examples = {Boxed: Analysis.array(1), Spectra: Spectrum.array(4), int: 0, bool: False, float: 0.0}
+    stages, names = {stage.__name__: stage for stage in STAGES}, job.split()
     for name in names:
-        if name in STAGES.names:
-            STAGES.address_of(name)
+        if stage := stages.get(name):
+            compile_for(stage, *(examples[each.annotation] for each in inspect.signature(stage).parameters.values()))
         elif name != _STEMS:
             warm_up(name, _STEMS in names)
     for name in names:

@@ -7,29 +7,18 @@ from typing import Any
 import orjson
 
 from gtvv.core import Frame, Reflection, Source, Wall
-from gtvv.core.packed.frame import PackedFrame
 
 _MOST_ITEMS = 64
 _LARGEST = 1e15
 _COUNTERS = ("frame", "id", "channel")
 _OPTIONAL = ("uncertainty_deg", "distance_m", "level_db", "channel")
 _CHILDREN = {"sources": Source, "reflections": Reflection, "walls": Wall}
-_PACKED_LINE = b'{"frame":%d,"time_s":%a,"sources":[%b],"walls":%b'
-_known_walls: tuple[tuple[Wall, ...], bytes] = ((), b"[]")
 
 
 def to_line(frame: Frame, label: dict[str, str] | None = None) -> bytes:
     """One line, newline included, with any further fields in `label`."""
-    if not isinstance(frame, PackedFrame):
-        return orjson.dumps(vars(frame) | label if label else frame, option=orjson.OPT_APPEND_NEWLINE)
-    return _packed_line(frame) + (b"," + orjson.dumps(label)[1:] if label else b"}") + b"\n"
-
-
-def _packed_line(frame: PackedFrame) -> bytes:
-    global _known_walls
-    if (walls := _known_walls)[0] is not frame.walls:  # they change seldom
-        walls = _known_walls = frame.walls, orjson.dumps(frame.walls)
-    return _PACKED_LINE % (frame.frame, frame.time_s, frame.sources_json(), walls[1])
+    fields = {"frame": frame.frame, "time_s": frame.time_s, "sources": frame.sources, "walls": frame.walls}
+    return orjson.dumps(fields | label if label else fields, option=orjson.OPT_APPEND_NEWLINE)
 
 
 def from_line(line: bytes) -> Frame:

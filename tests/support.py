@@ -19,7 +19,7 @@ from pythonosc.osc_packet import OscPacket
 from scipy import signal
 
 from gtvv.core import Analyzer
-from gtvv.core.input.encoding import channel_orders
+from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.tools.lab.simulation.room import random_room

@@ -4,13 +4,13 @@ import numpy as np
 from scipy import special
 
 from gtvv.core.echoes.atoms import Echoes
-from gtvv.core.input.encoding import channel_orders
+from gtvv.core.input.weights import BinWeights
 from gtvv.core.microphone import response
+from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.core.numerics.records import Spectrum
 from gtvv.core.sources.beam import Beam, aim, listen
-from gtvv.core.sources.weights import BinWeights
 
 ORDER, CHANNELS = 2, 9
 OMEGA = np.arange(512) * np.pi / 512

@@ -25,12 +25,17 @@ class Progress:
     def __init__(self) -> None:
         self._done: set[str] = set()
         self._due_s, self._has_spoken = time.monotonic() + _QUIET_S, False
+        #: If there is a bar to advance by each kernel's share, nothing is logged.
+        self.advance: Callable[[float], None] | None = None
 
     def note(self, kernel_name: str) -> None:
         from gtvv.core.numerics.jit import CACHE_FOLDER, KERNEL_NAMES
 
+        is_new = kernel_name in KERNEL_NAMES - self._done
         self._done.add(kernel_name)
-        if time.monotonic() > self._due_s:
+        if self.advance:
+            self.advance(is_new / len(KERNEL_NAMES))
+        elif time.monotonic() > self._due_s:
             self._due_s = time.monotonic() + _INTERVAL_S
             if self._has_spoken:
                 words = f"{len(self._done & KERNEL_NAMES) / len(KERNEL_NAMES):.0%}"
@@ -97,8 +102,13 @@ def share_out(progress: Progress, methods: Sequence[str], stems: bool) -> None:
         return
     from concurrent.futures import ThreadPoolExecutor
 
+    from .reports import display
+
     command, pipe = [sys.executable, "-P", "-m", f"{__package__}.compile_worker"], subprocess.PIPE
     with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+        if sys.stderr.isatty():
+            progress.advance = stack.enter_context(display.progress("compiling for this processor, once", 1))
+            stack.callback(setattr, progress, "advance", None)
         workers = [
             stack.enter_context(
                 subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True)

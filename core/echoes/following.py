@@ -11,7 +11,7 @@ import numpy as np
 from ..constants import BINS, FIRST_LAG, LAST_LAG
 from ..microphone.response import Microphone, apply_gain, to_field
 from ..microphone.steering import Steering, add_wave_to_channel, beamform
-from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.jit import kernel
 from ..numerics.records import Spectra, Spectrum, wipe
 from ..numerics.spectra import fill_phasor
 from .atoms import Atom, Echoes
@@ -74,7 +74,7 @@ def _frame_error(gtvv: Gtvv, microphone: Microphone, steering: Steering, spectra
     return float(noise / total)
 
 
-@disjoint_kernel
+@kernel
 def _listen_to(harmonics: np.ndarray, microphone: Microphone, field: Spectra, out: Spectrum) -> None:
     """Four rows for each store, since stores are the limit."""
     rows, place = _heeded_rows(microphone), microphone.harmonic_of

@@ -18,7 +18,7 @@ from ..numerics.between_lags import Reading, read_at
 from ..numerics.directions import spiral_grid
 from ..numerics.fourier import Signals
 from ..numerics.harmonics import n3d_harmonics
-from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record, Vector, replace, wipe
 from ..numerics.vectors import dot3, hypot, place_of_largest, store
 from .atoms import MAX_ATOMS, Atom, Echoes
@@ -89,7 +89,7 @@ def _fill_norms(pursuit: Pursuit, doa: Vector) -> None:
         pursuit.norms[s] = table[i] + (at - i) * (table[i + 1] - table[i])
 
 
-@disjoint_kernel
+@kernel
 def _add_two_rows(gains: tuple, one: _OnGrid, other: _OnGrid, width: int, value: _OnGrid, quadrature: _OnGrid) -> None:
     for s in range(width):
         value[s] += gains[0] * one[s] + gains[2] * other[s]

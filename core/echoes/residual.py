@@ -7,7 +7,7 @@ from ..microphone.response import Microphone, apply_gain, correlate_channel, to_
 from ..microphone.steering import Steering, add_wave_to_channel, beamform_with_power
 from ..numerics import fourier
 from ..numerics.bands import BAND_BINS, KNOTS, ONES, Knots, interpolate, keep_band_sums, smooth, smooth_part
-from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.jit import kernel
 from ..numerics.records import Bins, Spectrum, wipe
 from .gtvv import Gtvv
 from .ripple import add_pull, measure_error
@@ -65,7 +65,7 @@ def _measure_model(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Wo
     gtvv.cross_term_share, workspace.lag_zero.curvature = float(_CROSS_TERM_WEIGHT * revealed / total), float(curvature)
 
 
-@disjoint_kernel
+@kernel
 def _subtract_echoes(sums: Spectrum, ratio: Spectrum, model: Spectrum, line: Spectrum) -> None:
     """line = cross (1 + w^H M) / (w^H cross) - M, for one channel."""
     for f in range(BINS):
@@ -81,7 +81,7 @@ def _subtract_smooth(line: Bins, gtvv: Gtvv, knots: Knots, workspace: Workspace)
         line[f] = (line[f] - workspace.bands.smoothed[f]) * gtvv.trust[f]
 
 
-@disjoint_kernel
+@kernel
 def _collect_cross_terms(model: Spectrum, line: Spectrum, terms: Spectrum, power: Bins) -> None:
     """terms += M^H residual and power += |residual|^2, for one channel."""
     for f in range(BINS):

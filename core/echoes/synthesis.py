@@ -7,7 +7,7 @@ import numpy as np
 from ..constants import BINS
 from ..microphone.response import Microphone, apply_gain, from_field
 from ..numerics.harmonics import fill_harmonics
-from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.jit import kernel
 from ..numerics.records import Spectra, Spectrum, wipe
 from ..numerics.spectra import fill_phasor
 from .atoms import Echoes
@@ -20,7 +20,7 @@ def _column(harmonics: np.ndarray, first: int, c: int) -> tuple[float, float, fl
     return y[0], y[1], y[2], y[3], y[4], y[5], y[6]
 
 
-@disjoint_kernel
+@kernel
 def _add_batch(phasors: Sequence[Spectrum], gains: tuple, other_gains: tuple, one: Spectrum, other: Spectrum) -> None:
     """Two channels for each load of a phasor, since loads are the limit."""
     for f in range(BINS):

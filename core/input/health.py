@@ -8,16 +8,16 @@ import numpy as np
 
 from ..constants import BINS, HOP_S, RATE_HZ
 from ..microphone.capsules import CapsuleArray
+from ..microphone.encoding import Encoding
 from ..microphone.open_array import OpenArray
 from ..numerics.bands import BAND_BINS
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra
 from ..numerics.vectors import sum_of
-from ..sources import weights
-from ..sources.weights import BinWeights, weigh_bins
-from .encoding import Encoding
+from . import weights
 from .meters import REVIEW_HOPS, ChannelMeters
 from .readings import Covariances, Readings
+from .weights import BinWeights, weigh_bins
 
 _LINGER_HOPS = round(10 / HOP_S)  # a warning stands this long after its last sign
 _JUDGING_HOPS, _CALM_JUDGING_HOPS = 2 * REVIEW_HOPS, 8 * REVIEW_HOPS

@@ -6,11 +6,11 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import MAX_CHANNELS, MAX_HARMONICS
+from ..microphone.encoding import Encoding, channel_orders
 from ..microphone.general import MOST_CHANNELS
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, Spectrum, replace, wipe
 from ..numerics.spectra import add_filtered, multiply
-from .encoding import Encoding, channel_orders
 
 
 class _Entry(Record):

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..constants import BIN_HZ
 from ..microphone.capsules import CapsuleArray
+from ..microphone.encoding import Encoding, from_convention
 from ..microphone.presets import TETRAHEDRON
-from .encoding import Encoding, from_convention
 from .meters import capsule_fault
 
 _TYPICAL_BALANCE, _BALANCE_SPREAD = 0.03, 0.17  # of its logarithm, over real microphones and rooms

@@ -6,12 +6,12 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import HOP, MAX_HARMONICS, RATE_HZ, WINDOW
+from ..microphone.encoding import Encoding
 from ..microphone.open_array import OpenArray
 from ..numerics import fourier
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, Spectrum
 from . import mixing
-from .encoding import Encoding
 from .levelling import Level, level_capsules
 from .mixing import Mixer, filter_bins
 from .resample import LANES, design_filter, input_needed, keep_tail, resample_hop

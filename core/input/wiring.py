@@ -13,11 +13,11 @@ import numpy as np
 from ..constants import MAX_CHANNELS, MAX_ORDER
 from ..errors import InputError
 from ..microphone.capsules import CapsuleArray
+from ..microphone.encoding import MAX_FUMA_ORDER, Encoding, ambix_to_n3d, from_convention, highest_order
 from ..microphone.general import effective_order
 from ..microphone.measured_array import MeasuredArray
 from ..microphone.open_array import OpenArray
 from ..microphone.presets import PRESETS
-from .encoding import MAX_FUMA_ORDER, Encoding, ambix_to_n3d, from_convention, highest_order
 from .stream import Declared, StreamInfo
 
 _NAMES = {"ambix": "AmbiX", "n3d": "N3D", "fuma": "FuMa"}

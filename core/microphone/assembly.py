@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..constants import BIN_HZ, BINS
-from ..input.encoding import Encoding, channel_orders, highest_order
 from . import general, response, spheres, tetrahedron
 from .capsules import CapsuleArray
+from .encoding import Encoding, channel_orders, highest_order
 from .presets import TETRAHEDRON
 from .response import Microphone
 from .tetrahedron import Tetrahedron

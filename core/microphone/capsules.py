@@ -7,9 +7,9 @@ import numpy as np
 
 from ..constants import BIN_HZ, BINS, LEAST_TOP_HZ, MAX_ORDER, RATE_HZ, SPEED_OF_SOUND_M_S
 from ..errors import InputError
-from ..input.encoding import Encoding, highest_order
 from ..numerics.directions import from_azimuth_elevation
 from . import general
+from .encoding import Encoding, highest_order
 
 _WORST_CONDITION = 8.0  # of the capsules' harmonics
 _NOISE_GAIN_DB = 6.0  # the most that a channel's self-noise may exceed a capsule's

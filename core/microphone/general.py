@@ -11,7 +11,7 @@ import numpy as np
 
 from ..constants import BIN_HZ, BINS, LEAST_TOP_HZ, MAX_ORDER
 from ..errors import InputError
-from ..input.encoding import Encoding, channel_orders
+from .encoding import Encoding, channel_orders
 
 MOST_CHANNELS = 32  # a larger array keeps its strongest mixtures
 _STEP_BINS = 4  # responses are worked out at every fourth bin

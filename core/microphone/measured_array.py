@@ -7,9 +7,9 @@ import numpy as np
 
 from ..constants import MAX_ORDER
 from ..errors import InputError
-from ..input.encoding import Encoding, channel_orders
 from ..numerics.directions import spiral_grid
 from . import general
+from .encoding import Encoding, channel_orders
 
 _BEFORE_S, _AFTER_S = 0.0015, 0.0025  # round the direct sound: what comes later is the room that it was measured in
 _WIDEST_GAP_DEG = 35.0

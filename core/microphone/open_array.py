@@ -7,8 +7,8 @@ import numpy as np
 
 from ..constants import SPEED_OF_SOUND_M_S
 from ..errors import InputError
-from ..input.encoding import Encoding
 from . import general
+from .encoding import Encoding
 
 Point = tuple[float, float, float]
 FARTHEST_M = 0.5  # from the origin

@@ -13,7 +13,7 @@ import numpy as np
 from ..constants import BINS, MAX_HARMONICS, MAX_ORDER
 from ..numerics.bands import BAND_BINS, BANDS, BandSpectrum
 from ..numerics.harmonics import fill_harmonics, n3d_harmonics
-from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, replace, wipe
 from ..numerics.spectra import add_filtered
 
@@ -156,7 +156,7 @@ def wave_in_bands(microphone: Microphone, direction: Vector, y: Harmonics, wave:
             wave[c].im[i] *= gains[i]
 
 
-@disjoint_kernel
+@kernel
 def _apply_gain(gain: Bins, line: Spectrum) -> None:
     for f in range(BINS):
         line.re[f], line.im[f] = gain[f] * line.re[f], gain[f] * line.im[f]

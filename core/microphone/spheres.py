@@ -7,9 +7,9 @@ harmonic h of order m into channel c of order n with the gain (pinv(Y) Y_field)[
 import numpy as np
 
 from ..constants import BIN_HZ, BINS, MAX_ORDER
-from ..input.encoding import channel_orders
 from ..numerics.harmonics import n3d_harmonics
 from .capsules import CapsuleArray
+from .encoding import channel_orders
 from .response import Microphone
 
 _EXTRA_ORDERS = 2

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..constants import BINS
 from ..numerics.harmonics import fill_harmonics
-from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, wipe
 from .response import Microphone
 
@@ -20,7 +20,7 @@ class Steering(Record):
     wave: Spectra  # (I + S) y, if there is any spill
 
 
-@disjoint_kernel
+@kernel
 def _add_scaled(gain: np.float32, spectrum: Spectrum, total: Spectrum) -> None:
     for f in range(BINS):
         total.re[f], total.im[f] = total.re[f] + gain * spectrum.re[f], total.im[f] + gain * spectrum.im[f]

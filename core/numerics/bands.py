@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS
-from .jit import disjoint_kernel, kernel
+from .jit import kernel
 from .records import Bins, Record
 
 BAND_BINS = 16  # 250 Hz
@@ -43,7 +43,7 @@ class BandScratch(Record):
     smoothed: Bins
 
 
-@disjoint_kernel
+@kernel
 def smooth(values: Bins, weights: Bins, knots: Knots, scratch: BandScratch) -> None:
     """Gaussian-weighted sums of `values` times `weights` round each knot."""
     bands = scratch.bands
@@ -59,14 +59,14 @@ def smooth(values: Bins, weights: Bins, knots: Knots, scratch: BandScratch) -> N
         knots[knot] = total
 
 
-@disjoint_kernel
+@kernel
 def keep_band_sums(scratch: BandScratch, sums: ByBand) -> None:
     """Those of the last `smooth`, before it blurred them."""
     for i in range(BANDS):
         sums[i] = scratch.bands[_REACH + i]
 
 
-@disjoint_kernel
+@kernel
 def interpolate(knots: Knots, values: Bins) -> None:
     """Straight lines between the knots, at every bin."""
     for band in range(BANDS):
@@ -84,7 +84,7 @@ def smooth_part(values: Bins, weights: Bins, support: Knots, knots: Knots, scrat
     interpolate(knots, scratch.smoothed)
 
 
-@disjoint_kernel
+@kernel
 def local_mean(values: Bins, knots: Knots, means: Bins) -> None:
     """Over the two bands beside each knot: narrow enough to follow a voice's formants."""
     knots[0] = 0

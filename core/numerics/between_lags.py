@@ -5,7 +5,7 @@ from typing import Annotated
 import numpy as np
 
 from .fourier import Signals
-from .jit import disjoint_kernel
+from .jit import kernel
 from .records import Harmonics, Record
 
 _TAPS, _PHASES, _BEFORE = 16, 32, 7
@@ -42,7 +42,7 @@ def _interpolators() -> np.ndarray:
 _FILTERS = _interpolators()
 
 
-@disjoint_kernel
+@kernel
 def read_at(signals: Signals, places: np.ndarray, delay: float, reading: Reading) -> None:
     """Read the first signals at `delay`, in samples, each into its own one of the `places` in `reading`."""
     whole = int(delay)

@@ -1,23 +1,15 @@
-"""The decorator that compiles kernels, with a cache that neither an upgrade nor a read-only disk can break."""
+"""The decorator that compiles kernels."""
 
-import contextlib
-import hashlib
-import os
-import re
-import shutil
-import tempfile
+import functools
 import threading
 import time
-from collections.abc import Callable, Iterator
-from importlib.metadata import version
-from pathlib import Path
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 
-IS_TESTED = numba.version_info.short == (0, 68)
-if IS_TESTED:
-    from .lean_compiler import Whole, lean_njit
+from .cache import open_cache, seal
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,85 +21,52 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,  # no reference counts, and a kernel that allocates does not compile
     "no_cfunc_wrapper": True,
 }
-_KEY_DIGITS = 12
-_STALE_AFTER_S = 7 * 86_400  # since its last use, so that two installs can share a cache
 
-
-def cache_key(core: Path) -> str:
-    """Changes with any source under `core`, and with the libraries whose code the kernels are linked to.
-
-    numba itself notices a change only in a kernel's own file, and crashes on a cache from another rocket-fft.
-    """
-    digest = hashlib.sha256(f"{version('numba')} {version('rocket-fft')}".encode())
-    for path in sorted(core.rglob("*.py")):
-        digest.update(path.relative_to(core).as_posix().encode() + path.read_bytes())
-    return digest.hexdigest()[:_KEY_DIGITS]
-
-
-def remove_stale_caches(current: Path) -> None:
-    """Mark `current` as used, and delete the caches of ours beside it that nothing has used for a week."""
-    with contextlib.suppress(OSError):
-        os.utime(current)
-        for folder in current.parent.iterdir():
-            ours = re.fullmatch(f"[0-9a-f]{{{_KEY_DIGITS}}}", folder.name)
-            if ours and time.time() - folder.stat().st_mtime > _STALE_AFTER_S:
-                shutil.rmtree(folder, ignore_errors=True)
-
-
-def _cache_folder() -> Path | None:
-    """The first writable place of NUMBA_CACHE_DIR and the user's cache, or None."""
-    key = cache_key(Path(__file__).parents[1])
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in (os.environ.get("NUMBA_CACHE_DIR"), os.path.isabs(user_cache) and user_cache):
-        if base:
-            folder = Path(base, "gtvv", key)
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            remove_stale_caches(folder)
-            return folder
-    return None
-
-
-CACHE_FOLDER = _cache_folder()
+CACHE_FOLDER = open_cache()
 #: Of all that have been imported.
 KERNEL_NAMES: set[str] = set()
-_CONFIG_LOCK = threading.RLock()
+_OPENED_S = time.time()
+_CONFIG_LOCK = threading.Lock()
 
 
-@contextlib.contextmanager
-def _our_cache() -> Iterator[bool]:
-    """Gives whether there is one."""
+@functools.cache
+def _dispatcher(function: Callable[..., Any]) -> Any:
     with _CONFIG_LOCK:
         users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
         try:
-            yield CACHE_FOLDER is not None
+            return numba.njit(function, cache=CACHE_FOLDER is not None, **_OPTIONS)
         finally:
             numba.config.CACHE_DIR = users_choice
 
 
-def _compiled(function: Function, is_disjoint: bool) -> Function:
-    KERNEL_NAMES.add(f"{function.__module__}.{function.__name__}")
-    with _our_cache() as cache:
-        if IS_TESTED:
-            return cast(Function, lean_njit(function, cache, is_disjoint, **_OPTIONS))
-        return cast(Function, numba.njit(function, cache=cache, **_OPTIONS))
-
-
-def compile_callback(function: Callable[..., None], signature: Any) -> Any:
-    """Compile `function` now, as a kernel with an `address`."""
-    options = _OPTIONS | {"no_cfunc_wrapper": False, "pipeline_class": Whole if IS_TESTED else None}
-    with _our_cache() as cache:
-        return numba.cfunc(signature, cache=cache, **options)(function)
+def _seal_if_compiled(dispatcher: Any) -> None:
+    if CACHE_FOLDER and dispatcher.stats.cache_misses:
+        seal(CACHE_FOLDER, _OPENED_S)
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, without the GIL."""
-    return _compiled(function, is_disjoint=False)
+    """Compile `function` on first use, without the GIL.
+
+    It is cached only where Python calls it. Where a kernel does, it is a part of that kernel, so processes that
+    compile side by side never write the same file.
+    """
+    variants = 0
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal variants
+        result = (dispatcher := _dispatcher(function))(*arguments)
+        if variants != len(dispatcher.overloads):
+            variants = len(dispatcher.overloads)
+            _seal_if_compiled(dispatcher)
+        return result
+
+    KERNEL_NAMES.add(f"{function.__module__}.{function.__name__}")
+    extending.overload(call, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return cast(Function, call)
 
 
-def disjoint_kernel(function: Function) -> Function:
-    """The same, with the promise that what it writes is reached through one argument alone. Short loops need that."""
-    return _compiled(function, is_disjoint=True)
+def compile_for(compiled: Any, *arguments: Any) -> None:
+    """Cache a kernel for arguments like these, without running it."""
+    (dispatcher := _dispatcher(compiled.__wrapped__)).compile(tuple(map(numba.typeof, arguments)))
+    _seal_if_compiled(dispatcher)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..constants import BINS, WINDOW
-from .jit import disjoint_kernel, kernel
+from .jit import kernel
 from .records import Bins, Spectra, Spectrum
 
 
@@ -45,7 +45,7 @@ def fill_phasor(gain: float, phase_rad: float, delay: float, out: Spectrum) -> N
         known *= 2
 
 
-@disjoint_kernel
+@kernel
 def add_filtered(gain: np.float32, turn: np.float32, response: Spectrum, line: Spectrum, total: Spectrum) -> None:
     """total += gain response line, or with the conjugate of `response` if `turn` is -1."""
     for f in range(BINS):
@@ -53,7 +53,7 @@ def add_filtered(gain: np.float32, turn: np.float32, response: Spectrum, line: S
         total.re[f], total.im[f] = total.re[f] + a * real - b * imag, total.im[f] + a * imag + b * real
 
 
-@disjoint_kernel
+@kernel
 def multiply(line: Spectrum, response: Spectrum) -> None:
     """line *= response."""
     for f in range(BINS):
@@ -61,7 +61,7 @@ def multiply(line: Spectrum, response: Spectrum) -> None:
         line.re[f], line.im[f] = a * real - b * imag, a * imag + b * real
 
 
-@disjoint_kernel
+@kernel
 def invert(response: Spectrum, out: Spectrum) -> None:
     """out = 1 / response, which must not be zero."""
     for f in range(BINS):

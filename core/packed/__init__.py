@@ -1,1 +1,1 @@
-"""Frames as arrays, and as JSON and OSC without any objects in between."""
+"""Frames as arrays, and as OSC without any objects in between."""

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -51,18 +51,6 @@ class PackedFrame(Frame):
             sources.append(Source(*direct, *known, _reflections(rows[at + 1 : at + 1 + count]), level_db, channel))  # type: ignore[call-arg]
             at += 1 + count
         return tuple(sources)
-
-    def sources_json(self) -> memoryview:
-        """What stands between the brackets of `sources`."""
-        return _json_writer()(arrivals_of(self))
-
-
-@functools.cache
-def _json_writer() -> Callable[[Any], memoryview]:
-    """Loaded on first use, so that commands which analyse nothing do not import numba."""
-    from .json import sources_json
-
-    return sources_json
 
 
 def _reflections(rows: list[tuple]) -> tuple[Reflection, ...]:

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..frames import Frame
 from ..numerics.jit import kernel
-from .bytes import constant, put
 from .frame import Arrival, arrivals_of
 
 _MOST_BYTES = 128  # of one arrival
@@ -17,11 +16,19 @@ _LOW_31_BITS = 2**31 - 1
 
 def _head(address: str, tags: str) -> np.ndarray:
     head = b"".join(text.encode() + bytes(4 - len(text) % 4) for text in (address, f",{tags}"))
-    return constant(struct.pack(">i", len(head) + 4 * len(tags)) + head)
+    return np.frombuffer(struct.pack(">i", len(head) + 4 * len(tags)) + head, np.uint8)
 
 
 _DOA, _LEVEL = _head("/gtvv/doa", "iffff"), _head("/gtvv/level", "if")
 _CHANNEL, _REFLECTION = _head("/gtvv/channel", "ii"), _head("/gtvv/reflection", "iifffff")
+
+
+@kernel
+def _put(out: np.ndarray, at: int, data: np.ndarray) -> int:
+    """Like all writers here, it takes the place to write at, and returns the next."""
+    for i in range(len(data)):
+        out[at + i] = data[i]
+    return at + len(data)
 
 
 @kernel
@@ -48,14 +55,14 @@ def _write(arrivals: Sequence[Arrival], out: np.ndarray) -> int:
     while row < len(arrivals):
         source = arrivals[row]
         source_id, distance_m = source.id & _LOW_31_BITS, -1.0 if math.isnan(source.distance_m) else source.distance_m
-        at = _float(out, _float(out, _angles(out, put(out, at, _DOA), source), source.confidence), distance_m)
+        at = _float(out, _float(out, _angles(out, _put(out, at, _DOA), source), source.confidence), distance_m)
         if not math.isnan(source.level_db):
-            at = _float(out, _word(out, put(out, at, _LEVEL), source_id), source.level_db)
+            at = _float(out, _word(out, _put(out, at, _LEVEL), source_id), source.level_db)
         if source.channel:
-            at = _word(out, _word(out, put(out, at, _CHANNEL), source_id), source.channel & _LOW_31_BITS)
+            at = _word(out, _word(out, _put(out, at, _CHANNEL), source_id), source.channel & _LOW_31_BITS)
         for i in range(source.reflection_count):
             echo = arrivals[row + 1 + i]
-            at = _angles(out, _word(out, put(out, at, _REFLECTION), source_id), echo)
+            at = _angles(out, _word(out, _put(out, at, _REFLECTION), source_id), echo)
             at = _float(out, _float(out, _float(out, at, echo.delay_ms), echo.gain), echo.confidence)
         row += 1 + source.reflection_count
     return at

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..numerics.jit import disjoint_kernel
+from ..numerics.jit import kernel
 
 PARTS = 8
 
 
-@disjoint_kernel
+@kernel
 def _close(newest: np.ndarray, parts: np.ndarray, place: int, total: np.ndarray) -> None:
     """Move `newest` to its `place` among the parts, and add them up."""
     line = parts[place]

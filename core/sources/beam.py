@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ..constants import BINS
+from ..input.weights import BinWeights
 from ..microphone.response import Microphone
 from ..microphone.steering import Steering, beamform, beamform_with_chance, beamform_with_power, steer
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum
-from .weights import BinWeights
 
 _ONE, _ZERO, _TINY = np.float32(1), np.float32(0), np.float32(1e-12)
 _ONSET_KEEP, _STEADY_KEEP = 0.85, 0.96  # about a syllable, and half a second

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ..constants import BINS, WINDOW
+from ..input.weights import BinWeights
 from ..numerics.jit import kernel
 from ..numerics.records import Bins
 from .roster import Roster
 from .track import Track
-from .weights import BinWeights
 
 _ONE, _ZERO = np.float32(1), np.float32(0)
 _STEADY_WEIGHT = np.float32(0.03)  # steady bins are many and reverberant, so onsets prevail wherever there are any

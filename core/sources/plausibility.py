@@ -11,11 +11,11 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BIN_HZ
+from ..input.weights import BinWeights
 from ..numerics.bands import BAND_BINS, BANDS
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra
 from ..numerics.vectors import dot3, plus
-from .weights import BinWeights
 
 _ONE, _ZERO, _SILENT = np.float32(1), np.float32(0), np.float32(1e-26)
 _FLOW_KEEP, _BALANCE_KEEP = 0.97, 0.85

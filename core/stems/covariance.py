@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS
-from ..numerics.jit import disjoint_kernel, kernel
+from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum, wipe
 
 MOST_ROWS = 25  # the cost grows with their square, so channels beyond order 4 count as unrelated
@@ -35,7 +35,7 @@ def entries_before(row: int) -> int:
     return row * (row + 1) // 2
 
 
-@disjoint_kernel
+@kernel
 def _add_products(entry: Spectrum, keep: np.float32, weighted: Recent, recent: Recent) -> None:
     for f in range(BINS):
         real, imag = keep * entry.re[f], keep * entry.im[f]
@@ -103,7 +103,7 @@ def factorise(matrix: Triangle, rows: int, scale: Bins) -> None:
                     pivot[f] = _ONE / np.sqrt(max(pivot[f], np.float32(0)) + _LOADING)
 
 
-@disjoint_kernel
+@kernel
 def _eliminate(entry: Spectrum, a: Spectrum, b: Spectrum, u: Spectrum, v: Spectrum) -> None:
     for f in range(BINS):
         real, imag = entry.re[f], entry.im[f]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..input.encoding import Encoding, channel_orders, highest_order
 from ..input.mixing import Mixer
+from ..microphone.encoding import Encoding, channel_orders, highest_order
 from ..microphone.general import folded
 from ..numerics.directions import spiral_grid
 from ..numerics.jit import kernel

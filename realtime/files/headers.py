@@ -10,8 +10,8 @@ import numpy as np
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
-from gtvv.core.input.encoding import highest_order
 from gtvv.core.input.stream import Declared
+from gtvv.core.microphone.encoding import highest_order
 
 from .recorder_notes import read_notes, track_names
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from gtvv.core import Analyzer, InputError, __version__
-from gtvv.core.input.encoding import fuma_to_ambix
+from gtvv.core.microphone.encoding import fuma_to_ambix
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.tools import analyze_file

@@ -4,7 +4,7 @@ import soundfile
 from scipy import signal
 
 from gtvv.core.impulse_response import read_response
-from gtvv.core.input.encoding import from_convention
+from gtvv.core.microphone.encoding import from_convention
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from support import frames_of, gtvv, off_by_deg, plane_wave, save, shared, sn3d

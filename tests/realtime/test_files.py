@@ -10,7 +10,7 @@ import soundfile
 from scipy.signal import resample_poly
 
 from gtvv.core import InputError
-from gtvv.core.input.encoding import fuma_to_ambix
+from gtvv.core.microphone.encoding import fuma_to_ambix
 from gtvv.realtime.files.recorder_notes import read_notes
 from gtvv.tools import analyze_file
 from support import RATE, assert_refused, frames_of, gtvv, need, off_by_deg, plane_wave, save, shared, with_chunk

@@ -3,7 +3,7 @@
 import argparse
 
 from gtvv.core.constants import MAX_ORDER
-from gtvv.core.input.encoding import highest_order
+from gtvv.core.microphone.encoding import highest_order
 from gtvv.realtime.sources.device_list import list_devices
 
 from ..reports.display import print_table

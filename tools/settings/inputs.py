@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from gtvv.core import InputError
 from gtvv.core.errors import advice
-from gtvv.core.input.encoding import Encoding
 from gtvv.core.input.stream import StreamInfo
 from gtvv.core.input.wiring import Wiring, order_of
+from gtvv.core.microphone.encoding import Encoding
 from gtvv.core.microphone.presets import presets_for_device
 
 if TYPE_CHECKING:

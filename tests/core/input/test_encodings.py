@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gtvv.core import Analyzer, InputError
-from gtvv.core.input.encoding import channel_orders, from_convention, fuma_to_ambix
 from gtvv.core.input.rotation import MOUNTS, orientation_matrix, rotated
 from gtvv.core.microphone.capsules import CapsuleArray
+from gtvv.core.microphone.encoding import channel_orders, from_convention, fuma_to_ambix
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics

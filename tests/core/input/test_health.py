@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gtvv.core import Analyzer
-from gtvv.core.input.encoding import from_convention
+from gtvv.core.microphone.encoding import from_convention
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.realtime.sources.pcm import decode_pcm
 from gtvv.tools.lab.simulation import rigs, signals, trials

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from gtvv.core.input.encoding import Encoding
 from gtvv.core.input.stft import Stft
+from gtvv.core.microphone.encoding import Encoding
 from twins import joined
 
 

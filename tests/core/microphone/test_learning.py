@@ -1,6 +1,6 @@
 import numpy as np
 
-from gtvv.core.input.encoding import channel_orders
+from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.microphone.learning import DirectSound, Learner, learn_gains
 from gtvv.core.microphone.response import refresh
 from gtvv.core.microphone.steering import Steering, steer

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from gtvv.core import Analyzer
-from gtvv.core.input.encoding import channel_orders
 from gtvv.core.input.rotation import orientation_matrix, rotated
 from gtvv.core.microphone import response
+from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.microphone.steering import Steering, add_plane_wave, beamform, steer
 from gtvv.core.numerics.directions import from_azimuth_elevation

@@ -5,7 +5,7 @@ import pytest
 import soundfile
 
 from gtvv.core import Analyzer
-from gtvv.core.input.encoding import channel_orders
+from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.tools.lab.experiments.walls import count_walls, three_places

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from gtvv.core import InputError
 from gtvv.core.descriptions.array_file import load_array
-from gtvv.core.input.encoding import ambix_to_n3d, fuma_to_ambix
+from gtvv.core.microphone.encoding import ambix_to_n3d, fuma_to_ambix
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.realtime.files.headers import read_header
 from gtvv.realtime.files.recording import Recording

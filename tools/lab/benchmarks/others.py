@@ -11,8 +11,8 @@ from scipy import integrate, signal
 
 from gtvv.core import Analyzer
 from gtvv.core.constants import BIN_HZ, BINS, HOP, MAX_ORDER, RATE_HZ, WINDOW
-from gtvv.core.input.encoding import ambix_to_n3d, channel_orders
 from gtvv.core.microphone.capsules import CapsuleArray
+from gtvv.core.microphone.encoding import ambix_to_n3d, channel_orders
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import angle_between_deg
 from gtvv.core.numerics.harmonics import n3d_harmonics

@@ -9,7 +9,7 @@ import numpy as np
 
 from gtvv.core import Analyzer
 from gtvv.core.constants import HOP_S, RATE_HZ
-from gtvv.core.input.encoding import from_convention, highest_order
+from gtvv.core.microphone.encoding import from_convention, highest_order
 from gtvv.core.numerics.directions import angle_between_deg
 
 from ...reports.display import print_table, progress

@@ -12,7 +12,7 @@ from scipy import fft, signal
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_ORDER, RATE_HZ
-from gtvv.core.input.encoding import ambix_to_n3d, highest_order
+from gtvv.core.microphone.encoding import ambix_to_n3d, highest_order
 from gtvv.core.numerics.directions import angle_between_deg, spiral_grid
 from gtvv.core.numerics.harmonics import n3d_harmonics
 

@@ -9,8 +9,8 @@ from scipy import fft, signal
 
 from gtvv.core import Analyzer
 from gtvv.core.constants import MAX_HARMONICS, MAX_ORDER, RATE_HZ
-from gtvv.core.input.encoding import Encoding, ambix_to_n3d, channel_orders
 from gtvv.core.microphone.capsules import CapsuleArray
+from gtvv.core.microphone.encoding import Encoding, ambix_to_n3d, channel_orders
 from gtvv.core.microphone.general import field_transfer
 from gtvv.core.microphone.open_array import OpenArray
 from gtvv.core.microphone.presets import PRESETS

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import signal, sparse
 
 from gtvv.core.constants import RATE_HZ, SPEED_OF_SOUND_M_S
-from gtvv.core.input.encoding import channel_orders
+from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.microphone.general import folded
 from gtvv.core.numerics.harmonics import n3d_harmonics
 

@@ -8,7 +8,7 @@ from scipy import linalg, signal
 
 from gtvv.core import Analyzer, Frame
 from gtvv.core.constants import BIN_HZ, BINS, HOP, RATE_HZ, WINDOW
-from gtvv.core.input.encoding import Encoding
+from gtvv.core.microphone.encoding import Encoding
 from gtvv.core.numerics.directions import angle_between_deg
 from gtvv.core.numerics.harmonics import n3d_harmonics
 

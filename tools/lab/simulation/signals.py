@@ -8,7 +8,7 @@ from scipy import signal
 
 from gtvv.core import InputError
 from gtvv.core.constants import RATE_HZ
-from gtvv.core.input.encoding import channel_orders, highest_order
+from gtvv.core.microphone.encoding import channel_orders, highest_order
 
 _VOWEL_FORMANTS_HZ = ((730, 1090, 2440), (270, 2290, 3010), (530, 1840, 2480), (570, 840, 2410), (300, 870, 2240))
 _SPEECH_SUFFIXES = (".wav", ".flac", ".ogg", ".opus")

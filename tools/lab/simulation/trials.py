@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtvv.core import Analyzer
-from gtvv.core.input.encoding import highest_order
+from gtvv.core.microphone.encoding import highest_order
 
 from . import rigs, scenes, signals
 from .lifelike import lived_in

@@ -11,7 +11,7 @@ import numpy as np
 from ..constants import RATE_HZ
 
 if TYPE_CHECKING:
-    from ..microphone.general import Array
+    from .general import Array
 
 MAX_FUMA_ORDER = 3
 # For each FuMa channel, W X Y Z R S T U V K L M N O P Q: its ACN index and the square of its gain to SN3D.

@@ -3,17 +3,17 @@
 import numpy as np
 
 from ..constants import BINS, MAX_HARMONICS
+from ..echoes.gtvv import climb
+from ..echoes.workspace import Workspace
+from ..input.weights import BinWeights
 from ..microphone.response import Microphone, correlate, correlate_channel
 from ..microphone.steering import add_wave_to_channel
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Spectra, replace
 from ..numerics.spectra import add_filtered
 from ..numerics.vectors import Triple
-from ..sources.beam import Beam
-from ..sources.track import Track
-from ..sources.weights import BinWeights
-from .gtvv import climb
-from .workspace import Workspace
+from .beam import Beam
+from .track import Track
 
 _ONE, _ZERO = np.float32(1), np.float32(0)
 _CLEAN_BIN_BONUS = np.float32(0.5)  # a bin that holds only the direct sound counts double
