@@ -28,9 +28,12 @@ class ReturnRing:
         self._samples[np.arange(start, end) % len(self._samples)] = block
         self._span[1] = end
 
-    def take(self, start: int, count: int) -> np.ndarray:
-        """(count, stems) from the place `start`, with zeros for what is not there."""
-        first, end = self._span
-        places = np.arange(start, start + count)
-        is_there = (places >= max(first, end - len(self._samples))) & (places < end)
-        return self._samples[places % len(self._samples)] * is_there[:, None]
+    def take(self, start: int, stem: int, out: np.ndarray) -> None:
+        """Fill `out` with one stem from the place `start`, with zeros for what is not there."""
+        size, (first, end) = len(self._samples), self._span
+        at, stop = max(start, first, end - size), min(start + len(out), end)
+        out.fill(0)
+        while at < stop:
+            count = min(stop - at, size - at % size)
+            out[at - start : at - start + count] = self._samples[at % size : at % size + count, stem]
+            at += count

@@ -25,6 +25,7 @@ _POLL_S = 0.1
 _STATUS_INTERVAL_S = 1.0
 _STALL_S = 1.0
 _FIRST_TRY_S = 3.0
+_LONGEST_JITTER_S = 0.5  # a block that is later than this follows a stall
 
 
 class Service:
@@ -45,6 +46,9 @@ class Service:
         self._flowing = False
         self._last_frame: Frame | None = None
         self._last_block_s = 0.0
+        self._is_new_stream = False
+        self._stream_s = 0.0  # the input's time at the end of the last block
+        self._arrived_s: float | None = None  # and the clock's
         self._warnings = WarnOnce()
         self._frames = self._dropped_samples = self._overflows = self._restarts = 0
         self._latency_s = 0.0
@@ -94,10 +98,7 @@ class Service:
             if self._analyzer:
                 self._source.start(self._analyzer.input_channels)
                 self._outputs.attach(self._analyzer)
-                if self._last_frame:
-                    self._outputs.silence(
-                        round((time.monotonic() - self._last_block_s) * self._analyzer.sample_rate_hz)
-                    )
+                self._is_new_stream = True
             return
         try:
             block = self._source.read(_POLL_S)
@@ -125,8 +126,6 @@ class Service:
             return None
         self._refusals.clear()
         self._input = f"{info.name}, {info.rate_hz} Hz, order {analyzer.order}"
-        if self._last_frame:  # the clock runs on through the outage
-            analyzer.skip(round((self._last_frame.time_s + time.monotonic() - self._last_block_s) * info.rate_hz))
         return analyzer
 
     def _analyze(self, analyzer: "Analyzer", block: Block) -> None:
@@ -134,6 +133,7 @@ class Service:
         if not self._flowing:
             self._flowing = True
             log.info("listening to %s", self._input)
+        self._keep_time(analyzer, block)
         if block.lost or block.overflowed:
             if block.lost:  # an overflow of unknown length costs less as a click than as a window of missing frames
                 self._skip(analyzer, block.lost)
@@ -152,6 +152,20 @@ class Service:
         self._latency_s = max(self._latency_s, self._last_block_s - block.arrived_s)
         self._governor.account(self._last_block_s - began_s, len(block.samples) / analyzer.sample_rate_hz)
         self._warnings.log(analyzer.warnings)
+
+    def _keep_time(self, analyzer: "Analyzer", block: Block) -> None:
+        """Time that passed without samples, in an outage or a stall, passes in the frames and stems too."""
+        rate_hz = analyzer.sample_rate_hz
+        span_s = (block.lost + len(block.samples)) / rate_hz
+        gap_s = 0.0 if self._arrived_s is None else max(block.arrived_s - span_s - self._arrived_s, 0.0)
+        if self._is_new_stream and self._arrived_s is not None:
+            self._outputs.silence(round(gap_s * rate_hz))
+            analyzer.skip(round((self._stream_s + gap_s) * rate_hz))
+        elif self._source.can_stall and gap_s > _LONGEST_JITTER_S:
+            self._skip(analyzer, round(gap_s * rate_hz))
+        else:
+            gap_s = 0.0
+        self._stream_s, self._arrived_s, self._is_new_stream = self._stream_s + gap_s + span_s, block.arrived_s, False
 
     def _skip(self, analyzer: "Analyzer", samples: int) -> None:
         if (stems := analyzer.skip(samples)) is not None:

@@ -17,7 +17,7 @@ from gtvv.core import InputError
 from gtvv.core.errors import naming_flags
 from gtvv.realtime.line_writer import reader_has_left
 
-from . import logs
+from . import logs, streams
 
 COMMANDS = {
     "demo": "stream a simulated room through the live pipeline, and compare with the truth",
@@ -87,6 +87,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command and return its exit code."""
     for pool in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(pool, "1")  # idle pool threads spin, and nothing here is big enough to share out
+    streams.stand_in_for_closed()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # for names in a locale that cannot spell them
     atexit.register(gc.freeze)  # or the exit goes through all of numba's objects
@@ -101,7 +102,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _EXIT_USAGE
     except OSError as error:
         if reader_has_left(error) and (isinstance(error, BrokenPipeError) or not error.filename):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or the flush at exit fails again
+            streams.discard(sys.stdout.fileno())  # or the flush at exit fails again
             return 0
         log.error("%s", f"{error.filename}: {error.strerror}" if error.filename and error.strerror else error)
         return _EXIT_FAILED

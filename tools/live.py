@@ -78,7 +78,7 @@ def open_outputs(
     with contextlib.closing(Outputs(sinks)) as outputs:
         for sink in _asked_sinks(args):
             sinks.append(sink)  # one by one, so that those already open are closed if the next is refused
-        others = len(sinks) - len(extra) - ("osc" not in args.texts) + bool(vars(args).get("jack"))
+        others = len(sinks) - len(extra) - ("osc" not in args.texts)
         if args.stems:
             sinks.append(StemsSink(args.stems, args.max_sources, essential=not others))
         if args.json:

@@ -1,10 +1,13 @@
 """One plain line for each message, on standard error."""
 
+import contextlib
 import logging
 import sys
 
 from gtvv.realtime.line_writer import LineWriter
 from gtvv.realtime.text import printable
+
+from .streams import discard
 
 _LABELS = {logging.WARNING: "warning: ", logging.ERROR: "error: "}
 _QUEUED_LINES = 256
@@ -18,7 +21,8 @@ class _Handler(logging.Handler):
         if self.writer:
             self.writer.put(line.encode())
         elif sys.stderr:
-            sys.stderr.write(line)  # looked up each time, because rich swaps it while it draws
+            with contextlib.suppress(OSError):  # a log that nobody reads stops no work
+                sys.stderr.write(line)  # looked up each time, because rich swaps it while it draws
 
 
 _HANDLER = _Handler()
@@ -41,3 +45,7 @@ def flush() -> None:
     if _HANDLER.writer:
         _HANDLER.writer.close()
         _HANDLER.writer = None
+    try:
+        sys.stderr.flush()
+    except OSError:
+        discard(sys.stderr.fileno())  # or the flush at exit fails too, and sets the exit code

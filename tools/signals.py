@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from .streams import discard
+
 _CONSOLE_CLOSES = (2, 5, 6)  # Windows's CTRL_CLOSE_EVENT, CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT
 _CONSOLE_GRACE_S = 5.0
 _console_handlers: list[object] = []  # Windows calls the newest first, and none may be freed
@@ -34,7 +36,7 @@ def _on_request_to_end(act: Callable[[], object]) -> None:
     def handle(*_: Any) -> None:
         for fd in terminals:
             if not os.isatty(fd):  # it has hung up, and every write to it would fail
-                os.dup2(os.open(os.devnull, os.O_WRONLY), fd)
+                discard(fd)
         act()
 
     for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):

@@ -21,6 +21,10 @@ class Sink:
     #: Set when the sink's reader has left for good and the service has no other purpose.
     abandoned = False
 
+    def is_heard(self) -> bool:
+        """Whether it gives the service a purpose just now that its settings do not show."""
+        return False
+
     def attach(self, analyzer: "Analyzer") -> None:
         """A stream begins. The analyser may be read, during calls from the worker only."""
 
@@ -58,7 +62,7 @@ class Outputs:
     @property
     def abandoned(self) -> bool:
         """Whether there is no point in going on."""
-        return any(sink.abandoned for sink in self._sinks)
+        return any(sink.abandoned for sink in self._sinks) and not any(sink.is_heard() for sink in self._sinks)
 
     def attach(self, analyzer: "Analyzer") -> None:
         """See Sink."""

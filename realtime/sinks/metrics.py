@@ -1,6 +1,7 @@
 """Prometheus metrics at /metrics, and /health."""
 
 import contextlib
+import math
 import socket
 import threading
 import time
@@ -45,7 +46,7 @@ class MetricsSink(Sink):
 
     def __init__(self, address: Address) -> None:
         self._listener = listen_on(address, "--metrics")
-        self._status, self._status_at_s = Status(), time.monotonic()
+        self._status, self._status_at_s = Status(), math.inf  # before the first, the kernels may be compiling
         self._sources = 0
         self._places = threading.Semaphore(_MAX_CLIENTS)
         self._registry = CollectorRegistry()

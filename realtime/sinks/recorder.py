@@ -1,12 +1,15 @@
 """Appends frames to a file as JSON lines."""
 
 import os
+import re
 import stat
 from pathlib import Path
 
 from gtvv.core import InputError
 
 from .json_lines import LinesSink
+
+_FRAMES = re.compile(rb'\{\s*"frame"\s*:|(\{("(f(r(a(m(e"?)?)?)?)?)?)?)?(\n|\0|$)')  # the first line may be torn
 
 
 class Recorder(LinesSink):
@@ -19,7 +22,7 @@ class Recorder(LinesSink):
             raise InputError(f"cannot record to {path}: {error.strerror}; choose a writable path") from error
         status = os.fstat(self._fd)
         resumed = stat.S_ISREG(status.st_mode) and status.st_size > 0
-        if resumed and self._peek(0, 3).lstrip(b"\xef\xbb\xbf\0\n")[:1] not in (b"{", b""):
+        if resumed and not _FRAMES.match(self._peek(0, 64).lstrip(b"\xef\xbb\xbf\0\n")):
             os.close(self._fd)
             raise InputError(f"{path} holds something other than frames: record to a new file")
         super().__init__(self._fd, name, f"recording to {path}", "the disk")

@@ -1,6 +1,5 @@
 """Records the stems from a thread, so that a slow disk or reader holds up nobody."""
 
-import itertools
 import logging
 import threading
 from collections import deque
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..faults import Fault
 from ..line_writer import reader_has_left
-from ..stem_file import STANDARD_OUTPUT, Aligner, StemFile
+from ..stem_file import STANDARD_OUTPUT, Aligner, StemFile, set_aside
 from .base import Sink
 
 if TYPE_CHECKING:
@@ -27,13 +26,6 @@ _BYTES_A_BLOCK = 256  # what Python adds
 @dataclass(frozen=True)
 class _Start:
     rate_hz: int
-
-
-def _set_aside(path: Path) -> None:
-    """A live recording cannot be made again, so an earlier one is kept."""
-    if path != STANDARD_OUTPUT and path.is_file() and path.stat().st_size and not path.is_symlink():
-        names = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
-        log.info("the earlier %s is now %s", path, path.rename(next(name for name in names if not name.exists())))
 
 
 class StemsSink(Sink):
@@ -112,7 +104,7 @@ class StemsSink(Sink):
                 if isinstance(item, _Start):
                     if file:
                         file.close()
-                    _set_aside(self._path)
+                    set_aside(self._path)  # a live recording cannot be made again
                     file = StemFile(self._path, item.rate_hz, self._channels)
                 elif file and isinstance(item, int):
                     file.write_silence(item)

@@ -21,6 +21,10 @@ class CaptureError(Exception):
     """The capture process failed, in a way that another try may cure."""
 
 
+class LibraryMissing(InputError):
+    """The capture process cannot load its sound system."""
+
+
 class CaptureProcess:
     """Runs a module of this package, behind a `launcher` if there is one. Its audio comes through `files`."""
 
@@ -58,7 +62,7 @@ class CaptureProcess:
         except queue.Empty:
             return None
         if "error" in message:
-            raise (InputError if message.get("permanent") else CaptureError)(message["error"])
+            raise (LibraryMissing if message.get("permanent") else CaptureError)(message["error"])
         return message
 
     def close(self, grace_s: float = 0.4) -> None:

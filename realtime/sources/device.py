@@ -61,7 +61,7 @@ class _ZeroWatch:
 class DeviceSource:
     """Until the first audio, faults are the user's to cure, unless told to `wait`. After it, all are ridden out."""
 
-    is_live = True
+    is_live = can_stall = True
     fault: Fault
 
     def __init__(self, query: str, rate_hz: int | None = None, wait: bool = False, host_api: str | None = None) -> None:

@@ -18,6 +18,7 @@ from .child import Parent, Refusal, serve
 
 _STEM_LATENCY_S = 0.080  # the stems' own delay, and the worker's time to make them
 _POLL_S = 0.1
+_LONGEST_PERIOD = 16_384  # in samples: twice the most that JACK and PipeWire offer
 _CAPTURE = 0  # the latency of what comes in; the other mode is that of what goes out
 _LATENCY_CALLBACK = ctypes.CFUNCTYPE(None, ctypes.c_int, ctypes.c_void_p)
 _Range = ctypes.c_uint32 * 2
@@ -32,6 +33,7 @@ class _Ports:
         self._outputs = [client.outports.register(f"stem_{i + 1}") for i in range(request["stems"])]
         self._returns = ReturnRing(parent.memory_fd, self.rate_hz, len(self._inputs), len(self._outputs))
         self._ring = RingWriter(parent.memory_fd, Bell(*request["bell"]), self.rate_hz, len(self._inputs))
+        self._block = np.zeros((_LONGEST_PERIOD, len(self._inputs)), np.float32)  # JACK's thread must not allocate
         self._stem_delay = request["stem_delay_samples"]
         self._had_xrun = self.is_fed = False
         self.trouble = ""
@@ -46,12 +48,13 @@ class _Ports:
     def _process(self, count: int) -> None:
         start = self._ring.written - (self.latency_samples(count) - self._stem_delay)
         if self.is_fed:
-            block = np.stack([port.get_array() for port in self._inputs], axis=1)
+            block = self._block[:count]
+            for column, port in enumerate(self._inputs):
+                block[:, column] = port.get_array()
             had_xrun, self._had_xrun = self._had_xrun, False
             self._ring.write(block.data.cast("B"), had_xrun)
-        if self._outputs:
-            for port, stem in zip(self._outputs, self._returns.take(start, count).T, strict=True):
-                port.get_array()[:] = stem if self.is_fed else 0
+        for stem, port in enumerate(self._outputs):
+            self._returns.take(start if self.is_fed else -count, stem, port.get_array())
 
 
 class _LatencyReport:
@@ -90,7 +93,8 @@ def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
     try:
         import jack
     except OSError as error:
-        raise Refusal(f"JACK cannot be loaded ({error}): install JACK or pipewire-jack, or use --device") from error
+        cure = "install its library (Debian: libjack-jackd2-0, with pipewire-jack for PipeWire), or use --device"
+        raise Refusal(f"JACK cannot be loaded ({error}): {cure}") from error
     from .jack_links import Link, Links
 
     try:

@@ -17,7 +17,7 @@ from ..faults import Fault
 from ..return_ring import ReturnRing
 from ..sinks.base import Sink
 from .base import Block, BlockReader, SourceLost
-from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, Patience
+from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, LibraryMissing, Patience
 from .device import RETRY_S, START_DEADLINE_S
 from .device_list import WAITING_HINT
 
@@ -58,7 +58,7 @@ def source_ports(query: str, ports: list[str]) -> list[str]:
 class JackSource:
     """The ports stay while their source is away. Their links outlive the server and a change of its rate."""
 
-    is_live = True
+    is_live = can_stall = True
     fault: Fault
 
     def __init__(self, patch: Patch, wait: bool = False) -> None:
@@ -92,6 +92,11 @@ class JackSource:
                     return self._info
             except CaptureError as error:
                 self._give_up(str(error))
+            except LibraryMissing:
+                if self._through_pipewire or not shutil.which("pw-jack"):
+                    raise
+                self.close()  # Debian's pipewire-jack keeps its library where only its launcher looks
+                self._through_pipewire, self._next_try_s = True, 0.0
         return None
 
     def start(self, channels: int) -> None:
@@ -123,6 +128,11 @@ class JackSource:
             self.fault.report("the inputs have lost their links; waiting for one")
             raise SourceLost
         return None
+
+    @property
+    def has_listeners(self) -> bool:
+        """Whether a stem's port has a link."""
+        return any(ours.startswith("stem_") for ours, _ in self._links)
 
     def play(self, stems: np.ndarray) -> None:
         """Hand back the stems of the block that was read last."""
@@ -205,6 +215,10 @@ class JackStems(Sink):
 
     def __init__(self, source: JackSource) -> None:
         self._source = source
+
+    def is_heard(self) -> bool:
+        """See Sink."""
+        return self._source.has_listeners
 
     def attach(self, analyzer: "Analyzer") -> None:
         """The stems' own delay is part of the latency that the client reports."""

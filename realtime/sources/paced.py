@@ -19,7 +19,7 @@ class PacedSource:
     """Plays (samples, channels) blocks of any length."""
 
     is_live = True
-    is_patient = False
+    is_patient = can_stall = False
     fault: Fault | None = None
 
     def __init__(self, info: StreamInfo, blocks: Iterable[np.ndarray]) -> None:

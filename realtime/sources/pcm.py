@@ -53,7 +53,7 @@ class PcmSource:
     """The pipe is the buffer: a writer faster than real time waits for the worker, and nothing is dropped."""
 
     is_live = False
-    is_patient = False
+    is_patient = can_stall = False
     fault: Fault | None = None
 
     def __init__(self, fd: int, rate_hz: int, channels: int, sample_format: str) -> None:

@@ -1,6 +1,7 @@
 """gtvv demo"""
 
 import argparse
+import contextlib
 import io
 import itertools
 import logging
@@ -25,8 +26,9 @@ from .. import live
 from ..reports.display import print_table
 from ..settings import options
 from ..settings.config import settle
-from ..settings.destinations import check_destinations, naming
+from ..settings.destinations import check_destinations, make_room, naming
 from ..settings.options import Option
+from ..settings.provenance import SCENE_MARK
 from ..signals import exit_on_signals
 
 if TYPE_CHECKING:
@@ -39,7 +41,6 @@ _ORDER = 3
 _ARRAY_BY_ORDER = {1: "ambeo", 2: "zm1", 3: "zm1", 4: "em32", 5: "em64", 6: "em64"}
 _SWAY_M, _SNR_DB = 0.015, 30.0
 _ECHOES_SHOWN = 8
-_MARK = "A scene from gtvv demo"
 # Each talker's azimuth, elevation, range in metres and speed in degrees a second.
 _SCENES = {
     "still": [(60, 12, 1.7, 0)],
@@ -124,20 +125,24 @@ def execute(args: argparse.Namespace) -> None:
 def _save(audio: np.ndarray, args: argparse.Namespace) -> None:
     import soundfile
 
-    if args.save.exists() and args.save.stat().st_size and _MARK.encode() not in _start_of(args.save):
-        raise InputError(f"{args.save} is there already, and is no saved scene: give --save another name")
     wav = io.BytesIO()
     with soundfile.SoundFile(wav, "w", RATE_HZ, audio.shape[1], "FLOAT", format="WAV") as file:
-        file.comment = _MARK + (f"; {ARRAY_NOTE}{args.array}" if args.array else "")
+        file.comment = SCENE_MARK + (f"; {ARRAY_NOTE}{args.array}" if args.array else "")
         file.write(audio)
-    with naming(args.save):
-        args.save.write_bytes(wav.getvalue())
+    if not _holds(args.save, audio):
+        make_room([("--save", args.save)])
+        with naming(args.save):
+            args.save.write_bytes(wav.getvalue())
     log.info("wrote %s: try `gtvv analyze %s`", args.save, args.save)
 
 
-def _start_of(path: Path) -> bytes:
-    with path.open("rb") as file:
-        return file.read(4096)
+def _holds(path: Path, audio: np.ndarray) -> bool:
+    import soundfile
+
+    with contextlib.suppress(soundfile.LibsndfileError):
+        is_alike = path.is_file() and soundfile.info(path).frames == len(audio)
+        return is_alike and np.array_equal(soundfile.read(path, dtype="float32")[0], audio.astype(np.float32))
+    return False
 
 
 def _compare(frame: Frame, takes: "list[Take]", args: argparse.Namespace) -> None:

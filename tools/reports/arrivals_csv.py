@@ -1,8 +1,8 @@
 """A tidy table: one row for each arrival in each frame."""
 
 import csv
+import io
 from collections.abc import Iterable
-from typing import TextIO
 
 from gtvv.core import Frame
 from gtvv.realtime.text import printable
@@ -14,11 +14,11 @@ COLUMNS = (
 _UNKNOWN = (None,) * 3
 
 
-def write_arrivals(file: TextIO, name: str, frames: Iterable[Frame]) -> None:
-    """Append the rows of `frames`. A name that a spreadsheet would run as a formula is written as a path."""
+def arrival_rows(name: str, frames: Iterable[Frame]) -> bytes:
+    """In UTF-8. A name that a spreadsheet would run as a formula is written as a path."""
     name = printable(name)
     name = f"./{name}" if name.lstrip()[:1] in tuple("=+-@") else name
-    writer = csv.writer(file, lineterminator="\n")
+    writer = csv.writer(text := io.StringIO(), lineterminator="\n")
     for frame in frames:
         for source in frame.sources:
             key = name, frame.frame, frame.time_s, source.id
@@ -28,3 +28,4 @@ def write_arrivals(file: TextIO, name: str, frames: Iterable[Frame]) -> None:
             for echo in source.reflections:
                 arrival = echo.azimuth_deg, echo.elevation_deg, echo.delay_ms, echo.gain, echo.confidence
                 writer.writerow((*key, "reflection", echo.id, *arrival, *_UNKNOWN, source.channel))
+    return text.getvalue().encode()

@@ -1,6 +1,7 @@
 """Tables and progress bars for people."""
 
 import contextlib
+import io
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -44,8 +45,12 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
         table.add_column(Text(heading), justify="right" if i else "left", overflow="fold")
     for row in cells:
         table.add_row(*map(Text, row))
-    console = Console(file=file, width=None if (file or sys.stdout).isatty() else max(width, WIDTH))
-    console.print(Text(printable(title), style="bold"), table, "", sep="\n")
+    console = (
+        Console(file=file) if (file or sys.stdout).isatty() else Console(file=io.StringIO(), width=max(width, WIDTH))
+    )
+    with console.capture() as drawn:  # rich's own answer to a reader who has left is exit code 1
+        console.print(Text(printable(title), style="bold"), table, "", sep="\n")
+    print(drawn.get(), end="", file=file)
 
 
 @contextlib.contextmanager

@@ -6,23 +6,26 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO, TextIO
+from typing import TYPE_CHECKING
 
 import numpy as np
+import orjson
 
 from gtvv.core import Frame, InputError
 from gtvv.core.constants import MAX_RATE_HZ, MIN_RATE_HZ
 from gtvv.core.input.wiring import order_of
 from gtvv.realtime.faults import WarnOnce
 from gtvv.realtime.frame_json import to_line
-from gtvv.realtime.stem_file import Aligner, StemFile
+from gtvv.realtime.stem_file import REMAKEABLE, STANDARD_OUTPUT, Aligner, StemFile
 from gtvv.realtime.text import printable
 
 from ..compiling import share_out, showing_progress
 from ..settings.destinations import naming
 from ..settings.inputs import encoding_for, make_analyzer, open_file, wiring_of
-from .arrivals_csv import write_arrivals
+from ..streams import outlasting_the_reader
+from .arrivals_csv import arrival_rows
 from .display import progress
+from .outlets import Reports
 from .summary import Summary
 from .summary_text import Described
 
@@ -73,30 +76,36 @@ class _Envelope:
         return bool(is_sharp and before.sum() < 0.02 * slices.sum() and not rises.any() and after[-1] < 0.1 * after[0])
 
 
-def _frames(file: "Recording", analyzer: "Analyzer", job: Job, args: argparse.Namespace) -> Iterator[list[Frame]]:
+def _frames(
+    file: "Recording", analyzer: "Analyzer", job: Job, args: argparse.Namespace, reports: Reports
+) -> Iterator[list[Frame]]:
     """Each block's frames. Stems are written on the way."""
     warnings, envelope, aligner = (
         WarnOnce(f"{file.info.name}: "),
         _Envelope(file),
         Aligner(analyzer.stems_delay_samples),
     )
+
+    def write(stems: np.ndarray | None) -> None:
+        if out and stems is not None:
+            with outlasting_the_reader(job.stems == STANDARD_OUTPUT and reports.has_files):
+                out.write(aligner.trim(stems))
+
     if file.first_sample:  # so that times are the file's
         analyzer.skip(file.first_sample)
     with contextlib.ExitStack() as stack:
-        if out := StemFile(job.stems, analyzer.sample_rate_hz, args.max_sources) if job.stems else None:
+        if out := StemFile(job.stems, analyzer.sample_rate_hz, args.max_sources, REMAKEABLE) if job.stems else None:
             stack.callback(out.close)
         is_long = args.jobs == 1 and file.samples > _LONG_FILE_S * file.info.rate_hz
         advance = stack.enter_context(progress(job.paths[0].name, file.samples, is_long))
         for block in file.blocks():
             frames, stems = analyzer.feed(block)
-            if out and stems is not None:
-                out.write(aligner.trim(stems))
+            write(stems)
             yield frames
             warnings.log(analyzer.warnings)
             envelope.add(block)
             advance(len(block))
-        if out:
-            out.write(aligner.trim(np.asarray(analyzer.skip(analyzer.stems_delay_samples or 0))))
+        write(analyzer.skip(analyzer.stems_delay_samples or 0))
     if envelope.is_a_response():
         log.warning("%s looks like an impulse response: --response lists its arrivals", file.info.name)
 
@@ -120,8 +129,8 @@ def _response_frames(file: "Recording", args: argparse.Namespace) -> tuple[int, 
     return order_of(encoding), [[Frame(0, time_s, frame.sources)]]
 
 
-def analyze_take(job: Job, args: argparse.Namespace, lines: BinaryIO, table: TextIO | None) -> Described | None:
-    """Write JSON to `lines` with --json, and return the summary if it is of use. Raises InputError."""
+def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Described | None:
+    """Write the reports, and return the summary if it is of use. Raises InputError."""
     summary, plot = Summary() if args.summary or job.plot or not args.json else None, None
     if job.plot:
         from .plot import Plot
@@ -129,6 +138,19 @@ def analyze_take(job: Job, args: argparse.Namespace, lines: BinaryIO, table: Tex
         plot = Plot()
     name = str(job.paths[0])
     label = {"file": printable(name)} if len(args.paths) > len(job.paths) else None
+
+    def conclude() -> Described | None:
+        if not summary:
+            return None
+        described = {"file": printable(file.info.name), "order": order, "sample_rate_hz": file.info.rate_hz}
+        described |= {"is_response": args.response} | summary.finish()
+        if reports.summaries:
+            reports.summaries.write(orjson.dumps(described, option=orjson.OPT_APPEND_NEWLINE))
+        if plot and job.plot:
+            with naming(job.plot):
+                plot.save(job.plot, described)
+        return described
+
     with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as compiled:
         batches: Iterable[list[Frame]]
         if args.response:
@@ -136,21 +158,18 @@ def analyze_take(job: Job, args: argparse.Namespace, lines: BinaryIO, table: Tex
         else:
             analyzer = make_analyzer(file.info, args, stems=bool(job.stems), look_ahead=True)
             share_out(compiled, [args.method], bool(job.stems))
-            order, batches = analyzer.order, _frames(file, analyzer, job, args)
-        for frames in batches:
-            if args.json:
-                lines.write(b"".join([to_line(frame, label) for frame in frames]))
-            if table:
-                with naming(args.csv):
-                    write_arrivals(table, name, frames)
-            for report in (summary, plot):
-                if report:
-                    report.add(frames)
-    if not summary:
-        return None
-    described = {"file": printable(file.info.name), "order": order, "sample_rate_hz": file.info.rate_hz}
-    described |= {"is_response": args.response} | summary.finish()
-    if plot and job.plot:
-        with naming(job.plot):
-            plot.save(job.plot, described)
-    return described
+            order, batches = analyzer.order, _frames(file, analyzer, job, args, reports)
+        try:
+            for frames in batches:
+                if reports.frames:
+                    reports.frames.write(b"".join([to_line(frame, label) for frame in frames]))
+                if reports.table and (rows := arrival_rows(name, frames)):
+                    reports.table.write(rows)
+                for report in (summary, plot):
+                    if report:
+                        report.add(frames)
+        except KeyboardInterrupt:
+            log.warning("interrupted: the reports on %s end where the analysis had got to", file.info.name)
+            conclude()
+            raise
+    return conclude()

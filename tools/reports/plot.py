@@ -15,6 +15,7 @@ from gtvv.core import Frame
 from gtvv.core.numerics.directions import unit_vector
 from gtvv.realtime.text import printable
 
+from ..settings.provenance import PLOT_MARK
 from .summary_text import Described, talkers
 
 _MOST_FRAMES = 4000
@@ -69,7 +70,7 @@ class Plot:
         for panel in axes.values():
             panel.grid(alpha=0.3)
         with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
-            figure.savefig(path, dpi=110)
+            figure.savefig(path, dpi=110, metadata={"Title": PLOT_MARK})
 
     def _draw_tracks(self, azimuth: Axes, elevation: Axes, shown: list[_Talker], summary: Described) -> None:
         by_name = {talker.name: talker.colour for talker in shown}

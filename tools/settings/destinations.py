@@ -9,7 +9,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gtvv.core import InputError
-from gtvv.realtime.stem_file import STANDARD_OUTPUT
+from gtvv.realtime.stem_file import STANDARD_OUTPUT, set_aside
+
+from .provenance import Origin, origin_of
 
 _AUDIO = (".wav", ".w64", ".caf", ".amb", ".flac", ".ogg", ".opus", ".mp4", ".m4a", ".mov", ".360", ".webm", ".wv")
 _SETTINGS = (".toml", ".cfg", ".sofa")
@@ -71,6 +73,17 @@ def check_destinations(args: argparse.Namespace, outputs: Sequence[tuple[str, Pa
                 raise InputError(f"{flag} would overwrite {clash}: name another file")
             _check_place(flag, path)
             taken[identity] = f"what {flag} writes to {path}"
+
+
+def make_room(outputs: Sequence[tuple[str, Path | None]]) -> None:
+    """For outputs that replace what is there. Raises InputError if that is not gtvv's, and keeps it if in doubt."""
+    origins = [(flag, path, origin_of(flag, path)) for flag, path in outputs if path and path != STANDARD_OUTPUT]
+    for flag, path, origin in origins:
+        if origin is Origin.FOREIGN:
+            raise InputError(f"{flag} would overwrite {path}, which it did not write: name another file, or delete it")
+    for _, path, origin in origins:
+        if origin is Origin.DOUBTFUL:
+            set_aside(path)
 
 
 @contextlib.contextmanager

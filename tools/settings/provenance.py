@@ -1,0 +1,70 @@
+"""Whose file stands where an output is to go. Only what gtvv can make again may be replaced."""
+
+import enum
+from collections.abc import Callable
+from pathlib import Path
+
+from gtvv.realtime.stem_file import REMAKEABLE, note_in
+
+from ..reports.arrivals_csv import COLUMNS
+
+SCENE_MARK = "A scene from gtvv demo"
+PLOT_MARK = "A plot from gtvv analyze"
+_START_BYTES = 8192
+_FIRST_RELEASED_COLUMNS = 12
+
+
+class Origin(enum.Enum):
+    """Of an existing file."""
+
+    REMAKEABLE = enum.auto()  # gtvv's own, made from a file
+    DOUBTFUL = enum.auto()  # a live recording, a copy that was edited, or an earlier release's, which bore no mark
+    FOREIGN = enum.auto()
+
+
+def _stems(path: Path, start: bytes) -> Origin:
+    note = note_in(start, path.stat().st_size)
+    return Origin.FOREIGN if note is None else Origin.REMAKEABLE if note == REMAKEABLE else Origin.DOUBTFUL
+
+
+def _scene(_: Path, start: bytes) -> Origin:
+    return Origin.DOUBTFUL if SCENE_MARK.encode() in start else Origin.FOREIGN  # editors keep the comment
+
+
+def _table(_: Path, start: bytes) -> Origin:
+    heading, ours = start.partition(b"\n")[0].split(b","), COLUMNS.encode().split(b",")
+    is_ours = heading == ours[: max(len(heading), _FIRST_RELEASED_COLUMNS)]
+    return Origin.REMAKEABLE if is_ours else Origin.FOREIGN
+
+
+def _summary(_: Path, start: bytes) -> Origin:
+    return Origin.REMAKEABLE if start.startswith(b'{"file":') and b',"is_response":' in start else Origin.FOREIGN
+
+
+def _plot(path: Path, start: bytes) -> Origin:
+    with path.open("rb") as file:  # a PDF has its notes at the end
+        file.seek(max(path.stat().st_size - 16 * _START_BYTES, 0))
+        ends = start + file.read()
+    if PLOT_MARK.encode() in ends:
+        return Origin.REMAKEABLE
+    return Origin.DOUBTFUL if b"Matplotlib" in ends else Origin.FOREIGN
+
+
+_JUDGES: dict[str, Callable[[Path, bytes], Origin]] = {
+    "--stems": _stems,
+    "--save": _scene,
+    "--csv": _table,
+    "--summary": _summary,
+    "--plot": _plot,
+}
+
+
+def origin_of(flag: str, path: Path) -> Origin:
+    """Of what `flag` would overwrite at `path`. Where there is nothing to lose, that can be made again."""
+    if not (path.is_file() and path.stat().st_size):
+        return Origin.REMAKEABLE
+    try:
+        with path.open("rb") as file:
+            return _JUDGES[flag](path, file.read(_START_BYTES))
+    except OSError:
+        return Origin.FOREIGN
