@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 # Playlists and the like would open other files, or the network.
 _GUARDS = {"protocol_whitelist": "none", "format_whitelist": "mov,matroska,wv,ogg,aac,flac,caf,wav,w64,mxf,avi,mpegts"}
+# Before PyAV 19, a tag that is not UTF-8 is an error unless it is told otherwise.
+_LENIENCE: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.partition(".")[0]) < 19 else {}
 _YOUTUBE_COLUMNS = (2, 1, 4, 0)
 _LOSSLESS = ("pcm_", "wavpack", "flac", "alac")
 
@@ -33,17 +35,17 @@ def _as_floats(frame: Any) -> np.ndarray:
     return np.ascontiguousarray(samples, np.float32)
 
 
-def _channel_names(stream: Any) -> list[str]:
-    return [channel.name for channel in stream.layout.channels]
+def _channels(stream: Any) -> int:
+    return int(stream.codec_context.layout.nb_channels)
 
 
 def _declared(stream: Any, boxes: dict[int, Declared]) -> Declared | None:
     if stream.index in boxes:
         return boxes[stream.index]
-    if stream.layout.name.startswith("ambisonic"):
+    if stream.codec_context.layout.name.startswith("ambisonic"):
         return Declared("its codec says so", convention="ambix")
     is_youtube = "Google" in stream.metadata.get("handler_name", "") and stream.codec_context.name == "aac"
-    if is_youtube and stream.channels == 6:
+    if is_youtube and _channels(stream) == 6:
         return Declared("YouTube stores Ambisonics as 5.1", columns=_YOUTUBE_COLUMNS)
     return None
 
@@ -60,10 +62,11 @@ class VideoFile:
             with self._open() as container:
                 stream = self._choose([*container.streams.audio], boxes, track)
                 self._index, declared = stream.index, _declared(stream, boxes)
-                self.info = StreamInfo(str(path), stream.rate, stream.channels, declared=declared)
-                self.samples = round((container.duration or 0) / av.time_base * stream.rate)
-                is_lossy = not stream.codec_context.name.startswith(_LOSSLESS)
-                names = _channel_names(stream)
+                codec = stream.codec_context
+                self.info = StreamInfo(str(path), codec.rate, _channels(stream), declared=declared)
+                self.samples = round((container.duration or 0) / av.time_base * codec.rate)
+                is_lossy = not codec.name.startswith(_LOSSLESS)
+                names = [channel.name for channel in codec.layout.channels]
                 self.lfe_column = names.index("LFE") if is_lossy and "LFE" in names else None
         except BaseException as error:
             self._bytes.close()
@@ -81,16 +84,18 @@ class VideoFile:
 
     def _open(self) -> Any:
         self._bytes.seek(0)
-        return av.open(self._bytes, "r", container_options=_GUARDS, metadata_errors="replace")
+        return av.open(self._bytes, "r", container_options=_GUARDS, **_LENIENCE)
 
     def _choose(self, streams: list[Any], boxes: dict[int, Declared], track: int | None) -> Any:
-        usable = [stream for stream in streams if stream.codec_context and stream.channels and stream.rate]
+        usable = [
+            stream for stream in streams if stream.codec_context and _channels(stream) and stream.codec_context.rate
+        ]
         if not usable:
             raise InputError(f"{self._path} has no audio track that can be decoded: export it as WAV")
-        listing = "; ".join(f"{streams.index(s) + 1}: {s.channels} channels, {s.codec_context.name}" for s in usable)
+        listing = "; ".join(f"{streams.index(s) + 1}: {_channels(s)} channels, {s.codec_context.name}" for s in usable)
         if track and not (track <= len(streams) and streams[track - 1] in usable):
             raise InputError(f"{self._path} has no audio track {track}: give --track one of {listing}")
-        stream = streams[track - 1] if track else max(usable, key=lambda s: (bool(_declared(s, boxes)), s.channels))
+        stream = streams[track - 1] if track else max(usable, key=lambda s: (bool(_declared(s, boxes)), _channels(s)))
         if len(streams) > 1:
             number = streams.index(stream) + 1
             log.info(
