@@ -1,6 +1,8 @@
 """The worker: it moves audio from a source through the analyser to the sinks, and rides out faults."""
 
+import dataclasses
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -49,6 +51,7 @@ class Service:
         self._is_new_stream = False
         self._stream_s = 0.0  # the input's time at the end of the last block
         self._arrived_s: float | None = None  # and the clock's
+        self._resumed_s = -math.inf  # after the last stall
         self._warnings = WarnOnce()
         self._frames = self._dropped_samples = self._overflows = self._restarts = 0
         self._latency_s = 0.0
@@ -133,7 +136,7 @@ class Service:
         if not self._flowing:
             self._flowing = True
             log.info("listening to %s", self._input)
-        self._keep_time(analyzer, block)
+        block = self._keep_time(analyzer, block)
         if block.lost or block.overflowed:
             if block.lost:  # an overflow of unknown length costs less as a click than as a window of missing frames
                 self._skip(analyzer, block.lost)
@@ -153,9 +156,11 @@ class Service:
         self._governor.account(self._last_block_s - began_s, len(block.samples) / analyzer.sample_rate_hz)
         self._warnings.log(analyzer.warnings)
 
-    def _keep_time(self, analyzer: "Analyzer", block: Block) -> None:
+    def _keep_time(self, analyzer: "Analyzer", block: Block) -> Block:
         """Time that passed without samples, in an outage or a stall, passes in the frames and stems too."""
         rate_hz = analyzer.sample_rate_hz
+        if block.arrived_s < self._resumed_s + _LONGEST_JITTER_S:  # a clock without a card rushes through a stall
+            block = dataclasses.replace(block, lost=0)
         span_s = (block.lost + len(block.samples)) / rate_hz
         gap_s = 0.0 if self._arrived_s is None else max(block.arrived_s - span_s - self._arrived_s, 0.0)
         if self._is_new_stream and self._arrived_s is not None:
@@ -163,9 +168,11 @@ class Service:
             analyzer.skip(round((self._stream_s + gap_s) * rate_hz))
         elif self._source.can_stall and gap_s > _LONGEST_JITTER_S:
             self._skip(analyzer, round(gap_s * rate_hz))
+            self._resumed_s = block.arrived_s
         else:
             gap_s = 0.0
         self._stream_s, self._arrived_s, self._is_new_stream = self._stream_s + gap_s + span_s, block.arrived_s, False
+        return block
 
     def _skip(self, analyzer: "Analyzer", samples: int) -> None:
         if (stems := analyzer.skip(samples)) is not None:

@@ -27,6 +27,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _SETTLE_S = 0.15  # ports appear one by one
+# A client resumes at once with its server. A new one that joins PipeWire just as it wakes may get links and no audio.
+_LONGEST_STALL_S = 15.0
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class JackSource:
         self._state: dict[str, Any] = {}  # the client's last report
         self._has_asked = self._has_flowed = self._had_ports = self._through_pipewire = False
         self._next_try_s = 0.0
-        self._patience = Patience()
+        self._patience, self._audio_patience = Patience(), Patience()  # with the client's reports, and its blocks
 
     def connect(self, timeout_s: float) -> StreamInfo | None:
         """Join the server, or if the ports are there already, wait for a link."""
@@ -101,7 +103,7 @@ class JackSource:
 
     def start(self, channels: int) -> None:
         """The ports are made at the first read, when the stems' delay is known."""
-        self._patience = Patience(START_DEADLINE_S)
+        self._patience, self._audio_patience = Patience(START_DEADLINE_S), Patience(START_DEADLINE_S)
 
     def read(self, timeout_s: float) -> Block | None:
         """The next block. Raises SourceLost when the last link or the server goes."""
@@ -115,11 +117,14 @@ class JackSource:
         try:
             self._follow(0 if self._state.get("is_fed") else timeout_s)
             if self._reader and self._state["is_fed"]:
+                began_s = time.monotonic()
                 if block := self._reader.read(timeout_s):
-                    self._patience.left_s, self._has_flowed = START_DEADLINE_S, True
+                    self._audio_patience.left_s, self._has_flowed = _LONGEST_STALL_S, True
                     self.fault.clear()
                     return block
-                self._patience.spend(timeout_s, "no audio is arriving")
+                waited_s = min(time.monotonic() - began_s, timeout_s)
+                self._patience.spend(waited_s, "the server does not answer")
+                self._audio_patience.spend(waited_s, "no audio is arriving")
         except CaptureError as error:
             self._give_up(str(error))
             raise SourceLost from error
@@ -193,7 +198,8 @@ class JackSource:
             ports = f"{state['client']}:stem_1 to stem_{self._patch.stems}"
             log.info("the stems are on %s, %.0f ms after the sound", ports, 1000 * latency / self._info.rate_hz)
         if not (state["is_fed"] and self._state.get("is_fed")):
-            self._patience.left_s = START_DEADLINE_S
+            self._audio_patience.left_s = START_DEADLINE_S
+        self._patience.left_s = START_DEADLINE_S
         self._state, self._links, self.is_patient, self._had_ports = state, state["links"], True, True
 
     def _give_up(self, reason: str) -> None:

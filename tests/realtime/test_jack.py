@@ -6,10 +6,13 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
+from signal import SIGCONT, SIGSTOP
 
 import numpy as np
 import pytest
+import soundfile
 from scipy import signal
 
 from gtvv.core import InputError
@@ -53,9 +56,10 @@ def pipewire():
         names = ("PIPEWIRE_RUNTIME_DIR", "XDG_RUNTIME_DIR")
         private = dict.fromkeys(names, folder) | {"PIPEWIRE_REMOTE": "gtvv-test", "DISABLE_RTKIT": "1"}
         libraries = subprocess.check_output([need("pw-jack"), "printenv", "LD_LIBRARY_PATH"], text=True).strip()
-        with running(need("pipewire"), "-c", Path(folder, "test.conf"), env=private, stderr=subprocess.DEVNULL):
+        command = need("pipewire"), "-c", Path(folder, "test.conf")
+        with running(*command, env=private, stderr=subprocess.DEVNULL) as daemon:
             eventually(Path(folder, "gtvv-test").exists)
-            yield private | {"LD_LIBRARY_PATH": libraries, "JACK_DEFAULT_SERVER": "gtvv-test"}
+            yield private | {"LD_LIBRARY_PATH": libraries, "JACK_DEFAULT_SERVER": "gtvv-test", "PID": str(daemon.pid)}
 
 
 @pytest.fixture(params=["jackd", "pipewire"])
@@ -140,3 +144,59 @@ def test_a_patch_made_by_hand_outlives_the_server_its_rate_and_its_block_size(re
             assert "system:playback_1" not in tool(JACK, "jack_lsp", "-c", "gtvv:stem_2").stdout
             child.terminate()
             assert child.wait(10) == 0
+
+
+def lead_over_the_clock_s(receiver, began_s):
+    receiver.messages()
+    return 0.016 * receiver.until("/gtvv/frame")[0] - (time.monotonic() - began_s)
+
+
+def test_a_stalled_pipewire_keeps_its_client_and_the_frames_their_clock(pipewire, receiver):
+    command = (*GTVV, "run", "--jack", "--connect", "array", "--osc", receiver.target)
+    with microphone(pipewire), running(*command, env=pipewire, stderr=subprocess.PIPE) as child:
+        receiver.hears(60)
+        before_s = lead_over_the_clock_s(receiver, began_s := time.monotonic())
+        os.kill(int(pipewire["PID"]), SIGSTOP)
+        time.sleep(5)
+        receiver.messages()
+        os.kill(int(pipewire["PID"]), SIGCONT)
+        receiver.hears(60)
+        time.sleep(1)
+        assert lead_over_the_clock_s(receiver, began_s) == pytest.approx(before_s, abs=1.5)
+        child.terminate()
+        assert child.stderr.read().count(b"the input ports are") == 1
+
+
+def test_frames_and_stems_keep_to_the_clock_while_the_server_returns_without_the_microphone(receiver, tmp_path):
+    need("jackd")
+    flags = ("--jack", "--connect", "array", "--wait-for-device", "--stems", take := tmp_path / "take.wav")
+    with running(*GTVV, "run", *flags, "--osc", receiver.target) as child:
+        with jack_server(SERVER, 48_000), microphone(JACK):
+            receiver.hears(60)
+            before_s = lead_over_the_clock_s(receiver, began_s := time.monotonic())
+        with jack_server(SERVER, 48_000):
+            time.sleep(4)
+        with jack_server(SERVER, 48_000), microphone(JACK, -100):
+            receiver.hears(-100)
+            assert lead_over_the_clock_s(receiver, began_s) == pytest.approx(before_s, abs=1.5)
+            elapsed_s = time.monotonic() - began_s
+            child.terminate()
+            assert child.wait(10) == 0
+    assert soundfile.info(take).duration == pytest.approx(before_s + elapsed_s, abs=1.5)
+
+
+def test_jack_ends_when_its_only_reader_leaves(server):
+    command = (*GTVV, "run", "--jack", "--connect", "array", "--osc", "none", "--json")
+    with microphone(server), running(*command, env=server, stdout=subprocess.PIPE) as child:
+        child.stdout.readline(), child.stdout.close()
+        assert child.wait(20) == 0
+
+
+def test_without_the_systems_library_pipewires_is_tried(pipewire, receiver, tmp_path):
+    Path(tmp_path, "sitecustomize.py").write_text(
+        "import ctypes.util, os\nif 'pipewire' not in os.environ.get('LD_LIBRARY_PATH', ''):\n"
+        "    ctypes.util.find_library = lambda name: None\n"
+    )
+    bare = pipewire | {"LD_LIBRARY_PATH": "", "PYTHONPATH": str(tmp_path)}
+    with microphone(pipewire), running(*GTVV, "run", "--jack", "--connect", "arr", "--osc", receiver.target, env=bare):
+        receiver.hears(60)
