@@ -1,4 +1,4 @@
-"""The Python names and arguments of release 0.1. Later releases may only add at the end, with defaults."""
+"""The Python names and arguments of releases 0.1 and 0.2. Later releases may only add at the end, with defaults."""
 
 import importlib
 import inspect
@@ -17,13 +17,15 @@ from support import RATE, off_by_deg, plane_wave
 
 # After the star come arguments that were offered by keyword alone. A question mark means that it has a default.
 SIGNATURES = {
-    "core:Analyzer": "order sample_rate_hz method? * max_sources? mic_height_m? encoding?",
+    "core:Analyzer": "order? sample_rate_hz? method? * max_sources? mic_height_m? encoding? ignore? stems? look_ahead? "
+    "format? array? inputs? mount? rotate?",
+    "core:Analyzer.separate": "self block",
     "core:Analyzer.process": "self block",
     "core:Analyzer.skip": "self samples",
-    "core:Analyzer.echogram": "self",
+    "core:Analyzer.echogram": "self source_id?",
     "core:Analyzer.levels_dbfs": "self",
     "core:Frame": "frame time_s sources walls?",
-    "core:Source": "id azimuth_deg elevation_deg confidence uncertainty_deg distance_m reflections",
+    "core:Source": "id azimuth_deg elevation_deg confidence uncertainty_deg distance_m reflections level_db? channel?",
     "core:Reflection": "id azimuth_deg elevation_deg delay_ms gain confidence",
     "core:Wall": "id normal azimuth_deg elevation_deg distance_m confidence",
     "core.encoding:Encoding": "matrix radial_filters? top_hz? kind?",
@@ -37,6 +39,7 @@ SIGNATURES = {
     "core.capsules:CapsuleArray.encoding": "self order",
     "core.capsules:CapsuleArray.highest_order": "self",
     "core.capsules:CapsuleArray.mode_strengths": "self order frequencies_hz",
+    "tools:analyze_file": "path * order? track? start_s? duration_s?",
     "tools.cli:main": "argv?",
 }
 
@@ -52,7 +55,7 @@ def test_arguments(name):
     by_position = [p.name for p in offered.values() if p.kind is p.POSITIONAL_OR_KEYWORD]
     assert by_position[: len(positional)] == [word.rstrip("?") for word in positional]
     assert {word.rstrip("?") for word in keywords} <= set(offered)
-    required = [p.name for p in offered.values() if p.default is p.empty]
+    required = [p.name for p in offered.values() if p.default is p.empty and p.kind is not p.VAR_KEYWORD]
     assert set(required) <= {word for word in positional if not word.endswith("?")}  # a new default breaks no caller
 
 
@@ -61,6 +64,8 @@ def test_attributes():
     assert (analyzer.order, analyzer.sample_rate_hz, analyzer.method) == (1, RATE, "default")
     assert (analyzer.input_channels, analyzer.pursuit_interval, analyzer.warnings) == (4, 1, {})
     assert (analyzer.echogram().shape, list(analyzer.levels_dbfs())) == ((512,), [1, 2, 3, 4])
+    assert analyzer.stems_delay_samples is None
+    assert importlib.import_module("gtvv.core").__version__.count(".") == 2
     assert issubclass(InputError, ValueError)
     assert {"tetra", "ambeo", "h3vr", "zm1", "em32", "em64"} <= set(PRESETS)
     assert importlib.import_module("gtvv.core.encoding").MAX_FUMA_ORDER == 3
