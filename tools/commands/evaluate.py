@@ -31,6 +31,7 @@ _OPTIONS = (
         options.file_path,
         repeats=True,
     ),
+    Option("plan", "score the one folder of --responses against this plan of its room", "FILE", options.file_path),
 )
 
 
@@ -46,7 +47,11 @@ def execute(args: argparse.Namespace) -> None:
     from ..lab.simulation.signals import Talkers
 
     settle(args)
-    if args.responses:
+    if args.plan:
+        from ..lab.experiments import plan
+
+        plan.report(Talkers(args.speech), np.random.default_rng(args.seed), args.plan, args.responses or ())
+    elif args.responses:
         from ..lab.experiments import responses
 
         responses.report(Talkers(args.speech), np.random.default_rng(args.seed), args.responses)

@@ -14,7 +14,7 @@ import numpy as np
 from pythonosc import osc_bundle_builder, osc_message_builder
 from scipy import signal
 
-from gtvv.core import Analyzer, Frame, default_method
+from gtvv.core import Analyzer, Frame, hop
 from gtvv.core.constants import HOP, HOP_S, MAX_ORDER, RATE_HZ
 from gtvv.core.input import health, meters, stft
 from gtvv.core.packed.osc import source_elements
@@ -32,7 +32,7 @@ _KERNELS: dict[object, tuple[str, ...]] = {
     stft: ("gather", "resample_hop", "keep_tail", "_transform"),
     meters: ("_meter", "_compare_bass"),
     health: ("_gather",),
-    default_method: ("run_hop",),
+    hop: tuple(stage.__name__ for stage in hop.STAGES),
     separator: ("gather", "_hop"),
 }
 

@@ -1,6 +1,7 @@
 """What the experiments share."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,7 +9,8 @@ from gtvv.core import Analyzer, Frame
 from gtvv.core.constants import RATE_HZ
 
 from ...reports.display import print_table
-from ..simulation.scoring import Score, mean
+from ..simulation.room import Truth
+from ..simulation.scoring import Score, counted_echoes, mean
 
 ORDERS = (1, 2, 3, 4)
 TAKE_S = 5.0
@@ -24,6 +26,11 @@ def analyze(scene: np.ndarray, order: int, method: str = "default") -> list[Fram
 def figure(value: float, style: str) -> str:
     """`value` in a format `style`, or a dash if it could not be measured."""
     return format(value, style) if math.isfinite(value) else "-"
+
+
+def with_counts(name: str, truths: Sequence[Truth]) -> str:
+    """A row's label, with what its figures rest on."""
+    return f"{name} ({len(truths)} responses, {sum(counted_echoes(truth).sum() for truth in truths)} echoes)"
 
 
 def summary(score: Score) -> dict[str, str]:

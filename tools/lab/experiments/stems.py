@@ -30,7 +30,7 @@ _CASES = {
     "ZM-1, raw, walking": (rigs.KINDS["ZM-1, raw"], _WALKING),
 }
 _RIVALS = ("omni", "plain beam", "AuxIVA", "stems")
-_PAIRS_A_ROOM = 2
+_PAIRS_A_ROOM = 8
 
 Scores = dict[str, list[tuple[float, float]]]  # the SDR and STOI of each talker, by rival
 
@@ -64,11 +64,11 @@ def lifelike_duet(kind: rigs.Kind, person: Person, dry: Sequence[np.ndarray], se
 
 
 def measured_duets(measurements: Sequence[Measurement], talkers: Talkers, rng: np.random.Generator) -> Iterator[Duet]:
-    """Through pairs of responses from one room."""
+    """Through random pairs of responses from one room."""
     for _, group in itertools.groupby(measurements, lambda measurement: measurement.room):
         pairs = itertools.combinations([measurement.response for measurement in group], 2)
-        apart = (pair for pair in pairs if angle_between_deg(pair[0].direction, pair[1].direction) > _LEAST_APART_DEG)
-        for pair in itertools.islice(apart, _PAIRS_A_ROOM):
+        apart = [pair for pair in pairs if angle_between_deg(pair[0].direction, pair[1].direction) > _LEAST_APART_DEG]
+        for pair in (apart[i] for i in rng.permutation(len(apart))[:_PAIRS_A_ROOM]):
             dry = [talkers.next(_TAKE_S, rng) for _ in pair]
             takes = [scenes.Take(response.render(voice), [response]) for response, voice in zip(pair, dry, strict=True)]
             audio = signals.with_noise(_mixed(takes), _SNR_DB, rng)
@@ -99,7 +99,12 @@ def print_scores(title: str, scores: dict[str, Scores]) -> None:
     rows = []
     for label, by_rival in scores.items():
         medians = (np.median(by_rival[rival], axis=0) for rival in _RIVALS)
-        rows.append((label, *(f"{figure(sdr, '.1f')} / {figure(stoi, '.2f')}" for sdr, stoi in medians)))
+        rows.append(
+            (
+                f"{label} ({len(by_rival['stems'])} voices)",
+                *(f"{figure(sdr, '.1f')} / {figure(stoi, '.2f')}" for sdr, stoi in medians),
+            )
+        )
     print_table(f"{title}: median SDR in dB / STOI", ("", *_RIVALS), rows)
     if any("-" in cell.split() for row in rows for cell in row):
         print("STOI needs pystoi, and AuxIVA pyroomacoustics: pip install pystoi pyroomacoustics")

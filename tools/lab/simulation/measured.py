@@ -87,14 +87,13 @@ def read_arrivals(ir: np.ndarray, distance_m: float = math.nan) -> Truth:
     return truth
 
 
-def _read(path: Path) -> np.ndarray:
+def read_response(path: Path) -> np.ndarray:
+    """Its first seconds, at 16 kHz."""
     try:
         with soundfile.SoundFile(path) as file:
             ir, rate_hz = file.read(round(_LONGEST_S * file.samplerate), always_2d=True), file.samplerate
     except soundfile.LibsndfileError as error:
         raise InputError(f"cannot read {path} ({error.error_string}): move it out of the folder") from error
-    if ir.shape[1] not in [(order + 1) ** 2 for order in range(1, MAX_ORDER + 1)]:
-        raise InputError(f"{path} has {ir.shape[1]} channels, so it is not AmbiX (4, 9, 16...): convert or move it")
     if not (np.isfinite(ir).all() and ir[:, 0].any()):
         raise InputError(f"{path} is silent or damaged: move it out of the folder")
     return signal.resample_poly(ir, RATE_HZ, rate_hz, axis=0)
@@ -118,7 +117,9 @@ def load_responses(folder: Path) -> list[Measurement]:
         raise InputError(f"no WAV files in {folder}: name a folder of AmbiX impulse responses")
     survey, measurements = _survey(folder / _SURVEY), []
     for path in paths:
-        ir, (distance_m, height_m) = _read(path), survey.get(path.name, (math.nan, None))
+        ir, (distance_m, height_m) = read_response(path), survey.get(path.name, (math.nan, None))
+        if ir.shape[1] not in [(order + 1) ** 2 for order in range(1, MAX_ORDER + 1)]:
+            raise InputError(f"{path} has {ir.shape[1]} channels, so it is not AmbiX (4, 9, 16...): convert or move it")
         response = Response(**vars(read_arrivals(ir, distance_m)), ir=ir)
         measurements.append(Measurement(re.sub(r"_\d+$", "", path.stem), response, height_m))
     return measurements

@@ -28,6 +28,7 @@ class Rule:
 PAPER_RULE = Rule(20, math.inf, first_order_only=True)
 STRICT_RULE = Rule(15, 0.25, first_order_only=False)
 FLAT_RULE = Rule(25, 0.25, first_order_only=False)  # elevations near its plane are rough
+PLAN_RULE = Rule(20, 0.8, first_order_only=False)  # a plan is good to some centimetres
 MEASURED_RULE = Rule(20, 0.4, first_order_only=False)  # the truth is itself an estimate
 
 
@@ -39,6 +40,12 @@ def direction_of(arrival: Source | Reflection | Wall) -> np.ndarray:
 def mean(values: Sequence[float]) -> float:
     """NaN if there is nothing to average."""
     return float(np.mean(values)) if len(values) else math.nan
+
+
+def counted_echoes(truth: Truth) -> np.ndarray:
+    """Which of the true echoes should be found."""
+    is_clear = (truth.echo_delays_ms < _COUNTED_DELAY_MS) & (truth.echo_gains > _COUNTED_GAIN)
+    return is_clear & (truth.echo_bounces == 1)
 
 
 def match_echoes(reflections: Iterable[Reflection], truth: Truth, rule: Rule = STRICT_RULE) -> list[int | None]:
@@ -97,8 +104,7 @@ class Score:
             self.within_uncertainty.append(self.doa_error_deg[-1] <= source.uncertainty_deg)
         if math.isfinite(truth.distance_m):
             self.range_error.append(abs((source.distance_m or math.inf) / truth.distance_m - 1))
-        counted = (truth.echo_delays_ms < _COUNTED_DELAY_MS) & (truth.echo_gains > _COUNTED_GAIN)
-        counted, found = counted & (truth.echo_bounces == 1), 0
+        counted, found = counted_echoes(truth), 0
         for echo, match in zip(source.reflections, match_echoes(source.reflections, truth, self.rule), strict=True):
             self.real.append(match is not None)
             self.confidence.append(echo.confidence)

@@ -1,0 +1,50 @@
+"""Talkers through the responses of a raw array, in a room whose plan is the truth."""
+
+import tomllib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from gtvv.core import Analyzer, InputError
+from gtvv.core.constants import RATE_HZ
+from gtvv.core.numerics.directions import from_azimuth_elevation
+
+from ..simulation.measured import read_response
+from ..simulation.room import Response, Room
+from ..simulation.scoring import PLAN_RULE, Score
+from ..simulation.signals import Talkers
+from .common import FRAME_STEP, print_summaries, with_counts
+
+_TAKES, _TAKE_S, _SNR_DB = 3, 8.0, 35.0
+_MOST_BOUNCES = 3  # later images are so dense that they would explain anything
+
+
+def _planned(room: Room, place: Sequence[float], path: Path) -> Response:
+    azimuth_deg, elevation_deg, distance_m = place
+    model = room.response(room.mic_m + distance_m * from_azimuth_elevation(azimuth_deg, elevation_deg), 1)
+    return replace(
+        model, echo_bounces=model.echo_bounces * (model.echo_bounces <= _MOST_BOUNCES), ir=read_response(path)
+    )
+
+
+def report(talkers: Talkers, rng: np.random.Generator, path: Path, folders: Sequence[Path]) -> None:
+    """Print a row for the room."""
+    if len(folders) != 1:
+        raise InputError("a plan is of one room: give --responses once, with the folder of its responses")
+    try:
+        plan = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+        room, array = Room(tuple(plan["size_m"]), plan["rt60_s"], tuple(plan["mic_m"])), path.parent / plan["array"]
+        responses = [_planned(room, place, folders[0] / name) for name, place in plan["loudspeakers"].items()]
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"cannot use {path} ({error!r}): write it like examples/r3vival_plan.toml") from error
+    score = Score(PLAN_RULE)
+    for response in _TAKES * responses:
+        sound = response.render(talkers.next(_TAKE_S, rng))
+        sound = sound / sound.std() + 10 ** (-_SNR_DB / 20) * rng.standard_normal(sound.shape)
+        score.add(Analyzer(sample_rate_hz=RATE_HZ, array=array).process(0.02 * sound)[::FRAME_STEP], response)
+    label = with_counts(folders[0].resolve().name, responses)
+    print_summaries("Against the plan: an echo counts within 20 degrees and 0.8 ms", {label: score})
