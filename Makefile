@@ -2,13 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint install clean
+.PHONY: demo test quick lint install clean
 
 demo: install
 	$(BIN)/gtvv demo $(ARGS)
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
+
+quick: $(VENV)/.test
+	$(BIN)/pytest --quick -q -rfE $(ARGS)
 
 # mypy and import-linter cannot see through the editable install, so they get a folder of links.
 lint: $(VENV)/.test

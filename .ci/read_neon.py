@@ -3,12 +3,13 @@
 import re
 
 from gtvv.core.hop import STAGES
+from gtvv.core.numerics.jit import _dispatcher
 from gtvv.core.warmup import warm_up
 
 HOT = ("find_residual", "_add_batch", "beamform_with", "smooth", "_steered_power", "_listen_to", "read_at", "_propose")
 
 warm_up("default")
-stages = (callback._library.get_asm_str() for callback in STAGES.callbacks.values())
+stages = (code for stage in STAGES for code in _dispatcher(stage.__wrapped__).inspect_asm().values())
 functions = [code for stage in stages for code in re.split(r"(?m)^_ZN4gtvv", stage)[1:]]
 seen = 0
 for name in HOT:

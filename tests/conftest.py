@@ -1,5 +1,6 @@
 import json
 import os
+import subprocess
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -9,18 +10,30 @@ from hypothesis import settings
 
 import support
 from gtvv.core.errors import naming_flags
-from gtvv.core.warmup import warm_up
+from gtvv.core.numerics import jit
+from gtvv.tools import compiling
 from gtvv.tools.cli import main
 
 settings.register_profile("quick", max_examples=40, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled():
-    """Fill the cache once, so that child processes start quickly."""
-    for method in ("default", "paper"):
-        warm_up(method, stems=True)
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="skip each test that needs a kernel or another process")
+
+
+def pytest_sessionstart(session):
+    """Fill the cache once, so that workers and child processes start quickly."""
+    if not (session.config.option.quick or hasattr(session.config, "workerinput")):
+        for method in ("default", "paper"):
+            compiling.compile_kernels(method, stems=True)
+
+
+@pytest.fixture(autouse=True)
+def quick_tier(request, monkeypatch):
+    if request.config.option.quick:
+        for owner, name in ((jit, "_dispatcher"), (subprocess.Popen, "__init__"), (compiling, "share_out")):
+            monkeypatch.setattr(owner, name, lambda *_, **__: pytest.skip("not in the quick tier"))
 
 
 @pytest.fixture

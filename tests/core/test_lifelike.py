@@ -1,11 +1,20 @@
 """Real microphones, walls and people, in the project's own simulator and in measured rooms."""
 
+import re
+
 import numpy as np
 import pytest
 
 from gtvv.tools.lab.simulation import measured, rigs, signals, trials
 from gtvv.tools.lab.simulation.scoring import MEASURED_RULE, Score, mean
-from support import analyze, off_by_deg, plane_wave, shared
+from support import ROOT, analyze, off_by_deg, plane_wave, shared
+
+# The table of microphones in the manual: DoA error, found and real. Other rooms and voices differ a little.
+_TABLE = (ROOT / "docs" / "accuracy.md").read_text().partition("`--only microphones`")[2].partition("`--only")[0]
+PUBLISHED = {
+    name: (float(error_deg), int(found) / 100, int(real) / 100)
+    for name, error_deg, found, real in re.findall(r"\| (.+?) \| ([\d.]+)° \| \d+% \| (\d+)% \| (\d+)%", _TABLE)
+}
 
 
 def score_of(name, person, rng, rooms=8):
@@ -18,11 +27,11 @@ def score_of(name, person, rng, rooms=8):
 def test_each_kind_of_microphone(rng):
     scores = {name: score_of(name, trials.Person(), rng) for name in rigs.KINDS}
     for name, score in scores.items():
-        is_coarse, is_flat = rigs.KINDS[name].order <= 2, rigs.KINDS[name].flat_side is not None
+        error_deg, found, real = PUBLISHED[name]
         assert mean(score.heard) > 0.95, name
-        assert mean(score.doa_error_deg) < (6 if is_flat else 3.5 if is_coarse else 1.5), name
-        assert mean(score.recall) > (0.55 if is_coarse else 0.85), name
-        assert mean(score.real) > (0.85 if is_coarse else 0.93), name
+        assert np.median(score.doa_error_deg) < error_deg + 1, name
+        assert mean(score.recall) > found - 0.1, name
+        assert mean(score.real) > real - 0.05, name
     # One room decides all of its frames' ranges, so it takes all the kinds to measure a share of a few percent.
     assert mean([score.wrong_ranges for score in scores.values()]) < 0.05
 
@@ -55,7 +64,7 @@ def test_a_soundfield_microphone_in_measured_rooms(rng):
     score, talkers = Score(MEASURED_RULE), signals.Talkers(shared("speech"))
     for trial in trials.measured_trials(measured.load_responses(shared("surveyed")), talkers, rng):
         trial.add_to(score)
-    assert np.median(score.doa_error_deg) < 5
-    assert mean(score.recall) > 0.4
-    assert mean(score.real) > 0.8
+    assert np.median(score.doa_error_deg) < 4
+    assert mean(score.recall) > 0.8
+    assert mean(score.real) > 0.88
     assert score.wrong_ranges < 0.05

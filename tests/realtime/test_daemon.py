@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import json
 import os
 import signal
@@ -113,6 +114,16 @@ def test_metrics(wav, receiver):
     } < set(metrics)
 
 
+def test_health_waits_through_a_long_start(monkeypatch):
+    with contextlib.closing(sink := MetricsSink(Address("127.0.0.1", port := free_port()))):
+        now = time.monotonic
+        monkeypatch.setattr(time, "monotonic", lambda: now() + 600)
+        assert fetch(port, "/health") == (503, "waiting\n")
+        sink.status(Status("running"))
+        monkeypatch.setattr(time, "monotonic", lambda: now() + 1200)
+        assert fetch(port, "/health") == (503, "stuck\n")
+
+
 def test_it_starts_with_nowhere_to_cache(tmp_path):
     program = "from gtvv.core.numerics.harmonics import n3d_harmonics; print(n3d_harmonics([1, 0, 0], 1)[0])"
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), "/dev/null/none")
@@ -176,7 +187,8 @@ def test_a_closed_terminal_mutes_the_receivers_and_ends_well(wav, receiver):
         "--osc",
         f"spat://{receiver.target}?sources=1",
     )
-    with running(*command, stdin=inside, stdout=inside, stderr=inside) as child:
+    heeding = functools.partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # even if the tests run under nohup
+    with running(*command, stdin=inside, stdout=inside, stderr=inside, preexec_fn=heeding) as child:
         os.close(inside)
         assert receiver.until("/source/1/pres") == [90]
         os.close(terminal)

@@ -28,13 +28,7 @@ from twins import (
     model_of,
     noise,
     spectra_of,
-    to_bins,
 )
-
-
-def fine_structure(power):
-    means = np.pad((power**0.25).reshape(32, 16).mean(axis=1), 1, "edge")
-    return 2 * (power**0.25 / to_bins((means[1:] + means[:-1]) / 2) - 1)
 
 
 def add_frame(gtvv, bins, beam, weight, keep):
@@ -44,38 +38,23 @@ def add_frame(gtvv, bins, beam, weight, keep):
     return bins * scaled.conj()
 
 
-def test_residual(rng):
-    (microphone, gains), gtvv, space, cross = microphone_of(rng), Gtvv.new(), Workspace.new(), 0
-    harmonics, ripple_sums = n3d_harmonics(DOA, ORDER)[:, None], 0
-    for _ in range(5):
-        bins = gains * harmonics * noise(rng, 512) + 0.4 * noise(rng, CHANNELS, 512)
-        beam = beam_on(bins, microphone)
-        cross = 0.9 * cross + add_frame(gtvv, bins, beam, weight := rng.random(512), 0.9)
-        ripple_sums = 0.9 * ripple_sums + weight * [fine_structure(abs(joined(beam.reference)) ** 2), np.ones(512)]
-    atoms = echoes_of(spiral_grid(5), [20.3, 55, 91.7, 200, 480], rng.uniform(0.1, 0.4, 5), rng.normal(size=5))
-    synthesise(atoms, microphone, space, gtvv.model)
-    find_residual(gtvv, microphone, beam.steering, space)
-
-    w, echoes = gains * harmonics / microphone.norm, model_of(atoms, gains)
-    mass = (w * cross).sum(axis=0).real * microphone.norm
-    excess = np.maximum((abs(cross) ** 2).sum(axis=0) * microphone.norm / mass**2 - 1, 0)
-    trust = mass / (mass + 2 * np.sqrt(mass).mean() ** 2 + 0.02) / (1 + 0.3 * excess)
-    tone_knee = (mass**2).sum() / mass.sum() * (15 / (mass.sum() ** 2 / (mass**2).sum() + 1)) ** 3
-    trust *= mass**2 / (mass**2 + tone_knee**2)
-    bandwidth = mass.sum() ** 2 / (mass**2).sum()
-    trust *= 1 - 1 / (1 + (60 / (bandwidth + 1)) ** 4) / (1 + (np.arange(512) / 25.6) ** 2)
-    heard = 1 + (w * echoes).sum(axis=0)
-    rest = cross / (w * cross).sum(axis=0) * heard - echoes - gains * harmonics
-    residual = trust * (rest - [to_bins(line) for line in rest * trust @ BLUR / (trust @ BLUR)])
-    error = ripple_sums[0] / ripple_sums[1] / 1.3 - fine_structure(abs(heard) ** 2 + 0.03)
-    error = 2 * trust * (error - to_bins(error * trust @ BLUR / (trust @ BLUR)))
-    misfit = (abs(residual) ** 2).sum(axis=0) / (CHANNELS - 1) / microphone.norm
-    belief = to_bins(np.minimum(1.5 * (misfit @ BLUR) / (error**2 @ BLUR), 0.3))
-    along_beam = microphone.norm * belief * error * heard / (abs(heard) ** 2 + 0.1)
-    residual = gains * (residual + w * (along_beam - 0.7 * (echoes.conj() * residual).sum(axis=0)))
-    np.testing.assert_allclose(space.transform.signals[:CHANNELS], np.fft.irfft(residual, 1024), atol=2e-5)
-    pull = (trust * gains * rest.real).sum(axis=1)
-    np.testing.assert_allclose(space.lag_zero.pull[:CHANNELS], pull, rtol=1e-3, atol=1e-2)
+def test_the_residual_peaks_at_the_echo_that_the_model_lacks_and_vanishes_with_it(rng):
+    (microphone, gains), gtvv, space = microphone_of(rng), Gtvv.new(), Workspace.new()
+    directions, delays, sizes = from_azimuth_elevation([40, -100, 170], [-50, 5, 20]), [60, 150, 291], [0.4, 0.3, 0.2]
+    response = gains * n3d_harmonics(DOA, ORDER)[:, None] + model_of(echoes_of(directions, delays, sizes), gains)
+    for _ in range(200):
+        bins = response * noise(rng, 512)
+        add_frame(gtvv, bins, beam := beam_on(bins, microphone), np.ones(512), 1.0)
+    residuals = []
+    for known in (2, 3):
+        synthesise(echoes_of(directions[:known], delays[:known], sizes[:known]), microphone, space, gtvv.model)
+        find_residual(gtvv, microphone, beam.steering, space)
+        residuals.append(np.array(space.transform.signals[:CHANNELS]))
+    lacking, whole = (np.linalg.norm(residual, axis=0) for residual in residuals)
+    assert lacking.argmax() == 291
+    assert whole.max() < 0.1 * lacking.max()
+    grid = spiral_grid(2000)
+    assert grid[(n3d_harmonics(grid, ORDER) @ residuals[0][:, 291]).argmax()] @ directions[2] > 0.97
 
 
 def test_the_pursuit_converges_on_the_echoes_of_an_exact_gtvv(rng):

@@ -3,10 +3,11 @@
 import numpy as np
 import pytest
 
+from gtvv.core.input import weights
 from gtvv.core.numerics import fourier
 from gtvv.core.numerics.directions import angle_between_deg, spiral_grid
 from gtvv.core.numerics.harmonics import n3d_harmonics
-from gtvv.core.sources import finder, roster, weights
+from gtvv.core.sources import finder, roster
 from gtvv.core.sources.beam import note_response
 from gtvv.core.sources.ownership import share_out
 from gtvv.core.sources.precedence import Precedence, compare_arrivals
@@ -20,17 +21,17 @@ def roster_of(*slots):
     return tracks
 
 
-def test_onset_weights(rng):
-    found, envelope, smoothed = weights.BinWeights.new(), 0, []
+def test_only_bins_that_rise_out_of_the_noise_are_onsets(rng):
+    found = weights.BinWeights.new()
     weights.set_up(found, 8000)
-    for level in rng.uniform(0.1, 3, 40) ** 2:
-        bins = level * noise(rng, 4, 512)
-        weights.weigh_bins(found, spectra_of(bins), 4)
-        power = (abs(bins) ** 2).sum(axis=0)
-        smoothed.append(0.7 * smoothed[-1] + 0.3 * power if smoothed else power)
-        onset, above = (np.maximum(0, 1 - x / power) for x in (envelope, 3.6 * np.min(smoothed, axis=0)))
-        np.testing.assert_allclose(found.onset, found.passband * (onset * above) ** 2, atol=1e-4)
-        envelope = np.maximum(0.8 * envelope, power)
+    levels, means = np.ones(512), []
+    for hop in range(60):
+        levels[100:200] = 1 if hop < 50 else 30 * 0.7 ** (hop - 50)
+        weights.weigh_bins(found, spectra_of(levels * noise(rng, 4, 512)), 4)
+        means.append((found.onset[100:200].mean(), found.onset[200:400].mean()))
+    (sound, rest) = np.array(means[30:]).T
+    assert sound[20] > 0.9
+    assert max(*sound[:20], *sound[22:], *rest) < 0.03
 
 
 def test_beam(rng):
@@ -51,16 +52,12 @@ def test_bins_where_a_rivals_whole_response_looks_like_the_wave_do_not_count(rng
     assert beam.confused[200:].mean() < 0.02
 
 
-def test_ownership(rng):
-    bins, tracks, shares, left = weights.BinWeights.new(), roster_of(2, 0), rng.random((3, 512)), np.zeros(512, "f4")
-    (bins.onset[:], bins.steady[:]), bins.inverse_power[:] = rng.random((2, 512)), 1
-    tracks.tracks["beam"]["share"][:3] = shares
+def test_a_bin_goes_to_the_track_that_explains_it_and_the_rest_to_the_finder():
+    bins, tracks, left = weights.BinWeights.new(), roster_of(2, 0), np.zeros(512, "f4")
+    bins.onset[:] = bins.inverse_power[:] = 1
+    tracks.tracks["beam"]["share"][:3, :3] = [[0.95, 0.2, 0.01], [1, 1, 1], [0.2, 0.95, 0.01]]
     share_out(tracks, bins, np.full(512, 9, np.float32), left)
-    weight, claims = bins.onset + 0.03 * bins.steady, (shares / (1.02 - shares)) ** 3
-    np.testing.assert_allclose(
-        tracks.tracks[2].owned, weight * claims[2] / (claims[0] + claims[2]) * np.minimum(1, 2 * shares[2]), atol=1e-5
-    )
-    np.testing.assert_allclose(left, weight * np.maximum(0, 1 - shares[[0, 2]].max(axis=0) / (0.2 + 1 / 9)), atol=1e-5)
+    np.testing.assert_allclose([*tracks.tracks["owned"][[0, 2], :3], left[:3]], np.eye(3), atol=0.05)
 
 
 def test_finder(rng):

@@ -29,9 +29,10 @@ def test_several_files_with_a_bad_one(tmp_path, jobs):
 
 
 def test_nothing_is_overwritten_in_vain(wav):
-    (table := wav.with_name("kept.csv")).write_text("earlier work")
+    gtvv("analyze", wav, "--csv", table := wav.with_name("kept.csv"))
+    earlier = table.read_text()
     assert_refused(gtvv("analyze", "absent.wav", "--csv", table), "absent.wav")
-    assert table.read_text() == "earlier work"
+    assert table.read_text() == earlier
     assert_refused(gtvv("analyze", wav, "--csv", wav), "overwrite")
     assert_refused(gtvv("analyze", wav, "--plot", wav), ".png")
 

@@ -1,0 +1,57 @@
+"""A seeded mix of arrays, orders and limits. `test_bounds.py` runs it with bounds checks on."""
+
+import sys
+
+import numpy as np
+
+from gtvv.core import Analyzer
+from gtvv.core.constants import MAX_SOURCES, METHODS
+from gtvv.core.packed.osc import source_elements
+from gtvv.tools import compiling
+from gtvv.tools.lab.simulation import rigs, trials
+from gtvv.tools.lab.simulation.signals import synthetic_talker
+from support import RATE, plane_wave
+
+
+def crowd(order, rng):
+    """More talkers than are followed, with echoes at the shortest and longest delays, from the poles too."""
+    echoes = [(0, 90, 0.1, 0.5), (0, -90, 31.9, 0.6), *rng.uniform([-180, -80, 1, 0.1], [180, 80, 40, 0.4], (20, 4))]
+    places = rng.uniform([-180, -60], [180, 60], (MAX_SOURCES + 2, 2))
+    parts = [plane_wave(order, *place, 3, echoes[: 22 * (i == 0)], i) for i, place in enumerate(places)]
+    return np.vstack([parts[0], sum(parts), *(part[:6000] for part in parts)])
+
+
+def exercise(analyzer, audio, rng):
+    audio = audio.copy()
+    audio[rng.integers(len(audio), size=4), 0] = np.nan, np.inf, 1e30, -1e-42
+    for block in np.split(audio, np.sort(rng.integers(len(audio), size=12))):
+        for frame in analyzer.feed(block)[0]:
+            source_elements(frame)
+        analyzer.pursuit_interval = rng.choice([1, 1, 8])
+        analyzer.echogram(), analyzer.energy_map()
+    for samples in (1, 99_999):
+        analyzer.skip(samples), analyzer.process(audio[:9000]), analyzer.process(0 * audio[:9000])
+
+
+def mix(rng):
+    for order in (1, 2, 4, 7):
+        audio, rate_hz = crowd(order, rng), int(rng.choice([8000, RATE, 22_050, 44_100]))
+        for sources in (1, MAX_SOURCES):
+            options = {"max_sources": sources, "mic_height_m": rng.choice([None, 1.2]), "ignore": [(90, 0, 15)]}
+            exercise(Analyzer(order, rate_hz, stems=True, look_ahead=sources > 1, **options), audio, rng)
+        for method in METHODS[1:]:
+            exercise(Analyzer(order, 192_000 if order == 1 else RATE, method), audio, rng)
+    for seed, kind in enumerate(rigs.KINDS.values()):
+        audio = trials.lifelike_trial(kind, trials.Person(0.02), synthetic_talker(4, rng), seed).audio
+        exercise(Analyzer(kind.order, RATE, encoding=rigs.encoding_of(kind), stems=True), audio, rng)
+
+
+def with_a_bad_index():
+    analyzer = Analyzer(1, RATE)
+    analyzer._estimator.analysis.microphone.channels = 5  # the spectra have four
+    analyzer.process(plane_wave(1))
+
+
+if __name__ == "__main__":
+    compiling.compile_kernels("default", stems=True)
+    with_a_bad_index() if "--spoil" in sys.argv else mix(np.random.default_rng(1))
