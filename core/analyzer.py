@@ -31,6 +31,7 @@ from .input.stream import StreamInfo
 from .input.wiring import AnyArray, Wiring, order_of
 from .microphone.encoding import Encoding
 from .packed.frame import unpacked
+from .sources.declared import AnySeat, checked_seats
 from .sources.zones import Cone, checked
 
 log = logging.getLogger(__name__)
@@ -47,8 +48,9 @@ class Analyzer:
     `order` is 1 to 7, and may be left out with `array` or `inputs`. `sample_rate_hz` is 8,000 to 192,000. The input is
     AmbiX unless `format`, `array`, `inputs`, `mount` and `rotate`, as the flags, or an `encoding` say otherwise.
     `mic_height_m`, above the floor, helps the range. No source is reported from within an (azimuth, elevation,
-    radius) of `ignore`, in degrees. `stems` allows `separate`. With `look_ahead` they come half a second later, and
-    hold each source's first syllable. Raises InputError for settings outside their limits.
+    radius) of `ignore`, in degrees. Each (name, azimuth, elevation) of `seat` is a person's place, which has that
+    name and its own channel; `max_sources` grows to hold them. `stems` allows `separate`. With `look_ahead` they come
+    half a second later, and hold a newcomer's first syllable too. Raises InputError for settings outside their limits.
 
     Calls from several threads take turns.
     """
@@ -70,6 +72,7 @@ class Analyzer:
         inputs: str | Sequence[int] | None = None,
         mount: str | None = None,
         rotate: Sequence[float] | None = None,
+        seat: Sequence[AnySeat] = (),
     ) -> None:
         wiring = Wiring.from_arguments(order, format=format, array=array, inputs=inputs, mount=mount, rotate=rotate)
         if encoding and wiring != Wiring(wiring.order):
@@ -90,6 +93,8 @@ class Analyzer:
                     mic_height_m, *MIC_HEIGHT_RANGE_M
                 )
             )
+        if (seats := checked_seats(seat)) and method != "default":
+            raise InputError(f"the method {method} knows no seats: use the default method, or declare none")
         self.sample_rate_hz, self.method = round(sample_rate_hz), method
         #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
         self.pursuit_interval = 1
@@ -110,7 +115,8 @@ class Analyzer:
         top_hz = _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else RATE_HZ / 2
         self._health = InputHealth(encoding, self._stft.columns)
         self._order_peaks = np.zeros(self.order + 1)
-        self._start(Setting(self.order, encoding, top_hz, int(max_sources), mic_height_m, ignore=checked(ignore)))
+        channels = max(int(max_sources), len(seats))
+        self._start(Setting(self.order, encoding, top_hz, channels, mic_height_m, ignore=checked(ignore), seats=seats))
         self._separator = None
         if stems:
             from .stems.separator import Separator

@@ -4,7 +4,7 @@ import numpy as np
 
 from .constants import BIN_HZ
 from .microphone.encoding import channel_orders
-from .microphone.response import Microphone, general_waves
+from .microphone.response import Microphone, waves_at
 from .numerics.directions import from_azimuth_elevation
 from .numerics.harmonics import n3d_harmonics
 
@@ -28,7 +28,7 @@ class EnergyMap:
             beams = (n3d_harmonics(grid, order) * taper).T[None].astype(np.float32)
         else:
             middles = _FIRST_BIN + _BAND_BINS * np.arange(bands) + _BAND_BINS // 2
-            beams = general_waves(microphone, grid, middles).transpose(1, 0, 2)
+            beams = waves_at(microphone, grid, middles).transpose(1, 0, 2)
         self._beams = beams / np.linalg.norm(beams, axis=1, keepdims=True)
 
     def of(self, spectra: np.ndarray) -> np.ndarray:

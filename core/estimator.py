@@ -9,6 +9,7 @@ import numpy as np
 from .frames import Frame
 from .microphone.encoding import Encoding
 from .numerics.records import Spectra
+from .sources.declared import DeclaredSeat
 from .sources.zones import Cone
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ class Setting:
     mic_height_m: float | None = None
     last_id: int = 0  # ids go on from here
     ignore: tuple[Cone, ...] = ()
+    seats: tuple[DeclaredSeat, ...] = ()
 
 
 class Hop(NamedTuple):
@@ -60,7 +62,7 @@ class Estimator(Protocol):
         """Describe the last hop's sources for the stems, and copy out the filter that the omni channel gets."""
 
     def forget(self) -> None:
-        """Drop all sources, as after a long break in the signal."""
+        """End all sources, as after a long break in the signal."""
 
     def echogram(self, source_id: int | None) -> np.ndarray:
         """The size of a source's GTVV, or else the oldest's, at each sample of delay, relative to the direct sound."""

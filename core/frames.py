@@ -28,6 +28,9 @@ class Source:
     reflections: tuple[Reflection, ...]
     level_db: float | None = None
     channel: int | None = None
+    active: bool = True
+    steady: bool = False
+    name: str | None = None
 
 
 @dataclass(frozen=True)

@@ -13,8 +13,8 @@ from .numerics.jit import kernel
 from .numerics.records import Record, Vector, as_array
 from .packed.frame import Arrival, PackedFrame
 from .room.walls import MAX_PLANES, WallMap, wall_confidence
-from .sources.roster import Roster, ranked
-from .sources.track import Track
+from .sources.seat import Seat, is_active
+from .sources.seats import Seats, ranked
 
 _LEAST_LEVEL_DB = -140.0
 _ARRIVAL_BYTES = Arrival.dtype.itemsize
@@ -48,17 +48,18 @@ class Report(Record):
 
 
 @kernel
-def _add_source(report: Report, track: Track) -> None:
-    counts, direction = report.counts, track.beam.steering.direction
+def _add_source(report: Report, seat: Seat) -> None:
+    counts, direction = report.counts, seat.beam.steering.direction
     row = report.arrivals[counts.arrivals]
-    row.id, row.confidence = track.life.id, round(track.life.confidence, 3)
+    row.id, row.confidence = seat.presence.id, round(seat.presence.confidence, 3)
     row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
-    row.uncertainty_deg = round(max(math.degrees(track.uncertainty_rad), 0.01, report.least_uncertainty_deg), 2)
-    row.distance_m = round(track.range.distance_m, 3) if track.range.is_sure else math.nan
-    row.level_db = round(max(10 * math.log10(track.mean_square + 1e-30), _LEAST_LEVEL_DB), 1)
-    row.channel, row.reflection_count = track.life.channel, track.echoes.shown_count
+    row.uncertainty_deg = round(max(math.degrees(seat.uncertainty_rad), 0.01, report.least_uncertainty_deg), 2)
+    row.distance_m = round(seat.range.distance_m, 3) if seat.range.is_sure else math.nan
+    row.level_db = round(max(10 * math.log10(seat.mean_square + 1e-30), _LEAST_LEVEL_DB), 1)
+    row.channel, row.reflection_count = seat.presence.channel, seat.echoes.shown_count
+    row.is_active, row.is_steady, row.declared = is_active(seat), seat.presence.is_steady, seat.presence.declared
     for i in range(row.reflection_count):
-        atom, echo = track.echoes.atoms[track.echoes.shown[i]], report.arrivals[counts.arrivals + 1 + i]
+        atom, echo = seat.echoes.atoms[seat.echoes.shown[i]], report.arrivals[counts.arrivals + 1 + i]
         towards = atom.whole_direction
         echo.azimuth_deg, echo.elevation_deg = _angles_deg(towards[0], towards[1], towards[2])
         echo.id, echo.delay_ms = atom.id, round(atom.delay * 1000 / RATE_HZ, 4)
@@ -86,12 +87,12 @@ def _list_walls(report: Report, walls: WallMap) -> None:
 
 
 @kernel
-def write_report(report: Report, roster: Roster, walls: WallMap) -> None:
-    """List the reported tracks, the most prominent first, and the walls."""
+def write_report(report: Report, seats: Seats, walls: WallMap) -> None:
+    """List the reported seats, the most prominent first, and the walls."""
     report.counts.sources = report.counts.arrivals = 0
-    for rank in range(roster.count):
-        if ranked(roster, rank).life.is_reported:
-            _add_source(report, ranked(roster, rank))
+    for rank in range(seats.awake):
+        if ranked(seats, rank).presence.is_reported:
+            _add_source(report, ranked(seats, rank))
     if report.counts.wall_observations != walls.observations:
         _list_walls(report, walls)
 
@@ -99,7 +100,8 @@ def write_report(report: Report, roster: Roster, walls: WallMap) -> None:
 class ReportReader:
     """Keeps plain views, because reading a record's fields in Python is slow."""
 
-    def __init__(self, report: Any) -> None:
+    def __init__(self, report: Any, names: Sequence[str]) -> None:
+        self._names = names
         self._counts = as_array(report.counts).view(np.int64).data
         self._arrivals, self._walls = report.arrivals.view(np.uint8).data, report.walls
         self._wall_observations = 0
@@ -112,4 +114,5 @@ class ReportReader:
         if observations != self._wall_observations:
             walls = (Wall(i, tuple(normal.tolist()), *rest) for i, normal, *rest in self._walls[:wall_count].tolist())
             self.walls, self._wall_observations = tuple(sorted(walls, key=lambda wall: wall.distance_m)), observations
-        return PackedFrame(number, time_s, self._arrivals[: arrivals * _ARRIVAL_BYTES].tobytes(), sources, self.walls)
+        data = self._arrivals[: arrivals * _ARRIVAL_BYTES].tobytes()
+        return PackedFrame(number, time_s, data, sources, self.walls, self._names)

@@ -5,7 +5,8 @@ import sys
 import numpy as np
 
 from gtvv.core import Analyzer
-from gtvv.core.constants import MAX_SOURCES, METHODS
+from gtvv.core.constants import MAX_SEATS, MAX_SOURCES, METHODS
+from gtvv.core.numerics.directions import spiral_grid, to_azimuth_elevation
 from gtvv.core.packed.osc import source_elements
 from gtvv.tools import compiling
 from gtvv.tools.lab.simulation import rigs, trials
@@ -38,9 +39,14 @@ def mix(rng):
         audio, rate_hz = crowd(order, rng), int(rng.choice([8000, RATE, 22_050, 44_100]))
         for sources in (1, MAX_SOURCES):
             options = {"max_sources": sources, "mic_height_m": rng.choice([None, 1.2]), "ignore": [(90, 0, 15)]}
+            options["seat"] = [("a", 0, 90), ("b", 40, 0)][: sources - 1]
             exercise(Analyzer(order, rate_hz, stems=True, look_ahead=sources > 1, **options), audio, rng)
         for method in METHODS[1:]:
             exercise(Analyzer(order, 192_000 if order == 1 else RATE, method), audio, rng)
+    places = (to_azimuth_elevation(*direction) for direction in spiral_grid(2 * MAX_SEATS))
+    exercise(
+        Analyzer(3, RATE), np.vstack([plane_wave(3, *place, 0.5, seed=2) for place in rng.permutation([*places])]), rng
+    )
     for seed, kind in enumerate(rigs.KINDS.values()):
         audio = trials.lifelike_trial(kind, trials.Person(0.02), synthetic_talker(4, rng), seed).audio
         exercise(Analyzer(kind.order, RATE, encoding=rigs.encoding_of(kind), stems=True), audio, rng)

@@ -10,7 +10,7 @@ from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.core.numerics.records import Spectrum
-from gtvv.core.sources.beam import Beam, aim, listen
+from gtvv.core.sources.beam import Beam, listen
 
 ORDER, CHANNELS = 2, 9
 OMEGA = np.arange(512) * np.pi / 512
@@ -71,7 +71,6 @@ def beam_on(bins, microphone):
     weights, beam = BinWeights.new(), Beam.new()
     weights.onset[:] = weights.steady[:] = 1
     weights.inverse_power[:], beam.steering.direction[:] = 1 / (abs(bins) ** 2).sum(axis=0), DOA
-    aim(beam, microphone)
     listen(beam, spectra_of(bins), weights, microphone)
     return beam
 

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import numpy as np
 
-from ..constants import BIN_HZ, BINS
+from ..constants import BIN_HZ, BINS, HOP, WINDOW
 from ..numerics.bands import BAND_BINS, BANDS
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, wipe
@@ -28,15 +28,19 @@ _LOW_BINS = round(_LOW_HZ / BIN_HZ)
 _LEAKAGE = (0.03 / np.maximum(np.arange(BINS) - _LOW_BINS / 2, 1) ** 2).astype(np.float32)  # of the window's skirts
 _ROUNDING = np.float32(1e-11)  # of the power of DC, which has no skirts
 _LINE_RANGE = np.float32(30)  # steady bins this far under the strongest of their band begin to fade
+_FRESH_FLOOR_MARGIN, _FRESH_PAST_MARGIN = np.float32(20), np.float32(3)  # noise and late echoes swing this far
+_PAST_KEEP = np.float32(0.85)
+_OVERLAPPING = WINDOW // HOP - 1  # frames that share samples with the newest
 _TOP_FADE_HZ = 400.0
 _HUM_INTERVAL_HOPS = 8
 
 
 class BinWeights(Record):
-    """`onset` and `steady` are 0 to 1, and independent of the level."""
+    """`onset`, `steady` and `fresh` are 0 to 1, and independent of the level."""
 
     onset: Bins
     steady: Bins
+    fresh: Bins  # how surely a new sound has begun, which no earlier one could have left
     inverse_power: Bins  # 1 / |b|^2
     passband: Bins
     power: Bins
@@ -45,6 +49,8 @@ class BinWeights(Record):
     floor: Bins
     recent_floor: Bins
     peak: Bins
+    past: Bins  # the envelope from before this window
+    overlapping: Annotated[np.ndarray, "f4", _OVERLAPPING, BINS]  # powers, in a ring
     minima: Annotated[np.ndarray, "f4", _FLOOR_PARTS, BINS]
     hum: Hum
     top_bin: int
@@ -89,6 +95,15 @@ def _favour_lines(weights: BinWeights) -> None:
 
 
 @kernel
+def _weigh_freshness(weights: BinWeights) -> None:
+    oldest, past = weights.overlapping[weights.hops % _OVERLAPPING], weights.past
+    for f in range(BINS):
+        past[f], oldest[f] = max(_PAST_KEEP * past[f], oldest[f]), weights.power[f]
+        expected = max(_FRESH_FLOOR_MARGIN * weights.floor[f], _FRESH_PAST_MARGIN * past[f])
+        weights.fresh[f] = max(_ZERO, _ONE - expected * weights.inverse_power[f])
+
+
+@kernel
 def weigh_bins(weights: BinWeights, spectra: Spectra, channels: int) -> None:
     """onset = (1 - envelope / power)^2 (1 - margin floor / power)^2, and steady marks what is near the floor."""
     power, envelope, smoothed, peak = weights.power, weights.envelope, weights.smoothed, weights.peak
@@ -111,6 +126,7 @@ def weigh_bins(weights: BinWeights, spectra: Spectra, channels: int) -> None:
         weights.inverse_power[f] = inverse
         envelope[f] = max(_ENVELOPE_KEEP * envelope[f], power[f])
     _favour_lines(weights)
+    _weigh_freshness(weights)
     if weights.hops % _HUM_INTERVAL_HOPS == 0:
         find_hum(weights.floor, weights.hum)
     for f in range(min(int(weights.hum.reach_hz / BIN_HZ), BINS)):

@@ -4,7 +4,7 @@ import math
 
 from ..numerics.jit import kernel
 from ..numerics.records import Vector
-from ..numerics.vectors import AnyVector, Triple, dot3, plus, scaled, unit
+from ..numerics.vectors import AnyVector, Triple, dot3, length, plus, scaled, unit
 
 _IN_PLANE_STEEPNESS = 1.5  # over the mean for all directions and both axes
 _SPEED_ERROR = 0.007  # four degrees Celsius
@@ -29,6 +29,12 @@ def fold(side: Vector, direction: AnyVector) -> Triple:
 def seen_part(side: Vector, change: AnyVector) -> Triple:
     """The part of a change of direction that the array measures."""
     return plus(change, -dot3(change, side), side)
+
+
+@kernel
+def apart_rad(side: Vector, a: AnyVector, b: AnyVector) -> float:
+    """The chord between two directions, as far as the array measures it."""
+    return length(seen_part(side, plus(a, -1.0, b)))
 
 
 @kernel

@@ -88,13 +88,16 @@ def list_rows(microphone: Microphone) -> None:
     microphone.harmonic_of[: len(used)], terms["row"] = used, np.searchsorted(used, terms["harmonic"])
 
 
-def general_waves(microphone: Microphone, directions: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    """a for a general array, as (channels, bins, directions)."""
-    terms, harmonics = np.asarray(microphone.terms[: microphone.term_count]), n3d_harmonics(directions, MAX_ORDER)
-    responses = np.asarray(microphone.filters[: microphone.filter_count])["response"]
-    transfer = np.zeros((microphone.channels, len(bins), MAX_HARMONICS), np.complex64)
-    transfer[terms["channel"], :, terms["harmonic"]] = responses["re"][:, bins] + 1j * responses["im"][:, bins]
-    return transfer @ harmonics.T
+def waves_at(microphone: Microphone, directions: np.ndarray, bins: np.ndarray) -> np.ndarray:
+    """a, as (channels, bins, directions)."""
+    terms, channels = np.asarray(microphone.terms[: microphone.term_count]), microphone.channels
+    filters = np.asarray(microphone.filters[: microphone.filter_count])["response"]
+    spill = terms["gain"][:, None] * (filters["re"][:, bins] + 1j * filters["im"][:, bins])[terms["filter"]]
+    transfer = np.zeros((channels, MAX_HARMONICS, len(bins)), np.complex64)
+    transfer[range(microphone.own_rows), range(microphone.own_rows)] = 1
+    np.add.at(transfer, (terms["channel"], terms["harmonic"]), spill)
+    transfer *= microphone.gains[microphone.order_of[:channels]][:, None, bins]
+    return transfer.transpose(0, 2, 1) @ n3d_harmonics(directions, MAX_ORDER).T
 
 
 @kernel

@@ -95,33 +95,6 @@ def beamform_with_power(
 
 
 @kernel
-def beamform_with_chance(
-    microphone: Microphone, steering: Steering, spectra: Spectra, out: Spectrum, chance: Bins
-) -> None:
-    """The same, and chance = sum_c |a_c|^2 |b_c|^2: what |a^H b|^2 would be if the channels had nothing in common."""
-    wipe(out)
-    for f in range(BINS):
-        chance[f] = 0
-    for c in range(microphone.channels):
-        gain, y, wave, line = (
-            microphone.gains[microphone.order_of[c]],
-            steering.harmonics[c],
-            steering.wave[c],
-            spectra[c],
-        )
-        if microphone.term_count:
-            for f in range(BINS):
-                real = gain[f] * (wave.re[f] * line.re[f] + wave.im[f] * line.im[f])
-                imag = gain[f] * (wave.re[f] * line.im[f] - wave.im[f] * line.re[f])
-                out.re[f], out.im[f], chance[f] = out.re[f] + real, out.im[f] + imag, chance[f] + real**2 + imag**2
-        else:
-            for f in range(BINS):
-                real, imag = y * gain[f] * line.re[f], y * gain[f] * line.im[f]
-                out.re[f], out.im[f], chance[f] = out.re[f] + real, out.im[f] + imag, chance[f] + real**2 + imag**2
-    _scale_beam(steering, out)
-
-
-@kernel
 def add_wave_to_channel(microphone: Microphone, steering: Steering, signal: Spectrum, c: int, line: Spectrum) -> None:
     """line += a_c signal."""
     gain, y, wave = microphone.gains[microphone.order_of[c]], steering.harmonics[c], steering.wave[c]

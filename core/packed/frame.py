@@ -26,6 +26,9 @@ class Arrival(Record):
     distance_m: float
     level_db: float
     channel: int  # 0 if unknown
+    is_active: int
+    is_steady: int
+    declared: int  # the number of its name, from 1, or 0
 
 
 _NAMES = Arrival.dtype.names or ()
@@ -37,18 +40,23 @@ class PackedFrame(Frame):
 
     data: bytes
     source_count: int
+    names: Sequence[str]
 
-    def __init__(self, frame: int, time_s: float, data: bytes, source_count: int, walls: tuple[Wall, ...]) -> None:
-        self.__dict__.update(frame=frame, time_s=time_s, data=data, source_count=source_count, walls=walls)
+    def __init__(
+        self, frame: int, time_s: float, data: bytes, source_count: int, walls: tuple[Wall, ...], names: Sequence[str]
+    ) -> None:
+        self.__dict__.update(frame=frame, time_s=time_s, data=data, source_count=source_count, walls=walls, names=names)
 
     @functools.cached_property
     def sources(self) -> tuple[Source, ...]:
         """As objects."""
         rows, sources, at = arrivals_of(self).tolist(), [], 0
         while at < len(rows):
-            *direct, _, _, count, uncertainty_deg, distance_m, level_db, channel = rows[at]
+            *direct, _, _, count, uncertainty_deg, distance_m, level_db, channel, active, steady, declared = rows[at]
             *known, level_db = (None if math.isnan(each) else each for each in (uncertainty_deg, distance_m, level_db))
-            sources.append(Source(*direct, *known, _reflections(rows[at + 1 : at + 1 + count]), level_db, channel))  # type: ignore[call-arg]
+            who = bool(active), bool(steady), self.names[declared - 1] if declared else None
+            reflections = _reflections(rows[at + 1 : at + 1 + count])
+            sources.append(Source(*direct, *known, reflections, level_db, channel, *who))  # type: ignore[call-arg]
             at += 1 + count
         return tuple(sources)
 
@@ -56,7 +64,7 @@ class PackedFrame(Frame):
 def _reflections(rows: list[tuple]) -> tuple[Reflection, ...]:
     """Skips the frozen class's guarded set of each field."""
     reflections = []
-    for identity, azimuth_deg, elevation_deg, confidence, delay_ms, gain, _, _, _, _, _ in rows:
+    for identity, azimuth_deg, elevation_deg, confidence, delay_ms, gain, *_ in rows:
         reflections.append(reflection := object.__new__(Reflection))
         fields = reflection.__dict__
         fields["id"], fields["azimuth_deg"], fields["elevation_deg"] = identity, azimuth_deg, elevation_deg
@@ -65,16 +73,12 @@ def _reflections(rows: list[tuple]) -> tuple[Reflection, ...]:
 
 
 def _rows(sources: Sequence[Source]) -> list[tuple]:
-    rows = []
+    rows, rest = [], [0] * (_WORDS - _COUNT_WORD)
     for s in sources:
         known = (math.nan if value is None else value for value in (s.uncertainty_deg, s.distance_m, s.level_db))
-        rows.append(
-            (s.id, s.azimuth_deg, s.elevation_deg, s.confidence, 0, 1, len(s.reflections), *known, s.channel or 0)
-        )
-        rows += [
-            (e.id, e.azimuth_deg, e.elevation_deg, e.confidence, e.delay_ms, e.gain, 0, 0, 0, 0, 0)
-            for e in s.reflections
-        ]
+        who = s.channel or 0, s.active, s.steady, 0
+        rows.append((s.id, s.azimuth_deg, s.elevation_deg, s.confidence, 0, 1, len(s.reflections), *known, *who))
+        rows += [(e.id, e.azimuth_deg, e.elevation_deg, e.confidence, e.delay_ms, e.gain, *rest) for e in s.reflections]
     return rows
 
 

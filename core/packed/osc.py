@@ -10,7 +10,7 @@ from ..frames import Frame
 from ..numerics.jit import kernel
 from .frame import Arrival, arrivals_of
 
-_MOST_BYTES = 128  # of one arrival
+_MOST_BYTES = 160  # of one arrival
 _LOW_31_BITS = 2**31 - 1
 
 
@@ -20,7 +20,8 @@ def _head(address: str, tags: str) -> np.ndarray:
 
 
 _DOA, _LEVEL = _head("/gtvv/doa", "iffff"), _head("/gtvv/level", "if")
-_CHANNEL, _REFLECTION = _head("/gtvv/channel", "ii"), _head("/gtvv/reflection", "iifffff")
+_CHANNEL, _ACTIVE = _head("/gtvv/channel", "ii"), _head("/gtvv/active", "ii")
+_REFLECTION = _head("/gtvv/reflection", "iifffff")
 
 
 @kernel
@@ -60,6 +61,7 @@ def _write(arrivals: Sequence[Arrival], out: np.ndarray) -> int:
             at = _float(out, _word(out, _put(out, at, _LEVEL), source_id), source.level_db)
         if source.channel:
             at = _word(out, _word(out, _put(out, at, _CHANNEL), source_id), source.channel & _LOW_31_BITS)
+        at = _word(out, _word(out, _put(out, at, _ACTIVE), source_id), source.is_active)
         for i in range(source.reflection_count):
             echo = arrivals[row + 1 + i]
             at = _angles(out, _word(out, _put(out, at, _REFLECTION), source_id), echo)
@@ -69,7 +71,7 @@ def _write(arrivals: Sequence[Arrival], out: np.ndarray) -> int:
 
 
 def source_elements(frame: Frame) -> bytes:
-    """Each source's /gtvv/doa, /gtvv/level, /gtvv/channel and /gtvv/reflection."""
+    """Each source's /gtvv/doa, /gtvv/level, /gtvv/channel, /gtvv/active and /gtvv/reflection."""
     arrivals = arrivals_of(frame)
     out = np.empty(_MOST_BYTES * len(arrivals), np.uint8)
     return out[: _write(arrivals, out)].tobytes()

@@ -43,7 +43,7 @@ def _list_arrivals(
         row.delay_ms = pick.lag * 1000 / RATE_HZ
         row.gain = max(round(pick.amplitude / picks[0].amplitude, 4), _LEAST_GAIN)
     source = arrivals[0]
-    source.reflection_count, source.channel = count - 1, 1
+    source.reflection_count, source.channel, source.is_active = count - 1, 1, 1
     source.uncertainty_deg = source.distance_m = source.level_db = math.nan
 
 
@@ -140,4 +140,4 @@ class PublishedMethod:
         return self._arrivals[:count].tobytes()
 
     def _frame(self, number: int, time_s: float) -> Frame:
-        return PackedFrame(number, time_s, self._found, int(bool(self._found)), ())
+        return PackedFrame(number, time_s, self._found, int(bool(self._found)), (), ())

@@ -11,7 +11,7 @@ from typing import Annotated
 from ..constants import METRES_A_SAMPLE
 from ..echoes.atoms import MAX_ATOMS, Atom, Echoes
 from ..numerics.jit import kernel
-from ..numerics.records import Record, Vector
+from ..numerics.records import Record, Vector, wipe
 from ..numerics.vectors import dot3, length, plus, scaled, store, unit
 from .ranging import Range
 
@@ -192,3 +192,11 @@ def observe(walls: WallMap, echoes: Echoes, doa: Vector, source: Range) -> None:
 def wall_confidence(plane: Plane) -> float:
     """Rises towards 1 with the observations."""
     return plane.seen / (plane.seen + _HALF_SURE)
+
+
+@kernel
+def forget_walls(walls: WallMap) -> None:
+    """For when the microphone has turned. Their ids are not used again."""
+    for i in range(MAX_PLANES):
+        wipe(walls.pool[i])
+    walls.floor_m, walls.observations = 0.0, walls.observations + 1

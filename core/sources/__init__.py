@@ -1,1 +1,1 @@
-"""Who is there: bin weights, beams, ownership, precedence, motion and each track's life."""
+"""The seats: where people are, what each place sounds like, and who sounds now."""

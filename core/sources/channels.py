@@ -1,57 +1,81 @@
-"""Gives each reported source a channel: its stem, and its object in a renderer. An id never changes its channel."""
+"""Which seats are reported, in what sequence, and on which channel: a stem, and an object in a renderer."""
+
+import math
 
 from ..numerics.jit import kernel
-from ..numerics.vectors import angle_rad, length, store
-from .roster import MERGE_SHARE, Roster, ranked
-from .track import Track
+from .founding import SETTLED_FRAMES
+from .seat import Seat, is_active
+from .seats import Seats, ranked
+from .zones import is_ignored
+
+_INCUMBENT = 1.5  # the favour that a talker has over another who wants the channel
 
 
 @kernel
-def _is_spoken_for(roster: Roster, channel: int) -> bool:
-    """By a source that is unreported just now, and may be back."""
-    for rank in range(roster.capacity):
-        life = ranked(roster, rank).life
-        if life.id and life.channel == channel and (rank < roster.count or life.resumable_until_hop > roster.hop):
-            return True
-    return False
+def _standing(seat: Seat) -> float:
+    presence = seat.presence
+    return presence.prominence + 1e3 * is_active(seat)
 
 
 @kernel
-def _best_free(roster: Roster, track: Track) -> int:
-    """That of the last source in this seat, so that talkers who take turns keep theirs; or else the lowest."""
-    best, best_merit = 0, -1
-    for i in range(roster.max_sources):
-        seat = roster.seats[i]
-        if not seat.holder:
-            is_own = length(seat.direction) > 0 and (
-                angle_rad(seat.direction, track.beam.steering.direction) < MERGE_SHARE * roster.resolution_rad
-            )
-            merit = 2 if is_own else 0 if _is_spoken_for(roster, i + 1) else 1
-            if merit > best_merit:
-                best, best_merit = i + 1, merit
-    return best
+def _sort(seats: Seats) -> None:
+    for rank in range(1, seats.awake):
+        place, slot = rank, seats.ranking[rank]
+        while place and _standing(ranked(seats, place - 1)) < _standing(seats.known[slot]):
+            seats.ranking[place] = seats.ranking[place - 1]
+            place -= 1
+        seats.ranking[place] = slot
 
 
 @kernel
-def give_channels(roster: Roster) -> None:
-    """And ids. A source that is back and finds its channel taken counts as new."""
-    for i in range(roster.max_sources):
-        seat, is_held = roster.seats[i], False
-        for rank in range(roster.count):
-            life = ranked(roster, rank).life
-            is_held |= life.is_reported and life.id == seat.holder
-        seat.holder *= is_held
-    for rank in range(roster.count):
-        life = ranked(roster, rank).life
-        if life.is_reported and life.id:
-            seat = roster.seats[life.channel - 1]
-            seat.holder = seat.holder or life.id
-            life.id *= seat.holder == life.id
-    for rank in range(roster.count):
-        track = ranked(roster, rank)
-        life = track.life
-        if life.is_reported:
-            if not life.id:
-                life.channel = _best_free(roster, track)
-                life.id = roster.seats[life.channel - 1].holder = roster.last_id = roster.last_id + 1
-            store(roster.seats[life.channel - 1].direction, track.beam.steering.direction)
+def _holder(seats: Seats, channel: int) -> int:
+    for slot in range(seats.slots):
+        if seats.known[slot].presence.is_known and seats.known[slot].presence.channel == channel:
+            return slot
+    return -1
+
+
+@kernel
+def _vacancy(seats: Seats, channel: int, seat: Seat) -> float:
+    """How freely `seat` may take a channel: not at all at 0."""
+    slot = _holder(seats, channel)
+    if slot < 0:
+        return math.inf
+    holder = seats.known[slot].presence
+    if holder.declared or (seat.presence.is_steady and holder.is_awake):
+        return 0.0
+    if not is_active(seats.known[slot]):
+        return float(holder.quiet_hops) * (is_active(seat) or not holder.is_awake)
+    return 1 / (1 + holder.prominence) * (is_active(seat) and seat.presence.prominence > _INCUMBENT * holder.prominence)
+
+
+@kernel
+def _take_a_channel(seats: Seats, seat: Seat) -> None:
+    """A steady noise looks from the last channel down, and so leaves the first to people."""
+    best, most = 0, 0.0
+    for i in range(seats.max_sources):
+        channel = seats.max_sources - i if seat.presence.is_steady else i + 1
+        vacancy = _vacancy(seats, channel, seat)
+        if vacancy > most:
+            best, most = channel, vacancy
+    slot = _holder(seats, best)
+    if best and slot >= 0:
+        seats.known[slot].presence.channel, seats.known[slot].presence.is_reported = 0, False
+    seat.presence.channel = best
+
+
+@kernel
+def give_channels(seats: Seats) -> None:
+    """And ids, to the seats that are awake."""
+    _sort(seats)
+    for rank in range(seats.awake):
+        seat = ranked(seats, rank)
+        presence, is_wanted = seat.presence, not is_ignored(seats.ignored, seat.beam.steering.direction)
+        is_a_new_noise = presence.is_steady and presence.onsets.frames < SETTLED_FRAMES and not presence.declared
+        if is_a_new_noise and _holder(seats, seats.max_sources) < 0:  # its start sounded like anyone's
+            presence.channel = 0
+        if is_wanted and not presence.channel:
+            _take_a_channel(seats, seat)
+        presence.is_reported = is_wanted and presence.channel > 0
+        if presence.is_reported and not presence.id:
+            presence.id = seats.last_id = seats.last_id + 1

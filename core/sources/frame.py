@@ -13,7 +13,7 @@ from ..numerics.records import Bins, Spectra, replace
 from ..numerics.spectra import add_filtered
 from ..numerics.vectors import Triple
 from .beam import Beam
-from .track import Track
+from .seat import Seat
 
 _ONE, _ZERO = np.float32(1), np.float32(0)
 _CLEAN_BIN_BONUS = np.float32(0.5)  # a bin that holds only the direct sound counts double
@@ -34,9 +34,9 @@ def weigh_frame(beam: Beam, owned: Bins, weights: BinWeights, space: Workspace) 
 
 
 @kernel
-def frame_direction(track: Track, microphone: Microphone, spectra: Spectra, space: Workspace) -> Triple:
+def frame_direction(seat: Seat, microphone: Microphone, spectra: Spectra, space: Workspace) -> Triple:
     """From lag 0 of b / r - a. Dividing by the beam's power gives a mean that the echoes do not bias."""
-    beam, gtvv, has_close_echo = track.beam, track.gtvv, track.echoes.close.is_found
+    beam, gtvv, has_close_echo = seat.beam, seat.gtvv, seat.echoes.close.is_found
     reference, scaled, curvature = beam.reference, space.scaled_reference, _ZERO
     for f in range(BINS):
         sharpen = _ONE / (beam.share[f] + _SOFTENING)

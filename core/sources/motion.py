@@ -18,12 +18,12 @@ _FRAMES_ALIKE = 3.0  # overlapping frames are not independent measurements
 _SCATTER_RATE = 0.01  # a frame; the measurement noise is learnt, since it depends on the room
 _SPEED_DRIFT_RAD_S = 0.25  # in a second: a walker who changes course
 _COASTING_S = 4.0  # how long a silent walker is taken to keep going
-_DRIFT_RATE = 0.3  # a frame
-_JUMP_RAD = 0.3  # over the order plus one
+_OUTLIER_WEIGHT = 8.0  # a frame far from a source that sits is a neighbour's sooner than a jump
+_SETTLING_RATE = 0.03  # a frame
 _QUICK_BIAS_RAD = 0.07  # over the order: echoes pull the quick estimate this far without any movement
 _STILL_SURPRISE, _MOVING_SURPRISE = 0.8, 1.5  # in tolerances
 _RISE, _FALL = 0.2, 0.03  # of `movement`, a hop: quick to let go of a place, slow to trust one
-_FIRST_ERROR_RAD, _FIRST_SPEED_RAD_S = 0.15, 0.3  # of the finder's grid, and of a walker
+_FIRST_ERROR_RAD, _FIRST_SPEED_RAD_S = 0.15, 0.3  # of the grid of places, and of a walker
 _FIRST_SCATTER_RAD, _FIRST_SCATTER_FRAMES = 0.3, 5.0  # over the order, and how long that guess counts
 
 
@@ -34,13 +34,13 @@ class Motion(Record):
     long: Vector
     quick: Vector
     velocity: Vector  # radians a second
-    drift: Vector  # the mean of recent innovations
     position_variance: float
     covariance: float
     velocity_variance: float
     scatter: float  # the running sum of mass times squared innovation
     scatter_count: float
     movement: float  # 0 for a still source and 1 for one that surely moves
+    stillness: float  # near 1 once it has been heard in one place for some seconds
     lag_rad: float  # of the long estimate behind the quick one
     added_variance: float  # what movement adds to the error of the published direction
 
@@ -58,16 +58,23 @@ def start_at_rest(motion: Motion, direction: Vector, order: int) -> None:
 
 
 @kernel
+def come_to_rest(motion: Motion, direction: Vector) -> None:
+    """For a long pause, after which the source is looked for where it was."""
+    store(motion.quick, direction)
+    store(motion.velocity, (0.0, 0.0, 0.0))
+    motion.position_variance, motion.velocity_variance = _FIRST_ERROR_RAD**2, _FIRST_SPEED_RAD_S**2
+    motion.covariance = 0.0
+
+
+@kernel
 def correct(motion: Motion, measured: Triple, mass: float) -> None:
     """The Kalman update, by a direction measured on `mass` bins."""
     innovation = plus(measured, -1.0, motion.quick)
     useful = mass / (1 + mass / _MOST_USEFUL_BINS)
     variance = _FRAMES_ALIKE * motion.scatter / (motion.scatter_count * useful)
-    store(motion.drift, plus(motion.drift, _DRIFT_RATE * useful / (useful + 3), plus(innovation, -1.0, motion.drift)))
-    persistent = dot3(motion.drift, motion.drift)
-    if persistent > variance + (_JUMP_RAD / (motion.order + 1)) ** 2:  # a jump, which no velocity foretold
-        motion.position_variance = max(motion.position_variance, persistent)
     vote, squared = min(useful, 1.0), dot3(innovation, innovation)
+    motion.stillness += _SETTLING_RATE * vote * (1 - motion.stillness) - motion.movement**2 * motion.stillness
+    variance += _OUTLIER_WEIGHT * motion.stillness**2 * squared**2 / (motion.position_variance + variance)
     noise = max(squared / 2 - motion.position_variance, squared / 8)
     motion.scatter += vote * (useful * noise - _SCATTER_RATE * motion.scatter) + 1e-9
     motion.scatter_count += vote * (1 - _SCATTER_RATE * motion.scatter_count)

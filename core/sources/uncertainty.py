@@ -10,7 +10,7 @@ from ..microphone.response import Microphone
 from ..numerics.jit import kernel
 from ..numerics.records import Record
 from ..numerics.vectors import hypot, length
-from .track import Track
+from .seat import Seat
 
 RADIUS_68 = 1.51  # in standard deviations along one axis
 _UNSEEN_ROOMS = 1.15  # the fit alone covers too few of the errors in rooms that it did not see
@@ -50,9 +50,9 @@ class Doubter(Record):
 
 
 @kernel
-def describe(track: Track, microphone: Microphone, features: Features) -> None:
+def describe(seat: Seat, microphone: Microphone, features: Features) -> None:
     """Fill `features`."""
-    gtvv, motion, echoes, close = track.gtvv, track.motion, track.echoes, 1e-4
+    gtvv, motion, echoes, close = seat.gtvv, seat.motion, seat.echoes, 1e-4
     for k in range(echoes.count):
         close += echoes.atoms[k].gain ** 2 / (1 + (echoes.atoms[k].delay / _CLOSE_SAMPLES) ** 4)
     features.low_order, features.spill = 1 / microphone.order, microphone.spill_share
@@ -66,22 +66,22 @@ def describe(track: Track, microphone: Microphone, features: Features) -> None:
     features.speed = math.log(length(motion.velocity) + 0.01)
     features.on_a_surface = echoes.close.is_found
     features.is_flat = is_flat(microphone.flat_side)
-    features.grazing = grazing(microphone.flat_side, track.beam.steering.direction)
+    features.grazing = grazing(microphone.flat_side, seat.beam.steering.direction)
     features.quick_doubt = math.log(motion.position_variance + 1e-6)
 
 
 @kernel
-def _is_a_tone_in_a_room(track: Track) -> bool:
+def _is_a_tone_in_a_room(seat: Seat) -> bool:
     """Its few bins are all that is heard of it, and they are no exact plane wave, so standing waves decide."""
-    is_narrow = track.life.is_steady and track.loud_bins < _TONE_BINS and track.beam.onsets.margin < 0.5
-    return is_narrow and track.gtvv.direct_misfit > _EXACT_MISFIT
+    is_narrow = seat.presence.is_steady and seat.loud_bins < _TONE_BINS
+    return is_narrow and seat.gtvv.direct_misfit > _EXACT_MISFIT
 
 
 @kernel
-def uncertainty_rad(track: Track, microphone: Microphone, doubter: Doubter) -> float:
+def uncertainty_rad(seat: Seat, microphone: Microphone, doubter: Doubter) -> float:
     """The angle that holds the true direction 68% of the time. A jump, which no fit has seen, shows in the motion."""
-    describe(track, microphone, doubter.features[0])
+    describe(seat, microphone, doubter.features[0])
     fitted_rad = math.radians(math.exp(evaluate(doubter.network, doubter.features)))  # type: ignore[arg-type]
-    fitted_rad = hypot(_UNSEEN_ROOMS * fitted_rad, least_error_rad(microphone.flat_side, track.beam.steering.direction))
-    fitted_rad = max(fitted_rad, _TONE_RAD if _is_a_tone_in_a_room(track) else 0.0)
-    return min(max(fitted_rad, RADIUS_68 * math.sqrt(track.motion.added_variance)), math.pi)
+    fitted_rad = hypot(_UNSEEN_ROOMS * fitted_rad, least_error_rad(microphone.flat_side, seat.beam.steering.direction))
+    fitted_rad = max(fitted_rad, _TONE_RAD if _is_a_tone_in_a_room(seat) else 0.0)
+    return min(max(fitted_rad, RADIUS_68 * math.sqrt(seat.motion.added_variance)), math.pi)

@@ -10,17 +10,19 @@ from ..numerics.directions import unit_vector
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector, replace, wipe
 from ..numerics.vectors import store
-from ..sources.roster import Roster, ranked
+from ..sources.seat import is_active
+from ..sources.seats import Seats, ranked
 
 LOOK_AHEAD_HOPS = 32
-_UNNOTICED_HOPS = 12  # a syllable can pass before a track starts
+_UNNOTICED_HOPS = 12  # a syllable can pass before a seat starts
 
 
 class Cue(Record):
     """The source on one channel."""
 
     id: int  # 0 for none
-    age_hops: int
+    age_hops: int  # since it woke
+    is_active: bool
     movement: float  # from 0 to 1
     direction: Vector
     echoes: Echoes
@@ -39,25 +41,27 @@ class Script(Record):
 
 
 @kernel
-def cue_tracks(boxed: Sequence[Roster], cues: Cues) -> None:
+def cue_seats(boxed: Sequence[Seats], cues: Cues) -> None:
     """From the default method."""
-    roster = boxed[0]
+    seats = boxed[0]
     for i in range(MAX_SOURCES):
         cues[i].id = 0
-    for rank in range(roster.count):
-        track = ranked(roster, rank)
-        if track.life.is_reported:
-            cue = cues[track.life.channel - 1]
-            cue.id, cue.age_hops, cue.movement = track.life.id, track.life.age_hops, track.motion.movement
-            store(cue.direction, track.beam.steering.direction)
-            replace(cue.echoes, track.echoes)
+    for rank in range(seats.awake):
+        seat = ranked(seats, rank)
+        if seat.presence.is_reported:
+            cue = cues[seat.presence.channel - 1]
+            cue.id, cue.age_hops, cue.movement = seat.presence.id, seat.presence.awake_hops, seat.motion.movement
+            cue.is_active = is_active(seat)
+            store(cue.direction, seat.beam.steering.direction)
+            replace(cue.echoes, seat.echoes)
 
 
 def cue_sources(sources: Sequence[Source], cues: Cues) -> None:
     """From a published method, whose one source has echoes too coarse to add in."""
     wipe(cue := cues[0])
     for source in sources:
-        cue.id, cue.direction[:] = source.id, unit_vector(source.azimuth_deg, source.elevation_deg)
+        cue.id, cue.is_active = source.id, True
+        cue.direction[:] = unit_vector(source.azimuth_deg, source.elevation_deg)
 
 
 @kernel
@@ -73,5 +77,7 @@ def next_cues(script: Script) -> int:
                 if earlier.id:
                     break
                 replace(earlier, cue)
+            for back in range(min(_UNNOTICED_HOPS, size)):
+                script.queue[(script.hops - back) % size][i].is_active |= cue.is_active
     script.hops += 1
     return script.hops % size

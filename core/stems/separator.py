@@ -19,7 +19,7 @@ from . import overlap, treble
 from .cues import LOOK_AHEAD_HOPS, Script, next_cues
 from .overlap import HOPS_A_WINDOW, Overlap, add_grain, move_on, transform
 from .treble import Treble, aim, listen
-from .voices import Choir, hear, remember, seat_voices
+from .voices import Choir, duck, hear, remember, seat_voices
 
 _LEAST_SHARE = np.float32(0.2)  # a harder mask would warble
 
@@ -95,8 +95,11 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
     remember(choir, cues, microphone)
     if choir.count > 1:
         _mask(choir, buffers.spoken, buffers.grains[0])
+    duck(choir, cues)
     for stem in range(len(buffers.spoken)):
         if choir.voices[stem].id:
+            for f in range(buffers.spoken.shape[1]):
+                buffers.spoken[stem, f] *= np.float32(choir.voices[stem].gain)
             add_grain(buffers, stem)
 
 

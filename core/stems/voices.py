@@ -24,13 +24,16 @@ from .cues import Cue, Cues
 from .echo_trust import Trial, Trust, inner_product, try_echoes, weigh_echoes
 
 _STILL_LOSS, _MOVING_LOSS = 0.003, 0.02  # of a covariance, in a hop
+_DUCKED_GAIN, _DUCKING_KEEP = 0.1, 0.7  # the second a hop
 _TINY = np.float32(1e-30)
 
 
 class Voice(Record):
     """The beam of one channel."""
 
-    id: int
+    id: int  # 0 while the channel is silent
+    last_id: int  # whose `covariance` and `trust` these are
+    gain: float
     has_factor: bool
     factored_hop: int
     output: Spectrum
@@ -83,10 +86,11 @@ def seat_voices(choir: Choir, cues: Cues, microphone: Microphone) -> None:
     choir.hops, choir.count, stalest = choir.hops + 1, 0, -1
     for i in range(MAX_SOURCES):
         voice = choir.voices[i]
-        if cues[i].id and cues[i].id != voice.id:
+        if cues[i].id and cues[i].id != voice.last_id:
             covariance.clear(voice.covariance, _rows(microphone))
             wipe(voice.trust)
-            voice.recent_weights[:] = 0
+        if cues[i].id and cues[i].id != voice.id:
+            voice.last_id, voice.gain, voice.recent_weights[:] = cues[i].id, 1.0, 0
             voice.has_factor, voice.factored_hop, voice.weight[:] = False, 0, 1
         voice.id = cues[i].id
         if voice.id:
@@ -96,6 +100,20 @@ def seat_voices(choir: Choir, cues: Cues, microphone: Microphone) -> None:
         choir.voices[stalest].has_factor = False
     elif choir.count and (choir.hops % FRAMES == 0 or not choir.voices[stalest].has_factor):
         _renew_factor(choir, choir.voices[stalest], _rows(microphone))
+
+
+@kernel
+def duck(choir: Choir, cues: Cues) -> None:
+    """While another speaks, all that a silent person's beam holds is what leaks from that one."""
+    is_anyone_active = False
+    for i in range(MAX_SOURCES):
+        is_anyone_active |= cues[i].id > 0 and cues[i].is_active
+    for i in range(MAX_SOURCES):
+        voice = choir.voices[i]
+        if cues[i].is_active:
+            voice.gain = 1.0
+        elif is_anyone_active:
+            voice.gain = max(_DUCKING_KEEP * voice.gain, _DUCKED_GAIN)
 
 
 @kernel

@@ -68,6 +68,16 @@ def test_what_arises_in_the_capsules_is_no_source(rng, form, kind):
     assert np.mean([bool(frame.sources) for frame in through(form, scene)]) < 0.03
 
 
+@pytest.mark.parametrize("top_hz", [100, 250])
+def test_a_thump_on_a_board_is_no_source_but_a_talker_above_it_is(rng, top_hz):
+    knocks = rng.standard_normal(SAMPLES) * np.exp(-(TIME_S % 0.7) / 0.03)
+    thumps = signal.sosfilt(signal.butter(2, top_hz, fs=RATE, output="sos"), knocks)
+    floor, gains = 0.01 * rng.standard_normal((SAMPLES, 6)), rng.uniform(0.8, 1.25, 6)
+    assert not any(frame.sources for frame in through("respeaker-6", floor + np.outer(thumps / thumps.std(), gains)))
+    talker = np.outer(signals.synthetic_talker(SECONDS, rng), gains)
+    assert_only(through("respeaker-6", floor + talker), 0, 90)
+
+
 @pytest.mark.parametrize("form", ["h3vr", "recorder"])
 @pytest.mark.parametrize("kind", ["wind", "hum"])
 def test_a_talker_is_found_beside_them(rng, form, kind):
@@ -116,6 +126,13 @@ def test_a_loud_newcomer_gets_an_id_of_its_own(rng):
     sources = [source for frame in analyze(fan_and_talker(rng, 1))[60:] for source in frame.sources]
     assert {source.id for source in sources if off_by_deg(source, 100, -20) < 25} == {1}
     assert {source.id for source in sources if off_by_deg(source, -30, 10) < 25} == {2}
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_a_fan_is_steady_and_leaves_the_first_place_and_channel_to_a_talker(rng, order):
+    frames = analyze(fan_and_talker(rng, order))[220:]
+    kinds = [[(source.steady, source.channel) for source in frame.sources] for frame in frames]
+    assert np.mean([each == [(False, 1), (True, 4)] for each in kinds]) > 0.9
 
 
 def test_an_ignored_direction_takes_neither_an_id_nor_a_place(rng):

@@ -23,7 +23,7 @@ def ids_in(frames):
 
 @pytest.mark.parametrize("order", [1, 3])
 @pytest.mark.parametrize("route", ["through the rear", "over the pole"])
-def test_a_track_keeps_its_id_and_does_not_trail(rng, order, route):
+def test_a_walker_keeps_its_id_and_does_not_trail(rng, order, route):
     def toward(time_s):
         turned_deg = 40 * np.asarray(time_s)
         angles = (100 + turned_deg, 10) if route == "through the rear" else (20, 10 + turned_deg)
@@ -33,12 +33,6 @@ def test_a_track_keeps_its_id_and_does_not_trail(rng, order, route):
     frames = analyze(signals.with_noise(signals.synthetic_talker(4, rng)[:, None] * harmonics, 20, rng))
     assert ids_in(frames) == {1}
     assert mean([angle_between_deg(direction_of(f.sources[0]), toward(f.time_s)) for f in frames[60:]]) < 2.5
-
-
-@pytest.mark.parametrize(("pause_s", "ids"), [(0.8, {1}), (2, {1}), (5, {1, 2})])
-def test_an_id_outlasts_a_short_pause_only(pause_s, ids):
-    phrase = plane_wave(2)
-    assert ids_in(analyze(np.vstack([phrase, np.zeros((round(pause_s * RATE), 9)), phrase]))) == ids
 
 
 def test_a_walker_keeps_its_id_through_a_pause(rng):
@@ -114,7 +108,7 @@ def test_walls_from_three_places(rng):
     assert false < 0.5
 
 
-def test_one_track_follows_a_recorded_talker_from_right_to_left():
+def test_one_seat_follows_a_recorded_talker_from_right_to_left():
     scene, rate_hz = soundfile.read(shared("recordings/ambiqual_moving_o1.wav"))
     frames = Analyzer(1, rate_hz).process(scene)
     azimuths = [s.azimuth_deg for frame in frames for s in frame.sources if s.elevation_deg > 15 and s.azimuth_deg < 60]

@@ -85,7 +85,7 @@ def test_talkers_who_take_turns_keep_their_channels():
     left, right, gap = plane_wave(2, 60, 0), plane_wave(2, -60, 0, seed=2), np.zeros((4 * RATE, 9))
     frames = Analyzer(2, RATE).process(np.vstack([left, right, gap, right, left]))
     seen = {(source.id, source.channel, source.azimuth_deg > 0) for frame in frames for source in frame.sources}
-    assert seen == {(1, 1, True), (2, 2, False), (3, 2, False), (4, 1, True)}
+    assert seen == {(1, 1, True), (2, 2, False)}
 
 
 def test_nothing_clicks_when_sources_come_move_and_go():
@@ -111,7 +111,7 @@ def test_echoes_that_are_not_there_do_no_harm():
 
     echoing = Analyzer(2, RATE)
     echoing.process(plane_wave(2, echoes=[(-40, 0, 6, 0.7), (170, -50, 11, 0.5)]))
-    wrong = echoing._estimator.reported_tracks[0].echoes
+    wrong = echoing._estimator.reported_seats[0].echoes
     assert wrong.shown_count >= 2
     dry, analyzer = talker(3, 7), Analyzer(2, RATE, stems=True)
     analyzer._estimator.cue = lie(analyzer._estimator.cue)

@@ -11,13 +11,16 @@ from gtvv.core import Analyzer, InputError
 from gtvv.core.constants import RATE_HZ
 from gtvv.core.numerics.directions import from_azimuth_elevation
 
+from ..simulation.conversation import Diarization, converse
 from ..simulation.measured import read_response
 from ..simulation.room import Response, Room
 from ..simulation.scoring import PLAN_RULE, Score
 from ..simulation.signals import Talkers
+from . import conversations
 from .common import FRAME_STEP, print_summaries, with_counts
 
 _TAKES, _TAKE_S, _SNR_DB = 3, 8.0, 35.0
+_PEOPLE, _CONVERSATION_S = 6, 300.0
 _MOST_BOUNCES = 3  # later images are so dense that they would explain anything
 
 
@@ -29,8 +32,19 @@ def _planned(room: Room, place: Sequence[float], path: Path) -> Response:
     )
 
 
+def _with_hiss(sound: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return 0.02 * (sound / sound.std() + 10 ** (-_SNR_DB / 20) * rng.standard_normal(sound.shape))
+
+
+def _converse(responses: Sequence[Response], array: Path, talkers: Talkers, rng: np.random.Generator) -> Diarization:
+    places = [responses[i] for i in rng.permutation(len(responses))[:_PEOPLE]]
+    talk = converse(len(places), _CONVERSATION_S, talkers, rng)
+    sound = np.sum([place.render(voice) for place, voice in zip(places, talk.voices.T, strict=True)], axis=0)
+    return conversations.score(talk, _with_hiss(sound, rng), array=array)
+
+
 def report(talkers: Talkers, rng: np.random.Generator, path: Path, folders: Sequence[Path]) -> None:
-    """Print a row for the room."""
+    """Print a row for the room's echoes, and one for conversations in it."""
     if len(folders) != 1:
         raise InputError("a plan is of one room: give --responses once, with the folder of its responses")
     try:
@@ -43,8 +57,10 @@ def report(talkers: Talkers, rng: np.random.Generator, path: Path, folders: Sequ
         raise InputError(f"cannot use {path} ({error!r}): write it like examples/r3vival_plan.toml") from error
     score = Score(PLAN_RULE)
     for response in _TAKES * responses:
-        sound = response.render(talkers.next(_TAKE_S, rng))
-        sound = sound / sound.std() + 10 ** (-_SNR_DB / 20) * rng.standard_normal(sound.shape)
-        score.add(Analyzer(sample_rate_hz=RATE_HZ, array=array).process(0.02 * sound)[::FRAME_STEP], response)
+        sound = _with_hiss(response.render(talkers.next(_TAKE_S, rng)), rng)
+        score.add(Analyzer(sample_rate_hz=RATE_HZ, array=array).process(sound)[::FRAME_STEP], response)
     label = with_counts(folders[0].resolve().name, responses)
     print_summaries("Against the plan: an echo counts within 20 degrees and 0.8 ms", {label: score})
+    talks = [_converse(responses, array, talkers, rng) for _ in range(_TAKES)]
+    title = f"{_TAKES} conversations of {_CONVERSATION_S:.0f} s between up to {_PEOPLE} of its places, live"
+    conversations.print_scores(title, {folders[0].resolve().name: talks})

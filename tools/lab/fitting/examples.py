@@ -12,7 +12,7 @@ from gtvv.core.default_method import DefaultMethod
 from gtvv.core.echoes.confidence import describe
 from gtvv.core.hop import Analysis
 from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
-from gtvv.core.sources.track import Track
+from gtvv.core.sources.seat import Seat
 
 from ..simulation.room import Truth
 from ..simulation.scoring import WORST_RANGE_ERROR, Rule, match_echoes
@@ -29,31 +29,31 @@ class Example(NamedTuple):
     target: float
 
 
-def _echo_examples(analysis: Analysis, track: Track, truth: Truth, rule: Rule) -> Iterator[Example]:
-    atoms = track.echoes.atoms
-    leaders = [k for k in range(track.echoes.count) if atoms[k].age_hops and not atoms[k].is_part]
+def _echo_examples(analysis: Analysis, seat: Seat, truth: Truth, rule: Rule) -> Iterator[Example]:
+    atoms = seat.echoes.atoms
+    leaders = [k for k in range(seat.echoes.count) if atoms[k].age_hops and not atoms[k].is_part]
     leaders.sort(key=lambda k: -atoms[k].whole_gain)
     echoes = (
         Reflection(0, *to_azimuth_elevation(*atoms[k].whole_direction), atoms[k].delay * 1000 / RATE_HZ, 1, 1)
         for k in leaders
     )
     for k, match in zip(leaders, match_echoes(echoes, truth, rule), strict=True):
-        describe(k, track.echoes, analysis.pursuit.metric, analysis.judge)
+        describe(k, seat.echoes, analysis.pursuit.metric, analysis.judge)
         yield Example("confidence", np.asarray(analysis.judge.features).item(), match is not None)
 
 
 def examples_of(trial: Trial) -> Iterator[Example]:
-    """From several moments at which there is one track, whose features are then still in the shared records."""
+    """From several moments at which there is one seat, whose features are then still in the shared records."""
     analyzer = trial.analyzer()
     for block in np.array_split(trial.audio, _MOMENTS):
         time_s, method = analyzer.feed(block)[0][-1].time_s, analyzer._estimator
         assert isinstance(method, DefaultMethod)
-        if method.analysis.roster.count != 1 or not method.reported_tracks:
+        if method.analysis.seats.awake != 1 or not method.reported_seats:
             continue
-        analysis, (track,), truth = method.analysis, method.reported_tracks, trial.truth(time_s)
-        error_deg = float(angle_between_deg(track.beam.steering.direction, truth.direction))
+        analysis, (seat,), truth = method.analysis, method.reported_seats, trial.truth(time_s)
+        error_deg = float(angle_between_deg(seat.beam.steering.direction, truth.direction))
         yield Example("uncertainty", np.asarray(analysis.doubter.features).item(), math.log(error_deg + 0.01))
-        if track.range.distance_m and math.isfinite(truth.distance_m):
-            is_right = abs(track.range.distance_m / truth.distance_m - 1) < WORST_RANGE_ERROR
+        if seat.range.distance_m and math.isfinite(truth.distance_m):
+            is_right = abs(seat.range.distance_m / truth.distance_m - 1) < WORST_RANGE_ERROR
             yield Example("range", np.asarray(analysis.ranger.features).item(), is_right)
-        yield from _echo_examples(analysis, track, truth, trial.rule)
+        yield from _echo_examples(analysis, seat, truth, trial.rule)

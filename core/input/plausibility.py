@@ -11,16 +11,18 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BIN_HZ
-from ..input.weights import BinWeights
+from ..microphone.encoding import Encoding
 from ..numerics.bands import BAND_BINS, BANDS
 from ..numerics.jit import kernel
-from ..numerics.records import Bins, Record, Spectra
-from ..numerics.vectors import dot3, plus
+from ..numerics.records import Bins, Record, Spectra, Vector
+from ..numerics.vectors import dot3, length, plus
+from .weights import BinWeights
 
 _ONE, _ZERO, _SILENT = np.float32(1), np.float32(0), np.float32(1e-26)
 _FLOW_KEEP, _BALANCE_KEEP = 0.97, 0.85
 _FLOOR_MARGIN = np.float32(3)
 _FLOW_CHANCE = 1.2  # about four times the squared flow that a bin of diffuse noise adds
+_EVEN_FLOW = 0.05  # of hiss, over its pressure
 _LEAST_FLOW = 20.0  # squared bins, so that a lone bin has no direction
 _ALIKE_COSINE = 0.9  # bands whose flows agree this well are judged together
 _LEAST_SWING, _MOST_SWING = 0.4, 1.45  # of the velocity along the flow, over the flow; echoes move it this far from 1
@@ -53,8 +55,18 @@ class Plausibility(Record):
     bands: Annotated[Sequence[_Band], BANDS]
     balance: Bins  # of each bin of this frame
     gustiness: float  # from 0 to 1: how far the bass has lately been shut out
+    hiss_axis: Vector  # the way that the capsules' hiss flows, if they are unevenly spread
     is_ambisonic: bool
     is_raw: bool  # then no wrong format is to be allowed for, and all channels are weighed
+
+
+def set_up(plausibility: Plausibility, encoding: Encoding) -> None:
+    """For a new record."""
+    plausibility.is_ambisonic, plausibility.is_raw = encoding.is_ambisonic, encoding.array is not None
+    if encoding.is_ambisonic:
+        pressure, *flow = encoding.matrix[[0, 3, 1, 2]] @ encoding.matrix[0]
+        size = np.linalg.norm(flow)
+        plausibility.hiss_axis[:] = np.divide(flow, size) if size > _EVEN_FLOW * pressure else 0
 
 
 @kernel
@@ -169,7 +181,8 @@ def gate_bins(plausibility: Plausibility, spectra: Spectra, weights: BinWeights,
         most = _CONTINUED_BALANCE if gate < 0.5 else _CAPSULE_BALANCE
         gate = min(max((1 - _balance(plausibility, i, balanced) / most) / _RAMP, 0.0), 1.0) if is_judged else 1.0
         is_spoilt = band.gate > 0 and not _is_a_plane_wave(plausibility, band)
-        _scale_band(weights, i, gate, 0.0 if is_spoilt else band.gate, is_spoilt)
+        is_hiss = dot3(band.flow, plausibility.hiss_axis) > length(band.flow) / 2
+        _scale_band(weights, i, gate, 0.0 if is_spoilt or is_hiss else band.gate, is_spoilt)
         if i == 0:
             plausibility.gustiness = max(_GUST_KEEP * plausibility.gustiness, 1 - gate, 1e-9)
     _sift_gusts(plausibility, weights, min(balanced, _LOW_BANDS))

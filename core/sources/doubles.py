@@ -1,0 +1,98 @@
+"""A young seat can turn out to be an older one: at the same place, or by a loud echo of the same sound."""
+
+import math
+
+from ..constants import BINS
+from ..microphone.flatness import apart_rad
+from ..numerics.bands import BAND_BINS
+from ..numerics.jit import kernel
+from ..numerics.vectors import scaled, store
+from .founding import SETTLED_FRAMES
+from .places import Places
+from .seat import Seat, frames_heard, is_active, put_at
+from .seats import Seats
+
+_SAME_RAD = math.radians(12)
+_ALIKE = 0.25  # one sound's two signatures differ by less than this share of what their directions do
+_LEAST_WEAKER_SHARE = 0.1
+_EMPTY_BINS = 0.01  # so that two empty signatures are not alike
+_CHECK_INTERVAL_HOPS = 8
+
+
+@kernel
+def _signature(seat: Seat, channel: int, f: int) -> complex:
+    return complex(seat.gtvv.cross[channel].re[f], seat.gtvv.cross[channel].im[f])
+
+
+@kernel
+def _wave(places: Places, seat: Seat, channel: int, f: int) -> complex:
+    return complex(places.re[f // BAND_BINS, channel, seat.place], places.im[f // BAND_BINS, channel, seat.place])
+
+
+@kernel
+def _beam(places: Places, aim: Seat, seat: Seat, f: int) -> complex:
+    """What a beam on `aim` takes of the seat's signature."""
+    beamed = 0j
+    for c in range(places.rows):
+        beamed += _wave(places, aim, c, f).conjugate() * _signature(seat, c, f)
+    return beamed
+
+
+@kernel
+def _is_one_sound(places: Places, one: Seat, other: Seat) -> bool:
+    """Whether their signatures are one response, which holds both waves in the same bins."""
+    signatures_apart, waves_apart, weaker, whole = _EMPTY_BINS, 0.0, 0.0, 0.0
+    for f in range(BINS):
+        signatures = waves = 0j
+        power = other_power = 1e-30
+        for c in range(places.rows):
+            a, b = _signature(one, c, f), _signature(other, c, f)
+            signatures += a * b.conjugate()
+            waves += _wave(places, one, c, f) * _wave(places, other, c, f).conjugate()
+            power, other_power = power + abs(a) ** 2, other_power + abs(b) ** 2
+        weight, leak = math.sqrt(min(power, other_power)), abs(waves) ** 2
+        shares = abs(_beam(places, one, other, f)) ** 2, abs(_beam(places, other, other, f)) ** 2
+        signatures_apart += weight * (1 - abs(signatures) ** 2 / (power * other_power))
+        waves_apart += weight * (1 - leak)
+        weaker += (min(shares) - leak * max(shares)) / math.sqrt(other_power)
+        whole += (1 - leak) * math.sqrt(other_power)
+    return signatures_apart < _ALIKE * waves_apart and weaker > _LEAST_WEAKER_SHARE * whole
+
+
+@kernel
+def _comes_first(places: Places, one: Seat, other: Seat) -> bool:
+    """By the slope of the phase of a beam on `one`, in the other's signature."""
+    slope = 0.0
+    for f in range(1, BINS):
+        slope += (_beam(places, one, other, f) * _beam(places, one, other, f - 1).conjugate()).imag
+    return slope > 0
+
+
+@kernel
+def _take_in(seats: Seats, older: Seat, young: Seat) -> None:
+    """Make `older` the direct sound of the two, whose frames seem to come from the echo."""
+    echo = scaled(1.0, young.beam.steering.direction)
+    if _comes_first(seats.places, young, older):
+        echo = scaled(1.0, older.beam.steering.direction)
+        put_at(older, young.beam.steering.direction, seats.order, seats.channels)
+    store(older.loud_echo, echo)
+    if 0 < young.presence.id < older.presence.id and not older.presence.declared:
+        older.presence.id, older.presence.channel = young.presence.id, young.presence.channel
+
+
+@kernel
+def is_a_double(seats: Seats, seat: Seat) -> bool:
+    """If so, the older one has taken its place."""
+    if frames_heard(seat) > SETTLED_FRAMES or seat.presence.declared:
+        return False
+    for slot in range(seats.slots):
+        older, direction = seats.known[slot], seat.beam.steering.direction
+        if not (older.presence.is_known and (older.presence.declared or frames_heard(older) > frames_heard(seat))):
+            continue
+        if apart_rad(seats.flat_side, direction, older.beam.steering.direction) < _SAME_RAD:
+            return True
+        is_due = seats.hop % _CHECK_INTERVAL_HOPS == 0 and is_active(seat) and is_active(older)
+        if is_due and _is_one_sound(seats.places, seat, older):
+            _take_in(seats, older, seat)
+            return True
+    return False

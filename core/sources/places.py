@@ -1,0 +1,157 @@
+"""How well each place on a grid would explain a frame.
+
+A bin's channels, at length 1, are u. If a plane wave a holds the bin, u has the Watson density exp(k |a^H u|^2), and
+over its mean on the grid that is the bin's likelihood *ratio* against a sound from nowhere in particular. A source
+holds only some of a frame's bins, so the frame's likelihood is the product of 1 + weight (ratio - 1).
+"""
+
+from typing import Annotated
+
+import numpy as np
+
+from ..constants import BIN_HZ, BINS
+from ..input.weights import BinWeights
+from ..microphone.general import folded
+from ..microphone.response import Microphone, waves_at
+from ..numerics.bands import BAND_BINS, BANDS
+from ..numerics.directions import spiral_grid
+from ..numerics.jit import kernel
+from ..numerics.records import Bins, Record, Spectra
+from ..numerics.vectors import Triple
+
+PLACES = 384  # 10 degrees apart, or 7 on a flat array's one side
+VOTERS = 64  # bins of a frame: nearer neighbours would say the same
+ROWS = 9  # channels: enough to tell people apart, and a seat's own beam then finds the exact direction
+_CONCENTRATION = np.float32(8)  # k
+_LEAST_DENSITY = np.float32(0.001)  # a bin that fits no place favours none
+_LEAST_WEIGHT = np.float32(0.1)  # of a voter
+_MOST_HELD = np.float32(0.8)  # the chance that the frame's source holds even the clearest bin
+_BASS_BINS = round(400 / BIN_HZ)
+_ONE, _ZERO = np.float32(1), np.float32(0)
+
+ByPlace = Annotated[np.ndarray, "f4", PLACES]
+ByVoter = Annotated[np.ndarray, "f4", VOTERS]
+
+
+class Places(Record):
+    """The grid, and its plane waves at length 1 in the middle of each band. A flat array's axis comes first."""
+
+    directions: Annotated[np.ndarray, "f4", 3, PLACES]
+    re: Annotated[np.ndarray, "f4", BANDS, ROWS, PLACES]
+    im: Annotated[np.ndarray, "f4", BANDS, ROWS, PLACES]
+    rows: int
+    group_bins: int  # each group of this many has one voter
+    groups: int
+
+
+class Votes(Record):
+    """The bins of one frame that have something to say, and what they say."""
+
+    count: int
+    bins: Annotated[np.ndarray, "i8", VOTERS]
+    weights: ByVoter  # the chance that a frame's source holds the bin
+    re: Annotated[np.ndarray, "f4", VOTERS, ROWS]  # u
+    im: Annotated[np.ndarray, "f4", VOTERS, ROWS]
+    fresh: ByVoter
+    bass_ratio: float  # of the frame's fresh power: that in the bass over the rest
+    scales: ByVoter  # from a density to a ratio
+    densities: Annotated[np.ndarray, "f4", VOTERS, PLACES]
+    likelihoods: Annotated[np.ndarray, "f8", PLACES]
+    beam_re: ByPlace
+    beam_im: ByPlace
+
+
+def set_up(places: Places, microphone: Microphone, top_hz: float) -> None:
+    """Build the grid for what is known of the microphone at the start."""
+    side, rows = microphone.flat_side, min(microphone.channels, ROWS)
+    grid = folded(spiral_grid(PLACES), None)
+    if side.any():
+        grid = spiral_grid(2 * PLACES)
+        grid = folded(grid[np.argsort(-grid @ side)[:PLACES]], side)
+    waves = waves_at(microphone, grid, np.arange(BANDS) * BAND_BINS + BAND_BINS // 2)[:rows].transpose(1, 0, 2)
+    waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-9
+    places.directions[:], places.re[:, :rows], places.im[:, :rows], places.rows = grid.T, waves.real, waves.imag, rows
+    places.group_bins = int(np.ceil(top_hz / BIN_HZ / VOTERS))
+    places.groups = int(top_hz / BIN_HZ / places.group_bins)
+
+
+@kernel
+def density(fit: np.float32) -> np.float32:
+    """exp(k (fit - 1)), as a 32nd power, which vectorises."""
+    value = _ONE + _CONCENTRATION / np.float32(32) * (fit - _ONE)
+    for _ in range(5):
+        value *= value
+    return value + _LEAST_DENSITY
+
+
+@kernel
+def factor(votes: Votes, k: int, density: np.float32) -> np.float32:
+    """What a voter adds to the frame's likelihood, for a source with this density."""
+    return _ONE + votes.weights[k] * (votes.scales[k] * density - _ONE)
+
+
+@kernel
+def _choose_voters(votes: Votes, places: Places, spectra: Spectra, weights: BinWeights, merits: Bins) -> None:
+    votes.count = 0
+    for group in range(places.groups):
+        best = group * places.group_bins
+        for f in range(best + 1, best + places.group_bins):
+            best = f if merits[f] > merits[best] else best
+        weight = np.sqrt(merits[best])
+        if weight > _LEAST_WEIGHT:
+            k, power = votes.count, np.float32(1e-30)
+            for c in range(places.rows):
+                power += spectra[c].re[best] ** 2 + spectra[c].im[best] ** 2
+            scale = _ONE / np.sqrt(power)
+            for c in range(places.rows):
+                votes.re[k, c], votes.im[k, c] = scale * spectra[c].re[best], scale * spectra[c].im[best]
+            votes.bins[k], votes.weights[k], votes.fresh[k] = best, _MOST_HELD * weight, weights.fresh[best]
+            votes.count += 1
+
+
+@kernel
+def _bass_ratio(weights: BinWeights) -> float:
+    bass, rest = _ZERO, np.float32(1e-30)
+    for f in range(BINS):
+        power = weights.fresh[f] * weights.power[f]
+        bass, rest = bass + (power if f < _BASS_BINS else _ZERO), rest + (_ZERO if f < _BASS_BINS else power)
+    return float(bass) / (float(rest) + 1e-3 * float(bass))
+
+
+@kernel
+def _beamform(votes: Votes, k: int, places: Places) -> None:
+    """a^H u at each place. Three channels a pass keep the sums in registers; the spare ones are zero."""
+    re, im = places.re[votes.bins[k] // BAND_BINS], places.im[votes.bins[k] // BAND_BINS]
+    for g in range(PLACES):
+        votes.beam_re[g] = votes.beam_im[g] = 0
+    for c in range(0, places.rows, 3):
+        p0, p1, p2 = votes.re[k, c], votes.re[k, c + 1], votes.re[k, c + 2]
+        q0, q1, q2 = votes.im[k, c], votes.im[k, c + 1], votes.im[k, c + 2]
+        a0, a1, a2, b0, b1, b2 = re[c], re[c + 1], re[c + 2], im[c], im[c + 1], im[c + 2]
+        for g in range(PLACES):
+            votes.beam_re[g] += a0[g] * p0 + b0[g] * q0 + a1[g] * p1 + b1[g] * q1 + a2[g] * p2 + b2[g] * q2
+            votes.beam_im[g] += a0[g] * q0 - b0[g] * p0 + a1[g] * q1 - b1[g] * p1 + a2[g] * q2 - b2[g] * p2
+
+
+@kernel
+def take_votes(votes: Votes, places: Places, spectra: Spectra, weights: BinWeights, is_steady: bool) -> None:
+    """Fill `votes` from a frame's onsets, or from its steady bins."""
+    _choose_voters(votes, places, spectra, weights, weights.steady if is_steady else weights.onset)
+    votes.bass_ratio = _bass_ratio(weights)
+    for g in range(PLACES):
+        votes.likelihoods[g] = 1
+    for k in range(votes.count):
+        _beamform(votes, k, places)
+        densities, total, weight = votes.densities[k], _ZERO, votes.weights[k]
+        for g in range(PLACES):
+            densities[g] = density(votes.beam_re[g] ** 2 + votes.beam_im[g] ** 2)
+            total += densities[g]
+        votes.scales[k] = scale = np.float32(PLACES) / total
+        for g in range(PLACES):
+            votes.likelihoods[g] *= _ONE - weight + weight * scale * densities[g]
+
+
+@kernel
+def direction_of(places: Places, place: int) -> Triple:
+    """A unit vector."""
+    return float(places.directions[0, place]), float(places.directions[1, place]), float(places.directions[2, place])

@@ -1,0 +1,55 @@
+"""An array that turns quickly, as on a robot's head, must not make strangers of a lone talker.
+
+A second person is heard at one place, all at once. A talker who is swept along is heard further and further from
+their seat, and never faster than a head turns.
+"""
+
+import math
+
+from ..constants import HOP_S
+from ..microphone.flatness import apart_rad
+from ..numerics.jit import kernel
+from ..numerics.records import Record, Vector
+from ..numerics.vectors import AnyVector, store
+
+_STEP_RAD = math.radians(15)  # frames from one place lie closer
+_SLACK_RAD = math.radians(15)
+_QUICKEST_RAD_S = math.radians(250)
+_WAIT_HOPS = 32  # for the next syllable
+
+
+class Swing(Record):
+    """The lone talker's clear frames since the last that came from their seat."""
+
+    first: Vector  # where the first of them came from
+    latest: Vector
+    latest_hop: int  # of the latest that was within reach of the one before
+    until_hop: int  # no stranger is seated before this
+    is_open: bool  # they may yet prove to be a swing
+    is_under_way: bool
+
+
+@kernel
+def follows(swing: Swing, flat_side: Vector, seat: Vector, heard: AnyVector, hop: int) -> bool:
+    """Take note of where a clear frame came from, and say if the seat has swung there."""
+    away_rad, waited_hops = apart_rad(flat_side, seat, heard), hop - swing.latest_hop
+    swing.is_under_way &= hop <= swing.until_hop
+    if away_rad < _STEP_RAD:
+        swing.is_open, swing.latest_hop, swing.until_hop = True, hop, swing.until_hop * swing.is_under_way
+        store(swing.latest, heard)
+        return False
+    if apart_rad(flat_side, swing.latest, heard) > _SLACK_RAD + _QUICKEST_RAD_S * HOP_S * waited_hops:
+        swing.is_open = False
+        return False
+    swing.latest_hop = hop
+    store(swing.latest, heard)
+    if hop > swing.until_hop:
+        if swing.is_open and waited_hops < _WAIT_HOPS and not swing.until_hop:
+            swing.until_hop = hop + _WAIT_HOPS
+            store(swing.first, heard)
+        return False
+    step_rad = apart_rad(flat_side, swing.first, heard)
+    leads_on = step_rad > _STEP_RAD and away_rad - apart_rad(flat_side, seat, swing.first) > step_rad / 2
+    if swing.is_under_way or (swing.is_open and leads_on):
+        swing.is_under_way, swing.until_hop = True, hop + _WAIT_HOPS
+    return swing.is_under_way
