@@ -7,11 +7,13 @@ from typing import Any
 import orjson
 
 from gtvv.core import Frame, Reflection, Source, Wall
+from gtvv.core.sources.declared import is_a_name
 
 _MOST_ITEMS = 64
 _LARGEST = 1e15
 _COUNTERS = ("frame", "id", "channel")
-_OPTIONAL = ("uncertainty_deg", "distance_m", "level_db", "channel")
+_OPTIONAL = ("uncertainty_deg", "distance_m", "level_db", "channel", "name")
+_SWITCHES = {"active": True, "steady": False}  # as they are in recordings without them
 _CHILDREN = {"sources": Source, "reflections": Reflection, "walls": Wall}
 
 
@@ -40,6 +42,14 @@ def _build(kind: type, table: Any) -> Any:
 def _field(name: str, value: Any, owner: type) -> Any:
     if value is None and ((name in _OPTIONAL and owner is Source) or name == "walls"):
         return () if name == "walls" else None
+    if name in _SWITCHES:
+        if not isinstance(value, bool | None):
+            raise ValueError(f"{name} is {str(value)[:20]!r}, not true or false")
+        return _SWITCHES[name] if value is None else value
+    if name == "name":
+        if not is_a_name(value):
+            raise ValueError(f"name is {str(value)[:20]!r}, not a short line of text")
+        return value
     if name in _CHILDREN or name == "normal":
         if not isinstance(value, list) or len(value) > _MOST_ITEMS or (name == "normal" and len(value) != 3):
             raise ValueError(f"{name} is no list of the right length")

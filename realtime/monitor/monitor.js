@@ -47,7 +47,7 @@ function showSources(sources, shown) {
   const cells = sources.map((source) => [
     source.id, figure(source.azimuth_deg, 1, "°"), figure(source.elevation_deg, 1, "°"),
     figure(source.uncertainty_deg, 1, "°"), figure(source.distance_m, 2, " m"), figure(source.level_db ?? null, 0, " dB"),
-    source.reflections.length,
+    source.reflections.length, [source.name, source.steady && "steady", !source.active && "silent"].filter(Boolean).join(", "),
   ]);
   fillTable(byId("sources"), cells, () => element("button", "")).forEach((row, i) => {
     const button = row.cells[0].firstChild;

@@ -21,7 +21,7 @@ _SLOT = re.compile(r"\{(\d{0,3})\*?slot([+-]\d{1,4})?\}")
 _ADDRESS = re.compile(r"/[!-~]{1,200}")
 
 
-_FIELDS: dict[str, Callable[[Placement], float | None]] = {
+_FIELDS: dict[str, Callable[[Placement], float | str | None]] = {
     "azimuth_deg": lambda at: at.azimuth_deg,
     "elevation_deg": lambda at: at.elevation_deg,
     "x": lambda at: unit_vector(at.azimuth_deg, at.elevation_deg)[0],
@@ -32,10 +32,14 @@ _FIELDS: dict[str, Callable[[Placement], float | None]] = {
     "gain": lambda at: at.gain,
     "gain_db": lambda at: at.gain_db,
     "confidence": lambda at: at.confidence,
-    "active": lambda _: 1.0,
+    "active": lambda at: float(at.active),
     "level_db": lambda at: at.level_db,
+    "steady": lambda at: float(at.steady),
+    "name": lambda at: at.name or "",
+    "present": lambda _: 1.0,
 }
-_WHEN_FREE = {"active": 0.0, "gain": 0.0, "gain_db": -180.0, "confidence": 0.0, "level_db": -180.0}
+_WHEN_FREE: dict[str, float | str] = dict.fromkeys(("active", "steady", "present", "gain", "confidence"), 0.0)
+_WHEN_FREE |= {"gain_db": -180.0, "level_db": -180.0, "name": ""}
 
 
 @dataclass(frozen=True)
@@ -46,14 +50,16 @@ class _Value:
     span: tuple[float, float] | None
     target_span: tuple[float, float] | None
 
-    def messages(self, slot: int, value: float | None) -> list[bytes]:
+    def messages(self, slot: int, value: float | str | None) -> list[bytes]:
         if value is None:
             return []
+        address = _SLOT.sub(lambda term: str(int(term[1] or 1) * slot + int(term[2] or 0)), self.address)
+        if isinstance(value, str):
+            return [message(address, "s", value)]
         if self.span and self.target_span:
             share = min(max((value - self.span[0]) / (self.span[1] - self.span[0]), 0.0), 1.0)
             value = self.target_span[0] + share * (self.target_span[1] - self.target_span[0])
         value = min(max(value, -_LARGEST), _LARGEST)
-        address = _SLOT.sub(lambda term: str(int(term[1] or 1) * slot + int(term[2] or 0)), self.address)
         return [message(address, self.tag, round(value) if self.tag == "i" else value)]
 
 
@@ -69,9 +75,11 @@ def _value(table: dict[str, Any], where: str) -> _Value:
     address = str(table.get("address", "")).strip()
     if not _ADDRESS.fullmatch(plain := _SLOT.sub("1", address)) or re.search(r"[{}#]", plain):
         raise InputError(f"{where}: {address!r} is no address; write one like /track/{{slot}}/pan or /p/{{4*slot+3}}")
+    if (field := word_in(table, "field", _FIELDS, where)) == "name" and {"from", "to", "type"} & set(table):
+        raise InputError(f"{where}: a name is sent as text: remove from, to and type")
     tag = word_in(table, "type", ("float", "int"), where, "float")[0]
     spans = (_span(table, "from", where), _span(table, "to", where)) if {"from", "to"} & set(table) else (None, None)
-    return _Value(address, word_in(table, "field", _FIELDS, where), tag, *spans)
+    return _Value(address, field, tag, *spans)
 
 
 def load_mapping(path: Path) -> Profile:

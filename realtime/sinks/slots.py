@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gtvv.core import Frame, Source
+from gtvv.core import Frame, Reflection, Source
 from gtvv.core.constants import SPEED_OF_SOUND_M_S
 
 
 @dataclass(frozen=True)
 class Placement:
-    """What a slot is to show. A direct sound has a gain of 1 and no delay."""
+    """What a slot is to show. A direct sound has a gain of 1 and no delay. The last four fields are the source's."""
 
     azimuth_deg: float
     elevation_deg: float
@@ -19,6 +19,9 @@ class Placement:
     delay_ms: float = 0.0
     distance_m: float | None = None
     source_level_db: float | None = None
+    active: bool = True
+    steady: bool = False
+    name: str | None = None
 
     @property
     def level_db(self) -> float | None:
@@ -29,6 +32,13 @@ class Placement:
     def gain_db(self) -> float:
         """Never under -180."""
         return 20 * math.log10(max(self.gain, 1e-9))
+
+
+def _placed(source: Source, echo: Reflection | None = None) -> Placement:
+    arrival, gain, delay_ms = (echo, echo.gain, echo.delay_ms) if echo else (source, 1.0, 0.0)
+    path_m = source.distance_m and source.distance_m + delay_ms * SPEED_OF_SOUND_M_S / 1000
+    where = arrival.azimuth_deg, arrival.elevation_deg, arrival.confidence
+    return Placement(*where, gain, delay_ms, path_m, source.level_db, source.active, source.steady, source.name)
 
 
 def assign(slots: list[int | None], ids: Sequence[int]) -> None:
@@ -74,15 +84,8 @@ class Slots:
                 reflected += [None] * len(slots)
                 continue
             source = by_id[identity]
-            range_m, echoes = source.distance_m, {echo.id: echo for echo in source.reflections}
-            where, level_db = (source.azimuth_deg, source.elevation_deg, source.confidence), source.level_db
-            direct.append(Placement(*where, distance_m=range_m, source_level_db=level_db))
+            echoes = {echo.id: echo for echo in source.reflections}
             assign(slots, list(echoes))
-            for echo in (None if echo_id is None else echoes[echo_id] for echo_id in slots):
-                if echo:
-                    path_m = range_m and range_m + echo.delay_ms * SPEED_OF_SOUND_M_S / 1000
-                    where = echo.azimuth_deg, echo.elevation_deg, echo.confidence
-                    reflected.append(Placement(*where, echo.gain, echo.delay_ms, path_m, level_db))
-                else:
-                    reflected.append(None)
+            direct.append(_placed(source))
+            reflected += [None if echo_id is None else _placed(source, echoes[echo_id]) for echo_id in slots]
         return direct + reflected

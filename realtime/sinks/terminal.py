@@ -8,7 +8,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from gtvv.core import Frame
+from gtvv.core import Frame, Source
 from gtvv.core.packed.frame import source_ids
 
 from ..status import Status
@@ -18,6 +18,11 @@ from .base import Sink
 log = logging.getLogger(__name__)
 
 _REFLECTIONS_SHOWN = 8
+
+
+def _label(source: Source) -> str:
+    remark = printable(source.name) if source.name else "steady" if source.steady else None
+    return f"source {source.id} ({remark})" if remark else f"source {source.id}"
 
 
 def frame_table(frame: Frame) -> RenderableType:
@@ -30,7 +35,8 @@ def frame_table(frame: Frame) -> RenderableType:
     for source in frame.sources:
         distance = "" if source.distance_m is None else f"{source.distance_m:.2f} m"
         angles = f"{source.azimuth_deg:.1f}°", f"{source.elevation_deg:.1f}°"
-        table.add_row(f"source {source.id}", *angles, "", "", distance, f"{source.confidence:.2f}", style="bold")
+        cells = Text(_label(source)), *angles, "", "", distance, f"{source.confidence:.2f}"
+        table.add_row(*cells, style="bold" if source.active else "dim")
         for echo in source.reflections[: _REFLECTIONS_SHOWN // len(frame.sources) + 1]:
             angles = f"{echo.azimuth_deg:.1f}°", f"{echo.elevation_deg:.1f}°"
             table.add_row(
@@ -87,7 +93,7 @@ class EventLog(Sink):
         for source in frame.sources:
             if source.id not in self._heard:
                 angles = source.azimuth_deg, source.elevation_deg
-                log.info("%.1f s: source %d at azimuth %.0f, elevation %.0f", frame.time_s, source.id, *angles)
+                log.info("%.1f s: %s at azimuth %.0f, elevation %.0f", frame.time_s, _label(source), *angles)
         for gone in self._heard - heard:
             log.info("%.1f s: source %d gone", frame.time_s, gone)
         self._heard = heard

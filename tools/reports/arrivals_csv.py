@@ -9,23 +9,30 @@ from gtvv.realtime.text import printable
 
 COLUMNS = (
     "file,frame,time_s,source_id,kind,reflection_id,azimuth_deg,elevation_deg,delay_ms,gain,confidence,"
-    "uncertainty_deg,distance_m,level_db,channel"
+    "uncertainty_deg,distance_m,level_db,channel,active,steady,name"
 )
 _UNKNOWN = (None,) * 3
+_FORMULA_STARTS = tuple("=+-@")
+
+
+def _as_text(name: str | None) -> str | None:
+    """A spreadsheet takes what follows an apostrophe as text, and never as a formula."""
+    return f"'{name}" if name and name.startswith(_FORMULA_STARTS) else name
 
 
 def arrival_rows(name: str, frames: Iterable[Frame]) -> bytes:
     """In UTF-8. A name that a spreadsheet would run as a formula is written as a path."""
     name = printable(name)
-    name = f"./{name}" if name.lstrip()[:1] in tuple("=+-@") else name
+    name = f"./{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")
     for frame in frames:
         for source in frame.sources:
             key = name, frame.frame, frame.time_s, source.id
             direct = source.azimuth_deg, source.elevation_deg, 0, 1, source.confidence
             known = source.uncertainty_deg, source.distance_m, source.level_db
-            writer.writerow((*key, "direct", None, *direct, *known, source.channel))
+            who = source.channel, int(source.active), int(source.steady), _as_text(source.name)
+            writer.writerow((*key, "direct", None, *direct, *known, *who))
             for echo in source.reflections:
                 arrival = echo.azimuth_deg, echo.elevation_deg, echo.delay_ms, echo.gain, echo.confidence
-                writer.writerow((*key, "reflection", echo.id, *arrival, *_UNKNOWN, source.channel))
+                writer.writerow((*key, "reflection", echo.id, *arrival, *_UNKNOWN, *who))
     return text.getvalue().encode()

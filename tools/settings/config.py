@@ -9,6 +9,7 @@ from typing import Any
 
 from gtvv.core import InputError
 from gtvv.core.descriptions.user_toml import check_keys, read_toml
+from gtvv.core.sources.declared import checked_seats
 from gtvv.realtime.sinks.targets import Target
 
 from .options import CONFIGURABLE, Option, parse_value
@@ -41,6 +42,8 @@ def settle(args: argparse.Namespace) -> None:
         if given is not None:
             args.texts[option.key] = given
         setattr(args, option.key, value)
+    if seats := checked_seats(getattr(args, "seat", None) or ()):
+        args.max_sources = max(args.max_sources, len(seats))
 
 
 def _absolute(value: Any) -> Any:

@@ -71,6 +71,7 @@ def make_analyzer(
             encoding=encoding,
             stems=stems,
             look_ahead=look_ahead,
+            seat=args.seat,
             **helpers,
         )
     except InputError as error:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from gtvv.core import InputError, constants
 from gtvv.core.input.wiring import parse_channels
 from gtvv.core.microphone.presets import PRESETS
+from gtvv.core.sources.declared import parse_seat
 from gtvv.realtime.address import parse_address
 from gtvv.realtime.sinks.targets import parse_target
 
@@ -183,6 +184,13 @@ ANALYSIS = (
         "report no source from within this many degrees of a direction, such as a fan's; repeatable",
         "AZIMUTH,ELEVATION,RADIUS",
         _cone,
+        repeats=True,
+    ),
+    Option(
+        "seat",
+        "a person's place, which gets this name and a channel of its own, in the sequence given; repeatable",
+        "NAME=AZIMUTH,ELEVATION",
+        parse_seat,
         repeats=True,
     ),
 )
