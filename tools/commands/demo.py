@@ -6,6 +6,7 @@ import io
 import itertools
 import logging
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -46,10 +47,23 @@ _SCENES = {
     "still": [(60, 12, 1.7, 0)],
     "moving": [(60, 12, 1.5, 30)],
     "two": [(60, 12, 1.7, 0), (-110, 5, 1.4, 0)],
+    "conversation": [(60, 12, 1.7, 0), (-110, 5, 1.4, 0), (-20, 15, 1.2, 0)],
 }
+_SECONDS, _CONVERSATION_S = 10.0, 25.0
 _OPTIONS = (
-    Option("scene", "one seated talker, a moving one, or two", "|".join(_SCENES), options.one_of(*_SCENES), "still"),
-    Option("seconds", "the scene's length", "S", options.number(1, 60, float), "10"),
+    Option(
+        "scene",
+        "a seated talker, a moving one, two at once, or three in turns",
+        "|".join(_SCENES),
+        options.one_of(*_SCENES),
+        "still",
+    ),
+    Option(
+        "seconds",
+        f"the scene's length; {_SECONDS:g} if unset, or {_CONVERSATION_S:g} for a conversation",
+        "S",
+        options.number(1, 60, float),
+    ),
     Option("loop", "repeat the scene until stopped"),
     Option("ideal", "a perfect microphone, smooth walls, no furniture and no sway"),
     options.SEED,
@@ -64,11 +78,11 @@ _OPTIONS = (
 
 
 class _LastHeard(Sink):
-    frame: Frame | None = None
+    def __init__(self) -> None:
+        self.sources: dict[int, tuple[float, Source]] = {}  # by id, with the time
 
     def send(self, frame: Frame) -> None:
-        if frame.sources:
-            self.frame = frame
+        self.sources |= {source.id: (frame.time_s, source) for source in frame.sources if source.active}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -90,7 +104,7 @@ def execute(args: argparse.Namespace) -> None:
     if args.save == STANDARD_OUTPUT:
         raise InputError("--save writes a file: give it a name that ends in .wav")
     check_destinations(args, [("--save", args.save)])
-    from ..lab.simulation import lifelike, rigs, scenes, signals
+    from ..lab.simulation import conversation, lifelike, rigs, scenes, signals
     from ..lab.simulation.room import Room
 
     rng, order, room = (
@@ -104,8 +118,12 @@ def execute(args: argparse.Namespace) -> None:
     furnished = lifelike.lived_in(room, rng, clutter=0.0 if args.ideal else 1.0)
     paths = [scenes.circling(room, *talker) for talker in _SCENES[args.scene]]
     paths = [scenes.swaying(path, 0.0 if args.ideal else _SWAY_M, rng) for path in paths]
-    takes = [scenes.record(furnished, path, signals.synthetic_talker(args.seconds, rng), rig, rng) for path in paths]
-    audio = rig.deliver(np.sum([take.capsules / take.capsules.std() for take in takes], axis=0), _SNR_DB, rng)
+    args.seconds = args.seconds or (_CONVERSATION_S if args.scene == "conversation" else _SECONDS)
+    voices: Iterable[np.ndarray] = (signals.synthetic_talker(args.seconds, rng) for _ in paths)
+    if args.scene == "conversation":
+        voices = conversation.converse(len(paths), args.seconds, signals.Talkers(), rng).voices.T
+    takes = [scenes.record(furnished, path, voice, rig, rng) for path, voice in zip(paths, voices, strict=True)]
+    audio = rig.deliver(np.sum([take.capsules / (take.capsules.std() or 1) for take in takes], axis=0), _SNR_DB, rng)
     if args.save:
         _save(audio, args)
         return
@@ -115,11 +133,11 @@ def execute(args: argparse.Namespace) -> None:
         return Group(*(f"truth: azimuth {az:.1f}°, elevation {el:.1f}°" for az, el in places), frame_table(frame))
 
     blocks = itertools.repeat(audio) if args.loop else [audio]
-    source, last = PacedSource(StreamInfo("a simulated room", RATE_HZ, audio.shape[1]), blocks), _LastHeard()
+    scene, last = PacedSource(StreamInfo("a simulated room", RATE_HZ, audio.shape[1]), blocks), _LastHeard()
     with live.open_outputs(args, [last], draw) as outputs:
-        live.serve(source, args, outputs)
-    if last.frame:
-        _compare(last.frame, takes, args)
+        live.serve(scene, args, outputs)
+    for time_s, source in last.sources.values():
+        _compare(source, time_s, takes, args)
 
 
 def _save(audio: np.ndarray, args: argparse.Namespace) -> None:
@@ -145,18 +163,17 @@ def _holds(path: Path, audio: np.ndarray) -> bool:
     return False
 
 
-def _compare(frame: Frame, takes: "list[Take]", args: argparse.Namespace) -> None:
+def _compare(source: Source, time_s: float, takes: "list[Take]", args: argparse.Namespace) -> None:
     from ..lab.simulation.scoring import direction_of
 
-    truths = [take.truth((frame.time_s - 1e-6) % args.seconds) for take in takes]
-    for source in frame.sources:
-        truth = min(truths, key=lambda truth: float(angle_between_deg(truth.direction, direction_of(source))))
-        print_table(
-            f"Source {source.id} at {frame.time_s:.1f} s: estimate (truth)",
-            ("", "azimuth, deg", "elevation, deg", "range, m", "delay, ms", "gain"),
-            _rows(source, truth),
-            sys.stderr if args.json or args.stems == STANDARD_OUTPUT else sys.stdout,
-        )
+    truths = [take.truth((time_s - 1e-6) % args.seconds) for take in takes]
+    truth = min(truths, key=lambda truth: float(angle_between_deg(truth.direction, direction_of(source))))
+    print_table(
+        f"Source {source.id} at {time_s:.1f} s: estimate (truth)",
+        ("", "azimuth, deg", "elevation, deg", "range, m", "delay, ms", "gain"),
+        _rows(source, truth),
+        sys.stderr if args.json or args.stems == STANDARD_OUTPUT else sys.stdout,
+    )
 
 
 def _rows(source: Source, truth: "Truth") -> list[list[str]]:

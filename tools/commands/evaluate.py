@@ -7,7 +7,7 @@ from ..settings import options
 from ..settings.config import settle
 from ..settings.options import Option
 
-_EXPERIMENTS = ("microphones", "people", "walls", "calibration", "stems", "rooms", "paper")
+_EXPERIMENTS = ("microphones", "people", "conversations", "walls", "calibration", "stems", "rooms", "paper")
 _OPTIONS = (
     Option(
         "only",
@@ -32,6 +32,7 @@ _OPTIONS = (
         repeats=True,
     ),
     Option("plan", "score the one folder of --responses against this plan of its room", "FILE", options.file_path),
+    Option("recordings", "score the recordings in this folder against its truth.json", "FOLDER", options.file_path),
 )
 
 
@@ -55,6 +56,10 @@ def execute(args: argparse.Namespace) -> None:
         from ..lab.experiments import responses
 
         responses.report(Talkers(args.speech), np.random.default_rng(args.seed), args.responses)
-    for name in args.only or (() if args.responses else _EXPERIMENTS):
+    if args.recordings:
+        from ..lab.experiments import recordings
+
+        recordings.report(args.recordings)
+    for name in args.only or (() if args.responses or args.recordings else _EXPERIMENTS):
         experiment = importlib.import_module(f"gtvv.tools.lab.experiments.{name}")
         experiment.report(Talkers(args.speech), np.random.default_rng(args.seed), args.rooms or experiment.ROOMS)

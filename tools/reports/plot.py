@@ -43,7 +43,7 @@ class Plot:
         for frame in frames:
             if frame.frame % self._step == 0:
                 self._points += [
-                    (frame.frame, frame.time_s, s.id, s.azimuth_deg, s.elevation_deg) for s in frame.sources
+                    (frame.frame, frame.time_s, s.id, s.azimuth_deg, s.elevation_deg) for s in frame.sources if s.active
                 ]
         if len(self._points) > _MOST_FRAMES:
             self._step *= 2
@@ -65,7 +65,9 @@ class Plot:
             _draw_plan(axes["plan"], shown, summary["walls"])
             keys = [(t.name, t.colour) for t in shown] + [("others", _OTHERS)] * (len(everyone) > len(shown))
             if handles := [Line2D([], [], marker="o", ls="", color=colour, label=name) for name, colour in keys]:
-                figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+                legend = figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
+                for text in legend.get_texts():
+                    text.set_parse_math(False)
         _draw_echoes(axes["map"], axes["echogram"], shown, 100 if is_response else 32)
         for panel in axes.values():
             panel.grid(alpha=0.3)
@@ -73,19 +75,13 @@ class Plot:
             figure.savefig(path, dpi=110, metadata={"Title": PLOT_MARK})
 
     def _draw_tracks(self, azimuth: Axes, elevation: Axes, shown: list[_Talker], summary: Described) -> None:
-        by_name = {talker.name: talker.colour for talker in shown}
-        paths = {source["id"]: source["path"] for source in summary["sources"]}
-
-        def colour_at(source_id: int, time_s: float) -> str:
-            leg = next((leg for leg in paths[source_id] if time_s <= leg["end_s"]), paths[source_id][-1])
-            return by_name.get(f"seat {leg['seat']}" if leg["seat"] else f"source {source_id}", _OTHERS)
-
+        colours = {talker.described["id"]: talker.colour for talker in shown}
         _, times_s, ids, *angles_deg = np.reshape(self._points, (-1, 5)).T
         unit, unit_s = ("minutes", 60) if summary["end_s"] > _MINUTES_FROM_S else ("s", 1)
         span = (summary["start_s"] / unit_s, (summary["end_s"] + 0.1) / unit_s)
         titles = ("Azimuth, degrees (left is positive)", "Elevation, degrees (up is positive)")
         for axes, values, title, limit in zip((azimuth, elevation), angles_deg, titles, (180, 90), strict=True):
-            axes.scatter(times_s / unit_s, values, 6, [*map(colour_at, ids, times_s)], lw=0, rasterized=True)
+            axes.scatter(times_s / unit_s, values, 6, [colours.get(i, _OTHERS) for i in ids], lw=0, rasterized=True)
             axes.set(title=title, xlim=span, ylim=(-limit, limit), yticks=np.linspace(-limit, limit, 5))
         elevation.set_xlabel(f"time, {unit}")
 
@@ -130,13 +126,13 @@ def _draw_plan(axes: Axes, shown: list[_Talker], walls: list[Described]) -> None
         left, front = _from_above(wall, wall["distance_m"] / math.cos(math.radians(wall["elevation_deg"])) ** 2)
         axes.axline((left, front), (left + front, front - left), color=_WALL, lw=2.5, alpha=wall["confidence"])
     for name, colour, talker in shown:
-        ranged = [_from_above(leg, leg["distance_m"]) for leg in talker.get("path", [talker]) if leg["distance_m"]]
+        ranged = [_from_above(leg, leg["distance_m"]) for leg in talker["path"] if leg["distance_m"]]
         if ranged:
             axes.plot(*np.transpose(ranged), "o-", color=colour, markersize=4 if len(ranged) > 1 else 10)
         else:
             ranged = [_from_above(talker | {"elevation_deg": 0}, 0.8 * reach_m)]
             axes.plot(*np.transpose([(0, 0), *ranged]), "--", color=colour)
-        axes.annotate(name, ranged[-1], (7, 7), textcoords="offset points", color=colour)
+        axes.annotate(name, ranged[-1], (7, 7), textcoords="offset points", color=colour, parse_math=False)
     axes.plot(0, 0, "k+", markersize=12)
     levels = [
         f"{w['distance_m']:.2f} m {'down' if w['elevation_deg'] < 0 else 'up'}" for w in walls if w not in upright

@@ -21,16 +21,9 @@ def clock(time_s: float) -> str:
 
 
 def talkers(summary: Described) -> list[tuple[str, Described]]:
-    """Each seat, and each source that moved, with a name. The longest heard come first."""
-    named = [(f"seat {seat['seat']}", seat) for seat in summary["seats"]]
-    named += [(f"source {source['id']}", source) for source in summary["sources"] if has_moved(source)]
+    """Each source, with what to call it. The longest heard come first."""
+    named = [(printable(source["name"] or f"source {source['id']}"), source) for source in summary["sources"]]
     return sorted(named, key=lambda pair: -pair[1]["heard_s"])
-
-
-def has_moved(source: Described) -> bool:
-    """Whether it spent a good part of its time in no seat. An id can also pass from one seat to its neighbour."""
-    walking_s = sum(leg["end_s"] - leg["start_s"] for leg in source["path"] if not leg["seat"])
-    return not source["seats"] or bool(walking_s > source["heard_s"] / 4)
 
 
 def _figures(arrival: Described, **digits: int) -> list[str]:
@@ -49,8 +42,7 @@ def _source_row(source: Described) -> list[str]:
     ends = (source["path"][0], source["path"][-1]) if len(source["path"]) > 1 else (source,)
     angles = (" to ".join(f"{end[key]:z.0f}" for end in ends) for key in ("azimuth_deg", "elevation_deg"))
     times = clock(source["spans_s"][0][0]), clock(source["spans_s"][-1][1]), f"{source['heard_s']:.1f}"
-    seats = ",".join(map(str, source["seats"][:3])) + "+" * (len(source["seats"]) > 3)
-    return [str(source["id"]), *times, *angles, *_figures(source, distance_m=2), seats or "-"]
+    return [str(source["id"]), *times, *angles, *_figures(source, distance_m=2), str(source["channel"] or "-")]
 
 
 def _print_arrivals(title: str, talker: Described, most_echoes: int | None) -> None:
@@ -67,16 +59,15 @@ def _print_arrivals(title: str, talker: Described, most_echoes: int | None) -> N
 
 def _print_talker(name: str, talker: Described) -> None:
     spans = _some([f"{clock(start)}-{clock(end)}" for start, end in talker["spans_s"]])
-    if "seat" in talker:
-        sources = f"source{'s' * (len(talker['source_ids']) > 1)} {_some([*map(str, talker['source_ids'])])}"
+    title = name if talker["name"] else name.capitalize() + ", a steady noise," * talker["steady"]
+    if len(path := talker["path"]) == 1:
         where = "azimuth {azimuth_deg:z.0f}, elevation {elevation_deg:z.0f}".format(**talker)
-        _say(f"{name.capitalize()} at {where}, heard for {talker['heard_s']:.1f} s as {sources}: {spans}")
+        _say(f"{title} at {where}, heard for {talker['heard_s']:.1f} s: {spans}")
         _print_arrivals("Its steady echoes", talker, _ECHOES_SHOWN)
         return
-    path = talker["path"]
     stops = path[:: -(-len(path) // _LISTED)]
     way = ", ".join(f"{leg['azimuth_deg']:z.0f} ({clock((leg['start_s'] + leg['end_s']) / 2)})" for leg in stops)
-    _say(f"{name.capitalize()} moved through azimuths {way}")
+    _say(f"{title} moved through azimuths {way}; heard for {talker['heard_s']:.1f} s: {spans}")
     _print_arrivals("Its echoes where it stayed longest", talker, _ECHOES_SHOWN)
 
 
@@ -94,7 +85,7 @@ def print_summary(summary: Described) -> None:
     print(f"A source was heard in {summary['frames_heard'] / summary['frames']:.0%} of {summary['frames']} frames.\n")
     longest = sorted(sorted(sources, key=lambda source: -source["heard_s"])[:_SOURCES_SHOWN], key=lambda s: s["id"])
     title = "Sources" if len(longest) == len(sources) else f"The {len(longest)} longest of {len(sources)} sources"
-    print_table(title, ("id", "from", "to", "heard, s", *_ANGLES, "range, m", "seat"), map(_source_row, longest))
+    print_table(title, ("id", "from", "to", "heard, s", *_ANGLES, "range, m", "channel"), map(_source_row, longest))
     for name, talker in (everyone := talkers(summary))[:_TALKERS_SHOWN]:
         _print_talker(name, talker)
     if len(everyone) > _TALKERS_SHOWN:

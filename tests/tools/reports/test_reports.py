@@ -6,9 +6,10 @@ import pytest
 from matplotlib import image
 
 from gtvv.core import Frame, Reflection, Source
+from gtvv.realtime.frame_json import from_line
 from gtvv.tools.reports.summary import Summary
 from gtvv.tools.reports.summary_text import print_summary
-from support import assert_refused, gtvv, off_by_deg, plane_wave, room_scene, save
+from support import assert_refused, frames_of, gtvv, off_by_deg, plane_wave, room_scene, save
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -46,24 +47,34 @@ def test_the_summary_has_range_and_walls(tmp_path):
     assert max(map(len, summary.splitlines()[1:])) <= 80  # after the path
 
 
-def test_a_walker_is_one_source_and_a_seat_is_known_again(capsys):
+def test_a_walker_has_a_path_and_spans_end_with_the_speech(capsys):
     def heard(time_s):
-        if time_s < 10 or 40 < time_s < 43:
-            yield Source(
-                1 if time_s < 10 else 3, 60 + (time_s * 7) % 3, 5, 1, 1, 1.5, (Reflection(1, 60, -50, 4, 0.4, 1),)
-            )
+        if time_s < 11.4 or 40 < time_s < 44.4:
+            echoes, is_active = (Reflection(1, 60, -50, 4, 0.4, 1),), time_s < 10.25 or 40 < time_s < 43.25
+            yield Source(1, 60 + (time_s * 7) % 3, 5, 1, 1, 1.5, echoes, active=is_active, name="[b]Host")
         if 15 < time_s < 25:
             yield Source(2, -30 - 12 * (time_s - 15), 0, 1, 1, None, ())
 
     (summary := Summary()).add(Frame(i, i * 0.016, tuple(heard(i * 0.016))) for i in range(3000))
     found = summary.finish()
-    (seat,), walker = found["seats"], found["sources"][1]
-    assert (seat["source_ids"], seat["distance_m"], seat["reflections"][0]["delay_ms"]) == ([1, 3], 1.5, 4)
-    assert np.round(seat["spans_s"]).tolist() == [[0, 10], [40, 43]]
-    assert (walker["seats"], np.round(walker["spans_s"]).tolist()) == ([], [[15, 25]])
+    seat, walker = found["seats"][0], found["sources"][1]
+    assert (seat["source_ids"], seat["distance_m"], seat["reflections"][0]["delay_ms"]) == ([1], 1.5, 4)
+    assert np.round(seat["spans_s"], 1).tolist() == [[0, 10], [40, 43]]
+    assert (walker["seats"], np.round(walker["spans_s"]).tolist()) == ([2], [[15, 25]])
     assert walker["path"][0]["azimuth_deg"] > -50 > -130 > walker["path"][-1]["azimuth_deg"]
     print_summary(found | {"file": "a", "order": 1, "sample_rate_hz": 16_000, "is_response": False})
-    assert "Source 2 moved" in capsys.readouterr().out
+    printed = capsys.readouterr().out
+    assert ("Source 2 moved" in printed, "[b]Host at azimuth 6" in printed) == (True, True)
+
+
+def test_a_name_stays_text_in_every_report(wav):
+    name, reports = '-2+$x^$,"<b>', ("--csv", "a.csv", "--summary", "a.json", "--plot", "a.png", "--json")
+    done = gtvv("analyze", wav, f"--seat={name}=55,15", "--seat", "Other=-90,0", *reports, cwd=wav.parent)
+    assert frames_of(done)[-1]["sources"][0]["name"] == name
+    row = [*csv.DictReader(wav.with_name("a.csv").read_text().splitlines())][-1]
+    assert (row["name"], row["active"], row["steady"]) == (f"'{name}", "1", "0")
+    assert [seat["name"] for seat in json.loads(wav.with_name("a.json").read_text())["seats"]] == [name]
+    assert from_line(done.stdout.splitlines()[-1].encode()).sources[0].name == name
 
 
 def test_the_saved_scene_gives_a_summary_as_json_and_a_table_on_standard_output(tmp_path):
