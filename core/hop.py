@@ -26,6 +26,7 @@ from .microphone import tetrahedron
 from .microphone.flatness import is_flat
 from .microphone.learning import Learner, learn_gains, learn_omni_phase, renew_omni_filter
 from .microphone.response import Microphone, refresh
+from .microphone.steering import steer
 from .microphone.tetrahedron import Tetrahedron
 from .numerics.jit import kernel
 from .numerics.records import Record, Spectra
@@ -39,7 +40,7 @@ from .sources.channels import give_channels
 from .sources.frame import frame_direction, weigh_frame
 from .sources.motion import blend, correct, predict
 from .sources.ownership import share_out
-from .sources.seat import Seat, aiming, is_active, is_still, keeps_direction, share_kept
+from .sources.seat import Seat, aiming, is_active, is_pausing, is_still, keeps_direction, share_kept
 from .sources.seats import Seats, ranked
 from .sources.turns import recognise
 from .sources.uncertainty import RADIUS_68, Doubter, uncertainty_rad
@@ -86,16 +87,23 @@ def _hear(boxed: Boxed, spectra: Spectra) -> int:
     gate_bins(analysis.plausibility, spectra, weights, microphone.norm)
     recognise(seats, spectra, weights)
     for rank in range(seats.awake):
-        listen(ranked(seats, rank).beam, spectra, weights, microphone)
+        seat = ranked(seats, rank)
+        if not is_pausing(seat):
+            steer(microphone, seat.beam.steering)
+        listen(seat.beam, spectra, weights, microphone)
     share_out(seats, weights)
     return seats.awake
 
 
 @kernel
+def _is_settled(seat: Seat) -> bool:
+    return is_still(seat) and seat.gtvv.mass > _SETTLED_FRAMES * LEAST_FRAME_BINS
+
+
+@kernel
 def _can_rest(seat: Seat, frame_mass: float) -> bool:
     """A faint frame joins the sums, but changes them too little to explain them anew. Only a pause allows two such."""
-    is_settled = is_still(seat) and seat.gtvv.mass > _SETTLED_FRAMES * LEAST_FRAME_BINS
-    return frame_mass < LEAST_FRAME_BINS and (not is_active(seat) or (is_settled and not seat.is_resting))
+    return frame_mass < LEAST_FRAME_BINS and (not is_active(seat) or (_is_settled(seat) and not seat.is_resting))
 
 
 @kernel
@@ -103,10 +111,13 @@ def _gather(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -> bo
     """Move a seat's echoes on, add its bins to its GTVV, and correct its quick direction. Says if to explain it."""
     analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
     beam, gtvv, microphone, space = seat.beam, seat.gtvv, analysis.microphone, analysis.workspace
-    weigh_frame(beam, seat.owned, analysis.weights, space)
-    seat.is_resting = _can_rest(seat, space.frame_mass)
     if with_pursuit:
         foretell(gtvv, seat.echoes)
+    if is_pausing(seat):
+        predict(seat.motion)
+        return False
+    weigh_frame(beam, seat.owned, analysis.weights, space)
+    seat.is_resting = _can_rest(seat, space.frame_mass)
     if with_pursuit and not seat.is_resting:
         synthesise(seat.echoes, microphone, space, gtvv.model)
         follow(gtvv, seat.echoes, microphone, beam.steering, spectra, space)
@@ -120,7 +131,10 @@ def _gather(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -> bo
     if aiming_bins > _LEAST_AIMING_BINS:
         correct(seat.motion, frame_direction(seat, microphone, spectra, space), aiming_bins)
     predict(seat.motion)
-    return with_pursuit and not seat.is_resting and gtvv.mass > 1e-3
+    # One frame changes settled sums little, so every second hop will do. First order needs all its steps.
+    can_wait = seat.was_explained and _is_settled(seat) and microphone.order > 1
+    seat.was_explained = with_pursuit and not (seat.is_resting or can_wait)
+    return seat.was_explained and gtvv.mass > 1e-3
 
 
 @kernel

@@ -7,6 +7,7 @@ from gtvv.core.echoes.atoms import Echoes
 from gtvv.core.input.weights import BinWeights
 from gtvv.core.microphone import response
 from gtvv.core.microphone.encoding import channel_orders
+from gtvv.core.microphone.steering import steer
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.core.numerics.records import Spectrum
@@ -71,6 +72,7 @@ def beam_on(bins, microphone):
     weights, beam = BinWeights.new(), Beam.new()
     weights.onset[:] = weights.steady[:] = 1
     weights.inverse_power[:], beam.steering.direction[:] = 1 / (abs(bins) ** 2).sum(axis=0), DOA
+    steer(microphone, beam.steering)
     listen(beam, spectra_of(bins), weights, microphone)
     return beam
 

@@ -2,11 +2,13 @@
 
 import functools
 import math
+import struct
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..constants import MAX_SOURCES
 from ..frames import Frame, Reflection, Source, Wall
 from ..numerics.layout import Record
 
@@ -33,6 +35,9 @@ class Arrival(Record):
 
 _NAMES = Arrival.dtype.names or ()
 _WORDS, _COUNT_WORD = len(_NAMES), _NAMES.index("reflection_count")  # each field takes eight bytes
+_CODES = "".join("q" if Arrival.dtype[name].kind == "i" else "d" for name in _NAMES)
+_ARRIVAL = struct.Struct(_CODES)
+_REFLECTION = struct.Struct(f"{_CODES[:_COUNT_WORD]}{8 * (_WORDS - _COUNT_WORD)}x")
 
 
 class PackedFrame(Frame):
@@ -50,21 +55,24 @@ class PackedFrame(Frame):
     @functools.cached_property
     def sources(self) -> tuple[Source, ...]:
         """As objects."""
-        rows, sources, at = arrivals_of(self).tolist(), [], 0
-        while at < len(rows):
-            *direct, _, _, count, uncertainty_deg, distance_m, level_db, channel, active, steady, declared = rows[at]
+        sources, at = [], 0
+        while at < len(self.data):
+            *direct, _, _, count, uncertainty_deg, distance_m, level_db, channel, active, steady, declared = (
+                _ARRIVAL.unpack_from(self.data, at)
+            )
             *known, level_db = (None if math.isnan(each) else each for each in (uncertainty_deg, distance_m, level_db))
             who = bool(active), bool(steady), self.names[declared - 1] if declared else None
-            reflections = _reflections(rows[at + 1 : at + 1 + count])
+            start, at = at + _ARRIVAL.size, at + _ARRIVAL.size * (1 + count)
+            reflections = _reflections(self.data[start:at])
             sources.append(Source(*direct, *known, reflections, level_db, channel, *who))  # type: ignore[call-arg]
-            at += 1 + count
         return tuple(sources)
 
 
-def _reflections(rows: list[tuple]) -> tuple[Reflection, ...]:
+@functools.lru_cache(maxsize=2 * MAX_SOURCES)  # in most hops a source's reflections are those of the last
+def _reflections(data: bytes) -> tuple[Reflection, ...]:
     """Skips the frozen class's guarded set of each field."""
     reflections = []
-    for identity, azimuth_deg, elevation_deg, confidence, delay_ms, gain, *_ in rows:
+    for identity, azimuth_deg, elevation_deg, confidence, delay_ms, gain in _REFLECTION.iter_unpack(data):
         reflections.append(reflection := object.__new__(Reflection))
         fields = reflection.__dict__
         fields["id"], fields["azimuth_deg"], fields["elevation_deg"] = identity, azimuth_deg, elevation_deg

@@ -3,7 +3,7 @@
 from ..constants import BINS
 from ..input.weights import BinWeights
 from ..microphone.response import Microphone
-from ..microphone.steering import Steering, beamform, steer
+from ..microphone.steering import Steering, beamform
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum
 
@@ -18,9 +18,8 @@ class Beam(Record):
 
 @kernel
 def listen(beam: Beam, spectra: Spectra, weights: BinWeights, microphone: Microphone) -> None:
-    """Steer it where it points, and take in a frame: r = w^H b, and share = |r|^2 |a|^2 / |b|^2."""
+    """Take in a frame, as last steered: r = w^H b, and share = |r|^2 |a|^2 / |b|^2."""
     reference, norm = beam.reference, beam.steering.norm
-    steer(microphone, beam.steering)
     beamform(microphone, beam.steering, spectra, reference)
     for f in range(BINS):
         beam.share[f] = (reference.re[f] ** 2 + reference.im[f] ** 2) * norm[f] * weights.inverse_power[f]

@@ -14,7 +14,7 @@ from .seats import Seats
 
 _SAME_RAD = math.radians(12)
 _ALIKE = 0.25  # one sound's two signatures differ by less than this share of what their directions do
-_LEAST_WEAKER_SHARE = 0.1
+_LEAST_WEAKER_SHARE = 0.1  # of a signature's power, in the weaker of its two waves
 _EMPTY_BINS = 0.01  # so that two empty signatures are not alike
 _CHECK_INTERVAL_HOPS = 8
 

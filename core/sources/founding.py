@@ -17,7 +17,7 @@ _FOUNDING_NEWS = 2.5  # more than one frame can bring
 _STEADY_RIVALRY = 0.5  # a steady sound has no onsets to tell it from its echoes, so a second must rival the first
 _GATHERING_RAD = math.radians(15)  # news from this far round is one stranger's
 SETTLED_FRAMES = 80.0  # a few seconds of speech
-_NEW_FRAMES = 20.0
+_NEW_FRAMES = 20.0  # a syllable or two
 _HOME_RAD = math.radians(25)  # a user's guess of a place is this good
 
 

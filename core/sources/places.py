@@ -26,7 +26,7 @@ _CONCENTRATION = np.float32(8)  # k
 _LEAST_DENSITY = np.float32(0.001)  # a bin that fits no place favours none
 _LEAST_WEIGHT = np.float32(0.1)  # of a voter
 _MOST_HELD = np.float32(0.8)  # the chance that the frame's source holds even the clearest bin
-_BASS_BINS = round(400 / BIN_HZ)
+_BASS_BINS = round(400 / BIN_HZ)  # where a thump has its power
 _ONE, _ZERO = np.float32(1), np.float32(0)
 
 ByPlace = Annotated[np.ndarray, "f4", PLACES]

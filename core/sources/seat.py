@@ -66,6 +66,7 @@ class Seat(Record):
     mean_square: float  # of its sound in this frame, as the omni channel has it
     loud_bins: float
     is_resting: bool  # the last frame gave the pursuit nothing to do
+    was_explained: bool  # in the last hop
 
 
 @kernel
@@ -90,6 +91,12 @@ def aiming(seat: Seat) -> float:
 def keeps_direction(seat: Seat) -> bool:
     """Whether its GTVV has the direct sound of one direction."""
     return seat.motion.movement < _STILL
+
+
+@kernel
+def is_pausing(seat: Seat) -> bool:
+    """Whether it is silent and stays where it is, so that a hop has nothing to change."""
+    return not is_active(seat) and keeps_direction(seat)
 
 
 @kernel

@@ -13,8 +13,9 @@ from ..numerics.records import Record, Vector
 from ..numerics.vectors import AnyVector, store
 
 _STEP_RAD = math.radians(15)  # frames from one place lie closer
-_SLACK_RAD = math.radians(15)
+_LEAST_SWING_RAD = math.radians(40)  # a neighbour's first frames can make up a shorter path
 _QUICKEST_RAD_S = math.radians(250)
+_STEP_HOPS = 10  # at 100 degrees a second
 _WAIT_HOPS = 32  # for the next syllable
 
 
@@ -38,7 +39,7 @@ def follows(swing: Swing, flat_side: Vector, seat: Vector, heard: AnyVector, hop
         swing.is_open, swing.latest_hop, swing.until_hop = True, hop, swing.until_hop * swing.is_under_way
         store(swing.latest, heard)
         return False
-    if apart_rad(flat_side, swing.latest, heard) > _SLACK_RAD + _QUICKEST_RAD_S * HOP_S * waited_hops:
+    if apart_rad(flat_side, swing.latest, heard) > _STEP_RAD + _QUICKEST_RAD_S * HOP_S * waited_hops:
         swing.is_open = False
         return False
     swing.latest_hop = hop
@@ -50,6 +51,8 @@ def follows(swing: Swing, flat_side: Vector, seat: Vector, heard: AnyVector, hop
         return False
     step_rad = apart_rad(flat_side, swing.first, heard)
     leads_on = step_rad > _STEP_RAD and away_rad - apart_rad(flat_side, seat, swing.first) > step_rad / 2
-    if swing.is_under_way or (swing.is_open and leads_on):
+    if swing.is_under_way or (swing.is_open and leads_on and away_rad > _LEAST_SWING_RAD):
         swing.is_under_way, swing.until_hop = True, hop + _WAIT_HOPS
+    elif step_rad < _STEP_RAD and hop + _WAIT_HOPS - swing.until_hop >= _STEP_HOPS:  # it has stayed there
+        swing.until_hop = hop
     return swing.is_under_way

@@ -16,7 +16,7 @@ from .seat import LISTED_HOPS, Seat, is_active, keeps_direction, put_at
 from .seats import Seats, locate, ranked, wake
 from .swing import follows
 
-_WAKING_NEWS = 0.5
+_WAKING_NEWS = 0.5  # a first frame of speech brings more
 _LEAST_STEADY_SHARE = 0.25  # frames that say nothing give any seat less
 _STEADY_MARGIN = 2.0  # a steady seat's steady share exceeds that by this many times the share of its onsets
 _COASTING_HOPS = round(3.2 / HOP_S)  # a silent walker is taken to keep going this long
@@ -122,7 +122,7 @@ def recognise(seats: Seats, spectra: Spectra, weights: BinWeights) -> None:
         presence.quiet_hops += 1
         if not (presence.is_awake or keeps_direction(seat)) and presence.quiet_hops <= _COASTING_HOPS:
             _coast(seats, seat)
-        if is_active(seat) or presence.steady.share > 2 * _LEAST_STEADY_SHARE:
+        if is_active(seat) or not presence.is_steady:  # a fan that has stopped is still a fan
             least = 0.0 if presence.is_steady else _LEAST_STEADY_SHARE  # a voice can mask a fan for a while
             presence.is_steady = presence.steady.share > least + _STEADY_MARGIN * presence.onsets.share
     for is_steady in (False, True):
