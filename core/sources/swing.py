@@ -15,8 +15,7 @@ from ..numerics.vectors import AnyVector, store
 _STEP_RAD = math.radians(15)  # frames from one place lie closer
 _LEAST_SWING_RAD = math.radians(40)  # a neighbour's first frames can make up a shorter path
 _QUICKEST_RAD_S = math.radians(250)
-_STEP_HOPS = 10  # at 100 degrees a second
-_WAIT_HOPS = 32  # for the next syllable
+_WAIT_HOPS = 26  # for the next syllable, and yet a neighbour is seated within half a second
 
 
 class Swing(Record):
@@ -53,6 +52,4 @@ def follows(swing: Swing, flat_side: Vector, seat: Vector, heard: AnyVector, hop
     leads_on = step_rad > _STEP_RAD and away_rad - apart_rad(flat_side, seat, swing.first) > step_rad / 2
     if swing.is_under_way or (swing.is_open and leads_on and away_rad > _LEAST_SWING_RAD):
         swing.is_under_way, swing.until_hop = True, hop + _WAIT_HOPS
-    elif step_rad < _STEP_RAD and hop + _WAIT_HOPS - swing.until_hop >= _STEP_HOPS:  # it has stayed there
-        swing.until_hop = hop
     return swing.is_under_way

@@ -68,7 +68,7 @@ def _hear(seats: Seats, spectra: Spectra, weights: BinWeights, is_steady: bool) 
             wake(seats, slot)
     if not is_steady:
         _follow_a_swing(seats)
-    if seats.votes.count and seats.hop > seats.swing.until_hop:
+    if seats.hop > seats.swing.until_hop:
         seat_a_stranger(seats, strangers, is_steady)
 
 
