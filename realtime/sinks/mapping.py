@@ -32,13 +32,13 @@ _FIELDS: dict[str, Callable[[Placement], float | str | None]] = {
     "gain": lambda at: at.gain,
     "gain_db": lambda at: at.gain_db,
     "confidence": lambda at: at.confidence,
-    "active": lambda at: float(at.active),
+    "active": lambda _: 1.0,  # stored files mute by this, so it holds through a pause
     "level_db": lambda at: at.level_db,
     "steady": lambda at: float(at.steady),
     "name": lambda at: at.name or "",
-    "present": lambda _: 1.0,
+    "sounding": lambda at: float(at.active),
 }
-_WHEN_FREE: dict[str, float | str] = dict.fromkeys(("active", "steady", "present", "gain", "confidence"), 0.0)
+_WHEN_FREE: dict[str, float | str] = dict.fromkeys(("active", "steady", "sounding", "gain", "confidence"), 0.0)
 _WHEN_FREE |= {"gain_db": -180.0, "level_db": -180.0, "name": ""}
 
 

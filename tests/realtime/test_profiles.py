@@ -104,7 +104,7 @@ def test_a_mapping_file(tmp_path, receiver):
 
 
 def test_a_mapping_says_who_is_there(tmp_path, receiver):
-    fields, path = ("name", "active", "steady", "present"), tmp_path / "map.toml"
+    fields, path = ("name", "sounding", "steady", "active"), tmp_path / "map.toml"
     path.write_text("".join(f'[[value]]\naddress = "/{field}"\nfield = "{field}"\n' for field in fields))
     with opened("map", receiver, f"file={path}") as sink:
         sink.send(Frame(0, 1.0, (Source(1, 0, 0, 1, None, None, (), active=False, name="Zoë"),)))
