@@ -62,7 +62,8 @@ def test_confidence_uncertainty_and_range_are_calibrated(rng):
 
 def test_a_soundfield_microphone_in_measured_rooms(rng):
     score, talkers = Score(MEASURED_RULE), signals.Talkers(shared("speech"))
-    for trial in trials.measured_trials(measured.load_responses(shared("surveyed")), talkers, rng):
+    responses = 4 * [*measured.load_responses(shared("surveyed"))]  # one draw of talkers moves the recall by 0.1
+    for trial in trials.measured_trials(responses, talkers, rng):
         trial.add_to(score)
     assert np.median(score.doa_error_deg) < 4
     assert mean(score.recall) > 0.8

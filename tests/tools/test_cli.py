@@ -28,7 +28,8 @@ def test_json_has_the_documented_fields(tmp_path):
     frame = frames_of(gtvv("analyze", path, "--json"))[-1]
     assert list(frame) == ["frame", "time_s", "sources", "walls"]
     source, arrival = frame["sources"][0], {"id", "azimuth_deg", "elevation_deg", "confidence"}
-    assert set(source) == arrival | {"uncertainty_deg", "distance_m", "reflections", "level_db", "channel"}
+    seat = {"channel", "active", "steady", "name"}
+    assert set(source) == arrival | seat | {"uncertainty_deg", "distance_m", "reflections", "level_db"}
     assert set(source["reflections"][0]) == arrival | {"delay_ms", "gain"}
     summary = gtvv("analyze", path).stdout
     assert "direct" in summary
