@@ -31,7 +31,7 @@ _LONGEST_JITTER_S = 0.5  # a block that is later than this follows a stall
 
 
 class Service:
-    """`make_analyzer` is called for each stream that the source finds, and may refuse it with InputError."""
+    """`make_analyzer` is called for each kind of stream that the source finds, and may refuse it with InputError."""
 
     def __init__(
         self, source: AudioSource, make_analyzer: Callable[[StreamInfo], "Analyzer"], outputs: Outputs
@@ -44,6 +44,8 @@ class Service:
         self._refusals = Fault("input")
         self._analyzer: Analyzer | None = None
         self._pending: Analyzer | None = None
+        self._known: tuple[StreamInfo, Analyzer] | None = None  # the last stream's, whose seats outlive an outage
+        self._told_s = 0.0  # how far that one's clock has run, when a stream begins
         self._input = ""
         self._flowing = False
         self._last_frame: Frame | None = None
@@ -119,6 +121,8 @@ class Service:
     def _find_stream(self, timeout_s: float) -> "Analyzer | None":
         if not (info := self._source.connect(timeout_s)):
             return None
+        if self._known and self._known[0] == info:
+            return self._known[1]
         try:
             analyzer = self._make_analyzer(info)
         except InputError as error:
@@ -128,6 +132,7 @@ class Service:
             self._source.close()
             return None
         self._refusals.clear()
+        self._known, self._told_s = (info, analyzer), 0.0
         self._input = f"{info.name}, {info.rate_hz} Hz, order {analyzer.order}"
         return analyzer
 
@@ -165,7 +170,7 @@ class Service:
         gap_s = 0.0 if self._arrived_s is None else max(block.arrived_s - span_s - self._arrived_s, 0.0)
         if self._is_new_stream and self._arrived_s is not None:
             self._outputs.silence(round(gap_s * rate_hz))
-            analyzer.skip(round((self._stream_s + gap_s) * rate_hz))
+            analyzer.skip(max(round((self._stream_s + gap_s - self._told_s) * rate_hz), 0))
         elif self._source.can_stall and gap_s > _LONGEST_JITTER_S:
             self._skip(analyzer, round(gap_s * rate_hz))
             self._resumed_s = block.arrived_s
@@ -180,8 +185,10 @@ class Service:
             self._outputs.silence(samples - len(stems))
 
     def _finish_stems(self) -> None:
-        if self._analyzer and self._analyzer.stems_delay_samples:
-            self._skip(self._analyzer, self._analyzer.stems_delay_samples)
+        if self._analyzer and not self._is_new_stream:
+            if delay_samples := self._analyzer.stems_delay_samples or 0:
+                self._skip(self._analyzer, delay_samples)
+            self._told_s = self._stream_s + delay_samples / self._analyzer.sample_rate_hz
 
     def _publish(self, frame: Frame) -> None:
         self._last_frame = frame

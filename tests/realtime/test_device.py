@@ -172,6 +172,16 @@ def test_one_process_rides_out_absence_and_a_change_of_rate(receiver):
         assert child.wait(10) == 0
 
 
+def test_seats_outlive_an_outage(receiver):
+    with service(receiver, "--wait-for-device", "--order", 2):
+        ids = []
+        for azimuth_deg in (60, -100, 60):
+            with card(azimuth_deg):
+                ids.append(receiver.until("/gtvv/doa", lambda doa, at=azimuth_deg: abs(doa[1] - at) < 5)[0])
+            receiver.until("/gtvv/status", lambda arguments: arguments[0] == "waiting")
+    assert ids[0] == ids[2] != ids[1]
+
+
 def test_a_capture_process_is_replaced_and_never_outlives_the_service(receiver):
     with card(), service(receiver, stderr=subprocess.DEVNULL) as child:
         for fault in (signal.SIGSEGV, signal.SIGSTOP):
