@@ -132,6 +132,8 @@ def test_a_patch_made_by_hand_outlives_the_server_its_rate_and_its_block_size(re
             for link in [*((f"array:out_{i}", f"gtvv:in_{i}") for i in "1234"), ("gtvv:stem_2", "system:playback_1")]:
                 eventually(lambda link=link: not tool(JACK, "jack_connect", *link).returncode)
             receiver.hears(60)
+            for _ in range(2):  # links are looked at a few times a second, and the last was only just made
+                becomes(receiver, "running")
         becomes(receiver, "waiting")
         with jack_server(SERVER, 44_100), microphone(JACK, -100, 44_100):
             receiver.hears(-100)
