@@ -29,6 +29,8 @@ from .input.health import InputHealth
 from .input.stft import Stft
 from .input.stream import StreamInfo
 from .input.wiring import AnyArray, Wiring, order_of
+from .microphone.array_model import ArrayModel
+from .microphone.condition import FRAME_HOPS
 from .microphone.encoding import Encoding
 from .packed.frame import unpacked
 from .sources.declared import AnySeat, checked_seats
@@ -39,7 +41,6 @@ log = logging.getLogger(__name__)
 _LONG_GAP_S = 1.0  # after a longer break, what was heard before it says nothing about the present
 _MOST_ROWS_OF_CHANNELS = 64  # a first block with no more rows than this, and more columns, lies on its side
 _USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
-_INVALID_UNCERTAINTY_DEG = 60.0  # a wrong format moves a direction this far
 
 
 class Analyzer:
@@ -111,9 +112,12 @@ class Analyzer:
             )
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
         #: The fewest channels that a block may have.
-        self.input_channels = int(self._stft.columns[-1]) + 1
+        self.input_channels = encoding.matrix.shape[1] if encoding.array else int(self._stft.columns.max()) + 1
         top_hz = _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else RATE_HZ / 2
-        self._health = InputHealth(encoding, self._stft.columns)
+        columns = self._stft.columns
+        self._model = ArrayModel(encoding, self.order, self._stft.capsules, columns) if encoding.array else None
+        self._health = InputHealth(encoding, columns, self._model)
+        self._modelled = encoding
         self._order_peaks = np.zeros(self.order + 1)
         channels = max(int(max_sources), len(seats))
         self._start(Setting(self.order, encoding, top_hz, channels, mic_height_m, ignore=checked(ignore), seats=seats))
@@ -121,17 +125,15 @@ class Analyzer:
         if stems:
             from .stems.separator import Separator
 
-            self._separator = Separator(
-                self._setting, self.sample_rate_hz, look_ahead, self._estimator, self._stft.levels
-            )
+            self._separator = Separator(self._setting, self.sample_rate_hz, look_ahead, self._estimator, self._stft)
         #: How late the stems are, or None without them.
         self.stems_delay_samples = self._separator.delay_samples if self._separator else None
 
     @property
     def warnings(self) -> dict[str, str]:
         """What has looked wrong with the input in the last ten seconds, in plain words, by kind."""
-        warnings = {kind: advice(words) for kind, words in self._health.warnings.copy().items()}
-        if self._setting.order == self.order:
+        warnings = {kind: advice(words) for kind, words in self._health.warnings.items()}
+        if self._model or self._setting.order == self.order:
             return warnings
         silent = f"the orders above {self._setting.order} are silent, so the analysis is at order {self._setting.order}"
         return warnings | {"silent orders": silent}
@@ -139,7 +141,13 @@ class Analyzer:
     @property
     def needs_mic_height(self) -> bool:
         """Whether range and walls are unlikely without `mic_height_m`, as with a real first-order microphone."""
-        return self.method == "default" and self._setting.order == 1 and not self._setting.mic_height_m
+        is_solid = self._setting.encoding.shape.dimensions == 3
+        return self.method == "default" and self._setting.order == 1 and not self._setting.mic_height_m and is_solid
+
+    @property
+    def line_axis(self) -> tuple[float, ...] | None:
+        """For gtvv's own outputs: the axis of a line of capsules, which hears all directions round it alike."""
+        return self._setting.encoding.shape.line_axis
 
     def levels_dbfs(self) -> dict[int, float]:
         """The RMS level over the last quarter of a second of each input channel in use, counted from 1."""
@@ -194,6 +202,8 @@ class Analyzer:
             raise InputError(f"cannot skip {samples} samples: give a count of 0 or more")
         with self._lock:
             self._stft.skip(samples)
+            if self._model:
+                self._model.reopen()
             if samples > _LONG_GAP_S * self.sample_rate_hz:
                 self._estimator.forget()
             return self._separator.ring_out(samples) if self._separator else None
@@ -218,22 +228,49 @@ class Analyzer:
             return False
         self._health.meter(*stft.hop_input(), stft.non_finite_samples)
         if is_whole := stft.advance():
+            if self._model and stft.hops % FRAME_HOPS == 0 and self._model.take_frame(samples.shape[1]):
+                stft.clean_from_hop = stft.hops + FRAME_HOPS
             frames.append(self._frame())
+            if self._model and self._model.encoding is not self._modelled:
+                self._follow(self._model)
+            elif self._health.has_recovered():  # what the method learnt of the microphone meanwhile is wrong
+                self._go_on(self._setting)
         return is_whole
 
     def _frame(self) -> Frame:
         spectra, hops = self._stft.spectra, self._stft.hops
         if (
             self.order > 1
-            and self._setting.encoding.is_ambisonic
+            and not self._model
             and (order := active_order(spectra, self._order_peaks, self._setting.order)) != self._setting.order
         ):
-            self._start(dataclasses.replace(self._setting, order=order, last_id=self._estimator.last_id))
+            self._go_on(dataclasses.replace(self._setting, order=order))
         if hops % 2:
             self._health.weigh(spectra)
-        doubt_deg = _INVALID_UNCERTAINTY_DEG if self._health.is_invalid else 0.0
-        hop = Hop(hops - WINDOW // HOP, hops * HOP / RATE_HZ, hops % self.pursuit_interval == 0, doubt_deg)
+        hop = Hop(
+            hops - WINDOW // HOP,
+            hops * HOP / RATE_HZ,
+            hops % self.pursuit_interval == 0,
+            self._health.doubt_deg,
+            hops < self._stft.clean_from_hop,
+        )
         return self._estimator.update(spectra, hop)
+
+    def _follow(self, model: ArrayModel) -> None:
+        """Go on with the array as it is now believed to be, if the method can."""
+        self._modelled = encoding = model.encoding
+        if self.method == "default" or encoding.is_ambisonic:
+            self._go_on(dataclasses.replace(self._setting, order=model.order, encoding=encoding, size=model.size))
+            self._stft.use(model.order, encoding)
+            self._health.use(encoding)
+            self._stft.clean_from_hop = self._stft.hops + FRAME_HOPS + 1
+            if self._separator:
+                self._separator.use(self._setting, self._estimator)
+
+    def _go_on(self, setting: Setting) -> None:
+        earlier = self._estimator
+        self._start(setting)
+        self._estimator.take_over(earlier)
 
     def _start(self, setting: Setting) -> None:
         self._setting, self._energy_map = setting, None

@@ -13,8 +13,9 @@ from .frames import Frame
 from .hop import Analysis, run_hop
 from .input import plausibility, weights
 from .microphone import assembly, learning
+from .microphone.flatness import LEARNT_SIZE_ERROR, STATED_SIZE_ERROR
 from .numerics.directions import unit_vector
-from .numerics.records import Spectra, as_floats, wipe
+from .numerics.records import Spectra, as_floats, replace, wipe
 from .report import ReportReader
 from .room import ranging
 from .sources import founding, places, uncertainty, zones
@@ -26,7 +27,7 @@ class DefaultMethod:
     """Several sources, each with its echoes and its range, and the walls."""
 
     def __init__(self, setting: Setting) -> None:
-        self._boxed = Analysis.array(1)
+        self._boxed, self._size = Analysis.array(1), setting.size
         self.analysis = analysis = cast(Analysis, self._boxed[0])
         self._reader = ReportReader(analysis.report, [seat.name for seat in setting.seats])
         self.microphone, self._seats = self._boxed["microphone"], self._boxed["seats"]
@@ -35,28 +36,30 @@ class DefaultMethod:
         self.top_hz = min(
             assembly.set_up(microphone, analysis.tetrahedron, setting.order, setting.encoding), setting.top_hz
         )
+        microphone.flatness.size_error = STATED_SIZE_ERROR if setting.size == 1 else LEARNT_SIZE_ERROR
         weights.set_up(analysis.weights, self.top_hz)
         seats = analysis.seats
         places.set_up(seats.places, microphone, self.top_hz)
         seats.order, seats.channels, seats.max_sources = setting.order, microphone.channels, setting.max_sources
-        seats.flat_side[:] = microphone.flat_side
+        replace(seats.flatness, microphone.flatness)
         plausibility.set_up(analysis.plausibility, setting.encoding)
-        zones.set_up(seats.ignored, setting.ignore, microphone.flat_side)
+        zones.set_up(seats.ignored, setting.ignore, setting.encoding.shape)
         close_echo.set_up(analysis.close_search)
         pursuit.set_up(analysis.pursuit, microphone)
         confidence.set_up(analysis.judge, setting.order)
         network.set_up(analysis.doubter.network, "uncertainty", uncertainty.Features)
-        ranging.set_up(analysis.ranger, setting.order, microphone.flat_side, setting.mic_height_m or 0.0)
+        ranging.set_up(analysis.ranger, setting.order, setting.encoding.shape, setting.mic_height_m or 0.0)
         analysis.walls.mic_height_m, analysis.walls.is_flat = analysis.ranger.mic_height_m, analysis.ranger.is_flat
         learning.set_up(analysis.learner, microphone)
-        seats.last_id = setting.last_id
         for number, seat in enumerate(setting.seats, 1):
             founding.declare(self._seats, number, np.array(unit_vector(seat.azimuth_deg, seat.elevation_deg)))
 
-    @property
-    def last_id(self) -> int:
-        """See Estimator."""
-        return int(self.analysis.seats.last_id)
+    def take_over(self, earlier: "DefaultMethod") -> None:
+        """Seats keep their ids, channels and places. Their echoes, and the walls, are found anew."""
+        founding.carry_over(self._seats, earlier._seats, earlier._size / self._size)
+        replace(self.analysis.weights, earlier.analysis.weights)
+        weights.set_passband(self.analysis.weights, self.top_hz)
+        self.analysis.walls.last_id = earlier.analysis.walls.last_id
 
     @property
     def reported_seats(self) -> list[Seat]:
@@ -66,7 +69,7 @@ class DefaultMethod:
 
     def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """See Estimator."""
-        run_hop(self._boxed, spectra, hop.pursue, hop.least_uncertainty_deg)
+        run_hop(self._boxed, spectra, hop)
         return self._reader.read(hop.frame, hop.time_s)
 
     def cue(self, cues: Cues, omni_filter: np.ndarray) -> None:

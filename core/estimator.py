@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,7 +26,7 @@ class Setting:
     top_hz: float  # above this the input holds nothing
     max_sources: int = 4
     mic_height_m: float | None = None
-    last_id: int = 0  # ids go on from here
+    size: float = 1.0  # of the array in `encoding`, over that which the user gave
     ignore: tuple[Cone, ...] = ()
     seats: tuple[DeclaredSeat, ...] = ()
 
@@ -38,14 +38,14 @@ class Hop(NamedTuple):
     time_s: float
     pursue: bool = True  # without it, the reflections may be those of an earlier hop
     least_uncertainty_deg: float = 0.0
+    is_spoilt: bool = False  # by a failing capsule
 
 
 class Estimator(Protocol):
     """Turns one hop's N3D spectra into sources."""
 
-    @property
-    def last_id(self) -> int:
-        """The highest id that a source has had, for an estimator that takes over from this one."""
+    def take_over(self, earlier: Any) -> None:
+        """Go on from an estimator of the same method, which had another model of the microphone."""
 
     @property
     def top_hz(self) -> float:

@@ -20,8 +20,9 @@ from .echoes.ripple import add_frame
 from .echoes.selection import select
 from .echoes.synthesis import synthesise
 from .echoes.workspace import Workspace
+from .estimator import Hop
 from .input.plausibility import Plausibility, gate_bins
-from .input.weights import BinWeights, weigh_bins
+from .input.weights import BinWeights, pass_over, weigh_bins
 from .microphone import tetrahedron
 from .microphone.flatness import is_flat
 from .microphone.learning import Learner, learn_gains, learn_omni_phase, renew_omni_filter
@@ -77,13 +78,15 @@ Boxed = Sequence[Analysis]
 
 
 @kernel
-def _hear(boxed: Boxed, spectra: Spectra) -> int:
+def _hear(boxed: Boxed, spectra: Spectra, is_spoilt: bool) -> int:
     """Weigh the frame's bins, say which seats sound, and share the bins among them. Counts those that are awake."""
     analysis = boxed[0]
     microphone, weights, seats = analysis.microphone, analysis.weights, analysis.seats
     if microphone.own_rows == 4:
         multiply(spectra[0], analysis.learner.omni_filter)
     weigh_bins(weights, spectra, microphone.channels)
+    if is_spoilt:
+        pass_over(weights)
     gate_bins(analysis.plausibility, spectra, weights, microphone.norm)
     recognise(seats, spectra, weights)
     for rank in range(seats.awake):
@@ -145,7 +148,7 @@ def _subtract_model(boxed: Boxed, rank: int) -> None:
     space = analysis.workspace
     find_residual(gtvv, microphone, steering, space)
     store(seat.motion.long, climb(space.lag_zero, steering.direction, microphone))
-    if not is_flat(microphone.flat_side) and is_worth_seeking(echoes.close, gtvv.direct_misfit, echoes.steps):
+    if not is_flat(microphone.flatness) and is_worth_seeking(echoes.close, gtvv.direct_misfit, echoes.steps):
         seek(analysis.close_search, echoes.close, microphone, steering.direction, space)
 
 
@@ -230,7 +233,7 @@ def _steer(boxed: Boxed, with_pursuit: bool) -> None:
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         doubt = _ECHO_DOUBT * seat.gtvv.cross_term_share * (1 - 0.4 * seat.gtvv.staleness)
-        store(seat.beam.steering.direction, blend(seat.motion, doubt, analysis.microphone.flat_side))
+        store(seat.beam.steering.direction, blend(seat.motion, doubt, analysis.microphone.flatness))
     analysis.pursuits += with_pursuit
     is_due = with_pursuit and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0
     if is_due and seats.awake and _can_teach(ranked(seats, 0)):
@@ -255,12 +258,12 @@ def _conclude(boxed: Boxed, least_uncertainty_deg: float) -> None:
 STAGES = (_explain, _gather, _subtract_model, _conclude, _hear, _assess, _steer)  # the slowest to compile comes first
 
 
-def run_hop(boxed: Boxed, spectra: Spectra, with_pursuit: bool, least_uncertainty_deg: float) -> None:
+def run_hop(boxed: Boxed, spectra: Spectra, hop: Hop) -> None:
     """Take in a frame, which may be changed, and fill the report."""
-    for rank in range(_hear(boxed, spectra)):
-        if _gather(boxed, rank, spectra, with_pursuit):
+    for rank in range(_hear(boxed, spectra, hop.is_spoilt)):
+        if _gather(boxed, rank, spectra, hop.pursue):
             _subtract_model(boxed, rank)
             _explain(boxed, rank)
             _assess(boxed, rank)
-    _steer(boxed, with_pursuit)
-    _conclude(boxed, least_uncertainty_deg)
+    _steer(boxed, hop.pursue)
+    _conclude(boxed, hop.least_uncertainty_deg)

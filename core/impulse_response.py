@@ -56,8 +56,7 @@ class _Ear:
             transfer = general.channel_transfer(encoding)
             channels, self._harmonics = np.nonzero(transfer.any(axis=2))
             responses, self.field_order = transfer[channels, self._harmonics], highest_order(transfer.shape[1])
-        side = None if array is None or array.flat_side is None else encoding.to_room @ array.flat_side
-        self.side, self._channels, self._responses = side, channels, _spread(responses).astype(np.complex64)
+        self.shape, self._channels, self._responses = encoding.shape, channels, _spread(responses).astype(np.complex64)
         entries, ones = np.arange(len(channels)), np.ones(len(channels), np.float32)
         self._into_channels = sparse.csr_array((ones, (channels, entries)), (len(encoding.matrix), len(entries)))
         rows = (self.field_order + 1) ** 2
@@ -108,7 +107,7 @@ def _between(sizes: np.ndarray) -> float:
 
 def _pursue(field: np.ndarray, ear: _Ear) -> list[_Arrival]:
     """The direct sound, and then the rest from the strongest down."""
-    coarse, fine = (general.folded(spiral_grid(count), ear.side) for count in (1000, 40_000))
+    coarse, fine = (ear.shape.fold(spiral_grid(count)) for count in (1000, 40_000))
     coarse_waves, waves = (n3d_harmonics(grid, ear.field_order) for grid in (coarse, fine))
     scales, beams = ear.gain(waves) ** -0.5, coarse_waves.T * ear.gain(coarse_waves) ** -0.5
     reach = round(ear.pulse_ms / _STEP_MS)

@@ -11,9 +11,9 @@ import numpy as np
 from llvmlite import binding
 
 from .analyzer import Analyzer
-from .constants import BINS, RATE_HZ
-from .input.meters import ChannelMeters
+from .constants import BINS, RATE_HZ, WINDOW
 from .microphone.encoding import Encoding
+from .microphone.size import best_fits
 from .numerics.cache import DONE_SUFFIX
 from .numerics.jit import CACHE_FOLDER, compile_for
 from .numerics.records import Spectra, Spectrum
@@ -27,14 +27,15 @@ def warm_up(method: str, stems: bool = False) -> None:
     """Run a second of made-up sound through `method`. Kernels are the same for every order and rate."""
     rate_hz = 2 * RATE_HZ
     noise = np.random.default_rng(0).standard_normal(rate_hz) * (np.arange(rate_hz) % 4000 < 1500)
-    front, left = np.array([[1, 0, 0, 3**0.5], [1, 3**0.5, 0, 0]])
+    front, left = np.array([[1, 0, 1, 2**0.5], [1, 3**0.5, 0, 0]])
     scene = np.outer(noise, front) + 0.5 * np.outer(np.roll(noise, 150), left)
     encoding, seats = Encoding(np.eye(9, 4), np.ones((3, BINS), complex)), [("a", 0, 0)] * (method == "default")
     analyzer = Analyzer(2, rate_hz, method, encoding=encoding, stems=stems, seat=seats)
     source_elements(analyzer.feed(scene)[0][-1])
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
-    ChannelMeters(np.arange(4), np.ones(4, int), 2, np.arange(4)).add(np.zeros((4, BINS), np.float32), 0, BINS)
+    Analyzer(1, RATE_HZ, method, array="tetra").feed(scene[:WINDOW])
+    best_fits(table := np.zeros((1, 2), np.float32), table[:0], np.ones(0), np.ones(0))
 
 
 def _marker(name: str) -> Path:

@@ -7,6 +7,7 @@ log = logging.getLogger(__name__)
 
 _QUIET_S = 5.0  # a fault that comes and goes faster than this is one fault
 _MAX_KINDS = 8
+_OF_CHANNELS = ("dead", "noisy")  # each set of channels that fails is news
 
 
 class Fault:
@@ -55,6 +56,6 @@ class WarnOnce:
     def log(self, warnings: dict[str, str]) -> None:
         """Take the standing warnings, by kind."""
         for kind, message in warnings.items():
-            if kind not in self._told:
-                self._told.add(kind)
+            if (key := message if kind in _OF_CHANNELS else kind) not in self._told:
+                self._told.add(key)
                 log.warning("%s%s", self._prefix, message)

@@ -6,12 +6,14 @@ import numpy as np
 
 from gtvv.core import Analyzer
 from gtvv.core.constants import MAX_SEATS, MAX_SOURCES, METHODS
+from gtvv.core.microphone.open_array import Capsule, OpenArray
+from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import spiral_grid, to_azimuth_elevation
 from gtvv.core.packed.osc import source_elements
 from gtvv.tools import compiling
 from gtvv.tools.lab.simulation import rigs, trials
 from gtvv.tools.lab.simulation.signals import synthetic_talker
-from support import RATE, plane_wave
+from support import RATE, heard_by, plane_wave
 
 
 def crowd(order, rng):
@@ -50,6 +52,11 @@ def mix(rng):
     for seed, kind in enumerate(rigs.KINDS.values()):
         audio = trials.lifelike_trial(kind, trials.Person(0.02), synthetic_talker(4, rng), seed).audio
         exercise(Analyzer(kind.order, RATE, encoding=rigs.encoding_of(kind), stems=True), audio, rng)
+    wide = OpenArray("wide", tuple(Capsule(tuple(place)) for place in 0.5 * spiral_grid(40)))
+    for array in (wide, *(PRESETS[name] for name in ("respeaker-2", "ps3eye", "respeaker-6"))):
+        audio = heard_by(array.refitted(range(array.capsule_count), 1.2), 80, 5, 7, [(-70, 20, 5, 0.5)])
+        audio[2 * RATE : 3 * RATE, -1] = 0
+        exercise(Analyzer(sample_rate_hz=RATE, array=array, stems=True), audio, rng)
 
 
 def with_a_bad_index():

@@ -47,7 +47,7 @@ def _with_negative_values(argv: Sequence[str]) -> list[str]:
     """argparse takes the value in `--rotate -90,0,0` for an option, unless it is joined on."""
     joined: list[str] = []
     for word in argv:
-        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]+,", word):
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-[\d.]*,", word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)

@@ -22,7 +22,7 @@ _UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _METRES_IN = {f"radius_{unit}": metres for unit, metres in _UNITS.items()}
 _PLACE_KEYS = tuple(f"{axis}_{unit}" for unit in _UNITS for axis in "xyz")
 _FACING_KEYS = ("facing_azimuth_deg", "facing_elevation_deg")
-_RADIUS_RANGE_M = (0.002, FARTHEST_M)
+_RADIUS_RANGE_M = (0.002, FARTHEST_M / 2)
 _ROUNDNESS = 0.1  # how far capsules may lie off a rigid sphere, as a share of its radius
 _OMNI_SHARES = {
     "omni": 1.0,
@@ -45,7 +45,13 @@ def load_array(choice: str | Path) -> CapsuleArray | OpenArray | MeasuredArray:
         return load_sofa_array(choice)
     if choice.suffix.lower() == ".cfg" and not _is_our_toml(choice):
         return load_odas_array(choice)
-    table = read_toml(choice)
+    try:
+        table = read_toml(choice)
+    except InputError as error:
+        if choice.suffix.lower() == ".toml" or not choice.is_file():
+            raise
+        kinds = "a preset's name, a .toml file of capsules, an ODAS .cfg or a .sofa file"
+        raise InputError(f"{choice} is in no format that gtvv knows: --array takes {kinds}") from error
     check_keys(table, _KEYS, choice)
     name = str(table.get("name", choice))
     if "preset" in table:

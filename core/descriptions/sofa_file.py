@@ -16,6 +16,7 @@ _MOST_BYTES = 256 * 2**20
 _MOST_SAMPLES = 2**24  # over all directions and capsules
 _MOST_DIRECTIONS = 16_384
 _MOST_DELAY = 256  # samples between one capsule's Data.Delay and another's
+_HIGHEST_DEG = 90.01
 _CURE = "export it with impulse responses (Data.IR) for sources all round a fixed array"
 
 
@@ -28,7 +29,18 @@ def _points(sofa: Any, name: str, rows: int, path: Path) -> np.ndarray:
     if not np.isfinite(values).all():
         raise InputError(f"{path}: {name} has gaps; {_CURE}")
     is_spherical = str(getattr(variable, "Type", "cartesian")).lower() == "spherical"
-    return from_azimuth_elevation(values[:, 0], values[:, 1]) * values[:, 2:] if is_spherical else values
+    angles_deg = _angles_deg(values[:, :2], sofa) if name in ("SourcePosition", "ReceiverPosition") else values.T[:2]
+    return from_azimuth_elevation(*angles_deg) * values[:, 2:] if is_spherical else values
+
+
+def _angles_deg(angles: np.ndarray, sofa: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Real files break the standard, with radians or with the angle from the top. The sources' spread shows both."""
+    is_spherical = str(getattr(sofa.SourcePosition, "Type", "")).lower() == "spherical"
+    spread = np.ma.filled(sofa.SourcePosition[:], 0).reshape(-1, 3)[:, :2] if is_spherical else angles
+    if 0 < abs(spread).max() <= 2 * math.pi + 1e-3:
+        spread, angles = np.degrees(spread), np.degrees(angles)
+    is_from_the_top = spread[:, 1].min() >= 0 and spread[:, 1].max() > _HIGHEST_DEG
+    return angles[:, 0], 90 - angles[:, 1] if is_from_the_top else angles[:, 1]
 
 
 def _directions(sofa: Any, count: int, path: Path) -> np.ndarray:

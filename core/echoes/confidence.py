@@ -145,7 +145,7 @@ def describe(index: int, echoes: Echoes, metric: Metric, judge: Judge) -> None:
     features.match_mass = math.log1p(drift.expected_match)
     features.delay_doubt = math.log(drift.delay_variance + 0.01)
     features.rate = math.log(abs(drift.rate) + 0.01)
-    features.grazing, features.is_flat = grazing(metric.flat_side, atom.direction), is_flat(metric.flat_side)
+    features.grazing, features.is_flat = grazing(metric.flatness, atom.direction), is_flat(metric.flatness)
     _describe_neighbours(index, echoes, metric, judge.order, features)
 
 

@@ -80,4 +80,4 @@ def climb(lag_zero: LagZero, direction: Vector, microphone: Microphone) -> Tripl
             fill_harmonics(order, plus(direction, delta, tangent), lag_zero.harmonics)
             rise += float(dot(lag_zero.harmonics, lag_zero.pull, (order + 1) ** 2)) / (2 * delta)
         step = plus(step, min(max(rise / (lag_zero.curvature + 1e-12), -limit), limit), tangent)
-    return turned(microphone.flat_side, direction, step)
+    return turned(microphone.flatness, direction, step)

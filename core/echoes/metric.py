@@ -6,10 +6,11 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS, FIRST_LAG, LAST_LAG, MAX_HARMONICS, MAX_ORDER, WINDOW
+from ..microphone.flatness import Flatness
 from ..microphone.response import Microphone
 from ..numerics.fourier import Signals
 from ..numerics.jit import kernel
-from ..numerics.records import Lags, Record, Vector
+from ..numerics.records import Lags, Record, replace
 from .gtvv import Gtvv
 
 SEGMENTS = 8  # stretches of delay, each with its own noise level and its own candidate
@@ -27,7 +28,7 @@ class Metric(Record):
     channels: int
     rows: int  # of the residual
     harmonic_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]
-    flat_side: Vector
+    flatness: Flatness
     overlap: Annotated[np.ndarray, "f8", MAX_ORDER + 1, MAX_ORDER + 1]  # of D_n^2 D_m^2 / |a|^2
     norm: float  # of any plane wave
     hidden: float  # the part of `norm` along the direct sound, averaged over directions
@@ -44,7 +45,8 @@ def set_up(metric: Metric, microphone: Microphone) -> None:
     metric.order, metric.rows = microphone.search_order, microphone.search_rows
     metric.sharpness_order = microphone.order + (microphone.search_order > microphone.order and microphone.own_rows > 0)
     metric.channels = microphone.channels
-    metric.harmonic_of[:], metric.flat_side[:] = microphone.harmonic_of, microphone.flat_side
+    metric.harmonic_of[:] = microphone.harmonic_of
+    replace(metric.flatness, microphone.flatness)
 
 
 @kernel

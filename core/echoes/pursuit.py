@@ -12,6 +12,7 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import FIRST_LAG, LAST_LAG, MAX_HARMONICS
+from ..microphone.flatness import as_shape
 from ..microphone.response import Microphone
 from ..microphone.steering import Steering
 from ..numerics.between_lags import Reading, read_at
@@ -35,6 +36,7 @@ _TWIN_RAD = 1.5  # over the order plus one
 _SETTLING_HOPS, _SETTLING_SAMPLES = 3, 8  # until a neighbour has settled, what is left beside it is its own error
 _PROP_SHARE, _PROP_SAMPLES, _PROP_HOPS = 0.16, 0.5, 3
 _NORM_STEPS = 48
+_POINTS_ON_A_LINE = 32
 
 
 def _grid_points(channels: int) -> int:
@@ -66,9 +68,9 @@ class Pursuit(Record):
 def set_up(pursuit: Pursuit, microphone: Microphone) -> None:
     """Build the dictionary."""
     set_up_metric(pursuit.metric, microphone)
-    order, side = microphone.search_order, microphone.flat_side
+    order, shape = microphone.search_order, as_shape(microphone.flatness)
     grid = spiral_grid(_grid_points(min((order + 1) ** 2, 4 * microphone.channels)))
-    grid = grid[grid @ side >= 0]
+    grid = shape.grid(_POINTS_ON_A_LINE) if shape.dimensions == 1 else grid[grid @ shape.side >= 0]
     pursuit.points, pursuit.grid[: len(grid)] = len(grid), grid
     pursuit.dictionary[: (order + 1) ** 2, : len(grid)] = n3d_harmonics(grid, order).T
 

@@ -123,7 +123,7 @@ def _step_gain_and_direction(atom: Atom, gradient: Gradient, metric: Metric, doa
     u, v = _axes(atom.direction, doa)
     step = scaled(_STEP * min(max(radial_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), u)
     step = plus(step, _STEP * min(max(across_rad, -_MOST_TURN_RAD), _MOST_TURN_RAD), v)
-    store(atom.direction, turned(metric.flat_side, atom.direction, step))
+    store(atom.direction, turned(metric.flatness, atom.direction, step))
     step_rad = min(hypot(radial_rad, across_rad), _MOST_TURN_RAD)
     atom.restlessness_rad += _RESTLESSNESS_RATE * (step_rad - atom.restlessness_rad)
     atom.spread_rad = math.sqrt(noise * (stiff / determinant + 1 / curvature)) / gain

@@ -1,4 +1,4 @@
-"""Signs that the input is not what it was taken for. They are reported, and never change how it is read."""
+"""Signs that the input is not what it was taken for. The model of the array mends what it can."""
 
 import collections
 from collections.abc import Sequence
@@ -7,14 +7,14 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import BINS, HOP_S, RATE_HZ
-from ..microphone.capsules import CapsuleArray
+from ..microphone.array_model import ArrayModel
 from ..microphone.encoding import Encoding
-from ..microphone.open_array import OpenArray
 from ..numerics.bands import BAND_BINS
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra
 from ..numerics.vectors import sum_of
 from . import weights
+from .dead_channels import DeadChannels
 from .meters import REVIEW_HOPS, ChannelMeters
 from .readings import Covariances, Readings
 from .weights import BinWeights, weigh_bins
@@ -24,13 +24,16 @@ _JUDGING_HOPS, _CALM_JUDGING_HOPS = 2 * REVIEW_HOPS, 8 * REVIEW_HOPS
 _FIRST_BIN, _BASS_BINS = 16, 32  # 250 Hz, above rumble, and 500 Hz
 _LAST_BIN, _LAST_RAW_BIN = 160, 96  # 2.5 and 1.5 kHz: below where arrays alias
 _KEEP = 0.99  # a frame that holds onsets
+_SLOW_KEEP = 0.9  # a review
 _CLEAR_OF_FLOOR = np.float32(10)  # times the least power, so that no noise is judged
 _DECAYED = np.float32(0.25)  # of the envelope
 _ENOUGH_BINS, _ENOUGH_SPREAD = 200.0, 25.0  # in all, and how many different ones: a tone shows only standing waves
 _ENOUGH_HUM_REVIEWS, _AUDIBLE_HUM = 8, 2e-3  # of the mean power
 _HUM_SWING = 2.0  # a voice can leave such lines in the floor, but not steady ones
-_SMALL_ARRAY_M = 0.1
-_INVALID = ("normalisation", "capsule", "identical", "dead", "samples")
+_INVALID = ("normalisation", "identical", "samples")
+_GAIN_CONTROL_DOUBT_DEG = 15.0  # it pulls a direction towards the nearest diagonal
+_PLAINER = {"dead", "noisy", "identical", "samples", "wiring", "size"}
+_INVALID_DOUBT_DEG = 60.0  # a wrong format moves a direction this far
 
 
 _Covariance = Annotated[np.ndarray, "f8", 4, 4]
@@ -97,35 +100,21 @@ def _gather(boxed: Sequence[_Sums], spectra: Spectra) -> None:
         _add(sums.decays, spectra, scale, _FIRST_BIN, sums.last_bin)
 
 
-def _has_close_omnis(array: object) -> bool:
-    if isinstance(array, OpenArray):
-        return array.reach_m < _SMALL_ARRAY_M and array.is_all_omni
-    return (
-        isinstance(array, CapsuleArray) and array.radius_m < _SMALL_ARRAY_M and (array.rigid or array.omni_share == 1)
-    )
-
-
-def _meters_for(encoding: Encoding, columns: np.ndarray) -> ChannelMeters:
+def _least_identical(encoding: Encoding, channels: int) -> int:
     """A panned sound can make two or three Ambisonic channels equal, or two coincident capsules."""
-    array, is_mixed = encoding.array, encoding.kind in ("capsules", "matrix")
-    orders = np.sqrt(abs(encoding.matrix[:, columns]).argmax(axis=0)).astype(int)
-    is_spaced = array is not None and not (isinstance(array, CapsuleArray) and array.radius_m == 0)
-    capsules = np.array([encoding.capsule_columns.index(column) for column in columns])
-    least_identical = 2 if is_spaced else max(3, len(columns) // 2 + 1)
-    groups = np.ones_like(orders) if is_mixed else np.maximum(orders, 1)
-    return ChannelMeters(columns, groups, least_identical, capsules if _has_close_omnis(array) else None)
+    return 2 if encoding.array and encoding.array.reach_m else max(3, channels // 2 + 1)
 
 
 class InputHealth:
-    """`warnings` holds the findings of the last ten seconds, by kind."""
+    """`model` is that of a raw array."""
 
-    def __init__(self, encoding: Encoding, columns: np.ndarray) -> None:
-        self.warnings: dict[str, str] = {}
-        #: Whether the directions are not to be believed.
-        self.is_invalid = False
-        self.columns = columns
-        self.meters = _meters_for(encoding, columns)
-        self._readings = Readings(encoding) if encoding.is_ambisonic else None
+    def __init__(self, encoding: Encoding, columns: np.ndarray, model: ArrayModel | None) -> None:
+        self.columns, self._model = columns, model
+        self.meters = ChannelMeters(columns, _least_identical(encoding, len(columns)))
+        self._dead = None if model else DeadChannels(encoding, columns)
+        self._warnings: dict[str, str] = {}
+        self._is_invalid = self._was_dead = False
+        self._slow_power = np.zeros(len(columns))
         self._boxed = _Sums.array(1)
         weights.set_up(self._boxed[0].weights, RATE_HZ / 2)
         self._boxed["last_bin"] = _LAST_RAW_BIN if encoding.array else _LAST_BIN
@@ -138,7 +127,37 @@ class InputHealth:
         self._raised_at_hop: dict[str, int] = {}
         self._hops = self._non_finite = self._next_judging_hop = 0
         self._hum_powers = collections.deque([0.0] * _ENOUGH_HUM_REVIEWS, _ENOUGH_HUM_REVIEWS)
+        self.use(encoding)
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """By kind: the faults that stand, and the signs of the last ten seconds."""
+        standing = self._model.findings if self._model else {"dead": self._dead.words} if self._dead else {}
+        return self._warnings | {kind: words for kind, words in standing.items() if words}
+
+    @property
+    def doubt_deg(self) -> float:
+        """The least uncertainty that the input allows."""
+        if self._is_invalid or (self._model and self._model.is_invalid):
+            return _INVALID_DOUBT_DEG
+        own_deg = _GAIN_CONTROL_DOUBT_DEG if "gain control" in self._warnings else 0.0
+        return max(own_deg, *(part.doubt_deg for part in (self._dead, self._model) if part))
+
+    def has_recovered(self) -> bool:
+        """True once, when channels that were named as dead are back."""
+        was_dead, self._was_dead = self._was_dead, bool(self._dead and self._dead.words)
+        return was_dead and not self._was_dead
+
+    def use(self, encoding: Encoding) -> None:
+        """Judge the reading afresh."""
+        self._readings = Readings(encoding) if encoding.is_ambisonic else None
         self._last_verdict: str | None = None
+        self._forget()
+        self._warnings.pop("normalisation", None)
+
+    def _forget(self) -> None:
+        for sums in (*self._covariances, self._seen):
+            sums.fill(0)
 
     def meter(self, buffer: np.ndarray, start: int, stop: int, non_finite_so_far: int) -> None:
         """Take in a hop as it came from the input."""
@@ -157,12 +176,15 @@ class InputHealth:
         _gather(self._boxed, spectra)
 
     def _raise(self, kind: str, message: str) -> None:
-        self.warnings[kind], self._raised_at_hop[kind] = message, self._hops
-        self.is_invalid |= kind in _INVALID
+        self._warnings[kind], self._raised_at_hop[kind] = message, self._hops
+        self._is_invalid |= kind in _INVALID
 
     def _review(self) -> None:
         for finding in self.meters.review():
             self._raise(*finding)
+        self._slow_power = _SLOW_KEEP * self._slow_power + self.meters.power + 1e-30
+        if self._dead:
+            self._dead.review(self.meters.power)
         self._hum_powers.append(float(self._hum["power"][0]))
         least, most = min(self._hum_powers), max(self._hum_powers)
         if least > max(_AUDIBLE_HUM * self._mean_power[0], most / _HUM_SWING):
@@ -171,23 +193,26 @@ class InputHealth:
                 "hum",
                 f"there is mains hum at {self._hum['mains_hz'][0]:.0f} Hz, which is not taken for a source: {cure}",
             )
-        for kind in [kind for kind in self.warnings if self._hops - self._raised_at_hop[kind] > _LINGER_HOPS]:
-            del self.warnings[kind]
+        for kind in [kind for kind in self._warnings if self._hops - self._raised_at_hop[kind] > _LINGER_HOPS]:
+            del self._warnings[kind]
         if not self.meters.is_silent:
-            self.warnings.pop("silence", None)
-        self.is_invalid = any(kind in _INVALID for kind in self.warnings)
+            self._warnings.pop("silence", None)
+        self._is_invalid = any(kind in _INVALID for kind in self._warnings)
 
     def _judge_reading(self) -> None:
         """A finding counts once it has been made twice running, and no plainer fault explains it."""
-        total = float(self._seen.sum())
-        if not self._readings or total < _ENOUGH_BINS or total**2 < _ENOUGH_SPREAD * float(self._seen @ self._seen):
+        if not self._readings:
             return
-        is_explained = (
-            any(kind in self.warnings for kind in ("dead", "identical", "samples")) or self.meters.has_wrong_omni
-        )
-        finding = None if is_explained else self._readings.judge(self._covariances)
+        if (self._dead and self._dead.doubt_deg) or not _PLAINER.isdisjoint(self.warnings):
+            self._forget()
+        total = float(self._seen.sum())
+        if total < _ENOUGH_BINS or total**2 < _ENOUGH_SPREAD * float(self._seen @ self._seen):
+            return
+        finding = self._readings.judge(self._covariances, self._slow_power)
         verdict = finding.key if finding else ""
-        if finding and verdict == self._last_verdict:
+        is_confirmed, self._last_verdict = verdict == self._last_verdict, verdict
+        self._next_judging_hop = self._hops + (_CALM_JUDGING_HOPS if is_confirmed else _JUDGING_HOPS)
+        if is_confirmed and finding and finding.wrong_gain and self._model:
+            self._model.mend(finding.wrong_gain)
+        elif is_confirmed and finding:
             self._raise(finding.kind, finding.words)
-        self._next_judging_hop = self._hops + (_CALM_JUDGING_HOPS if verdict == self._last_verdict else _JUDGING_HOPS)
-        self._last_verdict = verdict

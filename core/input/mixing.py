@@ -32,12 +32,11 @@ class Mixer(Record):
     unmixed: Spectra
 
 
-def set_up(mixer: Mixer, order: int, encoding: Encoding) -> None:
-    """For an analysis at `order`."""
-    matrix = encoding.matrix[: encoding.channel_count(order)]
-    columns = np.flatnonzero(matrix.any(axis=0))
+def set_up(mixer: Mixer, order: int, encoding: Encoding, columns: np.ndarray) -> None:
+    """For an analysis at `order`, of inputs that are these `columns`. The encoding need not use them all."""
+    matrix = np.pad(encoding.matrix[: encoding.channel_count(order)], ((0, 0), (0, columns.max() + 1)))
     mixer.channels, mixer.inputs, mixer.columns[: len(columns)] = len(matrix), len(columns), columns
-    mixer.matrix[: len(matrix), : len(columns)] = matrix[:, columns]
+    mixer.matrix[: len(matrix), : len(columns)], mixer.entry_count, mixer.is_diagonal = matrix[:, columns], 0, False
     if encoding.bin_matrices is not None:
         rows, columns = np.nonzero(encoding.bin_matrices.any(axis=2))
         responses = encoding.bin_matrices[rows, columns]

@@ -12,8 +12,8 @@ import numpy as np
 from ..constants import BIN_HZ
 from ..microphone.capsules import CapsuleArray
 from ..microphone.encoding import Encoding, from_convention
+from ..microphone.likeness import WrongGain
 from ..microphone.presets import TETRAHEDRON
-from .meters import capsule_fault
 
 _TYPICAL_BALANCE, _BALANCE_SPREAD = 0.03, 0.17  # of its logarithm, over real microphones and rooms
 _SHAPE_SPREAD = 0.15  # of the distance from a plane wave in diffuse sound, in nats; loud echoes give this much
@@ -24,6 +24,8 @@ _OMNIS_ALIKE, _CARDIOIDS_ALIKE = 0.8, 0.3  # correlations; diffuse sound gives a
 _CARDIOIDS_SPREAD, _LEAST_ALIKE = 2.9, 0.2  # of their powers, where AmbiX has at least 3; and of any two, in the treble
 _UNEQUAL_DB = 3.3  # of one capsule against the rest, in decaying sound, which is nearly diffuse
 _WIND_BALANCE = 2.8  # between the 1 of sound and the 9 of what arises in a capsule
+_FUMA_BALANCE, _NEAR_TILT = 2.0, 1.45  # a far talker tilts the balance towards the bass by less
+_LEVEL_DB = 0.6  # the range of four levels; a talker in a room gives over 2
 _UNTILT = 0.25
 _MIDDLE_BIN = 56
 _NEAR_ALIKE = {"--format fuma": ["--format n3d"]}  # 1.8 dB apart, and a room can make up half of that
@@ -43,9 +45,10 @@ class Covariances(NamedTuple):
 class Finding:
     """`key` tells whether two findings are the same but for their figures."""
 
-    kind: str
     key: str
-    words: str
+    words: str = ""
+    wrong_gain: WrongGain | None = None  # then it can be mended, and needs no words
+    kind: str = "normalisation"
 
 
 class _Fit(NamedTuple):
@@ -74,6 +77,12 @@ def _are_cardioids(decays: np.ndarray) -> bool:
     """Four of them hear much the same of a decay, where the channels of B-format have nothing in common."""
     powers = decays.diagonal()
     return powers.max() < _CARDIOIDS_SPREAD * powers.min() and _correlations(decays).min() > _LEAST_ALIKE
+
+
+def _are_levelled(powers: np.ndarray, decay_powers: np.ndarray) -> bool:
+    """A room levels the decays, and leaves the direct sound uneven. Gain controls do the opposite."""
+    whole_db, decays_db = (np.ptp(10 * np.log10(each + 1e-60)) for each in (powers, decay_powers))
+    return bool(whole_db < _LEVEL_DB and decays_db > whole_db + _LEVEL_DB)
 
 
 def _fit(matrices: np.ndarray, *covariances: np.ndarray) -> _Fit:
@@ -105,9 +114,12 @@ class Readings:
         self._flags = ["", *others]
         self._matrices = np.array([np.diag(1 / kept), *(matrix @ self._to_input for matrix in others.values())])
 
-    def judge(self, heard: Covariances) -> Finding | None:
-        """None if the reading in use is as good as any."""
+    def judge(self, heard: Covariances, powers: np.ndarray) -> Finding | None:
+        """None if the reading in use is as good as any. `powers` are those of the inputs, over some seconds."""
         decays = heard.decays + 0.05 * heard.onsets  # claps in the open have no decay
+        if self._has_four and _are_levelled(powers, (self._to_input @ decays @ self._to_input.T).diagonal()):
+            words = "each channel seems to have an automatic gain of its own, which bends directions"
+            return Finding("levelled", f"{words}: switch that off, or link the channels", kind="gain control")
         fit = _fit(self._matrices, heard.onsets, decays)
         if self._is_raw and self._has_four and (finding := self._wrong_capsule(heard.onsets, decays, fit.cost[0])):
             return finding
@@ -119,20 +131,20 @@ class Readings:
         if are_cardioids and fit.cost[-1] < (_FITS_NOTHING if self._name == "AmbiX" else fit.cost[0] + 1):
             costs[-1] = -2 * _CLEARLY_BETTER
         fitting = [i for i in costs.argsort() if costs[i] < min(_FITS, fit.cost[0] - _CLEARLY_BETTER)]
-        if (not fitting and fit.balance[0] < _FITS_NOTHING) or (not are_cardioids and self._is_wind(heard)):
+        if (not fitting and fit.balance[0] < _FITS_NOTHING) or (not are_cardioids and self._is_in_the_bass(heard)):
             return None
         opening = f"the input does not fit {self._name}, so directions may be wrong"
         if self._are_spaced_omnis(heard.bass):
             words = "its channels are alike in the bass, as spaced omnis are: name the array with --array"
-            return Finding("normalisation", "omnis", f"{opening}; {words}")
+            return Finding("omnis", f"{opening}; {words}")
         if not fitting:
             cure = "check --array and the capsules' order" if self._is_raw else "it may be no B-format at all"
-            return Finding("normalisation", "", f"{opening}, and no other reading fits: {cure}; check the routing too")
+            return Finding("", f"{opening}, and no other reading fits: {cure}; check the routing too")
         best, *close = (self._flags[i] for i in fitting if costs[i] < costs[fitting[0]] + _CLEARLY_BETTER / 2)
         close = close or [flag for flag in _NEAR_ALIKE.get(best, ()) if flag in self._flags]
         name = _NAMES.get(best.split()[1], "raw A-format")
         cure = f"{'drop --array and ' * self._is_raw}try {best}" + "".join(f" (or else {flag})" for flag in close[:1])
-        return Finding("normalisation", best, f"{opening}; it fits {name}: {cure}")
+        return Finding(best, f"{opening}; it fits {name}: {cure}")
 
     def _wrong_capsule(self, onsets: np.ndarray, decays: np.ndarray, own_cost: float) -> Finding | None:
         """Decaying sound points to the capsule, and mending it must then fit better."""
@@ -152,16 +164,21 @@ class Readings:
         is_plain = is_inverted and _are_cardioids(capsules * np.outer(signs, signs))
         most_cost = _FITS_NOTHING if is_plain else min(own_cost, *cost[1:]) + _CLEARLY_BETTER
         if (is_inverted or abs(levels_db[worst]) > _UNEQUAL_DB) and cost[0] < most_cost:
-            return Finding("capsule", f"{worst} {is_inverted}", capsule_fault(worst, gain))
+            return Finding(f"{worst} {is_inverted}", wrong_gain=WrongGain(worst, gain))
         return None
 
-    def _is_wind(self, heard: Covariances) -> bool:
-        """A wrong format is wrong at every frequency, and wind is unrelated from one capsule to the next."""
+    def _is_in_the_bass(self, heard: Covariances) -> bool:
+        """A wrong format is wrong at every frequency, unlike a near talker or wind, which no two capsules share."""
         parts = (heard.bass, heard.treble, heard.onsets)
         bass, treble, whole = ((np.trace(part) / (part[0, 0] + 1e-60) - 1) / 3 for part in parts)
         capsules = _correlations(self._to_capsules @ heard.bass @ self._to_capsules.T)
         are_unrelated = not self._has_four or np.median(abs(capsules[np.triu_indices(4, 1)])) < _CARDIOIDS_ALIKE
-        return bool(bass > _WIND_BALANCE * max(treble, 1) or (min(bass, whole) > _WIND_BALANCE**1.5 and are_unrelated))
+        is_near = treble < _FUMA_BALANCE and bass > _NEAR_TILT * treble
+        return bool(
+            is_near
+            or bass > _WIND_BALANCE * max(treble, 1)
+            or (min(bass, whole) > _WIND_BALANCE**1.5 and are_unrelated)
+        )
 
     def _are_spaced_omnis(self, bass: np.ndarray) -> bool:
         raw = self._to_input @ bass @ self._to_input.T

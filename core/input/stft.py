@@ -6,13 +6,12 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import HOP, MAX_HARMONICS, RATE_HZ, WINDOW
+from ..microphone.condition import Condition, take_hop
 from ..microphone.encoding import Encoding
-from ..microphone.open_array import OpenArray
 from ..numerics import fourier
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, Spectrum
 from . import mixing
-from .levelling import Level, level_capsules
 from .mixing import Mixer, filter_bins
 from .resample import LANES, design_filter, input_needed, keep_tail, resample_hop
 
@@ -20,6 +19,7 @@ _HOPS_A_WINDOW, _ZERO = WINDOW // HOP, np.float32(0)
 # Samples are held within these bounds, so that their fourth powers neither overflow nor turn denormal.
 _LARGEST = np.float32(1e5)
 _SMALLEST = np.float32(1e-12)
+_ABSURD = np.float32(1e10)  # beyond any integer that was stored as a float: a glitch, which would deafen the analysis
 _HAMMING = (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
 
 
@@ -29,11 +29,11 @@ def _tame(line: np.ndarray) -> int:
     non_finite = _ZERO
     for n in range(len(line)):
         sample = line[n]
-        is_finite = abs(sample) < np.float32(np.inf)
-        non_finite += _ZERO if is_finite else np.float32(1)
+        is_sane = abs(sample) < _ABSURD
+        non_finite += _ZERO if abs(sample) < np.float32(np.inf) else np.float32(1)
         sample = _LARGEST if sample > _LARGEST else sample  # min and max would test for NaN again
         sample = -_LARGEST if sample < -_LARGEST else sample
-        line[n] = sample if is_finite & (abs(sample) > _SMALLEST) else _ZERO
+        line[n] = sample if is_sane & (abs(sample) > _SMALLEST) else _ZERO
     return int(non_finite)
 
 
@@ -78,28 +78,31 @@ def _mix_and_window(window: _Window, inputs: np.ndarray, c: int, hop: int, out: 
 
 
 @kernel
-def _transform(boxed: Sequence[_Window], inputs: np.ndarray, levels: Sequence[Level], hop: int, out: Spectra) -> None:
-    """From a hop of each input at the analysis rate to the spectra. A few channels at a time stay in the cache."""
+def _transform(
+    boxed: Sequence[_Window], inputs: np.ndarray, capsules: Sequence[Condition], hop: int, out: Spectra
+) -> bool:
+    """From a hop of each input to the spectra, a few channels at a time, which stay in the cache. See `take_hop`."""
     window = boxed[0]
-    if len(levels):
-        level_capsules(inputs, levels)
+    is_spoilt = take_hop(inputs, capsules, hop)
     for first in range(0, window.mixer.channels, fourier.BATCH):
         count = min(fourier.BATCH, window.mixer.channels - first)
         for row in range(count):
             _mix_and_window(window, inputs, first + row, hop, window.transform.signals[row])
         fourier.forward(window.transform, count, out[first:])
     filter_bins(window.mixer, out)
+    return is_spoilt
 
 
 class Stft:
     """Collects input until a hop is complete, then transforms the newest window."""
 
     def __init__(self, order: int, rate_hz: int, encoding: Encoding) -> None:
-        channels = encoding.channel_count(order)
-        matrix = encoding.matrix[:channels]
-        self.columns = np.flatnonzero(matrix.any(axis=0))
-        self.spectra = Spectrum.array(max(channels, 4))  # the first four are always read
+        self._stated_columns = encoding.used_columns(order)
+        #: Of the input, for each row. They may be changed in place, if a driver has shifted them.
+        self.columns = self._stated_columns.copy()
         self.hops = 0
+        #: Earlier windows hold something that a failing capsule gave.
+        self.clean_from_hop = 0
         self.non_finite_samples = 0
         self._rate_hz = rate_hz
         self._table = None if rate_hz == RATE_HZ else design_filter(rate_hz)
@@ -108,12 +111,16 @@ class Stft:
         self._buffer = np.zeros((rows, self._tail + input_needed(1, rate_hz) + rate_hz // RATE_HZ + 2), np.float32)
         self._resampled = np.zeros((rows, HOP), np.float32)
         self._window = _Window.array(1)
-        mixing.set_up(self._window[0].mixer, order, encoding)
-        has_omnis = isinstance(encoding.array, OpenArray) and encoding.array.is_all_omni
-        self.levels = Level.array(len(self.columns) * has_omnis)
+        self.use(order, encoding)
+        self.capsules = Condition.array(len(self.columns) * (encoding.array is not None))
         self._received = 0
         self._begin_hop(0)
         self._first_full_window = _HOPS_A_WINDOW
+
+    def use(self, order: int, encoding: Encoding) -> None:
+        """Mix the same inputs in another way. The next three windows hold some of each."""
+        mixing.set_up(self._window[0].mixer, order, encoding, self._stated_columns)
+        self.spectra = Spectrum.array(max(encoding.channel_count(order), 4))  # the first four are always read
 
     def feed(self, block: np.ndarray) -> None:
         """Take at most `missing` float32 samples."""
@@ -134,7 +141,8 @@ class Stft:
             resample_hop(self._buffer, self._table, self._rate_hz, position, self._resampled)
             keep_tail(self._buffer, self._hop_end - self._hop_start, self._tail)
             inputs = self._resampled
-        _transform(self._window, inputs, self.levels, self.hops, self.spectra)
+        if _transform(self._window, inputs, self.capsules, self.hops, self.spectra):
+            self.clean_from_hop = self.hops + 1 + _HOPS_A_WINDOW
         self._begin_hop(self.hops + 1)
         return self.hops >= self._first_full_window
 

@@ -59,11 +59,23 @@ class BinWeights(Record):
 
 def set_up(weights: BinWeights, top_hz: float) -> None:
     """Start afresh, with a passband that ends at `top_hz`."""
-    frequencies_hz = np.arange(BINS) * BIN_HZ
-    rise, fall = frequencies_hz / _LOW_HZ - 1, (top_hz - 100 - frequencies_hz) / _TOP_FADE_HZ
     wipe(weights)
+    set_passband(weights, top_hz)
+
+
+def set_passband(weights: BinWeights, top_hz: float) -> None:
+    """It fades out below `top_hz`."""
+    frequencies_hz, fade_hz = np.arange(BINS) * BIN_HZ, min(_TOP_FADE_HZ, top_hz / 4)
+    rise, fall = frequencies_hz / _LOW_HZ - 1, (top_hz - fade_hz / 4 - frequencies_hz) / fade_hz
     weights.top_bin = min(round(top_hz / BIN_HZ), BINS)
     weights.passband[:] = rise.clip(0, 1) * fall.clip(0, 1)
+
+
+@kernel
+def pass_over(weights: BinWeights) -> None:
+    """Let the frame say nothing."""
+    for f in range(BINS):
+        weights.onset[f] = weights.steady[f] = weights.fresh[f] = 0
 
 
 @kernel

@@ -14,6 +14,7 @@ from ..constants import MAX_CHANNELS, MAX_ORDER
 from ..errors import InputError
 from ..microphone.capsules import CapsuleArray
 from ..microphone.encoding import MAX_FUMA_ORDER, Encoding, ambix_to_n3d, from_convention, highest_order
+from ..microphone.findings import LEFT_OUT, numbered
 from ..microphone.general import effective_order
 from ..microphone.measured_array import MeasuredArray
 from ..microphone.open_array import OpenArray
@@ -24,23 +25,27 @@ _NAMES = {"ambix": "AmbiX", "n3d": "N3D", "fuma": "FuMa"}
 _MOUNTS = ("upright", "inverted", "endfire")
 _FUMA_CHANNELS = (4, 6, 8, 9, 11, 16, 18)  # of each .amb layout that has height
 _HEAD_LOCKED = 2
+_NO_COLUMN = -1
 
 Note = Callable[[str], None]
 AnyArray = CapsuleArray | OpenArray | MeasuredArray
 
 
 def parse_channels(text: str) -> list[int]:
-    """Indices from 0, out of numbers and ranges from 1."""
+    """Indices from 0, out of numbers and ranges from 1. A capsule that is left out has -1."""
     columns: list[int] = []
     for part in text.split(",", MAX_CHANNELS):
+        if part.strip() == LEFT_OUT:
+            columns.append(_NO_COLUMN)
+            continue
         ends = [end.strip() for end in part.split("-", 1)]
         if bad := [end for end in ends if not (end.isdecimal() and len(end) < 9 and 1 <= int(end) <= MAX_CHANNELS)]:
             raise InputError(f"{bad[0]!r} will not do: use a whole number from 1 to {MAX_CHANNELS}")
         first, last = int(ends[0]) - 1, int(ends[-1]) - 1
         step = 1 if last >= first else -1
         columns += range(first, last + step, step)
-    if len(set(columns)) < len(columns):
-        raise InputError(f"{text!r} names a channel twice: list each once, as in 5-8 or 1,4,2,3")
+    if len(used := [column for column in columns if column != _NO_COLUMN]) > len(set(used)) or not used:
+        raise InputError(f"{text!r} names a channel twice, or none: list each once, as in 5-8 or 1,4,2,3")
     return columns
 
 
@@ -98,7 +103,7 @@ class Wiring:
 
     def encoding(self, info: StreamInfo, note: Note) -> Encoding:
         """Tells `note` what was detected and left out. Raises InputError if the stream cannot be what is said."""
-        from .rotation import MOUNTS, orientation_matrix, rotated
+        from ..microphone.rotation import MOUNTS, orientation_matrix, rotated
 
         encoding = _unturned(info, self, note)
         if not (self.rotate or self.mount):
@@ -129,11 +134,17 @@ def _unturned(info: StreamInfo, wiring: Wiring, note: Note) -> Encoding:
     spares_expected = info.is_device and not wiring.inputs
     if choice := wiring.array or declared.array:
         array = _loaded(choice)
+        if wiring.inputs and _NO_COLUMN in (columns := _with_gaps(array, wiring.inputs)):
+            return _without_some(array, columns, wiring.order, note)
         encoding = array.encoding(wiring.order or array.highest_order())
         if isinstance(array, OpenArray) and not wiring.inputs and (own := _own_columns(array, info)):
             note(f"the capsules of {array.name} are channels {_listed(own)}")
-            return encoding.picking([columns[i] for i in own] if len(columns) == info.channels else own)
+            encoding = encoding.picking([columns[i] for i in own] if len(columns) == info.channels else own)
+            spare = max(array.device_channels * (info.channels >= array.device_channels) - encoding.matrix.shape[1], 0)
+            return dataclasses.replace(encoding, matrix=np.pad(encoding.matrix, ((0, 0), (0, spare))))  # for a shift
         _check_capsule_count(array.name, array.capsule_count, len(columns), spares_expected, subject)
+    elif _NO_COLUMN in columns:
+        raise InputError(f"only a capsule can be left out: give --array, or drop the {LEFT_OUT} from --inputs")
     elif declared.matrix is not None:
         encoding = _from_matrix(declared.matrix, len(columns), wiring.order, subject)
     else:
@@ -142,6 +153,27 @@ def _unturned(info: StreamInfo, wiring: Wiring, note: Note) -> Encoding:
     if not wiring.order and (used := encoding.matrix.shape[1]) < len(columns):
         note(f"using the first {used} of {len(columns)} channels")
     return encoding.picking(columns)
+
+
+def _with_gaps(array: AnyArray, columns: Sequence[int]) -> Sequence[int]:
+    """Most of an array's own channels, in their sequence, mean that the others are left out."""
+    own = getattr(array, "columns", ()) or range(array.capsule_count)
+    is_most = len(columns) > 2 * len(own) / 3 and [column for column in own if column in columns] == [*columns]
+    return [column if column in columns else _NO_COLUMN for column in own] if is_most else columns
+
+
+def _without_some(array: AnyArray, columns: Sequence[int], order: int | None, note: Note) -> Encoding:
+    if len(columns) > array.capsule_count:
+        raise InputError(f"--inputs has {len(columns)} places, but {array.name} has {array.capsule_count} capsules")
+    kept = np.flatnonzero(np.array(columns) != _NO_COLUMN)
+    rest = array.refitted(kept.tolist())
+    encoding = rest.encoding(order or rest.highest_order())
+    if rest.shape.dimensions < array.shape.dimensions:
+        note(f"the rest of {array.name} is {('a line', 'flat')[rest.shape.dimensions - 1]}, and hears two sides alike")
+    note(f"left out: {numbered('capsule', np.setdiff1d(range(array.capsule_count), kept) + 1)}")
+    return dataclasses.replace(
+        encoding.picking([column for column in columns if column != _NO_COLUMN]), numbers=tuple((kept + 1).tolist())
+    )
 
 
 def _listed(columns: Sequence[int]) -> str:

@@ -13,13 +13,12 @@ from .tetrahedron import Tetrahedron
 
 def _set_up_general(microphone: Microphone, encoding: Encoding) -> None:
     """Each entry of T is a term with a filter of its own."""
-    assert encoding.array is not None
-    transfer, side = general.channel_transfer(encoding), encoding.array.flat_side
+    transfer, shape = general.channel_transfer(encoding), encoding.shape
     channels, harmonics = np.nonzero(transfer.any(axis=2))
     microphone.channels, microphone.own_rows, microphone.order_of[:] = len(transfer), 0, 0
     microphone.field_order = microphone.search_order = highest_order(transfer.shape[1])
     microphone.term_count = microphone.filter_count = count = len(channels)
-    microphone.flat_side[:] = 0 if side is None else encoding.to_room @ side
+    microphone.flatness.side[:], microphone.flatness.axis[:] = shape.side, shape.axis
     terms, filters = np.asarray(microphone.terms[:count]), np.asarray(microphone.filters[:count])
     terms["channel"], terms["harmonic"], terms["filter"], terms["gain"] = channels, harmonics, range(count), 1
     filters["field_order"], filters["weight"] = channel_orders(microphone.field_order)[harmonics], 1

@@ -1,7 +1,8 @@
 """Encoding the capsules of a spherical array to Ambisonics (Rafaely, "Fundamentals of Spherical Array Processing")."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..errors import InputError
 from ..numerics.directions import from_azimuth_elevation
 from . import general
 from .encoding import Encoding, highest_order
+from .shape import Shape, shape_of
 
 _WORST_CONDITION = 8.0  # of the capsules' harmonics
 _NOISE_GAIN_DB = 6.0  # the most that a channel's self-noise may exceed a capsule's
@@ -44,9 +46,23 @@ class CapsuleArray:
         return len(self.angles_deg)
 
     @property
-    def flat_side(self) -> np.ndarray | None:
+    def shape(self) -> Shape:
         """See general.Array."""
-        return general.flat_side_of(self.name, self.directions - self.directions.mean(axis=0))
+        return shape_of(self.directions - self.directions.mean(axis=0))
+
+    @property
+    def reach_m(self) -> float:
+        """See general.Array."""
+        return self.radius_m
+
+    @property
+    def is_all_omni(self) -> bool:
+        """See general.Array."""
+        return self.rigid or self.omni_share == 1
+
+    def refitted(self, kept: Sequence[int], size: float = 1.0) -> "CapsuleArray":
+        """See general.Array."""
+        return replace(self, angles_deg=tuple(self.angles_deg[i] for i in kept), radius_m=size * self.radius_m)
 
     def _ambisonic_order(self) -> int:
         """The highest order that the capsules give over a useful band, or 0."""
@@ -61,8 +77,8 @@ class CapsuleArray:
 
     def highest_order(self) -> int:
         """The highest order that the geometry gives. Raises InputError if it can give no direction."""
-        if self.capsule_count < 3:
-            raise InputError(f"{self.name} has {self.capsule_count} capsules, and a direction needs at least 3")
+        if self.capsule_count < 2:
+            raise InputError(f"{self.name} has fewer than 2 capsules, and so gives no direction: list them all")
         if np.abs(self.angles_deg).max() <= 2 * math.pi:
             raise InputError(
                 f"the capsules of {self.name} are all within 7 degrees of the front: use degrees, not radians"
@@ -71,11 +87,8 @@ class CapsuleArray:
 
     def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
         """See general.Array."""
-        from scipy import special
-
-        n = np.arange(_SERIES_ORDER + 1)
-        patterns = (2 * n + 1) * special.eval_legendre(n, (self.directions @ directions.T)[..., None])
-        return patterns @ self.mode_strengths(_SERIES_ORDER, frequencies_hz)
+        patterns = np.polynomial.legendre.legvander(self.directions @ directions.T, _SERIES_ORDER)
+        return patterns * (2 * np.arange(_SERIES_ORDER + 1) + 1) @ self.mode_strengths(_SERIES_ORDER, frequencies_hz)
 
     def mode_strengths(self, order: int, frequencies_hz: np.ndarray) -> np.ndarray:
         """b_n(kr), as (order + 1, frequencies): a plane wave gives a capsule the sum of b_n y_n(capsule) . y_n."""

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..constants import RATE_HZ
+from .shape import Shape
 
 if TYPE_CHECKING:
     from .general import Array
@@ -31,6 +32,7 @@ class Encoding:
     rotation: np.ndarray | None = None  # from the microphone's axes to the room's
     bin_matrices: np.ndarray | None = None  # complex, (channels, channels, BINS), if the channels are no Ambisonics
     columns: tuple[int, ...] | None = None  # of the input, in the order of the channels that `picking` was given
+    numbers: tuple[int, ...] | None = None  # of the capsules, from 1, if the user has left some out
 
     @property
     def is_ambisonic(self) -> bool:
@@ -46,6 +48,17 @@ class Encoding:
     def capsule_columns(self) -> list[int]:
         """Where each of the microphone's own channels is in the input."""
         return list(self.columns or range(self.matrix.shape[1]))
+
+    @property
+    def shape(self) -> Shape:
+        """In the room's frame."""
+        return self.array.shape.turned(self.to_room) if self.array else Shape()
+
+    def used_columns(self, order: int) -> np.ndarray:
+        """Of the input, for an analysis at `order`. Capsules come in their own sequence."""
+        if self.array:
+            return np.array(self.capsule_columns)
+        return np.flatnonzero(self.matrix[: self.channel_count(order)].any(axis=0))
 
     def channel_count(self, order: int) -> int:
         """How many channels an analysis at `order` has."""

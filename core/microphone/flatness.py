@@ -1,62 +1,95 @@
-"""A flat array hears a direction and its mirror image alike, and measures only the part that lies in its plane."""
+"""A flat array hears a direction and its mirror image alike, and measures only the part that lies in its plane.
+
+A line measures only the part along its axis.
+"""
 
 import math
 
 from ..numerics.jit import kernel
-from ..numerics.records import Vector
+from ..numerics.records import Record, Vector
 from ..numerics.vectors import AnyVector, Triple, dot3, length, plus, scaled, unit
+from .shape import Shape
 
-_IN_PLANE_STEEPNESS = 1.5  # over the mean for all directions and both axes
-_SPEED_ERROR = 0.007  # four degrees Celsius
+_IN_PLANE_STEEPNESS, _ALONG_AXIS_STEEPNESS = 1.5, 3.0  # over the mean for all directions and both axes
+STATED_SIZE_ERROR, LEARNT_SIZE_ERROR = 0.007, 0.04  # the first is four degrees Celsius
 _LEAST_HEIGHT = 0.004  # in the plane itself no slope leads out of it
 _LEAST_STEEPNESS = 0.12  # of elevation near the plane, so that a step there is never too long
 
 
-@kernel
-def is_flat(side: Vector) -> bool:
-    """`side` is a microphone's `flat_side`."""
-    return dot3(side, side) > 0
+class Flatness(Record):
+    """A `Shape`, for kernels."""
+
+    side: Vector
+    axis: Vector
+    size_error: float
+
+
+def as_shape(flatness: Flatness) -> Shape:
+    """For Python."""
+    return Shape(flatness.side, flatness.axis)
 
 
 @kernel
-def fold(side: Vector, direction: AnyVector) -> Triple:
-    """`direction` at length 1, or its mirror image on the side that is reported."""
-    height = dot3(direction, side)
+def is_flat(flatness: Flatness) -> bool:
+    """A line is flat too."""
+    return dot3(flatness.side, flatness.side) > 0
+
+
+@kernel
+def is_a_line(flatness: Flatness) -> bool:
+    """A pair is one too."""
+    return dot3(flatness.axis, flatness.axis) > 0
+
+
+@kernel
+def fold(flatness: Flatness, direction: AnyVector) -> Triple:
+    """`direction` at length 1, or the one that is reported in its place."""
+    side, height = flatness.side, dot3(direction, flatness.side)
+    if is_a_line(flatness):
+        along = dot3(unit(direction), flatness.axis)
+        return unit(plus(scaled(along, flatness.axis), math.sqrt(max(1 - along * along, _LEAST_HEIGHT**2)), side))
     return unit(plus(direction, max(abs(height), _LEAST_HEIGHT) - height, side))
 
 
 @kernel
-def seen_part(side: Vector, change: AnyVector) -> Triple:
-    """The part of a change of direction that the array measures."""
-    return plus(change, -dot3(change, side), side)
+def seen_part(flatness: Flatness, change: AnyVector) -> Triple:
+    """The part of a change between reported directions that the array measures."""
+    return plus(change, -dot3(change, flatness.side), flatness.side)
 
 
 @kernel
-def apart_rad(side: Vector, a: AnyVector, b: AnyVector) -> float:
+def apart_rad(flatness: Flatness, a: AnyVector, b: AnyVector) -> float:
     """The chord between two directions, as far as the array measures it."""
-    return length(seen_part(side, plus(a, -1.0, b)))
+    return length(seen_part(flatness, plus(a, -1.0, b)))
 
 
 @kernel
-def grazing(side: Vector, direction: Vector) -> float:
-    """1 in a flat array's plane, and 0 on its axis or for any other array."""
-    return 1 - abs(dot3(direction, side)) if is_flat(side) else 0.0
+def stretched(flatness: Flatness, direction: AnyVector, factor: float) -> Triple:
+    """What an array that is taken for 1 / `factor` times as large as before reports in the place of `direction`."""
+    seen = scaled(factor if is_flat(flatness) else 1.0, seen_part(flatness, fold(flatness, direction)))
+    return fold(flatness, plus(seen, math.sqrt(max(1 - dot3(seen, seen), 0.0)), flatness.side))
 
 
 @kernel
-def least_error_rad(side: Vector, direction: Vector) -> float:
-    """What the speed of sound leaves open: near a flat array's plane, a slightly slower wave is a much lower one."""
-    height = abs(dot3(direction, side))
-    return math.sqrt(height * height + 2 * _SPEED_ERROR) - height if is_flat(side) else 0.0
+def grazing(flatness: Flatness, direction: Vector) -> float:
+    """1 in a flat array's plane or along a line, and 0 square to those or for any other array."""
+    return 1 - abs(dot3(direction, flatness.side)) if is_flat(flatness) else 0.0
 
 
 @kernel
-def turned(side: Vector, direction: Vector, step: Triple) -> Triple:
+def least_error_rad(flatness: Flatness, direction: Vector) -> float:
+    """What its size leaves open: near a flat array's plane, a slightly slower wave is a much lower one."""
+    height = abs(dot3(direction, flatness.side))
+    return math.sqrt(height * height + 2 * flatness.size_error) - height if is_flat(flatness) else 0.0
+
+
+@kernel
+def turned(flatness: Flatness, direction: Vector, step: Triple) -> Triple:
     """`direction` after a Newton step that was worked out as if the array were equally sharp all round."""
-    if is_flat(side):
-        height = dot3(direction, side)
-        upwards = plus(side, -height, direction)
+    if is_flat(flatness):
+        height = dot3(direction, flatness.side)
+        upwards = plus(flatness.side, -height, direction)
         longer = (1 + _LEAST_STEEPNESS) / (height * height + _LEAST_STEEPNESS) - 1
         step = plus(step, longer * dot3(step, upwards) / (dot3(upwards, upwards) + 1e-9), upwards)
-        step = scaled(1 / _IN_PLANE_STEEPNESS, step)
-    return fold(side, unit(plus(direction, 1.0, step)))
+        step = scaled(1 / (_ALONG_AXIS_STEEPNESS if is_a_line(flatness) else _IN_PLANE_STEEPNESS), step)
+    return fold(flatness, unit(plus(direction, 1.0, step)))

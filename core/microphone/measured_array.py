@@ -1,7 +1,8 @@
 """An array known by its impulse responses to sounds from many directions."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,16 +11,18 @@ from ..errors import InputError
 from ..numerics.directions import spiral_grid
 from . import general
 from .encoding import Encoding, channel_orders
+from .shape import Shape, shape_of
 
 _BEFORE_S, _AFTER_S = 0.0015, 0.0025  # round the direct sound: what comes later is the room that it was measured in
 _WIDEST_GAP_DEG = 35.0
+_BASS_HZ = 400.0
 _SMOOTHING = 1e-6  # of the fit between the measured directions
 _LOWEST_OF_UPPER_HALF = -0.2  # the sine of an elevation
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredArray:
-    """`responses` is (directions, capsules, samples). Positions serve only to tell whether it is flat."""
+    """`responses` is (directions, capsules, samples). Positions serve only to tell its shape and size."""
 
     name: str
     directions: np.ndarray
@@ -33,12 +36,28 @@ class MeasuredArray:
         return self.responses.shape[1]
 
     @functools.cached_property
-    def flat_side(self) -> np.ndarray | None:
+    def shape(self) -> Shape:
         """See general.Array. If only the upper half was measured, only that is known."""
         offsets_m = self.positions_m - self.positions_m.mean(axis=0)
-        side = general.flat_side_of(self.name, offsets_m, self.directions.mean(axis=0)) if offsets_m.any() else None
-        is_half = side is None and self.directions[:, 2].min() > _LOWEST_OF_UPPER_HALF
-        return np.array([0.0, 0.0, 1.0]) if is_half else side
+        shape = shape_of(offsets_m, self.directions.mean(axis=0)) if offsets_m.any() else Shape()
+        is_half = shape.dimensions == 3 and self.directions[:, 2].min() > _LOWEST_OF_UPPER_HALF
+        return Shape(np.array([0.0, 0.0, 1.0])) if is_half else shape
+
+    @property
+    def reach_m(self) -> float:
+        """See general.Array."""
+        return float(np.linalg.norm(self.positions_m - self.positions_m.mean(axis=0), axis=1).max())
+
+    @functools.cached_property
+    def is_all_omni(self) -> bool:
+        """See general.Array."""
+        bass = abs(self._spectra(np.array([_BASS_HZ])))
+        return bool((bass.max(axis=0) < 2 * bass.min(axis=0)).all())
+
+    def refitted(self, kept: Sequence[int], size: float = 1.0) -> "MeasuredArray":
+        """See general.Array."""
+        responses, positions_m = self.responses[:, kept], size * self.positions_m[kept]
+        return replace(self, responses=responses, rate_hz=self.rate_hz / size, positions_m=positions_m)
 
     def _spectra(self, frequencies_hz: np.ndarray) -> np.ndarray:
         """(directions, capsules, frequencies), each direction on the clock of its own mean arrival."""
@@ -58,11 +77,11 @@ class MeasuredArray:
         """See general.Array. What the harmonics cannot fit is passed on as the nearest measurement has it."""
         from ..numerics.harmonics import n3d_harmonics
 
-        known, spectra, side = self.directions, self._spectra(frequencies_hz), self.flat_side
-        if side is not None:
+        known, spectra, side = self.directions, self._spectra(frequencies_hz), self.shape.side
+        if side.any():
             near = known @ side > -1e-3
             known, spectra = (
-                np.vstack([known[near], general.folded(known[near], -side)]),
+                np.vstack([known[near], Shape(-side).fold(known[near])]),
                 np.tile(spectra[near], (2, 1, 1)),
             )
         orders, harmonics = channel_orders(MAX_ORDER), n3d_harmonics(known, MAX_ORDER).astype(float)
@@ -73,7 +92,7 @@ class MeasuredArray:
         return waves.reshape(len(directions), self.capsule_count, -1).transpose(1, 0, 2)
 
     def highest_order(self) -> int:
-        """What to give the Analyzer and `encoding`."""
+        """See general.Array."""
         return general.effective_order(self.capsule_count)
 
     def encoding(self, order: int) -> Encoding:
@@ -83,7 +102,7 @@ class MeasuredArray:
                 f"{self.name} has {self.capsule_count} receivers, as a head's responses do: "
                 "use those of an array of at least 3 capsules"
             )
-        nearest = (general.folded(spiral_grid(500), self.flat_side) @ self.directions.T).max(axis=1)
+        nearest = (self.shape.fold(spiral_grid(500)) @ self.directions.T).max(axis=1)
         if (gap_deg := np.degrees(np.arccos(nearest.min()))) > _WIDEST_GAP_DEG:
             raise InputError(
                 f"{self.name} has no measurement within {gap_deg:.0f} degrees of some directions: measure all round "

@@ -1,7 +1,8 @@
 """Capsules anywhere in free air, as on a flat board."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from ..constants import SPEED_OF_SOUND_M_S
 from ..errors import InputError
 from . import general
 from .encoding import Encoding
+from .shape import Shape, shape_of
 
 Point = tuple[float, float, float]
-FARTHEST_M = 0.5  # from the origin
+FARTHEST_M = 1.0  # from the origin
 _LEAST_APART_M = 0.002  # no capsule is smaller
 _PATTERN_M = 0.03  # a figure of eight tells as much of direction as this much spacing, at 2 kHz
 
@@ -50,19 +52,24 @@ class OpenArray:
 
     @property
     def is_all_omni(self) -> bool:
-        """Then every capsule hears every sound equally loud."""
+        """See general.Array."""
         return all(capsule.omni_share == 1 for capsule in self.capsules)
 
     @property
     def reach_m(self) -> float:
-        """From its middle to its farthest capsule."""
+        """See general.Array."""
         return float(np.linalg.norm(self._offsets_m, axis=1).max())
 
-    @property
-    def flat_side(self) -> np.ndarray | None:
+    @functools.cached_property
+    def shape(self) -> Shape:
         """See general.Array."""
         spans = np.vstack([self._offsets_m, _PATTERN_M * (self._lobes - self._lobes.mean(axis=0))])
-        return general.flat_side_of(self.name, spans, np.mean([capsule.facing for capsule in self.capsules], axis=0))
+        return shape_of(spans, np.mean([capsule.facing for capsule in self.capsules], axis=0))
+
+    def refitted(self, kept: Sequence[int], size: float = 1.0) -> "OpenArray":
+        """See general.Array."""
+        places_m = size * np.array([capsule.position_m for capsule in self.capsules])
+        return OpenArray(self.name, tuple(replace(self.capsules[i], position_m=tuple(places_m[i])) for i in kept))
 
     def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
         """See general.Array."""
@@ -71,16 +78,13 @@ class OpenArray:
         return patterns[..., None] * np.exp(2j * np.pi * leads_s[..., None] * frequencies_hz)
 
     def highest_order(self) -> int:
-        """What to give the Analyzer and `encoding`."""
+        """See general.Array."""
         return general.effective_order(self.capsule_count)
 
     def check_spacing(self) -> None:
-        """Raises InputError if the capsules are too few or too close."""
-        if self.capsule_count < 3:
-            raise InputError(
-                f"{self.name} has {self.capsule_count} capsules, which can only lie on a straight line: "
-                "a direction needs at least 3 that form a triangle"
-            )
+        """Raises InputError if the capsules are too few, too close or too far apart."""
+        if self.capsule_count < 2:
+            raise InputError(f"{self.name} has fewer than 2 capsules, and so gives no direction: list them all")
         places_m = np.hstack([self._offsets_m, _PATTERN_M * self._lobes])
         if (size_m := np.ptp(places_m, axis=0).max()) < _LEAST_APART_M:
             raise InputError(
@@ -88,11 +92,13 @@ class OpenArray:
                 "if those figures are metres, give them in millimetres, or write x_m, y_m and z_m"
             )
         apart_m = np.linalg.norm(places_m - places_m[:, None], axis=2) + np.eye(self.capsule_count)
+        if self.reach_m > general.WIDEST_M / 3**0.5 or np.ptp(self._offsets_m, axis=0).max() > general.WIDEST_M:
+            raise InputError(f"{self.name} is over a metre across: check the unit, or list only its inner capsules")
         if apart_m.min() < _LEAST_APART_M:
             first, second = np.argwhere(apart_m < _LEAST_APART_M)[0] + 1
             raise InputError(f"capsules {first} and {second} of {self.name} are at one point: check their signs")
 
     def encoding(self, order: int) -> Encoding:
-        """Raises InputError if the geometry can give no direction."""
+        """See general.Array."""
         self.check_spacing()
         return general.encoding(self, order)

@@ -1,7 +1,8 @@
 """Commercial arrays.
 
 The spheres' figures are those of the Spatial Audio Framework's presets, and the TAU format's those of its data sets.
-The boards' figures and axes are those of ODAS's configurations, but for the UMA-16's, which are Acoular's.
+The boards' figures and axes are their makers' where those are published, and else those of ODAS's configurations.
+The UMA-16's are Acoular's, as seen from the side that takes the sound.
 """
 
 import re
@@ -49,9 +50,15 @@ _MATRIX_CREATOR = (
 )
 _UMA8 = ((0, 0), (0, 43), (37.24, 21.5), (37.24, -21.5), (0, -43), (-37.24, -21.5), (-37.24, 21.5))
 _UMA16 = (
-    (21, -63), (63, -63), (21, -21), (63, -21), (21, 21), (63, 21), (21, 63), (63, 63), (-63, 63), (-21, 63),
-    (-63, 21), (-21, 21), (-63, -21), (-21, -21), (-63, -63), (-21, -63),
+    (-21, -63), (-63, -63), (-21, -21), (-63, -21), (-21, 21), (-63, 21), (-21, 63), (-63, 63), (63, 63), (21, 63),
+    (63, 21), (21, 21), (63, -21), (21, -21), (63, -63), (21, -63),
 )
+_XVF3800 = ((33, -33), (33, 33), (-33, 33), (-33, -33))
+_RESPEAKER_7 = ((0, 0), (-16, 27.7), (-32, 0), (-16, -27.7), (16, -27.7), (32, 0), (16, 27.7))
+_XMOS_7 = ((0, 0), (-21.5, -37.24), (-43, 0), (-21.5, 37.24), (21.5, 37.24), (43, 0), (21.5, -37.24))
+_PS3_EYE = ((0, -30), (0, 10), (0, -10), (0, 30))
+_RESPEAKER_LINE = ((0, -74.8), (0, -24.93), (0, 24.93), (0, 74.8))
+_RESPEAKER_PAIR = ((0, 29), (0, -29))
 # fmt: on
 
 
@@ -69,8 +76,8 @@ PRESETS: dict[str, CapsuleArray | OpenArray] = {
     "zm1": CapsuleArray("the Zylia ZM-1", _ZM1, 0.049),
     "em32": CapsuleArray("the Eigenmike em32", _EM32, 0.042),
     "em64": CapsuleArray("the Eigenmike em64", _EM64, 0.042, design_order=6),
-    "tetramic": CapsuleArray("the Core Sound TetraMic", _TETRAHEDRON, 0.02, rigid=False, omni_share=0.5),
-    "sps200": CapsuleArray("the SoundField SPS200", _TETRAHEDRON, 0.02, rigid=False, omni_share=0.5),
+    "tetramic": CapsuleArray("the Core Sound TetraMic", _TETRAHEDRON, 0.0177, rigid=False, omni_share=0.5),
+    "sps200": CapsuleArray("the SoundField SPS200", _TETRAHEDRON, 0.0271, rigid=False, omni_share=0.5),
     "tau": CapsuleArray("the TAU and STARSS microphone format", ((45, 35), (-45, -35), (135, -35), (-135, 35)), 0.042),
     "respeaker-usb": _board("the ReSpeaker USB 4-mic array", _RESPEAKER_USB, first=1, channels=6),
     "respeaker-4": _board("the ReSpeaker 4-mic HAT", _RESPEAKER_HAT),
@@ -79,12 +86,21 @@ PRESETS: dict[str, CapsuleArray | OpenArray] = {
     "matrix-creator": _board("the MATRIX Creator", _MATRIX_CREATOR),
     "uma8": _board("the miniDSP UMA-8", _UMA8, channels=8),
     "uma16": _board("the miniDSP UMA-16", _UMA16),
+    "xvf3800": _board("the ReSpeaker XVF3800", _XVF3800, first=2, channels=6),
+    "respeaker-7": _board("the ReSpeaker 7-mic array", _RESPEAKER_7, channels=8),
+    "xmos-7": _board("the XMOS 7-mic board", _XMOS_7, channels=8),
+    "respeaker-line": _board("the ReSpeaker linear 4-mic array", _RESPEAKER_LINE, channels=8),
+    "respeaker-2": _board("the ReSpeaker 2-mic HAT", _RESPEAKER_PAIR),
+    "ps3eye": _board("the PlayStation Eye", _PS3_EYE),
 }
 
+# The first that matches counts. Where boards share a name, all are offered.
 _DEVICE_NAMES = {
-    r"respeaker.*(4.mic|mic array)": ("respeaker-usb",),
+    r"xvf.?3800": ("xvf3800",),
+    r"respeaker (4 mic array|mic array v2)": ("respeaker-usb",),
+    r"seeed.?2.?mic": ("respeaker-2",),
     r"seeed.?4.?mic": ("respeaker-4",),
-    r"seeed.?8.?mic": ("respeaker-6",),
+    r"seeed.?8.?mic": ("respeaker-6", "respeaker-line"),
     r"matrixio": ("matrix-voice", "matrix-creator"),
     r"uma.?16": ("uma16",),
     r"micarray raw|uma.?8": ("uma8",),

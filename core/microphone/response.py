@@ -16,6 +16,7 @@ from ..numerics.harmonics import fill_harmonics, n3d_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, replace, wipe
 from ..numerics.spectra import add_filtered
+from .flatness import Flatness
 
 MAX_TERMS = 2048
 _ZERO, _TINY = np.float32(0), np.float32(1e-12)
@@ -54,7 +55,7 @@ class Microphone(Record):
     rows: int
     search_rows: int
     harmonic_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # each row
-    flat_side: Vector  # the side that a flat array reports; zero for any other
+    flatness: Flatness
     order_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # each channel
     spill_share: float  # of the channels' power, over all bins
     term_count: int

@@ -23,8 +23,8 @@ from .learning import DirectSound
 from .response import Microphone
 from .steering import Steering
 
-_MOST_RADIUS_M, _MOST_IMBALANCE = 0.025, 0.15
-_KR_STEPS = 64
+_MOST_RADIUS_M, _MOST_IMBALANCE = 0.032, 0.15
+_KR_STEPS = 80
 _KR_STEP = math.pi * RATE_HZ * _MOST_RADIUS_M / SPEED_OF_SOUND_M_S / (_KR_STEPS - 2)
 _KR_A_KNOT_METRE = 2 * math.pi * BAND_BINS * BIN_HZ / SPEED_OF_SOUND_M_S
 _MOST_FILTERS, _MOST_TERMS = 10, 100

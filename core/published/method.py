@@ -73,7 +73,7 @@ class PublishedMethod:
         self._intensity = np.zeros(3)
         self._hold_hops = 0
         self._beam = self._omni
-        self.last_id = setting.last_id
+        self.last_id = 0
         self._found = b""  # as packed arrivals
 
     @functools.cached_property
@@ -86,6 +86,10 @@ class PublishedMethod:
     def cue(self, cues: Cues, omni_filter: np.ndarray) -> None:
         """See Estimator."""
         cue_sources(self._frame(0, 0.0).sources, cues)
+
+    def take_over(self, earlier: "PublishedMethod") -> None:
+        """See Estimator."""
+        self.last_id = earlier.last_id
 
     def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """See Estimator."""

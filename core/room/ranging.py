@@ -11,6 +11,7 @@ from ..constants import METRES_A_SAMPLE
 from ..echoes.atoms import MAX_ATOMS, Atom, Echoes
 from ..fitted import network
 from ..fitted.network import Network, evaluate
+from ..microphone.shape import Shape
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector
 from ..numerics.vectors import hypot, store
@@ -93,11 +94,11 @@ class Ranger(Record):
     features: Annotated[Sequence[Features], 1]
 
 
-def set_up(ranger: Ranger, order: int, flat_side: Vector, mic_height_m: float) -> None:
+def set_up(ranger: Ranger, order: int, shape: Shape, mic_height_m: float) -> None:
     """A flat array cannot tell which echo is the floor's, so its height is no help."""
     network.set_up(ranger.network, "range", Features)
-    ranger.order, ranger.is_flat = order, bool(flat_side.any())
-    ranger.is_possible = not ranger.is_flat or abs(flat_side[2]) > _LEVEL_COSINE
+    ranger.order, ranger.is_flat = order, shape.dimensions < 3
+    ranger.is_possible = not ranger.is_flat or (shape.dimensions == 2 and abs(shape.side[2]) > _LEVEL_COSINE)
     ranger.mic_height_m = 0.0 if ranger.is_flat else mic_height_m
     ranger.least_trust = _SURE_WITH_HEIGHT if ranger.mic_height_m else _SURE if order > 1 else _SURE_AT_FIRST_ORDER
 

@@ -7,8 +7,7 @@ fresh bins its source holds. Reverberation and noise bring none, and so neither 
 
 import numpy as np
 
-from ..microphone.flatness import is_flat
-from ..numerics.bands import BAND_BINS
+from ..microphone.flatness import is_a_line, is_flat
 from ..numerics.jit import kernel
 from ..numerics.vectors import place_of_largest
 from .places import PLACES, ByVoter, Places, Votes, density, factor
@@ -39,7 +38,7 @@ def hearing_of(seat: Seat, is_steady: bool) -> Hearing:
 @kernel
 def _fit_to_signature(seat: Seat, votes: Votes, k: int, places: Places) -> np.float32:
     """|s^H u|^2, for the signature s at length 1."""
-    f, band, real, imag, power = votes.bins[k], votes.bins[k] // BAND_BINS, _ZERO, _ZERO, np.float32(1e-30)
+    f, band, real, imag, power = votes.bins[k], places.band_of[votes.bins[k]], _ZERO, _ZERO, np.float32(1e-30)
     for c in range(places.rows):
         a = seat.gtvv.cross[c].re[f] + _SIGNATURE_PRIOR_BINS * places.re[band, c, seat.place]
         b = seat.gtvv.cross[c].im[f] + _SIGNATURE_PRIOR_BINS * places.im[band, c, seat.place]
@@ -136,7 +135,8 @@ def _count_frame(hearing: Hearing, news: float, is_steady: bool) -> None:
 def attribute(seats: Seats, strangers: Strangers, is_steady: bool) -> None:
     """Give each seat, and a stranger at each place, the chance that the frame in `seats.votes` is theirs."""
     votes = seats.votes
-    thump = is_flat(seats.flat_side) * _THUMP_ODDS * votes.bass_ratio**2 * votes.likelihoods[0]
+    is_a_board = is_flat(seats.flatness) and not is_a_line(seats.flatness)  # people face a line squarely
+    thump = is_a_board * _THUMP_ODDS * votes.bass_ratio**2 * votes.likelihoods[0]
     new = _weigh_strangers(seats, strangers)
     total, owner, owner_odds = _NOBODY_ODDS + new, -1, new
     for slot in range(seats.slots):

@@ -4,7 +4,6 @@ import math
 
 from ..constants import BINS
 from ..microphone.flatness import apart_rad
-from ..numerics.bands import BAND_BINS
 from ..numerics.jit import kernel
 from ..numerics.vectors import scaled, store
 from .founding import SETTLED_FRAMES
@@ -26,7 +25,8 @@ def _signature(seat: Seat, channel: int, f: int) -> complex:
 
 @kernel
 def _wave(places: Places, seat: Seat, channel: int, f: int) -> complex:
-    return complex(places.re[f // BAND_BINS, channel, seat.place], places.im[f // BAND_BINS, channel, seat.place])
+    band = places.band_of[f]
+    return complex(places.re[band, channel, seat.place], places.im[band, channel, seat.place])
 
 
 @kernel
@@ -89,7 +89,7 @@ def is_a_double(seats: Seats, seat: Seat) -> bool:
         older, direction = seats.known[slot], seat.beam.steering.direction
         if not (older.presence.is_known and (older.presence.declared or frames_heard(older) > frames_heard(seat))):
             continue
-        if apart_rad(seats.flat_side, direction, older.beam.steering.direction) < _SAME_RAD:
+        if apart_rad(seats.flatness, direction, older.beam.steering.direction) < _SAME_RAD:
             return True
         is_due = seats.hop % _CHECK_INTERVAL_HOPS == 0 and is_active(seat) and is_active(older)
         if is_due and _is_one_sound(seats.places, seat, older):

@@ -4,9 +4,9 @@ import math
 from collections.abc import Sequence
 
 from ..constants import MAX_SEATS
-from ..microphone.flatness import apart_rad, fold
+from ..microphone.flatness import apart_rad, fold, stretched
 from ..numerics.jit import kernel
-from ..numerics.records import Vector, wipe
+from ..numerics.records import Vector, replace, wipe
 from ..numerics.vectors import AnyVector, place_of_largest, plus, store, unit
 from .attribution import hearing_of
 from .places import PLACES, direction_of
@@ -41,10 +41,10 @@ def _declared_slot(seats: Seats, direction: AnyVector) -> int:
     best, least_rad = -1, _HOME_RAD
     for slot in range(seats.slots):
         seat, home = seats.known[slot], seats.known[slot].presence.home
-        has_left = apart_rad(seats.flat_side, home, seat.beam.steering.direction) > _HOME_RAD and not is_active(seat)
+        has_left = apart_rad(seats.flatness, home, seat.beam.steering.direction) > _HOME_RAD and not is_active(seat)
         is_free = seat.presence.declared and (has_left or seat.presence.onsets.frames < SETTLED_FRAMES)
-        if is_free and apart_rad(seats.flat_side, home, direction) < least_rad:
-            best, least_rad = slot, apart_rad(seats.flat_side, home, direction)
+        if is_free and apart_rad(seats.flatness, home, direction) < least_rad:
+            best, least_rad = slot, apart_rad(seats.flatness, home, direction)
     return best
 
 
@@ -63,9 +63,23 @@ def place_seat(seats: Seats, slot: int, direction: AnyVector) -> None:
 @kernel
 def declare(boxed: Sequence[Seats], number: int, home: Vector) -> None:
     """Make the seat, counted from 1, that a user has named. It has the channel of that number for good."""
-    place_seat(boxed[0], number - 1, fold(boxed[0].flat_side, home))
+    place_seat(boxed[0], number - 1, fold(boxed[0].flatness, home))
     presence = boxed[0].known[number - 1].presence
     presence.declared = presence.channel = number
+
+
+@kernel
+def carry_over(boxed: Sequence[Seats], earlier: Sequence[Seats], stretch: float) -> None:
+    """Take over who is where from another model of the array, which was `stretch` times as large."""
+    seats, old = boxed[0], earlier[0]
+    seats.slots, seats.awake, seats.last_id, seats.hop = old.slots, old.awake, old.last_id, old.hop
+    for slot in range(old.slots):
+        seat, before = seats.known[slot], old.known[slot]
+        replace(seat.presence, before.presence)
+        seats.ranking[slot], seat.echoes.last_id = old.ranking[slot], before.echoes.last_id
+        put_at(seat, stretched(seats.flatness, before.beam.steering.direction, stretch), seats.order, seats.channels)
+        seat.uncertainty_rad = before.uncertainty_rad
+        locate(seats, seat)
 
 
 @kernel
@@ -94,7 +108,7 @@ def seat_a_stranger(seats: Seats, strangers: Strangers, is_steady: bool) -> None
     slot = _free_slot(seats) if slot < 0 else slot
     if slot >= 0:
         _restart_newcomers(seats)
-        place_seat(seats, slot, unit(centre))
+        place_seat(seats, slot, fold(seats.flatness, centre))
         wake(seats, slot)
         hearing = hearing_of(seats.known[slot], is_steady)
         hearing.frames, hearing.lately, hearing.chance = hearing.frames + count, count, strangers.chance

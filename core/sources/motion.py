@@ -8,7 +8,7 @@ more the quick one is believed and the faster the GTVV forgets.
 import math
 
 from ..constants import HOP_S
-from ..microphone.flatness import fold, seen_part
+from ..microphone.flatness import Flatness, fold, seen_part
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector, wipe
 from ..numerics.vectors import Triple, dot3, length, plus, scaled, store, unit
@@ -99,10 +99,10 @@ def predict(motion: Motion) -> None:
 
 
 @kernel
-def blend(motion: Motion, doubt: float, flat_side: Vector) -> Triple:
+def blend(motion: Motion, doubt: float, flatness: Flatness) -> Triple:
     """Where the source is now. `doubt` raises the evidence needed for movement."""
     ahead = plus(motion.quick, -1.0, motion.long)
-    motion.lag_rad, speed = length(seen_part(flat_side, ahead)), length(seen_part(flat_side, motion.velocity))
+    motion.lag_rad, speed = length(seen_part(flatness, ahead)), length(seen_part(flatness, motion.velocity))
     tolerance = 2 * math.sqrt(motion.position_variance) + _QUICK_BIAS_RAD / motion.order
     surprise = max(motion.lag_rad / tolerance, speed / (1.5 * math.sqrt(motion.velocity_variance)))
     surprise /= 1 + doubt
@@ -111,4 +111,4 @@ def blend(motion: Motion, doubt: float, flat_side: Vector) -> Triple:
     quick_share = min(1.0, 2 * motion.movement)
     unexplained = (1 - quick_share) * max(motion.lag_rad - math.sqrt(motion.position_variance), 0.0)
     motion.added_variance = quick_share * motion.position_variance + (unexplained / 2) ** 2
-    return fold(flat_side, plus(motion.long, quick_share, ahead))
+    return fold(flatness, plus(motion.long, quick_share, ahead))

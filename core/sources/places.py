@@ -5,16 +5,16 @@ over its mean on the grid that is the bin's likelihood *ratio* against a sound f
 holds only some of a frame's bins, so the frame's likelihood is the product of 1 + weight (ratio - 1).
 """
 
+import math
 from typing import Annotated
 
 import numpy as np
 
 from ..constants import BIN_HZ, BINS
 from ..input.weights import BinWeights
-from ..microphone.general import folded
+from ..microphone.flatness import as_shape
 from ..microphone.response import Microphone, waves_at
 from ..numerics.bands import BAND_BINS, BANDS
-from ..numerics.directions import spiral_grid
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra
 from ..numerics.vectors import Triple
@@ -39,6 +39,7 @@ class Places(Record):
     directions: Annotated[np.ndarray, "f4", 3, PLACES]
     re: Annotated[np.ndarray, "f4", BANDS, ROWS, PLACES]
     im: Annotated[np.ndarray, "f4", BANDS, ROWS, PLACES]
+    band_of: Annotated[np.ndarray, "u1", BINS]
     rows: int
     group_bins: int  # each group of this many has one voter
     groups: int
@@ -63,12 +64,12 @@ class Votes(Record):
 
 def set_up(places: Places, microphone: Microphone, top_hz: float) -> None:
     """Build the grid for what is known of the microphone at the start."""
-    side, rows = microphone.flat_side, min(microphone.channels, ROWS)
-    grid = folded(spiral_grid(PLACES), None)
-    if side.any():
-        grid = spiral_grid(2 * PLACES)
-        grid = folded(grid[np.argsort(-grid @ side)[:PLACES]], side)
-    waves = waves_at(microphone, grid, np.arange(BANDS) * BAND_BINS + BAND_BINS // 2)[:rows].transpose(1, 0, 2)
+    grid, rows = as_shape(microphone.flatness).grid(PLACES), min(microphone.channels, ROWS)
+    band_bins = min(
+        math.ceil(top_hz / BIN_HZ / BANDS), BAND_BINS
+    )  # a large array's band is short, and its waves change fast
+    places.band_of[:] = np.minimum(np.arange(BINS) // band_bins, BANDS - 1)
+    waves = waves_at(microphone, grid, np.arange(BANDS) * band_bins + band_bins // 2)[:rows].transpose(1, 0, 2)
     waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-9
     places.directions[:], places.re[:, :rows], places.im[:, :rows], places.rows = grid.T, waves.real, waves.imag, rows
     places.group_bins = int(np.ceil(top_hz / BIN_HZ / VOTERS))
@@ -121,7 +122,7 @@ def _bass_ratio(weights: BinWeights) -> float:
 @kernel
 def _beamform(votes: Votes, k: int, places: Places) -> None:
     """a^H u at each place. Three channels a pass keep the sums in registers; the spare ones are zero."""
-    re, im = places.re[votes.bins[k] // BAND_BINS], places.im[votes.bins[k] // BAND_BINS]
+    re, im = places.re[places.band_of[votes.bins[k]]], places.im[places.band_of[votes.bins[k]]]
     for g in range(PLACES):
         votes.beam_re[g] = votes.beam_im[g] = 0
     for c in range(0, places.rows, 3):

@@ -7,8 +7,9 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import MAX_SEATS
+from ..microphone.flatness import Flatness
 from ..numerics.jit import kernel
-from ..numerics.records import Bins, Record, Vector
+from ..numerics.records import Bins, Record
 from ..numerics.vectors import AnyVector, length, place_of_largest, sum_of
 from .places import PLACES, ByPlace, ByVoter, Places, Votes
 from .seat import Seat, keeps_direction
@@ -42,7 +43,7 @@ class Seats(Record):
     hop: int
     order: int
     channels: int
-    flat_side: Vector
+    flatness: Flatness
     ignored: Zones
     swing: Swing
     places: Places
@@ -63,7 +64,7 @@ def ranked(seats: Seats, rank: int) -> Seat:
 @kernel
 def measure_nearness(seats: Seats, direction: AnyVector, spread_rad: float, nearness: ByPlace) -> int:
     """Fill in a bell with long tails round `direction`, and return its peak. A flat array judges only its plane."""
-    grid, side, scale = seats.places.directions, seats.flat_side, np.float32(1 / (16 * spread_rad**2))
+    grid, side, scale = seats.places.directions, seats.flatness.side, np.float32(1 / (16 * spread_rad**2))
     x, y, z = np.float32(direction[0]), np.float32(direction[1]), np.float32(direction[2])
     up_x, up_y, up_z = np.float32(side[0]), np.float32(side[1]), np.float32(side[2])
     for g in range(PLACES):

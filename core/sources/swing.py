@@ -7,7 +7,7 @@ their seat, and never faster than a head turns.
 import math
 
 from ..constants import HOP_S
-from ..microphone.flatness import apart_rad
+from ..microphone.flatness import Flatness, apart_rad
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector
 from ..numerics.vectors import AnyVector, store
@@ -30,15 +30,15 @@ class Swing(Record):
 
 
 @kernel
-def follows(swing: Swing, flat_side: Vector, seat: Vector, heard: AnyVector, hop: int) -> bool:
+def follows(swing: Swing, flatness: Flatness, seat: Vector, heard: AnyVector, hop: int) -> bool:
     """Take note of where a clear frame came from, and say if the seat has swung there."""
-    away_rad, waited_hops = apart_rad(flat_side, seat, heard), hop - swing.latest_hop
+    away_rad, waited_hops = apart_rad(flatness, seat, heard), hop - swing.latest_hop
     swing.is_under_way &= hop <= swing.until_hop
     if away_rad < _STEP_RAD:
         swing.is_open, swing.latest_hop, swing.until_hop = True, hop, swing.until_hop * swing.is_under_way
         store(swing.latest, heard)
         return False
-    if apart_rad(flat_side, swing.latest, heard) > _STEP_RAD + _QUICKEST_RAD_S * HOP_S * waited_hops:
+    if apart_rad(flatness, swing.latest, heard) > _STEP_RAD + _QUICKEST_RAD_S * HOP_S * waited_hops:
         swing.is_open = False
         return False
     swing.latest_hop = hop
@@ -48,8 +48,8 @@ def follows(swing: Swing, flat_side: Vector, seat: Vector, heard: AnyVector, hop
             swing.until_hop = hop + _WAIT_HOPS
             store(swing.first, heard)
         return False
-    step_rad = apart_rad(flat_side, swing.first, heard)
-    leads_on = step_rad > _STEP_RAD and away_rad - apart_rad(flat_side, seat, swing.first) > step_rad / 2
+    step_rad = apart_rad(flatness, swing.first, heard)
+    leads_on = step_rad > _STEP_RAD and away_rad - apart_rad(flatness, seat, swing.first) > step_rad / 2
     if swing.is_under_way or (swing.is_open and leads_on and away_rad > _LEAST_SWING_RAD):
         swing.is_under_way, swing.until_hop = True, hop + _WAIT_HOPS
     return swing.is_under_way

@@ -50,7 +50,7 @@ def _follow_a_swing(seats: Seats) -> None:
         peak = g if votes.likelihoods[g] > votes.likelihoods[peak] else peak
     seat, heard = seats.known[lone], direction_of(seats.places, peak)
     is_clear = votes.likelihoods[peak] > _CLEAR_LIKELIHOOD
-    if is_clear and follows(seats.swing, seats.flat_side, seat.beam.steering.direction, heard, seats.hop):
+    if is_clear and follows(seats.swing, seats.flatness, seat.beam.steering.direction, heard, seats.hop):
         put_at(seat, heard, seats.order, seats.channels)
         wake(seats, lone)
         seats.new_onsets.counts[:] = 0

@@ -65,8 +65,8 @@ def describe(seat: Seat, microphone: Microphone, features: Features) -> None:
     features.movement, features.lag = motion.movement, math.log(motion.lag_rad + 0.002)
     features.speed = math.log(length(motion.velocity) + 0.01)
     features.on_a_surface = echoes.close.is_found
-    features.is_flat = is_flat(microphone.flat_side)
-    features.grazing = grazing(microphone.flat_side, seat.beam.steering.direction)
+    features.is_flat = is_flat(microphone.flatness)
+    features.grazing = grazing(microphone.flatness, seat.beam.steering.direction)
     features.quick_doubt = math.log(motion.position_variance + 1e-6)
 
 
@@ -82,6 +82,6 @@ def uncertainty_rad(seat: Seat, microphone: Microphone, doubter: Doubter) -> flo
     """The angle that holds the true direction 68% of the time. A jump, which no fit has seen, shows in the motion."""
     describe(seat, microphone, doubter.features[0])
     fitted_rad = math.radians(math.exp(evaluate(doubter.network, doubter.features)))  # type: ignore[arg-type]
-    fitted_rad = hypot(_UNSEEN_ROOMS * fitted_rad, least_error_rad(microphone.flat_side, seat.beam.steering.direction))
+    fitted_rad = hypot(_UNSEEN_ROOMS * fitted_rad, least_error_rad(microphone.flatness, seat.beam.steering.direction))
     fitted_rad = max(fitted_rad, _TONE_RAD if _is_a_tone_in_a_room(seat) else 0.0)
     return min(max(fitted_rad, RADIUS_68 * math.sqrt(seat.motion.added_variance)), math.pi)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from ..constants import MAX_ZONES
 from ..errors import InputError
-from ..microphone.general import folded
+from ..microphone.shape import Shape
 from ..numerics.directions import from_azimuth_elevation
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector
@@ -45,11 +45,11 @@ def checked(cones: Sequence[Cone]) -> tuple[Cone, ...]:
     return found
 
 
-def set_up(zones: Zones, cones: Sequence[Cone], flat_side: Vector | None = None) -> None:
-    """A flat array's zones are mirrored to the side that it reports."""
+def set_up(zones: Zones, cones: Sequence[Cone], shape: Shape) -> None:
+    """Each is put where the array reports its centre."""
     zones.count = len(cones)
     for zone, (azimuth_deg, elevation_deg, radius_deg) in zip(zones.zones, cones, strict=False):
-        zone.centre[:] = folded(from_azimuth_elevation(azimuth_deg, elevation_deg), flat_side)
+        zone.centre[:] = shape.fold(from_azimuth_elevation(azimuth_deg, elevation_deg))
         zone.cosine = math.cos(math.radians(radius_deg))
 
 

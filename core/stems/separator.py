@@ -8,9 +8,8 @@ import numpy as np
 from ..constants import BIN_HZ, BINS, MAX_CHANNELS
 from ..estimator import Estimator, Setting
 from ..input import mixing
-from ..input.levelling import Level
 from ..input.mixing import Mixer, filter_bins
-from ..input.stft import gather
+from ..input.stft import Stft, gather
 from ..microphone.response import Microphone
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, Spectrum, as_floats, wipe
@@ -104,28 +103,32 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
 
 
 class Separator:
-    """`levels`, if any, are those that the analysis keeps of the capsules."""
+    """It takes the same columns of the input as `stft` does, with the same gains."""
 
-    def __init__(
-        self, setting: Setting, rate_hz: int, look_ahead: bool, estimator: Estimator, levels: Sequence[Level]
-    ) -> None:
+    def __init__(self, setting: Setting, rate_hz: int, look_ahead: bool, estimator: Estimator, stft: Stft) -> None:
         self._boxed = State.array(1)
         state: Any = self._boxed[0]
-        self._hop, lead_hops = overlap.hop_samples(rate_hz), LOOK_AHEAD_HOPS * look_ahead
-        bin_hz = rate_hz / (HOPS_A_WINDOW * self._hop)
-        mixing.set_up(state.mixer, setting.order, setting.encoding)
-        state.script.lead_hops, state.choir.delay_scale, state.gains[:] = lead_hops, bin_hz / BIN_HZ, 1
-        state.band_bins = min(int(estimator.top_hz / bin_hz), BINS)
-        self._buffers = overlap.allocate(self._hop, state.mixer.inputs, setting.max_sources, lead_hops)
-        self._beams = treble.design(setting.encoding, state.mixer, state.band_bins * bin_hz, rate_hz / 2, bin_hz)
-        self._columns = state.mixer.columns[: state.mixer.inputs]
-        state.omni_filter.re[:] = 1
-        self._cues, self._omni_filter, self._gains = state.script.latest, as_floats(state.omni_filter), state.gains
-        self._excess_gains = np.asarray(levels)["excess_gain"] if len(levels) else None
-        self._microphone = estimator.microphone
+        self._rate_hz, self._hop, lead_hops = rate_hz, overlap.hop_samples(rate_hz), LOOK_AHEAD_HOPS * look_ahead
+        self._columns, self._stated_columns = stft.columns, stft.columns.copy()
+        state.script.lead_hops, state.gains[:], state.omni_filter.re[:] = lead_hops, 1, 1
+        self._buffers = overlap.allocate(self._hop, len(self._columns), setting.max_sources, lead_hops)
+        self._cues, self._omni_filter = state.script.latest, as_floats(state.omni_filter)
+        self._capsule_gains, self._gains = np.asarray(stft.capsules)["gain"], state.gains[: len(stft.capsules)]
         self._hops = self._filled = 0
         self.channels = setting.max_sources
         self.delay_samples = overlap.delay_samples(self._hop) + lead_hops * self._hop
+        self.use(setting, estimator)
+
+    def use(self, setting: Setting, estimator: Estimator) -> None:
+        """Follow the analysis to another model of the microphone."""
+        state: Any = self._boxed[0]
+        bin_hz = self._rate_hz / (HOPS_A_WINDOW * self._hop)
+        mixing.set_up(state.mixer, setting.order, setting.encoding, self._stated_columns)
+        state.choir.delay_scale, state.band_bins = bin_hz / BIN_HZ, min(int(estimator.top_hz / bin_hz), BINS)
+        self._beams = treble.design(setting.encoding, state.mixer, state.band_bins * bin_hz, self._rate_hz / 2, bin_hz)
+        self._microphone = estimator.microphone
+        for voice in state.choir.voices:
+            voice.id = voice.last_id = 0
 
     @property
     def missing(self) -> int:
@@ -136,8 +139,7 @@ class Separator:
         """Take note of the hop that it has just analysed."""
         self._microphone = estimator.microphone
         estimator.cue(self._cues, self._omni_filter)
-        if self._excess_gains is not None:
-            self._gains[: len(self._excess_gains)] = 1 + self._excess_gains
+        self._gains[:] = self._capsule_gains
 
     def feed(self, block: np.ndarray, out: np.ndarray) -> None:
         """Take at most `missing` float32 samples, and write as many to `out`."""
@@ -152,7 +154,7 @@ class Separator:
     def ring_out(self, samples: int) -> np.ndarray:
         """The stems during `samples` of silence, as far as they can be anything but silent."""
         out = np.empty((min(samples, self.delay_samples + HOPS_A_WINDOW * self._hop), self.channels), np.float32)
-        silence, at = np.zeros((self._hop, self._columns[-1] + 1), np.float32), 0
+        silence, at = np.zeros((self._hop, self._columns.max() + 1), np.float32), 0
         while count := min(self.missing, len(out) - at):
             self.feed(silence[:count], out[at : at + count])
             at += count

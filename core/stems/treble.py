@@ -6,14 +6,13 @@ import numpy as np
 
 from ..input.mixing import Mixer
 from ..microphone.encoding import Encoding, channel_orders, highest_order
-from ..microphone.general import folded
 from ..numerics.directions import spiral_grid
 from ..numerics.jit import kernel
 from ..numerics.records import Harmonics, Vector
 
-_KNOT_BINS = 24  # 375 Hz, over which a capsule 10 cm from the middle turns by 40 degrees
+_KNOT_BINS, _KNOT_REACH_M = 24, 0.1  # 375 Hz, over which a capsule that far from the middle turns by 40 degrees
 _DIRECTIONS = 1500  # two degrees from any direction, on average
-_HIGHEST_KNOT_HZ = 24_000
+_MOST_KNOTS = 64  # to 24 kHz; for a large array, to where a beam is finer than the grid
 
 
 class Treble(NamedTuple):
@@ -23,6 +22,7 @@ class Treble(NamedTuple):
     table: np.ndarray  # (directions, inputs, knots), complex
     matrix: np.ndarray  # (channels, inputs), to N3D
     weights: np.ndarray  # (inputs, knots), complex, of the beam in hand
+    knot_bins: int
 
 
 def design(encoding: Encoding, mixer: Mixer, first_hz: float, last_hz: float, bin_hz: float) -> Treble:
@@ -32,17 +32,17 @@ def design(encoding: Encoding, mixer: Mixer, first_hz: float, last_hz: float, bi
         if encoding.radial_filters is not None:
             matrix *= encoding.radial_filters[channel_orders(highest_order(len(matrix))), -1:].real
         weights = np.zeros((mixer.inputs, 1), np.complex64)
-        return Treble(np.zeros((0, 3)), weights[None][:0].copy(), matrix, weights)
-    step_hz, grid = _KNOT_BINS * bin_hz, spiral_grid(_DIRECTIONS)
-    knots_hz = np.arange(first_hz, max(min(last_hz, _HIGHEST_KNOT_HZ), first_hz) + step_hz, step_hz)
-    capsules = [encoding.capsule_columns.index(column) for column in mixer.columns[: mixer.inputs]]
-    table = np.empty((len(grid), mixer.inputs, len(knots_hz)), np.complex64)
+        return Treble(np.zeros((0, 3)), weights[None][:0].copy(), matrix, weights, _KNOT_BINS)
+    knot_bins = round(_KNOT_BINS * _KNOT_REACH_M / max(encoding.array.reach_m, _KNOT_REACH_M))
+    step_hz, grid = knot_bins * bin_hz, spiral_grid(_DIRECTIONS)
+    knots_hz = np.arange(first_hz, max(last_hz, first_hz) + step_hz, step_hz)[:_MOST_KNOTS]
+    rows = [mixer.columns[: mixer.inputs].tolist().index(column) for column in encoding.capsule_columns]
+    table = np.zeros((len(grid), mixer.inputs, len(knots_hz)), np.complex64)
     for part in np.array_split(np.arange(len(grid)), 10):
-        towards = folded(grid[part] @ encoding.to_room, encoding.array.flat_side)
-        waves = encoding.array.plane_waves(towards, knots_hz)[capsules]
+        waves = encoding.array.plane_waves(encoding.array.shape.fold(grid[part] @ encoding.to_room), knots_hz)
         power = (abs(waves) ** 2).sum(axis=0)
-        table[part] = (waves.conj() / (power + 1e-3 * power.max() + 1e-30)).transpose(1, 0, 2)
-    return Treble(grid, table, matrix, table[0].copy())
+        table[np.ix_(part, rows)] = (waves.conj() / (power + 1e-3 * power.max() + 1e-30)).transpose(1, 0, 2)
+    return Treble(encoding.shape.fold(grid), table, matrix, table[0].copy(), knot_bins)
 
 
 @kernel
@@ -72,9 +72,9 @@ def listen(treble: Treble, heard: np.ndarray, first_bin: int, out: np.ndarray) -
     for row in range(len(heard)):
         weights = treble.weights[row]
         for knot in range(last + 1):
-            start = first_bin + knot * _KNOT_BINS
-            end = start + _KNOT_BINS if knot < last else len(out)
+            start = first_bin + knot * treble.knot_bins
+            end = start + treble.knot_bins if knot < last else len(out)
             line, target, weight = heard[row, start:end], out[start:end], weights[knot]
-            step = (weights[min(knot + 1, last)] - weight) * np.float32(1 / _KNOT_BINS)
+            step = (weights[min(knot + 1, last)] - weight) * np.float32(1 / treble.knot_bins)
             for f in range(len(line)):
                 target[f] += (weight + step * np.float32(f)) * line[f]

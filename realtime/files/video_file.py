@@ -18,6 +18,7 @@ from .spatial_box import read_spatial_boxes
 
 log = logging.getLogger(__name__)
 
+_TAKEN = "WAV, or else W64, CAF, FLAC, Ogg, Opus, WavPack, MP4, MOV, WebM or MKV"
 # Playlists and the like would open other files, or the network.
 _GUARDS = {"protocol_whitelist": "none", "format_whitelist": "mov,matroska,wv,ogg,aac,flac,caf,wav,w64,mxf,avi,mpegts"}
 # Before PyAV 19, a tag that is not UTF-8 is an error unless it is told otherwise.
@@ -71,7 +72,7 @@ class VideoFile:
         except BaseException as error:
             self._bytes.close()
             if isinstance(error, av.FFmpegError | OSError):
-                raise InputError(f"{refusal}; it is no video either, so export it as WAV") from error
+                raise InputError(f"{refusal}; it is no video either, so export it as {_TAKEN}") from error
             raise
 
     def blocks(self, first_sample: int) -> Iterator[np.ndarray]:

@@ -25,7 +25,7 @@ function drawDelayKey(pen, middle) {
 }
 
 // Returns where each source was drawn, for the pointer.
-export function drawSphere(canvas, { sources, energy, history, chosenId }) {
+export function drawSphere(canvas, { sources, twins, energy, history, chosenId }) {
   const pen = new Pen(canvas), left = 42, right = pen.width - 20, top = 14, bottom = pen.height - 58;
   const at = (azimuth, elevation) => [
     left + ((180 - azimuth) / 360) * (right - left), top + ((90 - elevation) / 180) * (bottom - top),
@@ -62,6 +62,9 @@ export function drawSphere(canvas, { sources, energy, history, chosenId }) {
     }
     pen.context.globalAlpha = 1;
   }
+  pen.context.globalAlpha = 0.3;
+  for (const twin of twins) pen.source(at(twin.azimuth_deg, twin.elevation_deg), twin.id, false);
+  pen.context.globalAlpha = 1;
   const places = sources.map(({ id, azimuth_deg, elevation_deg }) => ({ id, place: at(azimuth_deg, elevation_deg) }));
   for (const { id, place } of places) pen.source(place, id, id === chosenId);
   return places;

@@ -2,7 +2,7 @@
 
 import { HISTORY_S, drawGtvv, drawHistory, drawLevels, drawSphere } from "./charts.js";
 import { delayColour, sourceColour } from "./pen.js";
-import { drawPlan } from "./plan.js";
+import { drawPlan, twinOf } from "./plan.js";
 
 const STALE_MS = 2500, RECONNECT_MS = 3000, PEAK_HOLD_MS = 2000, POINTER_REACH_PX = 30;
 const byId = (id) => document.getElementById(id);
@@ -98,10 +98,12 @@ function draw() {
   showLink();
   showSources(sources, shown);
   byId("height-hint").hidden = !snapshot?.needs_height || walls.length > 0;
+  byId("line-hint").hidden = !snapshot?.line_axis;
+  const twins = snapshot?.line_axis ? sources.map((source) => twinOf(source, snapshot.line_axis)) : [];
   const energy = byId("energy").checked ? snapshot?.energy ?? [] : [];
-  places = drawSphere(byId("sphere"), { sources, energy, history, chosenId });
+  places = drawSphere(byId("sphere"), { sources, twins, energy, history, chosenId });
   drawHistory(byId("history"), history, snapshot?.frame?.time_s ?? history.at(-1)?.timeS);
-  drawPlan(byId("plan"), sources, walls, chosenId);
+  drawPlan(byId("plan"), { sources, twins, walls, chosenId });
   const sizes = shown === sources[0] ? snapshot?.gtvv : snapshot.chosen_gtvvs[shown.id];
   drawGtvv(byId("gtvv"), sizes ?? [], snapshot?.gtvv_step_ms, shown);
   drawLevels(byId("levels"), snapshot?.levels ?? [], peaks);

@@ -24,7 +24,16 @@ function wallEnds(wall, walls, reachM) {
   return from < to ? [along(from), along(to)] : [];
 }
 
-export function drawPlan(canvas, sources, walls, chosenId) {
+// The source half a turn round the axis of a line of capsules.
+export function twinOf(source, axis) {
+  const azimuth = source.azimuth_deg * RADIANS, elevation = source.elevation_deg * RADIANS;
+  const towards = [Math.cos(elevation) * Math.cos(azimuth), Math.cos(elevation) * Math.sin(azimuth), Math.sin(elevation)];
+  const along = towards.reduce((sum, part, i) => sum + part * axis[i], 0);
+  const [x, y, z] = towards.map((part, i) => 2 * along * axis[i] - part);
+  return { ...source, azimuth_deg: Math.atan2(y, x) / RADIANS, elevation_deg: Math.atan2(z, Math.hypot(x, y)) / RADIANS };
+}
+
+export function drawPlan(canvas, { sources, twins, walls, chosenId }) {
   const pen = new Pen(canvas), upright = walls.filter((wall) => Math.abs(wall.elevation_deg) < 45);
   const farthestM = Math.max(2.5, ...upright.map((wall) => wall.distance_m), ...sources.map((s) => s.distance_m ?? 0));
   const reachM = Math.ceil(farthestM + 0.15), centre = [pen.width / 2, (pen.height - 16) / 2];
@@ -50,14 +59,16 @@ export function drawPlan(canvas, sources, walls, chosenId) {
   const level = walls.filter((wall) => !upright.includes(wall));
   const heights = level.map((wall) => `${wall.distance_m.toFixed(2)} m to ${planeName(wall)}`);
   pen.text(walls.length ? heights.join(", ") : "no walls found yet", centre[0], pen.height - 7, "center", walls.length ? "#7fb4e6" : LABEL);
-  for (const source of sources) {
+  for (const source of [...twins, ...sources]) {
     const azimuth = source.azimuth_deg * RADIANS, known = source.distance_m !== null;
     const metres = known ? source.distance_m * Math.cos(source.elevation_deg * RADIANS) : 0.85 * reachM;
     const place = at([metres * Math.cos(azimuth), metres * Math.sin(azimuth)]);
     pen.context.setLineDash(known ? [] : [4, 5]);
     pen.line([centre, place], sourceColour(source.id), 1, 0.6);
     pen.context.setLineDash([]);
+    pen.context.globalAlpha = twins.includes(source) ? 0.3 : 1;
     pen.source(place, source.id, source.id === chosenId);
+    pen.context.globalAlpha = 1;
   }
   pen.circle(centre, 4, INK);
 }

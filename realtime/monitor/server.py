@@ -107,6 +107,7 @@ class MonitorSink(Sink):
             "peaks": list(analyzer.peaks_dbfs().values()) if analyzer else [],
             "energy": self._energy_shades(analyzer) if analyzer else [],
             "needs_height": bool(analyzer and analyzer.needs_mic_height),
+            "line_axis": analyzer.line_axis if analyzer else None,
         }
         self._snapshot = b"data: " + orjson.dumps(snapshot) + b"\n\n"
         self._loop.call_soon_threadsafe(self._wake_clients)

@@ -8,10 +8,24 @@ import time
 import pytest
 
 from gtvv.core import Analyzer, Frame
+from gtvv.core.microphone.presets import PRESETS
 from gtvv.realtime.address import Address
 from gtvv.realtime.monitor.server import MAX_CLIENTS, MonitorSink
 from gtvv.realtime.status import Status
-from support import GTVV, RATE, assert_refused, eventually, free_port, gtvv, need, plane_wave, room_scene, running, save
+from support import (
+    GTVV,
+    RATE,
+    assert_refused,
+    eventually,
+    free_port,
+    gtvv,
+    heard_by,
+    need,
+    plane_wave,
+    room_scene,
+    running,
+    save,
+)
 
 PAINTED = """id => {
     const canvas = document.getElementById(id);
@@ -115,6 +129,22 @@ def test_the_page_in_a_browser(tmp_path):
             playwright.expect(page.locator("#state")).to_have_text("Live")
     assert not problems
     assert all(address.startswith((f"http://127.0.0.1:{port}/", "data:")) for address in addresses)
+
+
+def test_a_lines_twins_in_a_browser(tmp_path):
+    browser_path, playwright = need("chromium"), pytest.importorskip("playwright.sync_api")
+    scene, port, problems = save(tmp_path / "a.wav", heard_by(PRESETS["ps3eye"], 30, 0)), free_port(), []
+    command = (*GTVV, "run", "--file", scene, "--array", "ps3eye", "--loop", "--osc", "none", "--web", port)
+    with playwright.sync_playwright() as driver, running(*command):
+        page = driver.chromium.launch(executable_path=browser_path, args=["--disable-background-networking"]).new_page()
+        page.on("pageerror", lambda error: problems.append(error))
+        eventually(lambda: socket.socket().connect_ex(("127.0.0.1", port)) == 0)
+        page.goto(f"http://127.0.0.1:{port}/")
+        playwright.expect(page.locator("#sources td").nth(1)).to_contain_text(re.compile("^(29|30)"), timeout=30_000)
+        playwright.expect(page.locator("#line-hint")).to_be_visible()
+        twin = page.evaluate("import('./plan.js').then(m => m.twinOf({azimuth_deg: 30, elevation_deg: 0}, [0, 1, 0]))")
+    assert twin["azimuth_deg"] == pytest.approx(150)
+    assert not problems
 
 
 def test_the_controls_in_a_browser(tmp_path):

@@ -14,6 +14,7 @@ import orjson
 from gtvv.core import Frame, InputError
 from gtvv.core.constants import MAX_RATE_HZ, MIN_RATE_HZ
 from gtvv.core.input.wiring import order_of
+from gtvv.core.microphone.encoding import Encoding
 from gtvv.realtime.faults import WarnOnce
 from gtvv.realtime.frame_json import to_line
 from gtvv.realtime.stem_file import REMAKEABLE, STANDARD_OUTPUT, Aligner, StemFile
@@ -110,7 +111,7 @@ def _frames(
         log.warning("%s looks like an impulse response: --response lists its arrivals", file.info.name)
 
 
-def _response_frames(file: "Recording", args: argparse.Namespace) -> tuple[int, list[list[Frame]]]:
+def _response_frames(file: "Recording", args: argparse.Namespace) -> tuple[Encoding, list[list[Frame]]]:
     from gtvv.core.impulse_response import read_response
 
     info, count = file.info, 0
@@ -126,7 +127,7 @@ def _response_frames(file: "Recording", args: argparse.Namespace) -> tuple[int, 
     if frame.sources and not envelope.is_a_response() and file.samples < _LONGEST_RESPONSE_S * info.rate_hz:
         log.warning("%s does not look like an impulse response: a sweep must be deconvolved first", info.name)
     time_s = round(frame.time_s + file.first_sample / info.rate_hz, 5)
-    return order_of(encoding), [[Frame(0, time_s, frame.sources)]]
+    return encoding, [[Frame(0, time_s, frame.sources)]]
 
 
 def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Described | None:
@@ -143,7 +144,7 @@ def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Descri
         if not summary:
             return None
         described = {"file": printable(file.info.name), "order": order, "sample_rate_hz": file.info.rate_hz}
-        described |= {"is_response": args.response} | summary.finish()
+        described |= {"is_response": args.response} | summary.finish() | {"line_axis": line_axis}
         if reports.summaries:
             reports.summaries.write(orjson.dumps(described, option=orjson.OPT_APPEND_NEWLINE))
         if plot and job.plot:
@@ -154,11 +155,13 @@ def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Descri
     with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as compiled:
         batches: Iterable[list[Frame]]
         if args.response:
-            order, batches = _response_frames(file, args)
+            encoding, batches = _response_frames(file, args)
+            order, line_axis = order_of(encoding), encoding.shape.line_axis
         else:
             analyzer = make_analyzer(file.info, args, stems=bool(job.stems), look_ahead=True)
             share_out(compiled, [args.method], bool(job.stems))
-            order, batches = analyzer.order, _frames(file, analyzer, job, args, reports)
+            order, line_axis = analyzer.order, analyzer.line_axis
+            batches = _frames(file, analyzer, job, args, reports)
         try:
             for frames in batches:
                 if reports.frames:

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gtvv.core import Frame
-from gtvv.core.numerics.directions import unit_vector
+from gtvv.core.numerics.directions import to_azimuth_elevation, unit_vector
 from gtvv.realtime.text import printable
 
 from ..settings.provenance import PLOT_MARK
@@ -69,6 +69,8 @@ class Plot:
                 for text in legend.get_texts():
                     text.set_parse_math(False)
         _draw_echoes(axes["map"], axes["echogram"], shown, 100 if is_response else 32)
+        if summary["line_axis"]:
+            _draw_twins(axes, shown, np.array(summary["line_axis"]))
         for panel in axes.values():
             panel.grid(alpha=0.3)
         with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
@@ -111,6 +113,18 @@ def _draw_echoes(sphere: Axes, echogram: Axes, shown: list[_Talker], last_delay_
     echogram.vlines(0, _LEAST_DB, 0, "black")
     echogram.set(title="Echoes against the direct sound", xlabel="delay, ms", ylabel="gain, dB")
     echogram.set(xlim=(-1, last_delay_ms), ylim=(_LEAST_DB, 6))
+
+
+def _draw_twins(axes: dict[str, Axes], shown: list[_Talker], line_axis: np.ndarray) -> None:
+    """Each talker may as well be half a turn round a line of capsules."""
+    for _, colour, talker in shown:
+        towards = np.array(unit_vector(talker["azimuth_deg"], talker["elevation_deg"]))
+        front, left, up = 2 * (towards @ line_axis) * line_axis - towards
+        axes["map"].plot(*to_azimuth_elevation(front, left, up), "*", color=colour, markersize=16, alpha=0.3)
+        if plan := axes.get("plan"):
+            reach_m = 0.8 * plan.get_ylim()[1]
+            plan.plot((0, reach_m * left), (0, reach_m * front), "--", color=colour, alpha=0.3)
+    axes["map"].set_xlabel("A line of capsules hears front and back alike: a talker may as well be at the pale star")
 
 
 def _from_above(arrival: Described, distance_m: float) -> tuple[float, float]:

@@ -157,7 +157,7 @@ INPUT = (
         "NAME|FILE",
         _array,
     ),
-    Option("inputs", "pick and order the channels, counted from 1", "5-8|1,4,2,3", parse_channels),
+    Option("inputs", "pick and order the channels, from 1; - leaves a capsule out", "5-8|1,4,2,3", parse_channels),
     Option("mount", "how the microphone stands", "upright|inverted|endfire", one_of("upright", "inverted", "endfire")),
     Option(
         "rotate",

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gtvv.core import Analyzer, InputError
-from gtvv.core.input.rotation import MOUNTS, orientation_matrix, rotated
 from gtvv.core.microphone.capsules import CapsuleArray
 from gtvv.core.microphone.encoding import channel_orders, from_convention, fuma_to_ambix
 from gtvv.core.microphone.presets import PRESETS
+from gtvv.core.microphone.rotation import MOUNTS, orientation_matrix, rotated
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.tools.lab.simulation.signals import synthetic_talker
@@ -35,11 +35,10 @@ def test_each_preset_on_a_simulated_sphere(rng, name):
 @pytest.mark.parametrize(
     ("angles_deg", "radius_m", "order", "reason"),
     [
-        ([(0, 0), (180, 0), (0, 0), (180, 0)], 0.04, 1, "straight line"),
-        ([(0, 0), (90, 0)], 0.04, 1, "at least 3"),
+        ([(90, 0)], 0.04, 1, "fewer than 2"),
         (np.radians(PRESETS["em32"].angles_deg), 0.04, 1, "radians"),
         (PRESETS["zm1"].angles_deg, 0.05, 4, "25 capsules"),
-        (PRESETS["zm1"].angles_deg, 0.49, 3, "aliases"),
+        (PRESETS["zm1"].angles_deg, 0.9, 3, "aliases"),
     ],
 )
 def test_useless_geometries_are_refused(angles_deg, radius_m, order, reason):

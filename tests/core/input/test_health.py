@@ -43,7 +43,7 @@ def as_fuma(scene):
         (lambda x: x * [1, *[3**0.5] * 3], "normalisation", "n3d"),
         (lambda x: x[:, [0, 3, 1, 2]] * [0.5**0.5, 1, 1, 1], "normalisation", "--format fuma"),
         (lambda x: x[:, :1] + x[:, [3, 1, 2]] @ PRESETS["tetra"].directions.T, "normalisation", "A-format"),
-        (lambda x: x * [1, 1, 0, 1], "dead", "channel 3"),
+        (lambda x: x * [1, 0, 1, 1], "dead", "channel 2"),
         (lambda x: np.clip(4 * x, -1, 1), "clipping", "gain"),
     ],
 )

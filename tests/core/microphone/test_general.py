@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from gtvv.core import Analyzer, InputError
-from gtvv.core.input.rotation import MOUNTS, orientation_matrix, rotated
 from gtvv.core.microphone.capsules import CapsuleArray
 from gtvv.core.microphone.open_array import Capsule, OpenArray
 from gtvv.core.microphone.presets import PRESETS, presets_for_device
-from gtvv.core.numerics.directions import from_azimuth_elevation, spiral_grid
+from gtvv.core.microphone.rotation import MOUNTS, orientation_matrix, rotated
+from gtvv.core.numerics.directions import from_azimuth_elevation, spiral_grid, to_azimuth_elevation
 from gtvv.tools.lab.simulation import lifelike, rigs, scenes, signals
 from gtvv.tools.lab.simulation.room import Room
 from support import RATE, heard_by, off_by_deg
 
-BOARDS = [name for name, array in PRESETS.items() if isinstance(array, OpenArray)]
+BOARDS = [name for name, array in PRESETS.items() if isinstance(array, OpenArray) and array.shape.dimensions == 2]
 RING = PRESETS["respeaker-6"]
 
 
@@ -104,16 +104,48 @@ def test_diffuse_sound_and_hiss_are_no_source(rng, name):
 @pytest.mark.parametrize(
     ("array", "reason"),
     [
-        (omnis((0, 0, 0), (20, 20, 0), (40, 40, 0), (60, 61, 0)), "straight line"),
-        (omnis((0, 0, 0), (40, 0, 0)), "straight line"),
+        (omnis((0, 0, 0)), "fewer than 2"),
         (omnis((30, 0, 0), (0, 30, 0), (-30, 0, 0), (0, 30, 0)), "capsules 2 and 4 .* one point"),
         (omnis((0.03, 0, 0), (0, 0.03, 0), (-0.03, 0, 0)), "metres"),
-        (omnis((400, 0, 0), (0, 400, 0), (-400, 0, 0)), "aliases"),
+        (omnis((600, 0, 0), (0, 400, 0), (-600, 0, 0)), "over a metre"),
     ],
 )
 def test_useless_geometries_are_refused(array, reason):
     with pytest.raises(InputError, match=reason):
         array.encoding(array.highest_order())
+
+
+def test_a_line_along_x_reports_its_left_and_one_on_end_its_front():
+    for axis, expected_deg in ((0, (64.3, 0)), (2, (0, 30))):
+        line = omnis(*np.outer([-60, -10, 20, 60], np.eye(3)[axis]))
+        assert off_by_deg(frames_of(line, heard_by(line, -60, 30))[-1].sources[0], *expected_deg) < 2
+
+
+@pytest.mark.parametrize(
+    "places_mm",
+    [
+        [(x, y, z) for x in (-200, 200) for y in (-200, 200) for z in (-200, 200)],
+        500 * from_azimuth_elevation(np.arange(8) * 45, 0),
+        np.outer(np.linspace(-500, 500, 8), [0, 1, 0]),
+        [(0, -40, 0), (0, -13, 0), (0, 13, 0), (0, 40, 0)],
+    ],
+)
+def test_large_arrays_and_lines_part_two_talkers(places_mm):
+    array, places = omnis(*places_mm), ((40, 30), (-35, 30))
+    voices = [heard_by(array, *place, seconds=6, seed=seed) for seed, place in enumerate(places)]
+    analyzer = Analyzer(sample_rate_hz=RATE, array=array, stems=True)
+    frames, stems = analyzer.separate(sum(voices))
+    stems = stems[analyzer.stems_delay_samples :][3 * RATE :]
+    for seed, place in enumerate(places):
+        heard = to_azimuth_elevation(*array.shape.fold(from_azimuth_elevation(*place)))
+        source = min(frames[-1].sources, key=lambda source: off_by_deg(source, *heard))
+        dry = heard_by(omnis((0, 0, 0)), seconds=6, seed=seed)[3 * RATE :][: len(stems), 0]
+        assert off_by_deg(source, *heard) < 6
+        assert np.corrcoef(stems[:, source.channel - 1], dry)[0, 1] > 0.85
+
+
+def test_the_uma16_is_seen_from_the_side_that_takes_the_sound():
+    assert [capsule.position_m[:2] for capsule in PRESETS["uma16"].capsules[:2]] == [(-0.021, -0.063), (-0.063, -0.063)]
 
 
 def test_a_ring_written_as_a_sphere_is_taken_as_flat():
@@ -131,7 +163,9 @@ def test_the_published_methods_refuse_a_board():
     ("name", "presets"),
     [
         ("ReSpeaker 4 Mic Array (UAC1.0): USB Audio (hw:1,0)", ("respeaker-usb",)),
-        ("seeed-8mic-voicecard: bcm2835-i2s-ac10x-codec0 (hw:3,0)", ("respeaker-6",)),
+        ("seeed-8mic-voicecard: bcm2835-i2s-ac10x-codec0 (hw:3,0)", ("respeaker-6", "respeaker-line")),
+        ("reSpeaker XVF3800 4-Mic Array", ("xvf3800",)),
+        ("ReSpeaker MicArray UAC2.0", ()),
         ("micArray RAW SPK: USB Audio (hw:2,0)", ("uma8",)),
         ("UMA16v2", ("uma16",)),
         ("MATRIXIO SOUND: - (hw:2,0)", ("matrix-voice", "matrix-creator")),

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from gtvv.core import Analyzer
-from gtvv.core.input.rotation import orientation_matrix, rotated
 from gtvv.core.microphone import response
 from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.microphone.presets import PRESETS
+from gtvv.core.microphone.rotation import orientation_matrix, rotated
 from gtvv.core.microphone.steering import Steering, add_plane_wave, beamform, steer
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.records import Spectrum
@@ -88,11 +88,19 @@ def test_an_unknown_tetrahedron_gives_away_its_radius(rng, radius_m):
     assert off_by_deg(source) < 2
 
 
+def test_a_wide_tetrahedron_is_learnt_from_a_smaller_preset(rng):
+    wide, analyzer = PRESETS["sps200"], Analyzer(sample_rate_hz=RATE, array="tetramic")
+    to_capsules = np.linalg.inv(np.column_stack([np.full(4, 0.5), 1.5 * wide.directions[:, [1, 2, 0]]]))
+    assert off_by_deg(analyzer.process(recorded(rng, wide, [(60, 20)]) @ to_capsules)[-1].sources[0]) < 2
+    assert analyzer._estimator.analysis.tetrahedron.values[2] == pytest.approx(0.027, abs=0.002)
+
+
 def test_a_preset_of_the_wrong_radius_gives_way_among_echoes():
-    analyzer = Analyzer(sample_rate_hz=RATE, array="sps200")
+    preset = dataclasses.replace(PRESETS["tetra"], radius_m=0.02)
+    analyzer = Analyzer(sample_rate_hz=RATE, array=preset)
     scene = plane_wave(1, seconds=2, echoes=[(60, -50, 3, 0.7), (-70, 0, 7, 0.6), (170, 10, 11, 0.6), (60, 55, 5, 0.6)])
     analyzer.process(scene @ np.c_[np.ones(4), PRESETS["tetra"].directions[:, [1, 2, 0]]].T)  # coincident capsules
-    analysis, preset = analyzer._estimator.analysis, PRESETS["sps200"]
+    analysis = analyzer._estimator.analysis
     assert analysis.tetrahedron.values[2] == pytest.approx(0, abs=0.002)
     omni, first = preset.mode_strengths(1, np.arange(512) * RATE / 1024)
     np.testing.assert_allclose(joined(analysis.learner.omni_filter) * first / omni, 1 / 3, rtol=0.25)

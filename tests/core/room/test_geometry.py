@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from gtvv.core.microphone.shape import Shape
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.room.ranging import Range, Ranger, estimate_range, set_up
 from gtvv.core.room.walls import WallMap, observe
@@ -75,7 +76,7 @@ def test_corners_give_the_range_from_delays_when_elevations_are_off():
 def test_a_range_that_keeps_changing_is_trusted_less(rng):
     def after_wobbling(spread):
         source_m, ranger, found, trusts = np.array([2.0, 0, 0.3]), Ranger.new(), Range.new(), []
-        set_up(ranger, 2, np.zeros(3), 0.0)
+        set_up(ranger, 2, Shape(), 0.0)
         ranger.direction[:], ranger.direction_error_rad = source_m / np.linalg.norm(source_m), 0.02
         for scale in np.exp(spread * rng.standard_normal(300)):
             estimate_range(ranger, mirrored(scale * source_m, (0, -90, scale * 1.2)), found)

@@ -108,6 +108,7 @@ def test_patterns_facings_and_a_rigid_baffle(tmp_path):
         ("a.toml", "radius_mm = 32\n" + TOML, "remove radius_mm"),
         ("a.toml", 'baffle = "rigid"\n' + TOML.replace("-32", "-60"), "equally far"),
         ("a.toml", 'preset = "uma8"\nradius_mm = 40', "--array uma8"),
+        ("a.xml", "<MicArray/>", "takes a preset.s name, a .toml"),
         ("a.sofa", "no HDF5", "cannot be read as SOFA"),
     ],
 )
@@ -115,6 +116,16 @@ def test_bad_geometry_names_the_cause_and_the_cure(tmp_path, name, text, words):
     with pytest.raises(InputError, match=words):
         array = load_array(written(tmp_path, name, text))
         array.encoding(array.highest_order())
+
+
+@pytest.mark.parametrize("unit", [1, np.pi / 180])
+@pytest.mark.parametrize("from_the_top", [False, True])
+def test_sofa_angles_in_radians_or_from_the_top(tmp_path, unit, from_the_top):
+    path = sofa_of(tmp_path / "board.sofa", BOARD, grid := spiral_grid(100))
+    with netCDF4.Dataset(path, "a") as file:
+        azimuths, elevations, _ = file["SourcePosition"][:].T
+        file["SourcePosition"][:, :2] = unit * np.c_[azimuths % 360, 90 - elevations if from_the_top else elevations]
+    assert load_array(path).directions == pytest.approx(grid, abs=1e-6)
 
 
 def test_sofa_files_that_will_not_do(tmp_path):

@@ -132,9 +132,9 @@ def test_impossible_wiring_is_refused(tmp_path, channels, flags, words):
 
 
 def test_check_reports_levels_and_faults(tmp_path):
-    report = gtvv("check", save(tmp_path / "a.wav", SCENE[:, :4] * [1, 1, 0, 1])).stdout
+    report = gtvv("check", save(tmp_path / "a.wav", SCENE[:, :4] * [1, 0, 1, 1])).stdout
     assert f"{20 * np.log10(FIRST[:, 0].std()):.1f}" in report
-    assert "no signal on channel 3" in report
+    assert "no signal on channel 2" in report
 
 
 @pytest.fixture(scope="module")

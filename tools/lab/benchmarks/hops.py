@@ -17,6 +17,7 @@ from scipy import signal
 from gtvv.core import Analyzer, Frame, hop
 from gtvv.core.constants import HOP, HOP_S, MAX_ORDER, RATE_HZ
 from gtvv.core.input import health, meters, stft
+from gtvv.core.microphone import array_model
 from gtvv.core.packed.osc import source_elements
 from gtvv.core.stems import separator
 from gtvv.realtime.address import LOOPBACK, Address
@@ -30,7 +31,8 @@ _SETTLING_HOPS = 60
 _ROUNDS = 3
 _KERNELS: dict[object, tuple[str, ...]] = {
     stft: ("gather", "resample_hop", "keep_tail", "_transform"),
-    meters: ("_meter", "_compare_bass"),
+    meters: ("_meter",),
+    array_model: ("take_frame",),
     health: ("_gather",),
     hop: tuple(stage.__name__ for stage in hop.STAGES),
     separator: ("gather", "_hop"),

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gtvv.core.constants import RATE_HZ
-from gtvv.core.input.rotation import orientation_matrix, rotated
 from gtvv.core.microphone.encoding import Encoding
+from gtvv.core.microphone.rotation import orientation_matrix, rotated
 
 from ..simulation.measured import Measurement, onset_of, read_arrivals
 from ..simulation.room import Response

@@ -33,7 +33,8 @@ class Kind:
     @property
     def flat_side(self) -> np.ndarray | None:
         """The side that it reports, if it is flat."""
-        return PRESETS[self.preset].flat_side if self.preset else None
+        side = PRESETS[self.preset].shape.side if self.preset else np.zeros(3)
+        return side if side.any() else None
 
 
 KINDS = {

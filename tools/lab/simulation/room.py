@@ -7,7 +7,7 @@ from scipy import signal, sparse
 
 from gtvv.core.constants import RATE_HZ, SPEED_OF_SOUND_M_S
 from gtvv.core.microphone.encoding import channel_orders
-from gtvv.core.microphone.general import folded
+from gtvv.core.microphone.shape import Shape
 from gtvv.core.numerics.harmonics import n3d_harmonics
 
 _EARLY_S = 0.06  # arrivals up to here get their exact fractional delay; later ones the nearest sample
@@ -30,7 +30,8 @@ class Truth:
 
     def folded(self, side: np.ndarray | None) -> "Truth":
         """As a flat array can know it."""
-        return replace(self, direction=folded(self.direction, side), echo_directions=folded(self.echo_directions, side))
+        fold = (Shape() if side is None else Shape(side)).fold
+        return replace(self, direction=fold(self.direction), echo_directions=fold(self.echo_directions))
 
 
 @dataclass(frozen=True)

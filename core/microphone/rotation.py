@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
-from ..microphone.encoding import Encoding, highest_order
 from ..numerics.directions import spiral_grid
 from ..numerics.harmonics import n3d_harmonics
+from .encoding import Encoding, highest_order
 
 Orientation = tuple[float, float, float]  # yaw, pitch and roll, in degrees
 
