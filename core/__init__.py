@@ -7,10 +7,23 @@ from .frames import Frame, Reflection, Source, Wall
 
 if TYPE_CHECKING:
     from .analyzer import Analyzer
+    from .published.library import GtvvEstimate, Wave, estimate_gtvv, somp
 
     __version__: str
 
-__all__ = ["Analyzer", "Frame", "InputError", "Reflection", "Source", "Wall", "__version__"]
+__all__ = [
+    "Analyzer",
+    "Frame",
+    "GtvvEstimate",
+    "InputError",
+    "Reflection",
+    "Source",
+    "Wall",
+    "Wave",
+    "__version__",
+    "estimate_gtvv",
+    "somp",
+]
 
 
 def __getattr__(name: str) -> Any:
@@ -19,6 +32,10 @@ def __getattr__(name: str) -> Any:
         from .analyzer import Analyzer
 
         return Analyzer
+    if name in ("GtvvEstimate", "Wave", "estimate_gtvv", "somp"):
+        from .published import library
+
+        return getattr(library, name)
     if name == "__version__":
         from importlib.metadata import version
 

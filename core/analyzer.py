@@ -12,11 +12,9 @@ from numpy.typing import ArrayLike
 from .constants import (
     HOP,
     MAX_CHANNELS,
-    MAX_RATE_HZ,
     MAX_SOURCES,
     METHODS,
     MIC_HEIGHT_RANGE_M,
-    MIN_RATE_HZ,
     RATE_HZ,
     WINDOW,
 )
@@ -25,6 +23,7 @@ from .errors import InputError, advice
 from .estimator import Estimator, Hop, Setting
 from .frames import Frame
 from .input.active_order import active_order
+from .input.blocks import as_samples, checked_rate_hz, usable_top_hz
 from .input.health import InputHealth
 from .input.stft import Stft
 from .input.stream import StreamInfo
@@ -33,6 +32,7 @@ from .microphone.array_model import ArrayModel
 from .microphone.condition import FRAME_HOPS
 from .microphone.encoding import Encoding
 from .packed.frame import unpacked
+from .room import notices
 from .sources.declared import AnySeat, checked_seats
 from .sources.zones import Cone, checked
 
@@ -40,7 +40,6 @@ log = logging.getLogger(__name__)
 
 _LONG_GAP_S = 1.0  # after a longer break, what was heard before it says nothing about the present
 _MOST_ROWS_OF_CHANNELS = 64  # a first block with no more rows than this, and more columns, lies on its side
-_USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
 
 
 class Analyzer:
@@ -80,10 +79,7 @@ class Analyzer:
             raise InputError("encoding= already says what the channels are: drop it, or the other input options")
         if sample_rate_hz is None or not (order or array or inputs is not None or encoding):
             raise InputError("give the order and the rate, as in Analyzer(order=1, sample_rate_hz=48_000)")
-        if not MIN_RATE_HZ <= sample_rate_hz <= MAX_RATE_HZ:
-            raise InputError(
-                f"a rate of {sample_rate_hz:g} Hz is not supported: resample to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz"
-            )
+        self.sample_rate_hz, self.method = checked_rate_hz(sample_rate_hz), method
         if method not in METHODS:
             raise InputError(f"there is no method {method!r}: use one of {', '.join(METHODS)}")
         if max_sources not in range(1, MAX_SOURCES + 1):
@@ -96,7 +92,6 @@ class Analyzer:
             )
         if (seats := checked_seats(seat)) and method != "default":
             raise InputError(f"the method {method} knows no seats: use the default method, or declare none")
-        self.sample_rate_hz, self.method = round(sample_rate_hz), method
         #: Run the pursuit on one hop in this many. Raising it sheds load; every hop still gives a frame.
         self.pursuit_interval = 1
         self._lock = threading.RLock()
@@ -110,10 +105,12 @@ class Analyzer:
             raise InputError(
                 f"the method {method} needs Ambisonics, which this array cannot give: use the default method"
             )
+        if mic_height_m and encoding.shape.dimensions < 3:
+            log.info("%s", notices.HEIGHT_NOT_USED)
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
         #: The fewest channels that a block may have.
         self.input_channels = encoding.matrix.shape[1] if encoding.array else int(self._stft.columns.max()) + 1
-        top_hz = _USABLE_SHARE_OF_RATE * sample_rate_hz if sample_rate_hz < RATE_HZ else RATE_HZ / 2
+        top_hz = usable_top_hz(sample_rate_hz)
         columns = self._stft.columns
         self._model = ArrayModel(encoding, self.order, self._stft.capsules, columns) if encoding.array else None
         self._health = InputHealth(encoding, columns, self._model)
@@ -132,7 +129,7 @@ class Analyzer:
     @property
     def warnings(self) -> dict[str, str]:
         """What has looked wrong with the input in the last ten seconds, in plain words, by kind."""
-        warnings = {kind: advice(words) for kind, words in self._health.warnings.items()}
+        warnings = {kind: advice(words) for kind, words in (self._health.warnings | self._estimator.warnings).items()}
         if self._model or self._setting.order == self.order:
             return warnings
         silent = f"the orders above {self._setting.order} are silent, so the analysis is at order {self._setting.order}"
@@ -297,9 +294,4 @@ class Analyzer:
                 f"give (samples, channels), as in block.T, with at most {MAX_CHANNELS} channels"
             )
         self._has_heard = True
-        if samples.dtype.kind == "i":
-            samples = samples / -float(np.iinfo(samples.dtype).min)
-        if samples.dtype == np.float32 and samples.flags.carray:
-            return samples
-        with np.errstate(over="ignore"):
-            return np.array(samples, np.float32, order="C")
+        return as_samples(samples)

@@ -20,6 +20,7 @@ ACTIVE_HOPS = 16  # after a source's last sound: longer than a gap between sylla
 MAX_REFLECTIONS = 16
 MAX_ZONES = 16
 MIC_HEIGHT_RANGE_M = (0.05, 20.0)
+TABLE_M = 0.6  # a microphone stands less than this above one, and one stands more than this above the floor
 
 FIRST_LAG, LAST_LAG = 10, 490  # the delays searched, in samples: 0.6 to 30.6 ms
 METRES_A_SAMPLE = SPEED_OF_SOUND_M_S / RATE_HZ

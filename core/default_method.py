@@ -17,7 +17,7 @@ from .microphone.flatness import LEARNT_SIZE_ERROR, STATED_SIZE_ERROR
 from .numerics.directions import unit_vector
 from .numerics.records import Spectra, as_floats, replace, wipe
 from .report import ReportReader
-from .room import ranging
+from .room import survey
 from .sources import founding, places, uncertainty, zones
 from .sources.seat import LISTED_HOPS, Seat
 from .stems.cues import Cues, cue_seats
@@ -48,8 +48,7 @@ class DefaultMethod:
         pursuit.set_up(analysis.pursuit, microphone)
         confidence.set_up(analysis.judge, setting.order)
         network.set_up(analysis.doubter.network, "uncertainty", uncertainty.Features)
-        ranging.set_up(analysis.ranger, setting.order, setting.encoding.shape, setting.mic_height_m or 0.0)
-        analysis.walls.mic_height_m, analysis.walls.is_flat = analysis.ranger.mic_height_m, analysis.ranger.is_flat
+        survey.set_up(analysis.room, setting.order, setting.encoding.shape, setting.mic_height_m or 0.0)
         learning.set_up(analysis.learner, microphone)
         for number, seat in enumerate(setting.seats, 1):
             founding.declare(self._seats, number, np.array(unit_vector(seat.azimuth_deg, seat.elevation_deg)))
@@ -59,7 +58,12 @@ class DefaultMethod:
         founding.carry_over(self._seats, earlier._seats, earlier._size / self._size)
         replace(self.analysis.weights, earlier.analysis.weights)
         weights.set_passband(self.analysis.weights, self.top_hz)
-        self.analysis.walls.last_id = earlier.analysis.walls.last_id
+        self.analysis.room.walls.last_id = earlier.analysis.room.walls.last_id
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """See Estimator."""
+        return self._reader.warnings
 
     @property
     def reported_seats(self) -> list[Seat]:

@@ -8,8 +8,9 @@ _FLAG = re.compile(
     r"(?<![\w/.-])--(?:(format|array) (ambix|n3d|fuma|tetra|[a-z]+-?\d+\w*|respeaker-usb)\b"
     r"|(order) (\d+)|(format|array|order|inputs|mount|rotate|track|start|duration)\b)"
 )
-_RAW_PCM_ADVICE = (
+_IN_PYTHON = (
     (", or raw PCM with the wrong --sample-format", ""),
+    ("--mic-height", "mic_height_m="),
     ("--sample-format and --channels", "the samples' type and the block's shape"),
 )
 _names_flags = False
@@ -34,7 +35,7 @@ def advice(text: str) -> str:
     """`text`, with arguments in place of flags unless the command line is speaking."""
     if _names_flags or "--" not in text:
         return text
-    for words, in_python in _RAW_PCM_ADVICE:
+    for words, in_python in _IN_PYTHON:
         text = text.replace(words, in_python)
     return _FLAG.sub(_as_argument, text)
 

@@ -48,6 +48,10 @@ class Estimator(Protocol):
         """Go on from an estimator of the same method, which had another model of the microphone."""
 
     @property
+    def warnings(self) -> dict[str, str]:
+        """What the sound says against the settings, by kind."""
+
+    @property
     def top_hz(self) -> float:
         """The end of the band that it analyses."""
 

@@ -5,7 +5,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Reflection:
-    """An early reflection. Delay and linear gain are relative to its source's direct sound."""
+    """An early reflection. Delay and linear gain are relative to its source's direct sound.
+
+    `wall` is the id of the wall that it came off in one bounce, or None.
+    """
 
     id: int
     azimuth_deg: float
@@ -13,6 +16,7 @@ class Reflection:
     delay_ms: float
     gain: float
     confidence: float
+    wall: int | None = None
 
 
 @dataclass(frozen=True)

@@ -34,8 +34,10 @@ from .numerics.records import Record, Spectra
 from .numerics.spectra import multiply
 from .numerics.vectors import store
 from .report import Report, write_report
-from .room.ranging import Ranger, estimate_range
-from .room.walls import WallMap, forget_walls, observe
+from .room.feedback import tell_echoes
+from .room.schedule import is_due, plan_the_next
+from .room.survey import Room, forget, survey
+from .room.view import look
 from .sources.beam import listen
 from .sources.channels import give_channels
 from .sources.frame import frame_direction, weigh_frame
@@ -49,9 +51,8 @@ from .sources.uncertainty import RADIUS_68, Doubter, uncertainty_rad
 _LEAST_AIMING_BINS = 0.01
 _SETTLED_FRAMES = 100.0  # the sums hold this many times what a faint frame adds
 _ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
-_TEACHING_AGE_HOPS, _SETTLING_HOPS = 8, 30
-_LESSON_INTERVAL_HOPS, _WALL_INTERVAL_HOPS = 4, 8
-_WORST_RANGE_ERROR_FOR_WALLS, _LEAST_RANGE_TRUST_FOR_WALLS = 0.1, 0.9
+_FITTED_SHARE = 0.8  # of the published uncertainty, which has a margin and must cover a microphone's tilt too
+_TEACHING_AGE_HOPS, _LESSON_INTERVAL_HOPS = 8, 4
 
 
 class Analysis(Record):
@@ -68,10 +69,10 @@ class Analysis(Record):
     close_search: CloseSearch
     judge: Judge
     doubter: Doubter
-    ranger: Ranger
-    walls: WallMap
+    room: Room
     report: Report
     pursuits: int
+    surveyed_hop: int
 
 
 Boxed = Sequence[Analysis]
@@ -162,15 +163,10 @@ def _explain(boxed: Boxed, rank: int) -> None:
 
 
 @kernel
-def _assess(boxed: Boxed, rank: int) -> None:
-    """Say how sure the direction is, which echoes are real, and how far away the source is."""
+def _assess(boxed: Boxed, rank: int) -> bool:
+    """Say how sure the direction is and which echoes are real, and whether the seat is due for a survey."""
     analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
-    echoes, ranger, source, atom = (
-        seat.echoes,
-        analysis.ranger,
-        analysis.doubter.features[0],
-        analysis.judge.features[0],
-    )
+    echoes, source, atom = seat.echoes, analysis.doubter.features[0], analysis.judge.features[0]
     seat.uncertainty_rad = uncertainty_rad(seat, analysis.microphone, analysis.doubter)
     atom.noise, atom.direct_misfit, atom.spill = source.noise, source.direct_misfit, source.spill
     atom.staleness, atom.lag, atom.sway = source.staleness, source.lag, source.sway
@@ -178,11 +174,20 @@ def _assess(boxed: Boxed, rank: int) -> None:
     atom.ripple_share, atom.atoms = seat.gtvv.ripple_share, echoes.count
     judge_atoms(echoes, analysis.pursuit.metric, analysis.judge)
     select(echoes, seat.gtvv.fading)
-    store(ranger.direction, seat.beam.steering.direction)
-    ranger.direction_error_rad = seat.uncertainty_rad / RADIUS_68
-    ranger.floor_m = ranger.mic_height_m or analysis.walls.floor_m
-    if ranger.is_possible:
-        estimate_range(ranger, echoes, seat.range)
+    is_first = analysis.surveyed_hop < analysis.seats.hop  # one a hop, so that no hop takes long
+    return is_first and analysis.room.is_possible and is_due(seat.range, echoes.steps)
+
+
+@kernel
+def _locate(boxed: Boxed, rank: int) -> None:
+    """Find the seat's range together with the walls, and tell its echoes what the room makes of them."""
+    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
+    room, found, steps = analysis.room, seat.range, seat.echoes.steps
+    look(room.newest, seat.beam.steering.direction, _FITTED_SHARE * seat.uncertainty_rad / RADIUS_68, seat.echoes)
+    survey(room, found, is_still(seat), steps >= found.search_step)
+    tell_echoes(room, found, seat.echoes)
+    plan_the_next(room, found, steps, is_still(seat))
+    analysis.surveyed_hop = analysis.seats.hop
 
 
 @kernel
@@ -215,18 +220,6 @@ def _can_teach(seat: Seat) -> bool:
 
 
 @kernel
-def _shows_walls(seat: Seat) -> bool:
-    presence = seat.presence
-    is_settled = presence.is_reported and presence.confidence > 0.5 and presence.awake_hops > _SETTLING_HOPS
-    return (
-        is_settled
-        and is_still(seat)
-        and seat.range.error < _WORST_RANGE_ERROR_FOR_WALLS
-        and seat.range.trust > _LEAST_RANGE_TRUST_FOR_WALLS
-    )
-
-
-@kernel
 def _steer(boxed: Boxed, with_pursuit: bool) -> None:
     """Aim each beam anew, and let the most prominent source teach the microphone's response."""
     analysis, seats = boxed[0], boxed[0].seats
@@ -235,27 +228,24 @@ def _steer(boxed: Boxed, with_pursuit: bool) -> None:
         doubt = _ECHO_DOUBT * seat.gtvv.cross_term_share * (1 - 0.4 * seat.gtvv.staleness)
         store(seat.beam.steering.direction, blend(seat.motion, doubt, analysis.microphone.flatness))
     analysis.pursuits += with_pursuit
-    is_due = with_pursuit and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0
-    if is_due and seats.awake and _can_teach(ranked(seats, 0)):
+    has_lesson = with_pursuit and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0
+    if has_lesson and seats.awake and _can_teach(ranked(seats, 0)):
         _learn_microphone(analysis, ranked(seats, 0))
 
 
 @kernel
 def _conclude(boxed: Boxed, least_uncertainty_deg: float) -> None:
-    """Choose the seats to report, map the walls and fill the report."""
+    """Choose the seats to report, and fill the report."""
     analysis, seats = boxed[0], boxed[0].seats
     analysis.report.least_uncertainty_deg = least_uncertainty_deg
     give_channels(seats)
-    if seats.swing.is_under_way and seats.hop <= seats.swing.until_hop:
-        forget_walls(analysis.walls)
-    for rank in range(seats.awake):
-        seat = ranked(seats, rank)
-        if (seats.hop + seats.ranking[rank]) % _WALL_INTERVAL_HOPS == 0 and _shows_walls(seat):
-            observe(analysis.walls, seat.echoes, seat.beam.steering.direction, seat.range)
-    write_report(analysis.report, seats, analysis.walls)
+    if not analysis.room.walls.revisions or (seats.swing.is_under_way and seats.hop <= seats.swing.until_hop):
+        forget(analysis.room)
+    write_report(analysis.report, seats, analysis.room)
 
 
-STAGES = (_explain, _gather, _subtract_model, _conclude, _hear, _assess, _steer)  # the slowest to compile comes first
+# The slowest to compile comes first.
+STAGES = (_locate, _explain, _gather, _subtract_model, _conclude, _hear, _assess, _steer)
 
 
 def run_hop(boxed: Boxed, spectra: Spectra, hop: Hop) -> None:
@@ -264,6 +254,7 @@ def run_hop(boxed: Boxed, spectra: Spectra, hop: Hop) -> None:
         if _gather(boxed, rank, spectra, hop.pursue):
             _subtract_model(boxed, rank)
             _explain(boxed, rank)
-            _assess(boxed, rank)
+            if _assess(boxed, rank):
+                _locate(boxed, rank)
     _steer(boxed, hop.pursue)
     _conclude(boxed, hop.least_uncertainty_deg)

@@ -11,7 +11,7 @@ from gtvv.core.sources.declared import is_a_name
 
 _MOST_ITEMS = 64
 _LARGEST = 1e15
-_COUNTERS = ("frame", "id", "channel")
+_COUNTERS = ("frame", "id", "channel", "wall")
 _OPTIONAL = ("uncertainty_deg", "distance_m", "level_db", "channel", "name")
 _SWITCHES = {"active": True, "steady": False}  # as they are in recordings without them
 _CHILDREN = {"sources": Source, "reflections": Reflection, "walls": Wall}
@@ -40,7 +40,7 @@ def _build(kind: type, table: Any) -> Any:
 
 
 def _field(name: str, value: Any, owner: type) -> Any:
-    if value is None and ((name in _OPTIONAL and owner is Source) or name == "walls"):
+    if value is None and ((name in _OPTIONAL and owner is Source) or name in ("wall", "walls")):
         return () if name == "walls" else None
     if name in _SWITCHES:
         if not isinstance(value, bool | None):

@@ -8,6 +8,7 @@ import numpy as np
 from ..constants import MAX_REFLECTIONS
 from ..numerics.records import Lags, Record, Vector
 
+MAX_EXPECTED = 6
 MAX_ATOMS = 28  # more than are reported, because weak echoes that go unmodelled disturb the strong
 
 
@@ -42,14 +43,24 @@ class Atom(Record):
     age_hops: int
     leader: int  # the strongest atom of its cluster
     is_part: bool  # of a cluster that another leads
-    is_corner: bool  # it has met the walls of two other echoes
     whole_direction: Vector  # with its parts
     whole_gain: float
-    confidence: float
+    clarity: float  # the probability that it is real, by the sound alone
+    support: float  # how much likelier the room makes it than clutter
+    is_corner: bool  # it has met two walls
+    wall: int  # the id of the one wall that it has met, or 0
+    confidence: float  # by the sound and the room
     full_gain: float  # with what the window misses
     worth: float  # its claim to be reported
     id: int  # 0 until it is first reported
     is_shown: bool
+
+
+class Expected(Record):
+    """The echo of a known wall, which no atom has yet."""
+
+    direction: Vector
+    delay: float  # in samples
 
 
 class CloseEcho(Record):
@@ -72,6 +83,9 @@ class Echoes(Record):
     atoms: Annotated[Sequence[Atom], MAX_ATOMS]
     count: int
     close: CloseEcho
+    expected: Annotated[Sequence[Expected], MAX_EXPECTED]
+    expected_count: int
+    range_trust: float  # which is how far the room's support holds
     shown: Annotated[np.ndarray, "i8", MAX_REFLECTIONS]  # the atoms to report, the strongest first
     shown_count: int
     last_id: int

@@ -1,4 +1,8 @@
-"""Which atoms are real echoes, and how sure that is: a fitted function of what the pursuit measured."""
+"""Which atoms are real echoes, and how sure that is.
+
+An atom's *clarity* is a fitted function of what the pursuit measured. The room is built on that alone, and so cannot
+vouch for itself. The published confidence is a fitted function of the clarity and of the room's support.
+"""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +21,7 @@ from .metric import Metric, segment_of
 
 _TURNS = 4  # each atom is judged on one hop in this many
 _SMOOTHING = 0.35  # a verdict
+_LEAST_DOUBT = 1e-3
 _RINGING_SAMPLES = 8.0  # how fast the ringing of an array, its stand or a wall dies away
 _ECLIPSE_SAMPLES = 2.0  # about the width of a pulse
 _LOUD_GAIN = 0.15  # of an echo whose cross terms matter
@@ -68,18 +73,33 @@ class Features(Record):
     is_flat: float
 
 
+class Standing(Record):
+    """What the confidence in an atom depends on."""
+
+    clarity: float  # as log odds
+    support: float
+    is_corner: float
+    range_trust: float
+    gain: float
+    low_order: float
+    is_flat: float
+
+
 class Judge(Record):
-    """The model, and the features of the atom last described."""
+    """The two models, and their features for the atom last described."""
 
     network: Network
     features: Annotated[Sequence[Features], 1]
+    second_network: Network
+    standing: Annotated[Sequence[Standing], 1]
     order: int
 
 
 def set_up(judge: Judge, order: int) -> None:
-    """Load the fitted model."""
-    network.set_up(judge.network, "confidence", Features)
-    judge.order, judge.features[0].low_order = order, 1 / order
+    """Load the fitted models."""
+    network.set_up(judge.network, "clarity", Features)
+    network.set_up(judge.second_network, "confidence", Standing)
+    judge.order, judge.features[0].low_order, judge.standing[0].low_order = order, 1 / order, 1 / order
 
 
 @kernel
@@ -150,11 +170,29 @@ def describe(index: int, echoes: Echoes, metric: Metric, judge: Judge) -> None:
 
 
 @kernel
+def describe_standing(atom: Atom, echoes: Echoes, judge: Judge) -> None:
+    """After `describe`."""
+    standing, features = judge.standing[0], judge.features[0]
+    standing.clarity = math.log((atom.clarity + _LEAST_DOUBT) / (1 + _LEAST_DOUBT - atom.clarity))
+    standing.support, standing.is_corner = math.log1p(atom.support), atom.is_corner
+    standing.range_trust, standing.gain, standing.is_flat = echoes.range_trust, features.gain, features.is_flat
+
+
+@kernel
+def _chance(model: Network, features: Sequence[Record]) -> float:
+    return 1 / (1 + math.exp(-evaluate(model, features)))  # type: ignore[arg-type]
+
+
+@kernel
 def judge_atoms(echoes: Echoes, metric: Metric, judge: Judge) -> None:
-    """Move each leading atom's confidence towards the probability that it is real and still where it was heard."""
+    """Move each leading atom's clarity towards the probability that it is real and still where it was heard."""
     for k in range(echoes.steps % _TURNS, echoes.count, _TURNS):
-        atom, verdict = echoes.atoms[k], 1e-9
+        atom = echoes.atoms[k]
         if atom.age_hops and not atom.is_part:
             describe(k, echoes, metric, judge)
-            verdict += 1 / (1 + math.exp(-evaluate(judge.network, judge.features)))  # type: ignore[arg-type]
-        atom.confidence += _SMOOTHING * (verdict - atom.confidence)
+            atom.clarity += _SMOOTHING * (_chance(judge.network, judge.features) - atom.clarity)
+            describe_standing(atom, echoes, judge)
+            atom.confidence = _chance(judge.second_network, judge.standing)
+        else:
+            atom.clarity += _SMOOTHING * (1e-9 - atom.clarity)
+            atom.confidence = min(atom.confidence, atom.clarity)

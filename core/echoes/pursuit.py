@@ -12,22 +12,24 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import FIRST_LAG, LAST_LAG, MAX_HARMONICS
-from ..microphone.flatness import as_shape
+from ..microphone.flatness import as_shape, fold
 from ..microphone.response import Microphone
 from ..microphone.steering import Steering
 from ..numerics.between_lags import Reading, read_at
 from ..numerics.directions import spiral_grid
 from ..numerics.fourier import Signals
-from ..numerics.harmonics import n3d_harmonics
+from ..numerics.harmonics import fill_harmonics, n3d_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record, Vector, replace, wipe
 from ..numerics.vectors import dot3, hypot, place_of_largest, store
-from .atoms import MAX_ATOMS, Atom, Echoes
-from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise
+from .atoms import MAX_ATOMS, Atom, Echoes, Expected
+from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise, segment_of
 from .metric import set_up as set_up_metric
 from .refit import Gradient, refit
 
 _ADMIT_SNR, _KEEP_SNR = 4.5, 3.0  # noise alone peaks near 4.5 over all delays and directions
+_SLACK_SAMPLES, _EXPECTED_COSINE = 12, math.cos(math.radians(30))  # round a known wall's echo
+_EXPECTED_SNR = 3.5  # and there it peaks no higher than this
 _OUST_RATIO = 1.3  # of a newcomer's SNR to that of the weakest atom, when there is no room
 _LEAST_GAIN, _MOST_GAIN = 0.015, 4.0
 _FIRST_GAIN_SHARE = 0.7  # a new atom starts low, since the peak that it was read from includes noise
@@ -60,6 +62,7 @@ class Pursuit(Record):
     norm_by_cosine: Annotated[np.ndarray, "f4", _NORM_STEPS + 1]
     on_direct: ByOrder
     reading: Reading
+    beam: Lags
     metric: Metric
     gradient: Gradient
     newcomer: Atom
@@ -99,11 +102,11 @@ def _add_two_rows(gains: tuple, one: _OnGrid, other: _OnGrid, width: int, value:
 
 
 @kernel
-def _propose(pursuit: Pursuit, segment: int, lags: Signals, energy: Lags) -> None:
-    """Make `newcomer` the best new echo in a segment, with an `snr` of 0 if there is none."""
+def _propose(pursuit: Pursuit, first_lag: int, end_lag: int, lags: Signals, energy: Lags) -> None:
+    """Make `newcomer` the best new echo at the peak of `energy` in those lags, with an `snr` of 0 if there is none."""
     atom, lag, peak = pursuit.newcomer, 0, np.float32(0)
     wipe(atom)
-    for t in range(FIRST_LAG + segment * SEGMENT_LAGS, FIRST_LAG + (segment + 1) * SEGMENT_LAGS):
+    for t in range(first_lag, end_lag):
         pair = energy[t] + energy[t + 1]
         if pair > peak:
             lag, peak = t, pair
@@ -132,7 +135,23 @@ def _propose(pursuit: Pursuit, segment: int, lags: Signals, energy: Lags) -> Non
     store(atom.direction, pursuit.grid[best])
     atom.gain = _FIRST_GAIN_SHARE * hypot(value[best], quadrature[best]) / pursuit.norms[best]
     atom.phase_rad = math.atan2(quadrature[best], value[best])
-    atom.snr = math.sqrt(scores[best] / pursuit.metric.noise[segment])
+    atom.snr = math.sqrt(scores[best] / pursuit.metric.noise[segment_of(float(lag))])
+
+
+@kernel
+def _look_for(pursuit: Pursuit, expected: Expected, lags: Signals) -> None:
+    """The same for a wall's echo, by a beam. It is none unless the sound there does come from about that way."""
+    metric, beam, direction = pursuit.metric, pursuit.beam, fold(pursuit.metric.flatness, expected.direction)
+    first = max(int(expected.delay) - _SLACK_SAMPLES, FIRST_LAG)
+    end = min(int(expected.delay) + _SLACK_SAMPLES, LAST_LAG)
+    fill_harmonics(metric.order, direction, pursuit.gradient.plane)
+    for t in range(first, end + 1):
+        value = np.float32(0)
+        for row in range(metric.rows):
+            value += pursuit.gradient.plane[metric.harmonic_of[row]] * lags[row, t]
+        beam[t] = value * value
+    _propose(pursuit, first, end, lags, beam)
+    pursuit.newcomer.snr *= dot3(pursuit.newcomer.direction, direction) > _EXPECTED_COSINE
 
 
 @kernel
@@ -165,8 +184,8 @@ def _prune(echoes: Echoes, metric: Metric) -> None:
 
 
 @kernel
-def _admit(echoes: Echoes, new: Atom, order: int) -> None:
-    if not (new.snr > _ADMIT_SNR and new.gain > _LEAST_GAIN):
+def _admit(echoes: Echoes, new: Atom, order: int, least_snr: float) -> None:
+    if not (new.snr > least_snr and new.gain > _LEAST_GAIN):
         return
     weakest = 0
     for k in range(echoes.count):
@@ -179,7 +198,7 @@ def _admit(echoes: Echoes, new: Atom, order: int) -> None:
     if echoes.count < MAX_ATOMS:
         replace(echoes.atoms[echoes.count], new)
         echoes.count += 1
-    elif new.snr > _OUST_RATIO * echoes.atoms[weakest].snr:
+    elif new.snr > _OUST_RATIO * least_snr / _ADMIT_SNR * echoes.atoms[weakest].snr:
         replace(echoes.atoms[weakest], new)
 
 
@@ -193,7 +212,12 @@ def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) 
     _prune(echoes, metric)
     _fill_norms(pursuit, steering.direction)
     for segment in range(echoes.steps % 2, SEGMENTS, 2):
-        _propose(pursuit, segment, lags, echoes.residual_energy)
-        _admit(echoes, pursuit.newcomer, metric.sharpness_order)
+        first = FIRST_LAG + segment * SEGMENT_LAGS
+        _propose(pursuit, first, first + SEGMENT_LAGS, lags, echoes.residual_energy)
+        _admit(echoes, pursuit.newcomer, metric.sharpness_order, _ADMIT_SNR)
+    if echoes.expected_count:  # each is looked for once, until the next survey
+        echoes.expected_count -= 1
+        _look_for(pursuit, echoes.expected[echoes.expected_count], lags)
+        _admit(echoes, pursuit.newcomer, metric.sharpness_order, _EXPECTED_SNR)
     echoes.steps += 1
     echoes.noise_rad = math.sqrt(metric.clutter[0] / metric.curvature)

@@ -11,7 +11,7 @@ from ..numerics.fourier import Signals
 from ..numerics.harmonics import dot, fill_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Harmonics, Record, Vector
-from ..numerics.vectors import Triple, angle_rad, dot3, hypot, length, plus, scaled, store, tangents, unit
+from ..numerics.vectors import Triple, angle_rad, cross, dot3, hypot, length, plus, scaled, store, tangents, unit
 from .atoms import Atom
 from .metric import ByOrder, Metric, hidden_part, segment_of
 
@@ -63,8 +63,7 @@ def _axes(direction: Vector, doa: Vector) -> tuple[Triple, Triple]:
     towards = plus(doa, -dot3(direction, doa), direction)
     if length(towards) < 1e-4:
         return tangents(direction)
-    (x, y, z), (a, b, c) = scaled(1.0, direction), unit(towards)
-    return (a, b, c), (y * c - z * b, z * a - x * c, x * b - y * a)
+    return unit(towards), cross(direction, unit(towards))
 
 
 @kernel

@@ -17,6 +17,12 @@ def dot3(a: AnyVector, b: AnyVector) -> float:
 
 
 @kernel
+def cross(a: AnyVector, b: AnyVector) -> Triple:
+    """The vector product."""
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
 def plus(a: AnyVector, scale: float, b: AnyVector) -> Triple:
     """a + scale b."""
     return a[0] + scale * b[0], a[1] + scale * b[1], a[2] + scale * b[2]

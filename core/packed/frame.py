@@ -22,6 +22,7 @@ class Arrival(Record):
     confidence: float
     delay_ms: float
     gain: float
+    wall: int  # 0 if none
     # Of a direct sound alone:
     reflection_count: int
     uncertainty_deg: float
@@ -57,7 +58,7 @@ class PackedFrame(Frame):
         """As objects."""
         sources, at = [], 0
         while at < len(self.data):
-            *direct, _, _, count, uncertainty_deg, distance_m, level_db, channel, active, steady, declared = (
+            *direct, _, _, _, count, uncertainty_deg, distance_m, level_db, channel, active, steady, declared = (
                 _ARRIVAL.unpack_from(self.data, at)
             )
             *known, level_db = (None if math.isnan(each) else each for each in (uncertainty_deg, distance_m, level_db))
@@ -72,11 +73,12 @@ class PackedFrame(Frame):
 def _reflections(data: bytes) -> tuple[Reflection, ...]:
     """Skips the frozen class's guarded set of each field."""
     reflections = []
-    for identity, azimuth_deg, elevation_deg, confidence, delay_ms, gain in _REFLECTION.iter_unpack(data):
+    for identity, azimuth_deg, elevation_deg, confidence, delay_ms, gain, wall in _REFLECTION.iter_unpack(data):
         reflections.append(reflection := object.__new__(Reflection))
         fields = reflection.__dict__
         fields["id"], fields["azimuth_deg"], fields["elevation_deg"] = identity, azimuth_deg, elevation_deg
         fields["delay_ms"], fields["gain"], fields["confidence"] = delay_ms, gain, confidence
+        fields["wall"] = wall or None
     return tuple(reflections)
 
 
@@ -85,8 +87,9 @@ def _rows(sources: Sequence[Source]) -> list[tuple]:
     for s in sources:
         known = (math.nan if value is None else value for value in (s.uncertainty_deg, s.distance_m, s.level_db))
         who = s.channel or 0, s.active, s.steady, 0
-        rows.append((s.id, s.azimuth_deg, s.elevation_deg, s.confidence, 0, 1, len(s.reflections), *known, *who))
-        rows += [(e.id, e.azimuth_deg, e.elevation_deg, e.confidence, e.delay_ms, e.gain, *rest) for e in s.reflections]
+        rows.append((s.id, s.azimuth_deg, s.elevation_deg, s.confidence, 0, 1, 0, len(s.reflections), *known, *who))
+        for e in s.reflections:
+            rows.append((e.id, e.azimuth_deg, e.elevation_deg, e.confidence, e.delay_ms, e.gain, e.wall or 0, *rest))
     return rows
 
 

@@ -5,7 +5,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.integrate import lebedev_rule
 
 from ..constants import BIN_HZ, BINS, RATE_HZ
 from ..estimator import Hop, Setting
@@ -20,10 +19,9 @@ from ..packed.frame import Arrival, PackedFrame
 from ..stems.cues import Cues, cue_sources
 from .presence import has_net_intensity
 from .regression import VelocityVector
-from .somp import MOST_ATOMS, Pick, Somp
+from .somp import PAPERS_ATOMS, Pick, Somp, grid_directions
 from .tramp import Tramp
 
-_LEBEDEV_770 = 47  # the degree of the rule with 770 points
 _HOLD_HOPS = 32  # through a pause, while the window still holds the source
 _LEAST_GAIN = 1e-4
 
@@ -51,7 +49,7 @@ class PublishedMethod:
     """One source on the grid, with a fixed number of reflections."""
 
     def __init__(self, method: str, setting: Setting) -> None:
-        grid = lebedev_rule(_LEBEDEV_770)[0].T
+        grid = grid_directions()
         harmonics = n3d_harmonics(grid, setting.order)
         atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]
         self._order, self.top_hz = setting.order, min(setting.top_hz, setting.encoding.top_hz)
@@ -65,8 +63,8 @@ class PublishedMethod:
         self._beams = harmonics / np.float32(channels)
         self._omni = np.eye(channels, dtype=np.float32)[0]
         self._somp = Somp(atoms)
-        self._picked_atoms, self._arrivals = self._somp.picks["atom"], Arrival.array(MOST_ATOMS)
-        self._atom_count = min(channels, MOST_ATOMS)
+        self._picked_atoms, self._arrivals = self._somp.picks["atom"], Arrival.array(PAPERS_ATOMS)
+        self._atom_count = min(channels, PAPERS_ATOMS)
         self._tramp = Tramp(atoms, self._usable_bins) if method == "tramp" else None
         self._htdvv = VelocityVector(channels, self._usable_bins) if method != "tramp" else None
         self._gtvv = VelocityVector(channels, self._usable_bins) if method == "paper" else None
@@ -74,6 +72,7 @@ class PublishedMethod:
         self._hold_hops = 0
         self._beam = self._omni
         self.last_id = 0
+        self.warnings: dict[str, str] = {}
         self._found = b""  # as packed arrivals
 
     @functools.cached_property

@@ -98,8 +98,8 @@ def _to_lags(
 class VelocityVector:
     """The GTVV for one reference beam. Each frame keeps the beam that it arrived under."""
 
-    def __init__(self, channels: int, usable_bins: int) -> None:
-        self.sums = SlidingSums((channels * Moments.dtype.itemsize // 4,), WINDOW_FRAMES)
+    def __init__(self, channels: int, usable_bins: int, window_frames: int = WINDOW_FRAMES) -> None:
+        self.sums = SlidingSums((channels * Moments.dtype.itemsize // 4,), window_frames)
         self._closed: Any = self.sums.closed.view(Moments.dtype)
         self._open: Any = self.sums.open.view(Moments.dtype)
         self._frames = 1

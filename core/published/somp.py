@@ -1,10 +1,12 @@
 """Simultaneous orthogonal matching pursuit: the paper's Algorithm 1, with exact pruning."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
+from scipy.integrate import lebedev_rule
 
 from ..constants import MAX_HARMONICS, WINDOW
 from ..numerics.harmonics import dot
@@ -13,7 +15,8 @@ from ..numerics.records import Lags, Record
 from ..numerics.vectors import place_of_largest
 
 _DEPENDENT = 1e-4  # an atom with less than this share outside the chosen span adds nothing
-GRID_POINTS, MOST_ATOMS = 770, 7
+GRID_POINTS, _LEBEDEV_DEGREE = 770, 47
+PAPERS_ATOMS, MOST_ATOMS = 7, MAX_HARMONICS
 
 
 class Pick(Record):
@@ -119,6 +122,12 @@ def _pursue(gtvv: np.ndarray, atoms: np.ndarray, boxed: Sequence[_Scratch], foun
     return count
 
 
+@functools.cache
+def grid_directions() -> np.ndarray:
+    """The paper's, as (GRID_POINTS, 3)."""
+    return np.asarray(lebedev_rule(_LEBEDEV_DEGREE)[0].T)
+
+
 class Somp:
     """S-OMP over a dictionary of (channels, directions) harmonics."""
 
@@ -130,4 +139,4 @@ class Somp:
 
     def pursue(self, gtvv: np.ndarray, count: int) -> int:
         """Choose up to `count` atoms, and return how many there are."""
-        return _pursue(gtvv, self._atoms, self._scratch, self.picks, min(count, MOST_ATOMS))
+        return _pursue(gtvv, self._atoms, self._scratch, self.picks, min(count, len(gtvv)))

@@ -31,7 +31,7 @@ class SlidingSums:
         self.closed = np.zeros(shape, np.float32)
         self.open = np.zeros(shape, np.float32)
         self._parts = np.full((PARTS, self.open.size), 0, np.float32)
-        self._part_frames = window_frames // PARTS
+        self._part_frames = -(-window_frames // PARTS)
         self._added = 0
 
     def begin_frame(self) -> int:

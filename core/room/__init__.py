@@ -1,1 +1,1 @@
-"""What the echoes say of the room: range and walls."""
+"""The room: its walls and each source's range, as one model with errors."""

@@ -120,6 +120,6 @@ def put_at(seat: Seat, direction: AnyVector, order: int, channels: int) -> None:
     restart(seat.gtvv, channels)
     wipe(seat.range)
     store(seat.loud_echo, (0.0, 0.0, 0.0))
-    seat.echoes.last_id, seat.range.error, seat.uncertainty_rad = last_echo_id, math.inf, math.pi
+    seat.echoes.last_id, seat.uncertainty_rad = last_echo_id, math.pi
     store(seat.beam.steering.direction, direction)
     start_at_rest(seat.motion, seat.beam.steering.direction, order)

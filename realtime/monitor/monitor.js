@@ -43,7 +43,7 @@ function fillTable(body, rows, makeFirst = () => element("span", "")) {
   return [...body.rows];
 }
 
-function showSources(sources, shown) {
+function showSources(sources, shown, wallNames) {
   const cells = sources.map((source) => [
     source.id, figure(source.azimuth_deg, 1, "°"), figure(source.elevation_deg, 1, "°"),
     figure(source.uncertainty_deg, 1, "°"), figure(source.distance_m, 2, " m"), figure(source.level_db ?? null, 0, " dB"),
@@ -60,7 +60,7 @@ function showSources(sources, shown) {
   const echoes = (shown?.reflections ?? []).toSorted((a, b) => a.delay_ms - b.delay_ms);
   const echoCells = echoes.map((echo) => [
     figure(echo.delay_ms, 2, " ms"), figure(echo.azimuth_deg, 1, "°"), figure(echo.elevation_deg, 1, "°"),
-    figure(20 * Math.log10(echo.gain), 1, " dB"), figure(echo.confidence, 2),
+    figure(20 * Math.log10(echo.gain), 1, " dB"), figure(echo.confidence, 2), wallNames?.[echo.wall] ?? "",
   ]);
   fillTable(byId("echoes"), echoCells).forEach((row, i) => (row.cells[0].style.color = delayColour(echoes[i].delay_ms)));
   for (const id of ["echoes-of", "gtvv-of"]) setText(id, shown ? `of source ${shown.id}` : "");
@@ -91,12 +91,13 @@ function showLink() {
 
 function draw() {
   drawing = false;
-  const { snapshot, history, peaks } = view(), walls = snapshot?.frame?.walls ?? [];
+  const { snapshot, history, peaks } = view(), walls = (snapshot?.frame?.walls ?? []).map((wall) => ({ ...wall, name: snapshot.wall_names[wall.id] }));
   const sources = (snapshot?.frame?.sources ?? []).toSorted((a, b) => a.id - b.id);
   const shown = sources.find(({ id }) => id === chosenId) ?? sources[0];
   if (snapshot) showStatus(snapshot);
   showLink();
-  showSources(sources, shown);
+  showSources(sources, shown, snapshot?.wall_names);
+  setText("room-size", snapshot?.room_size ?? "");
   byId("height-hint").hidden = !snapshot?.needs_height || walls.length > 0;
   byId("line-hint").hidden = !snapshot?.line_axis;
   const twins = snapshot?.line_axis ? sources.map((source) => twinOf(source, snapshot.line_axis)) : [];

@@ -4,12 +4,6 @@ import { AXIS, GRID, INK, LABEL, Pen, sourceColour, steps } from "./pen.js";
 
 const RADIANS = Math.PI / 180;
 
-function planeName(wall) {
-  const isBelow = wall.elevation_deg < 0;
-  if (Math.abs(wall.elevation_deg) < 78) return `a slope ${isBelow ? "below" : "above"}`;
-  return isBelow ? "the floor" : "the ceiling";
-}
-
 // The stretch of a wall that lies inside all the others, as two [front, left] points in metres.
 function wallEnds(wall, walls, reachM) {
   const [x, y] = wall.normal, level = x * x + y * y;
@@ -57,7 +51,7 @@ export function drawPlan(canvas, { sources, twins, walls, chosenId }) {
     pen.text(`${wall.distance_m.toFixed(2)} m`, ...at(wall.normal.map((part) => part * insideM)), "center", "#7fb4e6");
   }
   const level = walls.filter((wall) => !upright.includes(wall));
-  const heights = level.map((wall) => `${wall.distance_m.toFixed(2)} m to ${planeName(wall)}`);
+  const heights = level.map((wall) => `${wall.name} ${wall.distance_m.toFixed(2)} m`);
   pen.text(walls.length ? heights.join(", ") : "no walls found yet", centre[0], pen.height - 7, "center", walls.length ? "#7fb4e6" : LABEL);
   for (const source of [...twins, ...sources]) {
     const azimuth = source.azimuth_deg * RADIANS, known = source.distance_m !== null;

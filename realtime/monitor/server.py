@@ -16,6 +16,7 @@ from aiohttp import web
 from gtvv.core import Frame
 from gtvv.core.constants import RATE_HZ
 from gtvv.core.packed.frame import source_ids
+from gtvv.core.room.naming import room_size_m, size_in_words, wall_names
 
 from ..address import Address, is_numeric
 from ..frame_json import to_line
@@ -96,6 +97,7 @@ class MonitorSink(Sink):
         running = self._status.state == "running"
         analyzer = self._analyzer if running else None
         chosen = (source_ids(self._frame) if self._frame else set()) & {*self._clients.copy().values()}
+        walls = self._frame.walls if self._frame else ()
         snapshot = {
             "name": self._name,
             "status": vars(self._status) | {"input": printable(self._status.input)},
@@ -107,6 +109,8 @@ class MonitorSink(Sink):
             "peaks": list(analyzer.peaks_dbfs().values()) if analyzer else [],
             "energy": self._energy_shades(analyzer) if analyzer else [],
             "needs_height": bool(analyzer and analyzer.needs_mic_height),
+            "wall_names": {str(i): name for i, name in wall_names(walls).items()},
+            "room_size": size_in_words(room_size_m(walls)),
             "line_axis": analyzer.line_axis if analyzer else None,
         }
         self._snapshot = b"data: " + orjson.dumps(snapshot) + b"\n\n"

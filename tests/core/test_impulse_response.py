@@ -7,6 +7,10 @@ from gtvv.core.impulse_response import read_response
 from gtvv.core.microphone.encoding import from_convention
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
+from gtvv.realtime.frame_json import from_line
+from gtvv.tools.cli import main
+from gtvv.tools.lab.experiments.walls import count_walls
+from gtvv.tools.lab.simulation.room import Room
 from support import frames_of, gtvv, off_by_deg, plane_wave, save, shared, sn3d
 
 ARRIVALS = [(60, 20, 0, 1), (-100, 10, 4.3, 1.4), (170, 40, 21.07, 0.3), (0, 35, 93.5, 0.15)]
@@ -56,3 +60,23 @@ def test_the_flag_is_suggested_and_gives_every_report(tmp_path, rng, wav):
     assert len((tmp_path / "a.csv").read_text().splitlines()) == 5
     assert (tmp_path / "a.svg").stat().st_size
     assert frames_of(gtvv("analyze", save(path, 0 * plane_wave(1)), "--response", "--json"))[0]["sources"] == []
+
+
+def test_responses_give_range_and_walls_alone_and_more_together(tmp_path, flags, capfd):
+    room, places = Room((6.3, 4.1, 2.9), 0.3, (2.0, 1.5, 1.2)), np.array([[3.4, 2.6, 1.6], [0.9, 2.9, 1.2]])
+    for i, place in enumerate(places):
+        save(tmp_path / f"{i}.wav", room.response(place, 2).ir)
+
+    def analyze(*options):
+        assert not main(["analyze", str(tmp_path), "--response", "--json", *options])
+        output, log = capfd.readouterr()
+        return [*map(from_line, output.encode().splitlines())], log
+
+    (alone, hint), (together, _) = analyze(), analyze("--same-room")
+    assert "--same-room" in hint
+    for frame, place in zip([*alone, *together], [*places, *places], strict=True):
+        assert frame.sources[0].distance_m == pytest.approx(np.linalg.norm(place - room.mic_m), rel=0.03)
+        assert count_walls(frame.walls, room)[1] == 0
+        assert {echo.wall for echo in frame.sources[0].reflections} - {None} <= {wall.id for wall in frame.walls}
+    assert 4 <= min(len(frame.walls) for frame in alone) <= len(together[0].walls) == 6
+    assert "1.20 m below the microphone, and not 1.80" in analyze("--mic-height", "1.8")[1]

@@ -6,6 +6,7 @@ import logging
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from gtvv.core import InputError
@@ -16,10 +17,12 @@ from gtvv.realtime.stem_file import STANDARD_OUTPUT
 from .. import logs
 from ..reports.offline import Job, analyze_take
 from ..reports.outlets import Reports
+from ..reports.responses import read_together
 from ..reports.summary_text import Described, print_summary
 from ..settings import options
 from ..settings.config import settle
 from ..settings.destinations import check_destinations, make_room
+from ..settings.folders import audio_files_at
 from ..streams import outlasting_the_reader
 
 log = logging.getLogger(__name__)
@@ -31,7 +34,7 @@ Outcome = Described | InputError | None
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
-    parser.add_argument("paths", nargs="+", type=options.file_path, metavar="FILE")
+    parser.add_argument("paths", nargs="+", type=options.file_path, metavar="FILE", help="or a folder of them")
     report = (*options.JSON, *options.REPORT, *options.STEMS)
     options.add_options(
         parser,
@@ -45,8 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     """Report on each file in turn. A bad one is named, the rest go on, and the exit code is 2."""
     settle(args)
+    given, args.paths = args.paths, [file for path in args.paths for file in audio_files_at(path)]
+    args.is_batch = not args.join and (len(given) > 1 or given != args.paths)
     jobs, failed = _plan(args), False
-    args.jobs = min(args.jobs, len(jobs))
+    args.jobs = 1 if args.same_room else min(args.jobs, len(jobs))
     is_output_taken = args.json or STANDARD_OUTPUT in (args.stems, args.csv, args.summary)
     with contextlib.closing(Reports(args)) as reports:
         for outcome in (_in_parallel if args.jobs > 1 else _in_turn)(args, reports, jobs):
@@ -77,12 +82,18 @@ def _plan(args: argparse.Namespace) -> list[Job]:
             import matplotlib  # noqa: F401
     if args.response and args.stems:
         raise InputError("an impulse response has no talkers to separate: drop --stems or --response")
+    if args.same_room and not args.response:
+        raise InputError("--same-room is for impulse responses: add --response, or drop it")
     takes = [tuple(args.paths)] if args.join else [(path,) for path in args.paths]
     firsts = [take[0] for take in takes]
     jobs = list(map(Job, takes, _for_each(args.plot, firsts), _for_each(args.stems, firsts)))
     made = [output for job in jobs for output in (("--plot", job.plot), ("--stems", job.stems))]
     check_destinations(args, outputs := [("--csv", args.csv), ("--summary", args.summary), *made])
     make_room(outputs)
+    if args.same_room:
+        return [replace(job, reading=reading) for job, reading in zip(jobs, read_together(takes, args), strict=True)]
+    if args.response and len(jobs) > 1:
+        log.info("if the microphone stood at one place in one room for all these, --same-room finds more")
     return jobs
 
 

@@ -12,9 +12,7 @@ import numpy as np
 import orjson
 
 from gtvv.core import Frame, InputError
-from gtvv.core.constants import MAX_RATE_HZ, MIN_RATE_HZ
 from gtvv.core.input.wiring import order_of
-from gtvv.core.microphone.encoding import Encoding
 from gtvv.realtime.faults import WarnOnce
 from gtvv.realtime.frame_json import to_line
 from gtvv.realtime.stem_file import REMAKEABLE, STANDARD_OUTPUT, Aligner, StemFile
@@ -22,11 +20,12 @@ from gtvv.realtime.text import printable
 
 from ..compiling import share_out, showing_progress
 from ..settings.destinations import naming
-from ..settings.inputs import encoding_for, make_analyzer, open_file, wiring_of
+from ..settings.inputs import make_analyzer, open_file
 from ..streams import outlasting_the_reader
 from .arrivals_csv import arrival_rows
 from .display import progress
 from .outlets import Reports
+from .responses import Envelope, Reading, read_alone
 from .summary import Summary
 from .summary_text import Described
 
@@ -37,9 +36,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _LONG_FILE_S = 60
-_RESPONSE_S = 5.0  # the direct sound must come within this
-_LONGEST_RESPONSE_S = 30.0
-_SLICE_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -49,32 +45,7 @@ class Job:
     paths: tuple[Path, ...]
     plot: Path | None
     stems: Path | None
-
-
-class _Envelope:
-    """Whether a short file rises once, at a stroke, and then only dies away."""
-
-    def __init__(self, file: "Recording") -> None:
-        self._is_short = 0 < file.samples < _LONGEST_RESPONSE_S * file.info.rate_hz
-        self._slice, self._powers = round(_SLICE_S * file.info.rate_hz), list[np.ndarray]()
-        self._left = file.samples
-
-    def add(self, block: np.ndarray) -> None:
-        if self._is_short and self._left > 0:
-            self._left -= len(block)
-            self._powers.append(
-                (np.diff(np.nan_to_num(block[:, :4]).astype(float), axis=0, prepend=0) ** 2).sum(axis=1)
-            )
-
-    def is_a_response(self) -> bool:
-        if not (self._powers and (powers := np.concatenate(self._powers)).any()):
-            return False
-        slices = np.add.reduceat(powers, np.arange(0, len(powers), self._slice))
-        top = int(powers.argmax()) // self._slice
-        before, after = slices[: max(top - 3, 0)], np.convolve(slices[top:], np.ones(4))[3:]
-        rises = after > 4 * np.minimum.accumulate(after) + 1e-3 * after[0]
-        is_sharp = powers.max() > 20 * slices.max() / self._slice
-        return bool(is_sharp and before.sum() < 0.02 * slices.sum() and not rises.any() and after[-1] < 0.1 * after[0])
+    reading: Reading | InputError | None = None  # of a response that was read together with others
 
 
 def _frames(
@@ -83,7 +54,7 @@ def _frames(
     """Each block's frames. Stems are written on the way."""
     warnings, envelope, aligner = (
         WarnOnce(f"{file.info.name}: "),
-        _Envelope(file),
+        Envelope(file),
         Aligner(analyzer.stems_delay_samples),
     )
 
@@ -111,34 +82,17 @@ def _frames(
         log.warning("%s looks like an impulse response: --response lists its arrivals", file.info.name)
 
 
-def _response_frames(file: "Recording", args: argparse.Namespace) -> tuple[Encoding, list[list[Frame]]]:
-    from gtvv.core.impulse_response import read_response
-
-    info, count = file.info, 0
-    if not MIN_RATE_HZ <= info.rate_hz <= MAX_RATE_HZ:
-        raise InputError(f"{info.name} is at {info.rate_hz} Hz: resample it to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
-    encoding, envelope, blocks = encoding_for(info, wiring_of(args)), _Envelope(file), []
-    for block in file.blocks():
-        blocks.append(block[:, : encoding.matrix.shape[1]])
-        envelope.add(block)
-        if (count := count + len(block)) >= _RESPONSE_S * info.rate_hz:
-            break
-    frame = read_response(np.concatenate(blocks or [np.zeros((0, 0))]), info.rate_hz, encoding)
-    if frame.sources and not envelope.is_a_response() and file.samples < _LONGEST_RESPONSE_S * info.rate_hz:
-        log.warning("%s does not look like an impulse response: a sweep must be deconvolved first", info.name)
-    time_s = round(frame.time_s + file.first_sample / info.rate_hz, 5)
-    return encoding, [[Frame(0, time_s, frame.sources)]]
-
-
 def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Described | None:
     """Write the reports, and return the summary if it is of use. Raises InputError."""
+    if isinstance(job.reading, InputError):
+        raise job.reading
     summary, plot = Summary() if args.summary or job.plot or not args.json else None, None
     if job.plot:
         from .plot import Plot
 
         plot = Plot()
     name = str(job.paths[0])
-    label = {"file": printable(name)} if len(args.paths) > len(job.paths) else None
+    label = {"file": printable(name)} if args.is_batch else None
 
     def conclude() -> Described | None:
         if not summary:
@@ -155,8 +109,8 @@ def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Descri
     with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as compiled:
         batches: Iterable[list[Frame]]
         if args.response:
-            encoding, batches = _response_frames(file, args)
-            order, line_axis = order_of(encoding), encoding.shape.line_axis
+            encoding, frame = job.reading or read_alone(file, args)
+            order, line_axis, batches = order_of(encoding), encoding.shape.line_axis, [[frame]]
         else:
             analyzer = make_analyzer(file.info, args, stems=bool(job.stems), look_ahead=True)
             share_out(compiled, [args.method], bool(job.stems))

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,6 +26,7 @@ class Cluster:
     confidence_sum: float = 0.0
     delay_sum_ms: float = 0.0
     gain_sum: float = 0.0
+    wall: int | None = None  # the last that was named
 
     def holds(self, other: "Cluster") -> bool:
         """Whether the two point the same way."""
@@ -36,6 +38,7 @@ class Cluster:
         self.x, self.y, self.z = self.x + other.x, self.y + other.y, self.z + other.z
         self.frames, self.confidence_sum = self.frames + other.frames, self.confidence_sum + other.confidence_sum
         self.delay_sum_ms, self.gain_sum = self.delay_sum_ms + other.delay_sum_ms, self.gain_sum + other.gain_sum
+        self.wall = other.wall or self.wall
 
     def angles(self) -> dict[str, float]:
         """The mean direction, as JSON has it."""
@@ -68,7 +71,7 @@ class Place:
             self.ranges_cm[round(100 * source.distance_m)] += 1
         for echo in source.reflections:
             towards = unit_vector(echo.azimuth_deg, echo.elevation_deg)
-            self._add_echo(Cluster(*towards, 1, echo.confidence, echo.delay_ms, echo.gain))
+            self._add_echo(Cluster(*towards, 1, echo.confidence, echo.delay_ms, echo.gain, echo.wall))
         if self.direct.frames % 1024 == 0:
             self._prune()
 
@@ -80,16 +83,17 @@ class Place:
             self._add_echo(echo)
         self._prune()
 
-    def described(self) -> dict[str, Any]:
+    def described(self, wall_ids: Container[int]) -> dict[str, Any]:
         """As JSON has it, with the echoes that were there for a good part of the time, the strongest first."""
         frames = self.direct.frames
-        echoes = [
+        echoes: list[dict[str, Any]] = [
             echo.angles()
             | {
                 "delay_ms": round(echo.delay_sum_ms / echo.frames, 3),
                 "gain": round(echo.gain_sum / echo.frames, 3),
                 "confidence": round(echo.confidence_sum / echo.frames, 3),
                 "seen": round(min(echo.frames / frames, 1), 3),
+                "wall": echo.wall if echo.wall in wall_ids else None,
             }
             for echo in self._commonest()
             if echo.frames >= _LEAST_ECHO_SHARE * frames

@@ -13,9 +13,11 @@ from matplotlib.lines import Line2D
 
 from gtvv.core import Frame
 from gtvv.core.numerics.directions import to_azimuth_elevation, unit_vector
+from gtvv.core.room.naming import size_in_words
 from gtvv.realtime.text import printable
 
 from ..settings.provenance import PLOT_MARK
+from .labels import Label, place_labels
 from .summary_text import Described, talkers
 
 _MOST_FRAMES = 4000
@@ -54,26 +56,29 @@ class Plot:
         everyone = talkers(summary)
         shown = [_Talker(name, colour, talker) for (name, talker), colour in zip(everyone, _COLOURS, strict=False)]
         is_response = summary["is_response"]
-        figure = Figure((13, 5 if is_response else 9), layout="constrained")
-        figure.suptitle(printable(summary["file"]) + ("" if shown else ": no source was heard"), parse_math=False)
+        figure = Figure((16, 5) if is_response else (13, 9), layout="constrained")
+        figure.suptitle(
+            printable(Path(summary["file"]).name) + ("" if shown else ": no source was heard"), parse_math=False
+        )
         if is_response:
-            axes = figure.subplot_mosaic([["map", "echogram"]])
+            axes = figure.subplot_mosaic([["map", "echogram", "plan"]], width_ratios=(4, 3, 3))
         else:
             rows: Any = [["azimuth", "plan"], ["elevation", "plan"], ["map", "echogram"]]
             axes = figure.subplot_mosaic(rows, height_ratios=(3, 2, 4), width_ratios=(3, 2))
             self._draw_tracks(axes["azimuth"], axes["elevation"], shown, summary)
-            _draw_plan(axes["plan"], shown, summary["walls"])
             keys = [(t.name, t.colour) for t in shown] + [("others", _OTHERS)] * (len(everyone) > len(shown))
             if handles := [Line2D([], [], marker="o", ls="", color=colour, label=name) for name, colour in keys]:
                 legend = figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
                 for text in legend.get_texts():
                     text.set_parse_math(False)
-        _draw_echoes(axes["map"], axes["echogram"], shown, 100 if is_response else 32)
+        labels = _draw_plan(axes["plan"], shown, summary)
+        labels += _draw_echoes(axes["map"], axes["echogram"], shown, summary)
         if summary["line_axis"]:
             _draw_twins(axes, shown, np.array(summary["line_axis"]))
         for panel in axes.values():
             panel.grid(alpha=0.3)
         with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
+            place_labels(figure, labels)
             figure.savefig(path, dpi=110, metadata={"Title": PLOT_MARK})
 
     def _draw_tracks(self, azimuth: Axes, elevation: Axes, shown: list[_Talker], summary: Described) -> None:
@@ -92,27 +97,34 @@ def _columns(arrivals: list[Described], *keys: str) -> Any:
     return np.array([[arrival[key] for key in keys] for arrival in arrivals], float).reshape(-1, len(keys)).T
 
 
-def _draw_echoes(sphere: Axes, echogram: Axes, shown: list[_Talker], last_delay_ms: int) -> None:
+def _area(levels_db: Any) -> Any:
+    """Of an echo's dot, in square points."""
+    return (0.5 * np.clip(levels_db - _LEAST_DB, 4, -_LEAST_DB)) ** 2
+
+
+def _draw_echoes(sphere: Axes, echogram: Axes, shown: list[_Talker], summary: Described) -> list[Label]:
+    labels, names = list[Label](), {wall["id"]: wall["name"] for wall in summary["walls"]}
     for _, colour, talker in shown[::-1]:
         azimuths, elevations, delays_ms, gains = _columns(
             talker["reflections"], "azimuth_deg", "elevation_deg", "delay_ms", "gain"
         )
-        sphere.scatter(azimuths, elevations, 400 * gains.clip(0, 1), colour, alpha=0.55, lw=0)
+        levels_db = 20 * np.log10(gains + 1e-9)
+        sphere.scatter(azimuths, elevations, _area(levels_db), colour, alpha=0.55, lw=0)
         sphere.plot(talker["azimuth_deg"], talker["elevation_deg"], "*", color=colour, markersize=16, mec="black")
         for i in range(min(len(gains), 12 // len(shown))):
-            place = azimuths[i], elevations[i]
-            sphere.annotate(f"{delays_ms[i]:.1f}", place, (6, 6), textcoords="offset points", size=8, color=colour)
-        levels_db = 20 * np.log10(gains + 1e-9)
+            words = f"{names.get(talker['reflections'][i]['wall'], '')} {delays_ms[i]:.1f}".strip()
+            labels.insert(i, Label(sphere, (azimuths[i], elevations[i]), words, colour))
         echogram.vlines(delays_ms, _LEAST_DB, levels_db, colour, lw=1, alpha=0.6)
         echogram.plot(delays_ms, levels_db, "o", color=colour, markersize=4)
-    sphere.set(
-        title="Direct sound (stars) and echoes, sized by gain, with their delay in ms", ylabel="elevation, degrees"
-    )
+    sphere.set(title="Direct sound (stars) and echoes, with their delay in ms", ylabel="elevation, degrees")
+    keys = [Line2D([], [], marker="o", ls="", ms=_area(db) ** 0.5, color=_OTHERS, label=f"{db} dB") for db in (-6, -18)]
+    sphere.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, -0.25), ncols=2, frameon=False, fontsize=8)
     sphere.set(xlim=(180, -180), ylim=(-90, 90))
     sphere.set_xticks([180, 90, 0, -90, -180], ["180\nback", "90\nleft", "0\nfront", "-90\nright", "-180\nback"])
     echogram.vlines(0, _LEAST_DB, 0, "black")
     echogram.set(title="Echoes against the direct sound", xlabel="delay, ms", ylabel="gain, dB")
-    echogram.set(xlim=(-1, last_delay_ms), ylim=(_LEAST_DB, 6))
+    echogram.set(xlim=(-1, 100 if summary["is_response"] else 32), ylim=(_LEAST_DB, 6))
+    return labels
 
 
 def _draw_twins(axes: dict[str, Axes], shown: list[_Talker], line_axis: np.ndarray) -> None:
@@ -121,9 +133,8 @@ def _draw_twins(axes: dict[str, Axes], shown: list[_Talker], line_axis: np.ndarr
         towards = np.array(unit_vector(talker["azimuth_deg"], talker["elevation_deg"]))
         front, left, up = 2 * (towards @ line_axis) * line_axis - towards
         axes["map"].plot(*to_azimuth_elevation(front, left, up), "*", color=colour, markersize=16, alpha=0.3)
-        if plan := axes.get("plan"):
-            reach_m = 0.8 * plan.get_ylim()[1]
-            plan.plot((0, reach_m * left), (0, reach_m * front), "--", color=colour, alpha=0.3)
+        reach_m = 0.8 * axes["plan"].get_ylim()[1]
+        axes["plan"].plot((0, reach_m * left), (0, reach_m * front), "--", color=colour, alpha=0.3)
     axes["map"].set_xlabel("A line of capsules hears front and back alike: a talker may as well be at the pale star")
 
 
@@ -133,12 +144,14 @@ def _from_above(arrival: Described, distance_m: float) -> tuple[float, float]:
     return distance_m * left, distance_m * front
 
 
-def _draw_plan(axes: Axes, shown: list[_Talker], walls: list[Described]) -> None:
+def _draw_plan(axes: Axes, shown: list[_Talker], summary: Described) -> list[Label]:
+    walls, labels = summary["walls"], list[Label]()
     upright = [wall for wall in walls if abs(wall["elevation_deg"]) < 45]
     reach_m = 0.4 + max([2.0, *(each["distance_m"] or 0 for each in (*upright, *(t.described for t in shown)))])
     for wall in upright:
         left, front = _from_above(wall, wall["distance_m"] / math.cos(math.radians(wall["elevation_deg"])) ** 2)
         axes.axline((left, front), (left + front, front - left), color=_WALL, lw=2.5, alpha=wall["confidence"])
+        labels.append(Label(axes, (left, front), f"{wall['name']}, {wall['distance_m']:.2f} m", _WALL))
     for name, colour, talker in shown:
         ranged = [_from_above(leg, leg["distance_m"]) for leg in talker["path"] if leg["distance_m"]]
         if ranged:
@@ -146,11 +159,11 @@ def _draw_plan(axes: Axes, shown: list[_Talker], walls: list[Described]) -> None
         else:
             ranged = [_from_above(talker | {"elevation_deg": 0}, 0.8 * reach_m)]
             axes.plot(*np.transpose([(0, 0), *ranged]), "--", color=colour)
-        axes.annotate(name, ranged[-1], (7, 7), textcoords="offset points", color=colour, parse_math=False)
+        labels.insert(0, Label(axes, ranged[-1], name, colour))
     axes.plot(0, 0, "k+", markersize=12)
-    levels = [
-        f"{w['distance_m']:.2f} m {'down' if w['elevation_deg'] < 0 else 'up'}" for w in walls if w not in upright
-    ]
-    planes = f"planes {', '.join(levels)}" if levels else "" if walls else "no walls were found"
-    axes.set(title="From above; dashed where the range is unknown", xlabel=f"left, m\n{planes}", ylabel="front, m")
-    axes.set(xlim=(reach_m, -reach_m), ylim=(-reach_m, reach_m), aspect="equal")
+    levels = ", ".join(f"{wall['name']} {wall['distance_m']:.2f} m" for wall in walls if wall not in upright)
+    size = size_in_words(summary["room_size_m"])
+    notes = ("left, m", levels if walls else "no walls were found", size and f"the room is {size}")
+    axes.set(title="From above; dashed where the range is unknown", xlabel="\n".join(filter(None, notes)))
+    axes.set(xlim=(reach_m, -reach_m), ylim=(-reach_m, reach_m), aspect="equal", ylabel="front, m")
+    return labels

@@ -1,12 +1,13 @@
 """What a whole file held, seat by seat. docs/reports.md describes the result."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from gtvv.core import Frame, Source, Wall
 from gtvv.core.constants import ACTIVE_HOPS, HOP_S
+from gtvv.core.room.naming import room_size_m, wall_names
 
 from .places import Place, direct_sound, median_m
 
@@ -68,12 +69,14 @@ class _Story:
     def who(self) -> dict[str, Any]:
         return {"name": self.source.name, "channel": self.source.channel, "steady": self.steady_votes > 0}
 
-    def as_source(self, seat: int) -> dict[str, Any]:
+    def as_source(self, seat: int, wall_ids: Container[int]) -> dict[str, Any]:
         way = {"distance_m": median_m(self.ranges_cm), "path": [leg | {"seat": seat} for leg in self.path]}
-        return {"id": self.source.id} | self.heard | self.longest.described() | way | {"seats": [seat]} | self.who
+        return (
+            {"id": self.source.id} | self.heard | self.longest.described(wall_ids) | way | {"seats": [seat]} | self.who
+        )
 
-    def as_seat(self, seat: int) -> dict[str, Any]:
-        return {"seat": seat, "source_ids": [self.source.id]} | self.heard | self.longest.described() | self.who
+    def as_seat(self, seat: int, wall_ids: Container[int]) -> dict[str, Any]:
+        return {"seat": seat, "source_ids": [self.source.id]} | self.heard | self.longest.described(wall_ids) | self.who
 
     def _follow(self, source: Source, time_s: float) -> None:
         is_astray = self.leg.frames and not self.leg.place.direct.holds(direct_sound(source))
@@ -130,12 +133,14 @@ class Summary:
         for story in self._stories.values():
             story.finish()
         seats = [*enumerate(sorted(self._stories.values(), key=lambda story: -story.heard["heard_s"]), 1)]
+        names = wall_names(self._walls)
         return {
             "start_s": self._span_s[0],
             "end_s": self._span_s[1],
             "frames": self._frames,
             "frames_heard": self._frames_heard,
-            "sources": sorted((story.as_source(seat) for seat, story in seats), key=lambda source: source["id"]),
-            "seats": [story.as_seat(seat) for seat, story in seats],
-            "walls": [*map(asdict, self._walls)],
+            "sources": sorted((story.as_source(seat, names) for seat, story in seats), key=lambda source: source["id"]),
+            "seats": [story.as_seat(seat, names) for seat, story in seats],
+            "walls": [asdict(wall) | {"name": names[wall.id]} for wall in self._walls],
+            "room_size_m": room_size_m(self._walls),
         }

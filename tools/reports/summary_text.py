@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
+from gtvv.core.room.naming import size_in_words
 from gtvv.realtime.text import printable
 
 from .display import WIDTH, print_table
@@ -45,30 +46,41 @@ def _source_row(source: Described) -> list[str]:
     return [str(source["id"]), *times, *angles, *_figures(source, distance_m=2), str(source["channel"] or "-")]
 
 
-def _print_arrivals(title: str, talker: Described, most_echoes: int | None) -> None:
+def _print_arrivals(title: str, talker: Described, walls: list[Described], most_echoes: int | None) -> None:
     title = "No steady echoes were found" if most_echoes and not talker["reflections"] else title
-    direct = _figures(talker, azimuth_deg=1, elevation_deg=1, distance_m=2)
+    direct, names = _figures(talker, azimuth_deg=1, elevation_deg=1, distance_m=2), {w["id"]: w["name"] for w in walls}
     rows = [["direct", *direct, "", "", f"{talker['confidence']:.2f}", ""]]
     for echo in talker["reflections"][:most_echoes]:
         angles, rest = _figures(echo, azimuth_deg=1, elevation_deg=1), _figures(echo, delay_ms=2, gain=2, confidence=2)
-        rows.append(["echo", *angles, "", *rest, f"{echo['seen']:.0%}"])
-    headings = ("", *_ANGLES, "range, m", "delay, ms", "gain", "confidence", "seen")
-    kept = range(len(headings)) if most_echoes else (0, 1, 2, 4, 5, 6)  # a response has one frame, and no range
-    print_table(title, [headings[i] for i in kept], [[row[i] for i in kept] for row in rows])
+        rows.append([names.get(echo["wall"], "echo"), *angles, "", *rest, f"{echo['seen']:.0%}"])
+    headings, kept = (
+        ("", *_ANGLES, "range, m", "delay, ms", "gain", "confidence", "seen"),
+        slice(None if most_echoes else -1),
+    )
+    print_table(title, headings[kept], [row[kept] for row in rows])
 
 
-def _print_talker(name: str, talker: Described) -> None:
+def _print_walls(summary: Described) -> None:
+    digits = {"azimuth_deg": 1, "elevation_deg": 1, "distance_m": 2, "confidence": 2}
+    if rows := [[wall["name"], str(wall["id"]), *_figures(wall, **digits)] for wall in summary["walls"]]:
+        size = size_in_words(summary["room_size_m"])
+        print_table(
+            f"Walls of a room {size}" if size else "Walls", ("", "id", *_ANGLES, "distance, m", "confidence"), rows
+        )
+
+
+def _print_talker(name: str, talker: Described, walls: list[Described]) -> None:
     spans = _some([f"{clock(start)}-{clock(end)}" for start, end in talker["spans_s"]])
     title = name if talker["name"] else name.capitalize() + ", a steady noise," * talker["steady"]
     if len(path := talker["path"]) == 1:
         where = "azimuth {azimuth_deg:z.0f}, elevation {elevation_deg:z.0f}".format(**talker)
         _say(f"{title} at {where}, heard for {talker['heard_s']:.1f} s: {spans}")
-        _print_arrivals("Its steady echoes", talker, _ECHOES_SHOWN)
+        _print_arrivals("Its steady echoes", talker, walls, _ECHOES_SHOWN)
         return
     stops = path[:: -(-len(path) // _LISTED)]
     way = ", ".join(f"{leg['azimuth_deg']:z.0f} ({clock((leg['start_s'] + leg['end_s']) / 2)})" for leg in stops)
     _say(f"{title} moved through azimuths {way}; heard for {talker['heard_s']:.1f} s: {spans}")
-    _print_arrivals("Its echoes where it stayed longest", talker, _ECHOES_SHOWN)
+    _print_arrivals("Its echoes where it stayed longest", talker, walls, _ECHOES_SHOWN)
 
 
 def print_summary(summary: Described) -> None:
@@ -80,18 +92,15 @@ def print_summary(summary: Described) -> None:
     if summary["is_response"]:
         echoes = sorted(sources[0]["reflections"], key=lambda echo: echo["delay_ms"])
         title = f"An impulse response, with its direct sound at {1000 * summary['start_s']:.2f} ms"
-        _print_arrivals(title, sources[0] | {"reflections": echoes}, None)
+        _print_arrivals(title, sources[0] | {"reflections": echoes}, summary["walls"], None)
+        _print_walls(summary)
         return
     print(f"A source was heard in {summary['frames_heard'] / summary['frames']:.0%} of {summary['frames']} frames.\n")
     longest = sorted(sorted(sources, key=lambda source: -source["heard_s"])[:_SOURCES_SHOWN], key=lambda s: s["id"])
     title = "Sources" if len(longest) == len(sources) else f"The {len(longest)} longest of {len(sources)} sources"
     print_table(title, ("id", "from", "to", "heard, s", *_ANGLES, "range, m", "channel"), map(_source_row, longest))
     for name, talker in (everyone := talkers(summary))[:_TALKERS_SHOWN]:
-        _print_talker(name, talker)
+        _print_talker(name, talker, summary["walls"])
     if len(everyone) > _TALKERS_SHOWN:
         print(f"{len(everyone) - _TALKERS_SHOWN} more were heard for less time; --summary has them all.\n")
-    if walls := summary["walls"]:
-        rows = (
-            [f"wall {w['id']}", *_figures(w, azimuth_deg=1, elevation_deg=1, distance_m=2, confidence=2)] for w in walls
-        )
-        print_table("Walls", ("", *_ANGLES, "distance, m", "confidence"), rows)
+    _print_walls(summary)

@@ -11,9 +11,9 @@ from pathlib import Path
 from gtvv.core import InputError
 from gtvv.realtime.stem_file import STANDARD_OUTPUT, set_aside
 
+from .folders import AUDIO_SUFFIXES
 from .provenance import Origin, origin_of
 
-_AUDIO = (".wav", ".w64", ".caf", ".amb", ".flac", ".ogg", ".opus", ".mp4", ".m4a", ".mov", ".360", ".webm", ".wv")
 _SETTINGS = (".toml", ".cfg", ".sofa")
 _WAV = (".wav", ".rf64", ".bwf")
 _WRITERS_OF_AUDIO = ("--stems", "--save")
@@ -52,8 +52,8 @@ def _check_place(flag: str, path: Path) -> None:
     if flag in _WRITERS_OF_AUDIO:
         if suffix not in _WAV and not is_special:
             raise InputError(f"{flag} writes a WAV file, which {path} is not: end the name in .wav")
-    elif suffix in _AUDIO + _SETTINGS:
-        held = "audio" if suffix in _AUDIO else "settings"
+    elif suffix in AUDIO_SUFFIXES + _SETTINGS:
+        held = "audio" if suffix in AUDIO_SUFFIXES else "settings"
         raise InputError(f"{flag} would overwrite the {held} in {path}: name another kind of file")
 
 

@@ -233,6 +233,7 @@ REPORT = (
     Option("summary", "write the summary as JSON, a line a file; - for standard output", "PATH", file_path),
     Option("join", "the files are the channels of one take"),
     Option("response", "the files are impulse responses: list their arrivals"),
+    Option("same-room", "those responses are of one room, with the microphone in one place"),
     Option("jobs", "analyse this many files at once", "N", number(1, 256), "1"),
 )
 SEED = Option("seed", "draws the rooms, positions and noise", "N", number(0, 2**31), "1")

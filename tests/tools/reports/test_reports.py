@@ -4,9 +4,11 @@ import json
 import numpy as np
 import pytest
 from matplotlib import image
+from matplotlib.figure import Figure
 
 from gtvv.core import Frame, Reflection, Source
 from gtvv.realtime.frame_json import from_line
+from gtvv.tools.reports.labels import Label, place_labels
 from gtvv.tools.reports.summary import Summary
 from gtvv.tools.reports.summary_text import print_summary
 from support import assert_refused, frames_of, gtvv, off_by_deg, plane_wave, room_scene, save
@@ -43,8 +45,30 @@ def test_the_summary_has_range_and_walls(tmp_path):
     summary = gtvv("analyze", save(tmp_path / "room.wav", scene)).stdout
     direct = next(line.split() for line in summary.splitlines() if "direct" in line)
     assert float(direct[3]) == pytest.approx(truth.distance_m, rel=0.05)
-    assert summary.count("wall ") >= 4
+    assert all(summary.count(f"\n{name} ") == 2 for name in ("floor", "ceiling"))  # an echo, and its wall
+    assert " m high" in summary
     assert max(map(len, summary.splitlines()[1:])) <= 80  # after the path
+
+
+def test_a_folder_is_its_recordings_in_counting_order(tmp_path):
+    (folder := tmp_path / "card").mkdir()
+    assert_refused(gtvv("analyze", folder), "no audio")
+    for name in ("take10.WAV", "take2.wav"):
+        save(folder / name, plane_wave(1, seconds=1), format="WAV")
+    for name in ("._take2.wav", "notes.txt"):
+        (folder / name).write_text("no audio")
+    for _ in range(2):  # the second run meets the stems of the first
+        frames = frames_of(gtvv("analyze", "card", "--json", "--stems", "card/stems.wav", cwd=tmp_path))
+        assert [*dict.fromkeys(frame["file"] for frame in frames)] == ["card/take2.wav", "card/take10.WAV"]
+
+
+def test_no_label_of_a_plot_lies_on_another():
+    axes = (figure := Figure()).subplots()
+    axes.set(xlim=(-1, 1), ylim=(-1, 1))
+    place_labels(figure, [Label(axes, (0.001 * i, 0), f"echo $ {i}", "black") for i in range(6)])
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert [text.get_text() for text in axes.texts] == [f"echo $ {i}" for i in range(4)]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
 def test_a_walker_has_a_path_and_spans_end_with_the_speech(capsys):

@@ -2,9 +2,11 @@
 
 import argparse
 import dataclasses
+import functools
 import json
+import multiprocessing
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,25 +16,29 @@ from scipy import special
 from gtvv.core import fitted
 from gtvv.core.echoes import confidence
 from gtvv.core.numerics.records import Record
-from gtvv.core.room import ranging
 from gtvv.core.sources import uncertainty
 
+from ...compiling import compile_kernels
 from ...reports.display import print_table
 from ..experiments.common import figure
 from ..simulation import rigs, signals
 from ..simulation.measured import Measurement, load_responses
 from ..simulation.scoring import mean
-from ..simulation.trials import Trial, measured_trials, varied_trial
+from ..simulation.trials import Trial, measured_trials, through_a_rig, varied_trial
 from .examples import examples_of
 from .remix import remixed
 from .training import Fit, Slope, odds_slope, quantile_slope, train
 
 _SEED = 1000  # not one that the documented tables use
-_MEASURED_TAKES = 4
+_MEASURED_TAKES = 6
 _REMIXES = 30  # of each measured room
 _MEASURED_SHARE = 0.3  # of the fit
+_TETRAHEDRAL_SHARE = 0.5
+_TETRAHEDRA = [kind for kind in rigs.KINDS.values() if kind.order == 1 and kind.flat_side is None]
 _FOLDS = 4
 _SURE = 0.8
+
+_Recipe = tuple[str, Callable[[], Trial]]  # a room's name, and what makes a trial in it
 
 
 @dataclass(frozen=True)
@@ -45,9 +51,9 @@ class Model:
 
 
 MODELS = {
-    "confidence": Model(confidence.Features, odds_slope, 3e-4),
+    "clarity": Model(confidence.Features, odds_slope, 3e-4),
+    "confidence": Model(confidence.Standing, odds_slope, 3e-4),
     "uncertainty": Model(uncertainty.Features, quantile_slope, 1e-3),
-    "range": Model(ranging.Features, odds_slope, 3e-3),
 }
 
 
@@ -83,39 +89,49 @@ def _talkers(speech: Sequence[Path], turn: int) -> signals.Talkers:
     return signals.Talkers(folders[turn % len(folders)], turn)
 
 
-def _simulated_trial(speech: Sequence[Path], number: int) -> Trial:
+def _simulated(speech: Sequence[Path], number: int) -> Trial:
     return varied_trial(_talkers(speech, number), np.random.default_rng([_SEED, number]))
 
 
-def _remixed_trials(speech: Sequence[Path], measurements: Sequence[Measurement]) -> Iterator[tuple[str, bool, Trial]]:
-    for number, room in enumerate(sorted({measurement.room for measurement in measurements}) * _REMIXES):
-        rng, own = np.random.default_rng([_SEED, 1, number]), [each for each in measurements if each.room == room]
-        (trial,) = measured_trials([remixed(own[rng.integers(len(own))], rng)], _talkers(speech, number), rng)
-        order = min(trial.kind.order, int(rng.choice([1, 1, 2, 3, 4])))
-        yield room, True, dataclasses.replace(trial, kind=rigs.ideal(order))
+def _measured(speech: Sequence[Path], number: int, measurement: Measurement, is_remixed: bool) -> Trial:
+    """At any order that it holds, or through a tetrahedron, which needs a field of order 3 and no more."""
+    rng = np.random.default_rng([_SEED, 1, number])
+    measurement = remixed(measurement, rng) if is_remixed else measurement
+    (trial,) = measured_trials([measurement], _talkers(speech, number), rng)
+    trial = dataclasses.replace(trial, is_remixed=is_remixed)
+    if trial.kind.order > 2 and rng.random() < _TETRAHEDRAL_SHARE:
+        return through_a_rig(trial, _TETRAHEDRA[rng.integers(len(_TETRAHEDRA))], rng)
+    kind = rigs.ideal(min(trial.kind.order, int(rng.choice([1, 2, 3, 4]))))
+    return dataclasses.replace(trial, kind=kind, mic_height_m=trial.mic_height_m if number % 2 else None)
 
 
-def _trials(speech: Sequence[Path], responses: Sequence[Path], rooms: int) -> Iterator[tuple[str, bool, Trial]]:
+def _recipes(speech: Sequence[Path], responses: Sequence[Path], rooms: int) -> Iterator[_Recipe]:
     for i in range(rooms):
-        yield f"simulated {i}", False, _simulated_trial(speech, i)
-    rng = np.random.default_rng(_SEED)
-    measurements = [measurement for folder in responses for measurement in load_responses(folder)]
-    for take in range(_MEASURED_TAKES):
-        trials = measured_trials(measurements, _talkers(speech, take), rng)
-        for measurement, trial in zip(measurements, trials, strict=True):
-            yield measurement.room, True, dataclasses.replace(trial, mic_height_m=None) if take % 2 else trial
-            if trial.kind.order > 1:
-                lower = rigs.ideal(1 + take % (trial.kind.order - 1))
-                yield measurement.room, True, dataclasses.replace(trial, kind=lower)
-    yield from _remixed_trials(speech, measurements)
+        yield f"simulated {i}", functools.partial(_simulated, speech, i)
+    rng, measurements = np.random.default_rng(_SEED), [each for path in responses for each in load_responses(path)]
+    takes = [(measurement, False) for measurement in measurements for _ in range(_MEASURED_TAKES)]
+    for room in sorted({measurement.room for measurement in measurements}) * _REMIXES:
+        own = [each for each in measurements if each.room == room]
+        takes.append((own[rng.integers(len(own))], True))
+    for number, (measurement, is_remixed) in enumerate(takes):
+        yield measurement.room, functools.partial(_measured, speech, number, measurement, is_remixed)
 
 
-def gather(trials: Iterable[tuple[str, bool, Trial]]) -> dict[str, Rows]:
-    """Analyse each trial, given with its room's name and whether that was measured."""
-    rows: dict[str, list[tuple]] = {name: [] for name in MODELS}
-    for room, is_measured, trial in trials:
-        for example in examples_of(trial):
-            rows[example.model].append((np.array(example.features), example.target, room, is_measured))
+def _rows_of(recipe: _Recipe) -> list[tuple]:
+    room, trial = recipe[0], recipe[1]()
+    # A remix has no walls that could support an echo.
+    examples = [each for each in examples_of(trial) if not (each.model == "confidence" and trial.is_remixed)]
+    return [(each.model, np.array(each.features), each.target, room, trial.is_measured) for each in examples]
+
+
+def gather(recipes: Iterable[_Recipe]) -> dict[str, Rows]:
+    """Make and analyse the trials, on all cores."""
+    rows: dict[str, list[list]] = {name: [] for name in MODELS}
+    compile_kernels("default")
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for found in pool.imap(_rows_of, recipes):
+            for model, *row in found:
+                rows[model].append(row)
     return {name: Rows(*map(np.array, zip(*found, strict=True))) for name, found in rows.items() if found}
 
 
@@ -136,16 +152,23 @@ def write(name: str, fit: Fit) -> None:
 
 
 def main() -> None:
-    """Fit the models of confidence, uncertainty and range, and print how they do on rooms that were left out."""
+    """Fit the models of clarity, confidence and uncertainty, and print how they do on rooms that were left out."""
     parser = argparse.ArgumentParser(description=main.__doc__)
     parser.add_argument("speech", nargs="*", type=Path, metavar="SPEECH_FOLDER")
-    parser.add_argument("--responses", type=Path, action="append", default=[], metavar="FOLDER", help="measured rooms")
+    parser.add_argument(
+        "--responses",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="measured rooms: a folder, or a pattern of names in one",
+    )
     parser.add_argument("--rooms", type=int, default=1200, help="simulated rooms")
     parser.add_argument("--write", action="store_true", help="replace the tables in use")
     args = parser.parse_args()
     if args.rooms < 2 * _FOLDS:
         parser.error(f"rooms are held out in turn, so give --rooms {2 * _FOLDS} or more")
-    examples = gather(_trials(args.speech, args.responses, args.rooms))
+    examples = gather(_recipes(args.speech, args.responses, args.rooms))
     checks = [row for name, rows in examples.items() for row in _check(name, rows)]
     print_table("On rooms left out of the fit", ("", "simulated", "measured"), checks)
     if args.write:

@@ -9,13 +9,13 @@ import numpy as np
 from gtvv.core import Reflection
 from gtvv.core.constants import RATE_HZ
 from gtvv.core.default_method import DefaultMethod
-from gtvv.core.echoes.confidence import describe
+from gtvv.core.echoes.confidence import describe, describe_standing
 from gtvv.core.hop import Analysis
 from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
 from gtvv.core.sources.seat import Seat
 
 from ..simulation.room import Truth
-from ..simulation.scoring import WORST_RANGE_ERROR, Rule, match_echoes
+from ..simulation.scoring import Rule, match_echoes
 from ..simulation.trials import Trial
 
 _MOMENTS = 12
@@ -39,7 +39,9 @@ def _echo_examples(analysis: Analysis, seat: Seat, truth: Truth, rule: Rule) -> 
     )
     for k, match in zip(leaders, match_echoes(echoes, truth, rule), strict=True):
         describe(k, seat.echoes, analysis.pursuit.metric, analysis.judge)
-        yield Example("confidence", np.asarray(analysis.judge.features).item(), match is not None)
+        describe_standing(atoms[k], seat.echoes, analysis.judge)
+        yield Example("clarity", np.asarray(analysis.judge.features).item(), match is not None)
+        yield Example("confidence", np.asarray(analysis.judge.standing).item(), match is not None)
 
 
 def examples_of(trial: Trial) -> Iterator[Example]:
@@ -53,7 +55,4 @@ def examples_of(trial: Trial) -> Iterator[Example]:
         analysis, (seat,), truth = method.analysis, method.reported_seats, trial.truth(time_s)
         error_deg = float(angle_between_deg(seat.beam.steering.direction, truth.direction))
         yield Example("uncertainty", np.asarray(analysis.doubter.features).item(), math.log(error_deg + 0.01))
-        if seat.range.distance_m and math.isfinite(truth.distance_m):
-            is_right = abs(seat.range.distance_m / truth.distance_m - 1) < WORST_RANGE_ERROR
-            yield Example("range", np.asarray(analysis.ranger.features).item(), is_right)
         yield from _echo_examples(analysis, seat, truth, trial.rule)

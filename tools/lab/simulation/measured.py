@@ -112,8 +112,9 @@ def _survey(path: Path) -> dict[str, tuple[float, float]]:
 
 
 def load_responses(folder: Path) -> list[Measurement]:
-    """Every WAV in `folder`."""
-    if not (paths := sorted(path for path in folder.glob("*") if path.suffix.lower() == ".wav")):
+    """Every WAV in `folder`, or those that its last part matches, as in "rooms/*_o1.wav"."""
+    folder, pattern = (folder.parent, folder.name) if "*" in folder.name else (folder, "*")
+    if not (paths := sorted(path for path in folder.glob(pattern) if path.suffix.lower() == ".wav")):
         raise InputError(f"no WAV files in {folder}: name a folder of AmbiX impulse responses")
     survey, measurements = _survey(folder / _SURVEY), []
     for path in paths:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ from gtvv.core.constants import MAX_HARMONICS, MAX_ORDER, RATE_HZ
 from gtvv.core.microphone.capsules import CapsuleArray
 from gtvv.core.microphone.encoding import Encoding, ambix_to_n3d, channel_orders
 from gtvv.core.microphone.general import field_transfer
-from gtvv.core.microphone.open_array import OpenArray
+from gtvv.core.microphone.open_array import Capsule, OpenArray
 from gtvv.core.microphone.presets import PRESETS
 
 from .lifelike import EARLY_SAMPLES, FREQUENCIES_HZ
@@ -20,6 +21,15 @@ from .signals import diffuse_noise
 
 _MISMATCH_DB = 0.3
 _FILTER_REACH = 40  # samples either side of a capsule's pulse
+_CORNERS_M = {
+    "cube": np.array([*itertools.product((-0.03, 0.03), repeat=3)]),
+    "octahedron": 0.04 * np.vstack([np.eye(3), -np.eye(3)]),
+}
+#: The presets, and solid arrays of omnis as users build them.
+ARRAYS = PRESETS | {
+    name: OpenArray(f"a {name} of omnis", tuple(Capsule(tuple(corner)) for corner in corners_m))
+    for name, corners_m in _CORNERS_M.items()
+}
 
 
 @dataclass(frozen=True)
@@ -33,7 +43,7 @@ class Kind:
     @property
     def flat_side(self) -> np.ndarray | None:
         """The side that it reports, if it is flat."""
-        side = PRESETS[self.preset].shape.side if self.preset else np.zeros(3)
+        side = ARRAYS[self.preset].shape.side if self.preset else np.zeros(3)
         return side if side.any() else None
 
 
@@ -64,7 +74,7 @@ class Rig:
     @property
     def name(self) -> str:
         """For people."""
-        return PRESETS[self.kind.preset].name if self.kind.preset else "an ideal microphone"
+        return ARRAYS[self.kind.preset].name if self.kind.preset else "an ideal microphone"
 
     def early(self, field: np.ndarray) -> np.ndarray:
         """The capsules' impulse responses as (samples, capsules), for a field as (harmonics, frequencies)."""
@@ -84,7 +94,7 @@ class Rig:
         hiss = rng.standard_normal(capsules.shape) if preset else diffuse_noise(capsules.shape, rng)
         audio = capsules + hiss * capsules[:, 0].std() * 10 ** (-snr_db / 20)
         if preset and self.kind.form != "raw":
-            encoding = PRESETS[preset].encoding(order)
+            encoding = ARRAYS[preset].encoding(order)
             assert encoding.radial_filters is not None
             filters = encoding.radial_filters[channel_orders(order)]
             audio = audio @ (np.linalg.inv(ambix_to_n3d(order)) @ encoding.matrix).T
@@ -101,7 +111,7 @@ class Rig:
 @functools.cache
 def encoding_of(kind: Kind) -> Encoding | None:
     """What a user would tell the analysis."""
-    return PRESETS[kind.preset].encoding(kind.order) if kind.preset and kind.form == "raw" else None
+    return ARRAYS[kind.preset].encoding(kind.order) if kind.preset and kind.form == "raw" else None
 
 
 def analyzer_for(kind: Kind, mic_height_m: float | None = None) -> Analyzer:
@@ -133,7 +143,7 @@ def build(kind: Kind, rng: np.random.Generator, wear: float = 0.5) -> Rig:
     if not kind.preset:
         matrix = np.linalg.inv(ambix_to_n3d(kind.order)) @ np.eye((kind.order + 1) ** 2, MAX_HARMONICS)
         return Rig(kind, np.repeat(matrix[:, :, None], len(FREQUENCIES_HZ), axis=2).astype(np.complex64))
-    if isinstance(array := PRESETS[kind.preset], OpenArray):
+    if isinstance(array := ARRAYS[kind.preset], OpenArray):
         transfer = _board_transfer(array).copy()
     else:
         array = _as_built(array, wear, rng)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gtvv.core import Analyzer
-from gtvv.core.microphone.encoding import highest_order
+from gtvv.core.constants import MAX_HARMONICS
+from gtvv.core.microphone.encoding import ambix_to_n3d, highest_order
 
 from . import rigs, scenes, signals
 from .lifelike import lived_in
@@ -25,6 +26,8 @@ _VARIED_KINDS = (
     *map(rigs.ideal, (1, 1, 2, 3, 3, 4)),
     rigs.Kind("matrix-voice", 2),
     rigs.Kind("tau", 1),
+    rigs.Kind("cube", 2),
+    rigs.Kind("octahedron", 2),
 )
 
 
@@ -37,6 +40,7 @@ class Trial:
     truth: Callable[[float], Truth]  # for the frame that ends at a time in seconds
     mic_height_m: float | None = None  # if the analysis is told it
     is_measured: bool = False
+    is_remixed: bool = False
 
     @property
     def rule(self) -> Rule:
@@ -111,3 +115,10 @@ def measured_trials(
         audio = signals.with_noise(response.render(talkers.next(TAKE_S, rng)), _SNR_DB, rng)
         kind = rigs.ideal(highest_order(audio.shape[1]))
         yield Trial(audio, kind, scenes.Take(audio, [response]).truth, measurement.mic_height_m, is_measured=True)
+
+
+def through_a_rig(trial: Trial, kind: rigs.Kind, rng: np.random.Generator) -> Trial:
+    """A trial of AmbiX, as a simulated microphone that is small for its order would deliver it."""
+    field, rig = ambix_to_n3d(trial.kind.order) @ trial.audio.T, rigs.build(kind, rng, rng.uniform(0, 2))
+    capsules = rig.late(np.pad(field, ((0, MAX_HARMONICS - len(field)), (0, 0))).astype(np.float32))
+    return dataclasses.replace(trial, audio=rig.deliver(capsules, _SNR_DB, rng), kind=kind)

@@ -1,0 +1,79 @@
+"""Range and walls from the arrivals of impulse responses, by the same model as from a talker's echoes."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+from .constants import RATE_HZ
+from .echoes.atoms import Echoes
+from .frames import Frame
+from .input.wiring import order_of
+from .microphone.encoding import Encoding
+from .numerics.directions import unit_vector
+from .numerics.jit import kernel
+from .numerics.records import Record, Vector, wipe
+from .report import Report, ReportReader, write_room
+from .room import survey
+from .room.feedback import tell_echoes
+from .room.ranging import Range
+from .room.view import look
+
+_DIRECT_ERROR_RAD = math.radians(3)  # over the order
+_MOST_CLARITY = 0.95  # a peak that stands clear may still be two echoes
+
+
+class _Sitting(Record):
+    room: survey.Room
+    direction: Vector
+    error_rad: float
+    echoes: Echoes
+    range: Range
+    report: Report
+
+
+@kernel
+def _survey(boxed: Sequence[_Sitting]) -> None:
+    sitting, room = boxed[0], boxed[0].room
+    if not room.walls.revisions:
+        survey.forget(room)
+    for _ in range(survey.HEARINGS):
+        look(room.newest, sitting.direction, sitting.error_rad, sitting.echoes)
+        survey.survey(room, sitting.range, room.is_possible, room.is_possible)
+    tell_echoes(room, sitting.range, sitting.echoes)
+    write_room(sitting.report, room)
+
+
+class ResponseRoom:
+    """One room, with the microphone in one place."""
+
+    def __init__(self, encoding: Encoding, mic_height_m: float | None) -> None:
+        self._boxed, self._order = _Sitting.array(1), order_of(encoding)
+        survey.set_up(self._boxed[0].room, self._order, encoding.shape, mic_height_m or 0.0)
+        self._reader = ReportReader(self._boxed[0].report, ())
+
+    @property
+    def warnings(self) -> dict[str, str]:
+        """By kind."""
+        return self._reader.warnings
+
+    def locate(self, frame: Frame) -> Frame:
+        """Take in a response's frame, and return it with the range, the walls and each echo's wall."""
+        sitting = self._boxed[0]
+        if not (frame.sources and sitting.room.is_possible):
+            return frame
+        (source,) = frame.sources
+        wipe(sitting.range)
+        sitting.direction[:] = unit_vector(source.azimuth_deg, source.elevation_deg)
+        sitting.error_rad, sitting.echoes.count = _DIRECT_ERROR_RAD / self._order, len(source.reflections)
+        for atom, echo in zip(sitting.echoes.atoms, source.reflections, strict=False):
+            atom.whole_direction[:] = unit_vector(echo.azimuth_deg, echo.elevation_deg)
+            atom.delay, atom.full_gain = echo.delay_ms * RATE_HZ / 1000, echo.gain
+            atom.clarity = min(echo.confidence, _MOST_CLARITY)
+        _survey(self._boxed)
+        reflections = tuple(
+            dataclasses.replace(echo, wall=int(atom.wall) or None)
+            for atom, echo in zip(sitting.echoes.atoms, source.reflections, strict=False)
+        )
+        distance_m = round(float(sitting.range.distance_m), 3) if sitting.range.is_sure else None
+        source = dataclasses.replace(source, distance_m=distance_m, reflections=reflections)
+        return Frame(frame.frame, frame.time_s, (source,), self._reader.read(frame.frame, frame.time_s).walls)
