@@ -6,7 +6,17 @@ from gtvv.core.hop import STAGES
 from gtvv.core.numerics.jit import _dispatcher
 from gtvv.core.warmup import warm_up
 
-HOT = ("find_residual", "_add_batch", "beamform", "smooth", "take_votes", "_listen_to", "read_at", "_propose")
+HOT = (
+    "find_residual",
+    "_add_batch",
+    "beamform",
+    "smooth",
+    "take_votes",
+    "count_votes",
+    "_listen_to",
+    "read_at",
+    "_propose",
+)
 
 warm_up("default")
 stages = (code for stage in STAGES for code in _dispatcher(stage.__wrapped__).inspect_asm().values())

@@ -5,6 +5,7 @@ import logging
 import os
 import threading
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,7 +21,7 @@ from .constants import (
 )
 from .energy_map import EnergyMap
 from .errors import InputError, advice
-from .estimator import Estimator, Hop, Setting
+from .estimator import Estimator, Hop, KnownSeat, Setting
 from .frames import Frame
 from .input.active_order import active_order
 from .input.blocks import as_samples, checked_rate_hz, usable_top_hz
@@ -35,6 +36,10 @@ from .packed.frame import unpacked
 from .room import notices
 from .sources.declared import AnySeat, checked_seats
 from .sources.zones import Cone, checked
+
+if TYPE_CHECKING:
+    from .default_method import DefaultMethod
+    from .desk import Desk
 
 log = logging.getLogger(__name__)
 
@@ -144,7 +149,21 @@ class Analyzer:
     @property
     def line_axis(self) -> tuple[float, ...] | None:
         """For gtvv's own outputs: the axis of a line of capsules, which hears all directions round it alike."""
-        return self._setting.encoding.shape.line_axis
+        return self._setting.encoding.shape.turned(self._estimator.to_room).line_axis
+
+    def known_seats(self) -> list[KnownSeat] | None:
+        """For gtvv's own outputs: the silent ones too. None for a method that remembers none."""
+        with self._lock:
+            return self._estimator.known_seats()
+
+    def desk(self, rotate: tuple[float, float, float]) -> "Desk":
+        """For gtvv's own service: what changes the default method between two calls, from the same thread.
+
+        The Analyzer must have been made with that `rotate`, and with no seats and nothing to ignore.
+        """
+        from .desk import Desk
+
+        return Desk(lambda: cast("DefaultMethod", self._estimator), rotate)
 
     def levels_dbfs(self) -> dict[int, float]:
         """The RMS level over the last quarter of a second of each input channel in use, counted from 1."""
@@ -215,7 +234,7 @@ class Analyzer:
         with self._lock:
             if not self._energy_map:
                 self._energy_map = EnergyMap(self._estimator.microphone[0], self._estimator.top_hz)
-            return self._energy_map.of(self._stft.spectra)
+            return self._energy_map.of(self._stft.spectra, self._estimator.to_room)
 
     def _take(self, samples: np.ndarray, frames: list[Frame]) -> bool:
         """Take in no more than a hop lacks, and say if that gave a frame."""

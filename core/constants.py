@@ -17,6 +17,7 @@ MAX_CHANNELS = 256
 MAX_SOURCES = 8
 MAX_SEATS = 40
 ACTIVE_HOPS = 16  # after a source's last sound: longer than a gap between syllables, and under 0.3 s
+PAUSE_S = 0.6  # a shorter one lies within a phrase
 MAX_REFLECTIONS = 16
 MAX_ZONES = 16
 MIC_HEIGHT_RANGE_M = (0.05, 20.0)

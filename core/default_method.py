@@ -1,5 +1,6 @@
 """The default method as the Analyzer sees it. The work is in `hop`."""
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -7,18 +8,18 @@ from scipy import fft
 
 from .constants import BINS, WINDOW
 from .echoes import close_echo, confidence, pursuit
-from .estimator import Hop, Setting
+from .estimator import Hop, KnownSeat, Setting
 from .fitted import network
 from .frames import Frame
 from .hop import Analysis, run_hop
 from .input import plausibility, weights
 from .microphone import assembly, learning
-from .microphone.flatness import LEARNT_SIZE_ERROR, STATED_SIZE_ERROR
-from .numerics.directions import unit_vector
+from .microphone.flatness import LEARNT_SIZE_ERROR, STATED_SIZE_ERROR, as_shape
+from .numerics.directions import to_azimuth_elevation, unit_vector
 from .numerics.records import Spectra, as_floats, replace, wipe
 from .report import ReportReader
 from .room import survey
-from .sources import founding, places, uncertainty, zones
+from .sources import changes, founding, places, uncertainty, zones
 from .sources.seat import LISTED_HOPS, Seat
 from .stems.cues import Cues, cue_seats
 
@@ -30,7 +31,7 @@ class DefaultMethod:
         self._boxed, self._size = Analysis.array(1), setting.size
         self.analysis = analysis = cast(Analysis, self._boxed[0])
         self._reader = ReportReader(analysis.report, [seat.name for seat in setting.seats])
-        self.microphone, self._seats = self._boxed["microphone"], self._boxed["seats"]
+        self.microphone, self.seats = self._boxed["microphone"], self._boxed["seats"]
         self._omni_filter = as_floats(analysis.learner.omni_filter)
         microphone = analysis.microphone
         self.top_hz = min(
@@ -43,7 +44,8 @@ class DefaultMethod:
         seats.order, seats.channels, seats.max_sources = setting.order, microphone.channels, setting.max_sources
         replace(seats.flatness, microphone.flatness)
         plausibility.set_up(analysis.plausibility, setting.encoding)
-        zones.set_up(seats.ignored, setting.ignore, setting.encoding.shape)
+        zones.set_up(seats.ignored, setting.ignore)
+        seats.to_room[:] = np.eye(3)
         close_echo.set_up(analysis.close_search)
         pursuit.set_up(analysis.pursuit, microphone)
         confidence.set_up(analysis.judge, setting.order)
@@ -51,14 +53,47 @@ class DefaultMethod:
         survey.set_up(analysis.room, setting.order, setting.encoding.shape, setting.mic_height_m or 0.0)
         learning.set_up(analysis.learner, microphone)
         for number, seat in enumerate(setting.seats, 1):
-            founding.declare(self._seats, number, np.array(unit_vector(seat.azimuth_deg, seat.elevation_deg)))
+            changes.declare(self.seats, number, np.array(unit_vector(seat.azimuth_deg, seat.elevation_deg)), number)
 
     def take_over(self, earlier: "DefaultMethod") -> None:
         """Seats keep their ids, channels and places. Their echoes, and the walls, are found anew."""
-        founding.carry_over(self._seats, earlier._seats, earlier._size / self._size)
+        founding.carry_over(self.seats, earlier.seats, earlier._size / self._size)
         replace(self.analysis.weights, earlier.analysis.weights)
         weights.set_passband(self.analysis.weights, self.top_hz)
         self.analysis.room.walls.last_id = earlier.analysis.room.walls.last_id
+        self.analysis.room.is_possible = survey.allows_a_survey(
+            as_shape(self.analysis.seats.flatness).turned(self.to_room)
+        )
+        self.name_seats(earlier._reader.names)
+
+    def name_seats(self, names: Sequence[str]) -> None:
+        """The declared ones, by number."""
+        self._reader.names = names
+
+    @property
+    def to_room(self) -> np.ndarray:
+        """See Estimator."""
+        return np.asarray(self.seats["to_room"][0])
+
+    def known_seats(self) -> list[KnownSeat]:
+        """See Estimator."""
+        known = self.seats["known"][0, : self.seats["slots"][0]]
+        directions, ranges = known["beam"]["steering"]["direction"] @ self.to_room.T, known["range"]
+        columns = (known["presence"][name].tolist() for name in ("is_known", "id", "declared", "channel", "is_steady"))
+        return [
+            KnownSeat(
+                identity or None,
+                self._reader.names[number - 1] if number else None,
+                *to_azimuth_elevation(*towards),
+                round(distance_m, 3) or None,
+                channel or None,
+                is_steady,
+            )
+            for is_known, identity, number, channel, is_steady, towards, distance_m in zip(
+                *columns, directions.tolist(), (ranges["distance_m"] * ranges["is_sure"]).tolist(), strict=True
+            )
+            if is_known and (identity or number)
+        ]
 
     @property
     def warnings(self) -> dict[str, str]:
@@ -78,12 +113,12 @@ class DefaultMethod:
 
     def cue(self, cues: Cues, omni_filter: np.ndarray) -> None:
         """See Estimator."""
-        cue_seats(self._seats, cues)
+        cue_seats(self.seats, cues)
         omni_filter[:] = self._omni_filter
 
     def forget(self) -> None:
         """Send all seats to sleep. What is known of them, the microphone and the walls still holds."""
-        self._seats["known"]["presence"]["quiet_hops"] += LISTED_HOPS + 1
+        self.seats["known"]["presence"]["quiet_hops"] += LISTED_HOPS + 1
         weights.set_up(self.analysis.weights, self.top_hz)
         for band in self.analysis.plausibility.bands:
             wipe(band)

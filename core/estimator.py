@@ -41,6 +41,18 @@ class Hop(NamedTuple):
     is_spoilt: bool = False  # by a failing capsule
 
 
+class KnownSeat(NamedTuple):
+    """A seat that has been reported or declared, silent or not. The fields are those of a Source."""
+
+    id: int | None
+    name: str | None
+    azimuth_deg: float
+    elevation_deg: float
+    distance_m: float | None
+    channel: int | None
+    steady: bool
+
+
 class Estimator(Protocol):
     """Turns one hop's N3D spectra into sources."""
 
@@ -50,6 +62,13 @@ class Estimator(Protocol):
     @property
     def warnings(self) -> dict[str, str]:
         """What the sound says against the settings, by kind."""
+
+    @property
+    def to_room(self) -> np.ndarray:
+        """The 3 x 3 rotation from the frame of the analysis to that of its results."""
+
+    def known_seats(self) -> list[KnownSeat] | None:
+        """None if it remembers none."""
 
     @property
     def top_hz(self) -> float:

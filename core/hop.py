@@ -182,10 +182,16 @@ def _assess(boxed: Boxed, rank: int) -> bool:
 def _locate(boxed: Boxed, rank: int) -> None:
     """Find the seat's range together with the walls, and tell its echoes what the room makes of them."""
     analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
-    room, found, steps = analysis.room, seat.range, seat.echoes.steps
-    look(room.newest, seat.beam.steering.direction, _FITTED_SHARE * seat.uncertainty_rad / RADIUS_68, seat.echoes)
+    room, found, steps, to_room = analysis.room, seat.range, seat.echoes.steps, analysis.seats.to_room
+    look(
+        room.newest,
+        seat.beam.steering.direction,
+        _FITTED_SHARE * seat.uncertainty_rad / RADIUS_68,
+        seat.echoes,
+        to_room,
+    )
     survey(room, found, is_still(seat), steps >= found.search_step)
-    tell_echoes(room, found, seat.echoes)
+    tell_echoes(room, found, seat.echoes, to_room)
     plan_the_next(room, found, steps, is_still(seat))
     analysis.surveyed_hop = analysis.seats.hop
 
@@ -239,7 +245,7 @@ def _conclude(boxed: Boxed, least_uncertainty_deg: float) -> None:
     analysis, seats = boxed[0], boxed[0].seats
     analysis.report.least_uncertainty_deg = least_uncertainty_deg
     give_channels(seats)
-    if not analysis.room.walls.revisions or (seats.swing.is_under_way and seats.hop <= seats.swing.until_hop):
+    if analysis.room.is_stale or (seats.swing.is_under_way and seats.hop <= seats.swing.until_hop):
         forget(analysis.room)
     write_report(analysis.report, seats, analysis.room)
 

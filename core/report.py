@@ -11,7 +11,8 @@ from .constants import MAX_REFLECTIONS, MAX_SOURCES, RATE_HZ
 from .frames import Frame, Wall
 from .numerics.directions import to_azimuth_elevation
 from .numerics.jit import kernel
-from .numerics.records import Record, Vector, as_array
+from .numerics.records import Record, Rotation, Vector, as_array
+from .numerics.vectors import rotate
 from .packed.frame import Arrival, PackedFrame
 from .room import notices
 from .room.survey import Room
@@ -56,8 +57,8 @@ class Report(Record):
 
 
 @kernel
-def _add_source(report: Report, seat: Seat) -> None:
-    counts, direction = report.counts, seat.beam.steering.direction
+def _add_source(report: Report, seat: Seat, to_room: Rotation) -> None:
+    counts, direction = report.counts, rotate(to_room, seat.beam.steering.direction)
     row = report.arrivals[counts.arrivals]
     row.id, row.confidence = seat.presence.id, round(seat.presence.confidence, 3)
     row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
@@ -68,7 +69,7 @@ def _add_source(report: Report, seat: Seat) -> None:
     row.is_active, row.is_steady, row.declared = is_active(seat), seat.presence.is_steady, seat.presence.declared
     for i in range(row.reflection_count):
         atom, echo = seat.echoes.atoms[seat.echoes.shown[i]], report.arrivals[counts.arrivals + 1 + i]
-        towards = atom.whole_direction
+        towards = rotate(to_room, atom.whole_direction)
         echo.azimuth_deg, echo.elevation_deg = _angles_deg(towards[0], towards[1], towards[2])
         echo.id, echo.delay_ms = atom.id, round(atom.delay * 1000 / RATE_HZ, 4)
         echo.gain, echo.confidence = round(atom.full_gain, 4), round(atom.confidence, 3)
@@ -103,14 +104,15 @@ def write_report(report: Report, seats: Seats, room: Room) -> None:
     report.counts.sources = report.counts.arrivals = 0
     for rank in range(seats.awake):
         if ranked(seats, rank).presence.is_reported:
-            _add_source(report, ranked(seats, rank))
+            _add_source(report, ranked(seats, rank), seats.to_room)
 
 
 class ReportReader:
     """Keeps plain views, because reading a record's fields in Python is slow."""
 
     def __init__(self, report: Any, names: Sequence[str]) -> None:
-        self._names = names
+        #: Of the declared seats, by number. Frames keep them, so they are replaced and never changed.
+        self.names = names
         self._counts = as_array(report.counts).view(np.int64).data
         self._arrivals, self._walls = report.arrivals.view(np.uint8).data, report.walls
         self._wall_revisions = self._moves = 0
@@ -129,4 +131,4 @@ class ReportReader:
                 self._moves = moves
                 log.info("%.1f s: %s", time_s, notices.MOVED)
         data = self._arrivals[: arrivals * _ARRIVAL_BYTES].tobytes()
-        return PackedFrame(number, time_s, data, sources, self.walls, self._names)
+        return PackedFrame(number, time_s, data, sources, self.walls, self.names)

@@ -4,6 +4,8 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from .constants import RATE_HZ
 from .echoes.atoms import Echoes
 from .frames import Frame
@@ -11,7 +13,7 @@ from .input.wiring import order_of
 from .microphone.encoding import Encoding
 from .numerics.directions import unit_vector
 from .numerics.jit import kernel
-from .numerics.records import Record, Vector, wipe
+from .numerics.records import Record, Rotation, Vector, wipe
 from .report import Report, ReportReader, write_room
 from .room import survey
 from .room.feedback import tell_echoes
@@ -26,6 +28,7 @@ class _Sitting(Record):
     room: survey.Room
     direction: Vector
     error_rad: float
+    to_room: Rotation
     echoes: Echoes
     range: Range
     report: Report
@@ -34,12 +37,12 @@ class _Sitting(Record):
 @kernel
 def _survey(boxed: Sequence[_Sitting]) -> None:
     sitting, room = boxed[0], boxed[0].room
-    if not room.walls.revisions:
+    if room.is_stale:
         survey.forget(room)
     for _ in range(survey.HEARINGS):
-        look(room.newest, sitting.direction, sitting.error_rad, sitting.echoes)
+        look(room.newest, sitting.direction, sitting.error_rad, sitting.echoes, sitting.to_room)
         survey.survey(room, sitting.range, room.is_possible, room.is_possible)
-    tell_echoes(room, sitting.range, sitting.echoes)
+    tell_echoes(room, sitting.range, sitting.echoes, sitting.to_room)
     write_room(sitting.report, room)
 
 
@@ -49,6 +52,7 @@ class ResponseRoom:
     def __init__(self, encoding: Encoding, mic_height_m: float | None) -> None:
         self._boxed, self._order = _Sitting.array(1), order_of(encoding)
         survey.set_up(self._boxed[0].room, self._order, encoding.shape, mic_height_m or 0.0)
+        self._boxed[0].to_room[:] = np.eye(3)
         self._reader = ReportReader(self._boxed[0].report, ())
 
     @property

@@ -11,6 +11,7 @@ import numpy as np
 from llvmlite import binding
 
 from .analyzer import Analyzer
+from .arrangement import Change
 from .constants import BINS, RATE_HZ, WINDOW
 from .microphone.encoding import Encoding
 from .microphone.size import best_fits
@@ -34,6 +35,10 @@ def warm_up(method: str, stems: bool = False) -> None:
     source_elements(analyzer.feed(scene)[0][-1])
     analyzer.echogram()
     analyzer.skip(2 * rate_hz)
+    if method == "default":
+        desk = Analyzer(1, RATE_HZ).desk((0.0, 0.0, 0.0))
+        for change in (("seat", ("a", 0.0, 0.0)), ("seat/remove", ("a",)), ("rotate", (9.0, 0.0, 0.0)), ("forget", ())):
+            desk.apply(Change(*change))
     Analyzer(1, RATE_HZ, method, array="tetra").feed(scene[:WINDOW])
     best_fits(table := np.zeros((1, 2), np.float32), table[:0], np.ones(0), np.ones(0))
 

@@ -1,10 +1,12 @@
 """A seeded mix of arrays, orders and limits. `test_bounds.py` runs it with bounds checks on."""
 
+import contextlib
 import sys
 
 import numpy as np
 
-from gtvv.core import Analyzer
+from gtvv.core import Analyzer, InputError
+from gtvv.core.arrangement import VERBS, Change
 from gtvv.core.constants import MAX_SEATS, MAX_SOURCES, METHODS
 from gtvv.core.microphone.open_array import Capsule, OpenArray
 from gtvv.core.microphone.presets import PRESETS
@@ -36,7 +38,22 @@ def exercise(analyzer, audio, rng):
         analyzer.skip(samples), analyzer.process(audio[:9000]), analyzer.process(0 * audio[:9000])
 
 
+def change_at_random(audio, rng):
+    analyzer = Analyzer(2, RATE, max_sources=MAX_SOURCES, stems=True)
+    desk = analyzer.desk((0.0, 0.0, 0.0))
+    for block in np.array_split(audio, 600):
+        verb = str(rng.choice([*VERBS, *["seat"] * 8]))
+        arguments = [str(rng.integers(12)) if kind == "name" else rng.uniform(-90, 90) for kind in VERBS[verb]]
+        with contextlib.suppress(InputError):
+            desk.apply(Change(verb, tuple(arguments)))
+        analyzer.feed(block)
+        assert [seat.channel for seat in desk.arrangement.seats] == sorted(
+            s.channel for s in analyzer.known_seats() if s.name
+        )
+
+
 def mix(rng):
+    change_at_random(crowd(2, rng), rng)
     for order in (1, 2, 4, 7):
         audio, rate_hz = crowd(order, rng), int(rng.choice([8000, RATE, 22_050, 44_100]))
         for sources in (1, MAX_SOURCES):

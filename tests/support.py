@@ -193,3 +193,10 @@ class Receiver(socket.socket):
     def until(self, address, test=lambda arguments: True):
         """The arguments of the next such message."""
         return eventually(lambda: next((a for name, a in self.messages() if name == address and test(a)), None))
+
+
+def in_turns(order, *places, turn_s=2.0, pause_s=0.5):
+    """Each (azimuth, elevation, *echoes) speaks once, and then pauses."""
+    pause = 0.002 * np.random.default_rng(1).standard_normal((round(pause_s * RATE), (order + 1) ** 2))
+    turns = (plane_wave(order, *place[:2], turn_s, place[2:], seed) for seed, place in enumerate(places, 1))
+    return np.vstack([part for turn in turns for part in (turn, pause / np.sqrt(2 * channel_orders(order) + 1))])

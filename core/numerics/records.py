@@ -58,6 +58,7 @@ def _wipe_in_kernels(record):  # type: ignore[no-untyped-def]  # numba wants the
 
 
 Vector = Annotated[np.ndarray, "f8", 3]  # x front, y left, z up
+Rotation = Annotated[np.ndarray, "f8", 3, 3]
 Bins = Annotated[np.ndarray, "f4", BINS]
 Lags = Annotated[np.ndarray, "f4", WINDOW]  # the negative ones are in the second half
 Harmonics = Annotated[np.ndarray, "f4", MAX_HARMONICS]  # in ACN order

@@ -35,6 +35,18 @@ def scaled(scale: float, a: AnyVector) -> Triple:
 
 
 @kernel
+def rotate(matrix: np.ndarray, a: AnyVector) -> Triple:
+    """By a 3 x 3 matrix."""
+    return dot3(matrix[0], a), dot3(matrix[1], a), dot3(matrix[2], a)
+
+
+@kernel
+def rotate_back(matrix: np.ndarray, a: AnyVector) -> Triple:
+    """By its transpose."""
+    return plus(plus(scaled(a[0], matrix[0]), a[1], matrix[1]), a[2], matrix[2])
+
+
+@kernel
 def length(a: AnyVector) -> float:
     """The Euclidean norm."""
     return math.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])

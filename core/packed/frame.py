@@ -36,6 +36,7 @@ class Arrival(Record):
 
 _NAMES = Arrival.dtype.names or ()
 _WORDS, _COUNT_WORD = len(_NAMES), _NAMES.index("reflection_count")  # each field takes eight bytes
+_ACTIVE_WORD = _NAMES.index("is_active")
 _CODES = "".join("q" if Arrival.dtype[name].kind == "i" else "d" for name in _NAMES)
 _ARRIVAL = struct.Struct(_CODES)
 _REFLECTION = struct.Struct(f"{_CODES[:_COUNT_WORD]}{8 * (_WORDS - _COUNT_WORD)}x")
@@ -104,15 +105,21 @@ def source_count(frame: Frame) -> int:
     return frame.source_count if isinstance(frame, PackedFrame) else len(frame.sources)
 
 
+def voices_of(frame: Frame) -> list[tuple[int, bool, str | None]]:
+    """Of any frame: each source's id, whether it sounds and is no steady noise, and its name."""
+    if not isinstance(frame, PackedFrame):
+        return [(source.id, source.active and not source.steady, source.name) for source in frame.sources]
+    words, voices, at = memoryview(frame.data).cast("q"), [], 0
+    while at < len(words):
+        active, steady, declared = words[at + _ACTIVE_WORD : at + _WORDS]
+        voices.append((words[at], active > steady, frame.names[declared - 1] if declared else None))
+        at += _WORDS * (1 + words[at + _COUNT_WORD])
+    return voices
+
+
 def source_ids(frame: Frame) -> set[int]:
     """Of any frame."""
-    if not isinstance(frame, PackedFrame):
-        return {source.id for source in frame.sources}
-    words, ids, at = memoryview(frame.data).cast("q"), set(), 0
-    while at < len(words):
-        ids.add(words[at])
-        at += _WORDS * (1 + words[at + _COUNT_WORD])
-    return ids
+    return {voice[0] for voice in voices_of(frame)}
 
 
 def unpacked(frame: Frame) -> Frame:

@@ -73,6 +73,7 @@ class PublishedMethod:
         self._beam = self._omni
         self.last_id = 0
         self.warnings: dict[str, str] = {}
+        self.to_room = np.eye(3)
         self._found = b""  # as packed arrivals
 
     @functools.cached_property
@@ -85,6 +86,9 @@ class PublishedMethod:
     def cue(self, cues: Cues, omni_filter: np.ndarray) -> None:
         """See Estimator."""
         cue_sources(self._frame(0, 0.0).sources, cues)
+
+    def known_seats(self) -> None:
+        """See Estimator."""
 
     def take_over(self, earlier: "PublishedMethod") -> None:
         """See Estimator."""

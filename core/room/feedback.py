@@ -3,7 +3,8 @@
 from ..constants import METRES_A_SAMPLE
 from ..echoes.atoms import MAX_EXPECTED, Echoes
 from ..numerics.jit import kernel
-from ..numerics.vectors import length, store, unit
+from ..numerics.records import Rotation
+from ..numerics.vectors import length, rotate_back, store, unit
 from .belief import MAX_PLANES, mirrored
 from .ranging import Range
 from .survey import Room
@@ -11,7 +12,7 @@ from .walls import is_shown, place_in
 
 
 @kernel
-def tell_echoes(room: Room, found: Range, echoes: Echoes) -> None:
+def tell_echoes(room: Room, found: Range, echoes: Echoes, to_room: Rotation) -> None:
     """After a survey of those echoes."""
     belief, view, walls = room.belief, room.newest, room.walls
     for k in range(echoes.count):
@@ -28,6 +29,6 @@ def tell_echoes(room: Room, found: Range, echoes: Echoes) -> None:
             echoes.atoms[view.echoes[plane.echo - 1].atom].wall = walls.pool[place].id
         elif is_shown(walls, place) and found.is_sure and echoes.expected_count < MAX_EXPECTED:
             image, expected = mirrored(belief.source, plane), echoes.expected[echoes.expected_count]
-            store(expected.direction, unit(image))
+            store(expected.direction, rotate_back(to_room, unit(image)))
             expected.delay = (length(image) - length(belief.source)) / METRES_A_SAMPLE
             echoes.expected_count += 1

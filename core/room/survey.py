@@ -36,7 +36,8 @@ _LEVEL_COSINE = math.cos(math.radians(3))
 class Room(Record):
     """`belief` is the result of the last survey."""
 
-    is_possible: bool  # not for a line, or a flat array that is tilted
+    is_possible: bool  # to survey
+    is_stale: bool  # so it must be forgotten
     mic_height_m: float  # as stated, or 0
     heard_height_m: float  # 0 unless the sound contradicts that
     moves: int  # of the microphone
@@ -53,11 +54,16 @@ class Room(Record):
     walls: WallMap
 
 
+def allows_a_survey(shape: Shape) -> bool:
+    """Not a line, or a flat array that is tilted in the room's frame."""
+    return bool(shape.dimensions == 3 or (shape.dimensions == 2 and abs(shape.side[2]) > _LEVEL_COSINE))
+
+
 def set_up(room: Room, order: int, shape: Shape, mic_height_m: float) -> None:
-    """Then `forget` it. A flat array cannot tell which echo is the floor's, so its height is no help."""
+    """A flat array cannot tell which echo is the floor's, so its height is no help."""
     blank, errors = room.blank, np.zeros(len(room.blank.offsets))
     blank.is_flat = shape.dimensions < 3
-    room.is_possible = not blank.is_flat or (shape.dimensions == 2 and abs(shape.side[2]) > _LEVEL_COSINE)
+    room.is_possible, room.is_stale = allows_a_survey(shape), True
     room.mic_height_m = 0.0 if blank.is_flat else mic_height_m
     errors[TILT : TILT + 2] = _TILT_RAD
     errors[STEEPNESS] = 0.0 if blank.is_flat else _STEEPNESS_ERROR / order**2
@@ -77,7 +83,7 @@ def _begin_again(room: Room) -> None:
 @kernel
 def forget(room: Room) -> None:
     """Drop all that was heard, as when the microphone has turned. The walls' ids are not used again."""
-    room.view_count = room.doubts = 0
+    room.view_count, room.doubts, room.is_stale = 0, 0, False
     for i in range(MAX_WALLS):
         room.walls.pool[i].id = 0
     _begin_again(room)

@@ -7,8 +7,8 @@ from typing import Annotated
 from ..constants import METRES_A_SAMPLE
 from ..echoes.atoms import MAX_ATOMS, Echoes
 from ..numerics.jit import kernel
-from ..numerics.records import Record, Vector, replace
-from ..numerics.vectors import AnyVector, hypot, store
+from ..numerics.records import Record, Rotation, Vector, replace
+from ..numerics.vectors import AnyVector, hypot, rotate, store
 
 _LEAST_CLARITY = 0.1
 # In simulated and measured rooms alike, an echo's errors grow with the root of the doubt that it is real.
@@ -33,7 +33,7 @@ class Echo(Record):
 
 
 class View(Record):
-    """Echoes are in the sequence in which they are explained."""
+    """In the room's frame. Echoes are in the sequence in which they are explained."""
 
     direction: Vector
     error_rad: float  # along one axis
@@ -50,9 +50,9 @@ def _turn_of(detour_m: float, clarity: float) -> float:
 
 
 @kernel
-def look(view: View, direction: AnyVector, error_rad: float, echoes: Echoes) -> None:
+def look(view: View, direction: AnyVector, error_rad: float, echoes: Echoes, to_room: Rotation) -> None:
     """Fill a view with a source's direction, its error along one axis, and its echoes."""
-    store(view.direction, direction)
+    store(view.direction, rotate(to_room, direction))
     view.error_rad, view.count = max(error_rad, _SOURCE_ERROR_RAD), 0
     for k in range(echoes.count):
         atom, at = echoes.atoms[k], view.count
@@ -65,7 +65,7 @@ def look(view: View, direction: AnyVector, error_rad: float, echoes: Echoes) -> 
             replace(view.echoes[at], view.echoes[at - 1])
             at -= 1
         echo, view.count = view.echoes[at], view.count + 1
-        store(echo.direction, atom.whole_direction)
+        store(echo.direction, rotate(to_room, atom.whole_direction))
         echo.error_rad = hypot(_DOUBTFUL_ERROR_RAD * doubt, hypot(_ECHO_SHARE * error_rad, _LEAST_ERROR_RAD))
         echo.detour_m, echo.error_m = detour_m, hypot(_DOUBTFUL_ERROR_M * doubt, _LEAST_ERROR_M)
         echo.gain, echo.clarity, echo.atom = max(atom.full_gain, atom.whole_gain), atom.clarity, k

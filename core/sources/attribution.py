@@ -12,12 +12,13 @@ from ..numerics.jit import kernel
 from ..numerics.vectors import place_of_largest
 from .places import PLACES, ByVoter, Places, Votes, density, factor
 from .seat import Hearing, Seat, is_active
-from .seats import Seats, Strangers, ranked
+from .seats import Seats, Strangers, is_shut_out, ranked
 
 # Prior odds, against any one seat.
 _NOBODY_ODDS = 10.0
 _STRANGER_ODDS = 5.0  # over all places
 _THUMP_ODDS = 100.0  # a knock shakes a board's capsules alike, as bass from its axis would
+_MOST_NOISE = 0.7  # of the bins that are not fresh: the share that a steady noise may hold
 _SECOND_ODDS = 0.5  # that a seat sounds beside the frame's owner
 _SECOND_SHARE = 0.25  # of the bins, if it does
 _ELBOW_ROOM = np.float32(2)  # no stranger sits where a seat's spread is over 1 / this of its peak
@@ -49,16 +50,34 @@ def _fit_to_signature(seat: Seat, votes: Votes, k: int, places: Places) -> np.fl
 
 
 @kernel
-def _likelihood(seat: Seat, votes: Votes, places: Places) -> float:
+def _density_of(seat: Seat, votes: Votes, k: int, places: Places) -> np.float32:
     """Half by its signature, and half by its place alone, since people shift. A sleeper is not worth a signature."""
+    by_place = votes.densities[k, seat.place]
+    return (
+        _HALF * (by_place + density(_fit_to_signature(seat, votes, k, places))) if seat.presence.is_awake else by_place
+    )
+
+
+@kernel
+def allow_for_noise(seats: Seats) -> None:
+    """A steady noise swings, and its swings look like onsets. So a bin that is not fresh is weighed against the noise,
+    and not against a sound from nowhere, lest the swings outvote a person beside it."""
+    votes = seats.votes
+    for rank in range(seats.awake):
+        seat = ranked(seats, rank)
+        if seat.presence.is_steady or is_shut_out(seats, seat):
+            for k in range(votes.count):
+                share = np.float32(_MOST_NOISE * seat.presence.steady.share**2) * (_ONE - votes.fresh[k])
+                votes.scales[k] /= _ONE + share * (votes.scales[k] * _density_of(seat, votes, k, seats.places) - _ONE)
+
+
+@kernel
+def _likelihood(seat: Seat, votes: Votes, places: Places) -> float:
     by_place, by_signature = 0.0, 1.0
     for g in range(PLACES):
         by_place += seat.spread[g] * votes.likelihoods[g]
     for k in range(votes.count):
-        value = votes.densities[k, seat.place]
-        if seat.presence.is_awake:
-            value = _HALF * (value + density(_fit_to_signature(seat, votes, k, places)))
-        seat.factors[k] = factor(votes, k, value)
+        seat.factors[k] = factor(votes, k, _density_of(seat, votes, k, places))
         by_signature *= seat.factors[k]
     return (by_place + by_signature) / 2
 

@@ -5,8 +5,7 @@ import math
 from ..numerics.jit import kernel
 from .founding import SETTLED_FRAMES
 from .seat import Seat, is_active
-from .seats import Seats, ranked
-from .zones import is_ignored
+from .seats import Seats, is_shut_out, ranked
 
 _INCUMBENT = 1.5  # the favour that a talker has over another who wants the channel
 
@@ -28,7 +27,8 @@ def _sort(seats: Seats) -> None:
 
 
 @kernel
-def _holder(seats: Seats, channel: int) -> int:
+def holder_of(seats: Seats, channel: int) -> int:
+    """The slot of the seat that has it, or -1."""
     for slot in range(seats.slots):
         if seats.known[slot].presence.is_known and seats.known[slot].presence.channel == channel:
             return slot
@@ -38,7 +38,7 @@ def _holder(seats: Seats, channel: int) -> int:
 @kernel
 def _vacancy(seats: Seats, channel: int, seat: Seat) -> float:
     """How freely `seat` may take a channel: not at all at 0."""
-    slot = _holder(seats, channel)
+    slot = holder_of(seats, channel)
     if slot < 0:
         return math.inf
     holder = seats.known[slot].presence
@@ -58,7 +58,7 @@ def _take_a_channel(seats: Seats, seat: Seat) -> None:
         vacancy = _vacancy(seats, channel, seat)
         if vacancy > most:
             best, most = channel, vacancy
-    slot = _holder(seats, best)
+    slot = holder_of(seats, best)
     if best and slot >= 0:
         seats.known[slot].presence.channel, seats.known[slot].presence.is_reported = 0, False
     seat.presence.channel = best
@@ -70,9 +70,9 @@ def give_channels(seats: Seats) -> None:
     _sort(seats)
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
-        presence, is_wanted = seat.presence, not is_ignored(seats.ignored, seat.beam.steering.direction)
+        presence, is_wanted = seat.presence, not is_shut_out(seats, seat)
         is_a_new_noise = presence.is_steady and presence.onsets.frames < SETTLED_FRAMES and not presence.declared
-        if is_a_new_noise and _holder(seats, seats.max_sources) < 0:  # its start sounded like anyone's
+        if is_a_new_noise and holder_of(seats, seats.max_sources) < 0:  # its start sounded like anyone's
             presence.channel = 0
         if is_wanted and not presence.channel:
             _take_a_channel(seats, seat)

@@ -11,7 +11,8 @@ from ..errors import InputError
 from ..numerics.directions import unit_vector
 
 MOST_NAME_CHARACTERS = 64
-_LEAST_APART_DEG = 5
+LEAST_APART_DEG = 5
+_UNPRINTABLE = {"Cc", "Cs", "Zl", "Zp"}
 _FORM = "give a name, an azimuth and an elevation in degrees, as in Host=70,10"
 
 
@@ -33,7 +34,7 @@ def is_a_name(name: object) -> bool:
     """Whether it is short text, on one line."""
     if not isinstance(name, str) or not 0 < len(name) <= MOST_NAME_CHARACTERS:
         return False
-    return not any(unicodedata.category(each) in ("Cc", "Cs", "Zl", "Zp") for each in name)
+    return "\N{REPLACEMENT CHARACTER}" not in name and _UNPRINTABLE.isdisjoint(map(unicodedata.category, name))
 
 
 def parse_seat(given: AnySeat) -> DeclaredSeat:
@@ -64,9 +65,9 @@ def checked_seats(given: Iterable[AnySeat]) -> tuple[DeclaredSeat, ...]:
     for one, other in itertools.combinations(seats, 2):
         if one.name.casefold() == other.name.casefold():
             raise InputError(f"two seats are named {one.name!r}: give each a name of its own")
-        if math.dist(unit_vector(*one[1:]), unit_vector(*other[1:])) < math.radians(_LEAST_APART_DEG):
+        if math.dist(unit_vector(*one[1:]), unit_vector(*other[1:])) < math.radians(LEAST_APART_DEG):
             raise InputError(
                 f"the seats {one.name!r} and {other.name!r} cannot be told apart: "
-                f"give places at least {_LEAST_APART_DEG} degrees apart"
+                f"give places at least {LEAST_APART_DEG} degrees apart"
             )
     return tuple(seats)

@@ -11,7 +11,7 @@ from .places import Places
 from .seat import Seat, frames_heard, is_active, put_at
 from .seats import Seats
 
-_SAME_RAD = math.radians(12)
+SAME_RAD = math.radians(12)
 _ALIKE = 0.25  # one sound's two signatures differ by less than this share of what their directions do
 _LEAST_WEAKER_SHARE = 0.1  # of a signature's power, in the weaker of its two waves
 _EMPTY_BINS = 0.01  # so that two empty signatures are not alike
@@ -89,7 +89,7 @@ def is_a_double(seats: Seats, seat: Seat) -> bool:
         older, direction = seats.known[slot], seat.beam.steering.direction
         if not (older.presence.is_known and (older.presence.declared or frames_heard(older) > frames_heard(seat))):
             continue
-        if apart_rad(seats.flatness, direction, older.beam.steering.direction) < _SAME_RAD:
+        if apart_rad(seats.flatness, direction, older.beam.steering.direction) < SAME_RAD:
             return True
         is_due = seats.hop % _CHECK_INTERVAL_HOPS == 0 and is_active(seat) and is_active(older)
         if is_due and _is_one_sound(seats.places, seat, older):

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..constants import MAX_SEATS
 from ..microphone.flatness import apart_rad, fold, stretched
 from ..numerics.jit import kernel
-from ..numerics.records import Vector, replace, wipe
+from ..numerics.records import replace, wipe
 from ..numerics.vectors import AnyVector, place_of_largest, plus, store, unit
 from .attribution import hearing_of
 from .places import PLACES, direction_of
@@ -17,12 +17,12 @@ _FOUNDING_NEWS = 2.5  # more than one frame can bring
 _STEADY_RIVALRY = 0.5  # a steady sound has no onsets to tell it from its echoes, so a second must rival the first
 _GATHERING_RAD = math.radians(15)  # news from this far round is one stranger's
 SETTLED_FRAMES = 80.0  # a few seconds of speech
-_NEW_FRAMES = 20.0  # a syllable or two
-_HOME_RAD = math.radians(25)  # a user's guess of a place is this good
+NEW_FRAMES = 20.0  # a syllable or two
+HOME_RAD = math.radians(25)  # a user's guess of a place is this good
 
 
 @kernel
-def _free_slot(seats: Seats) -> int:
+def free_slot(seats: Seats) -> int:
     """Or else that of the seat with the least to lose: little heard, and long ago."""
     best, least = -1, math.inf
     for slot in range(MAX_SEATS):
@@ -38,10 +38,10 @@ def _free_slot(seats: Seats) -> int:
 @kernel
 def _declared_slot(seats: Seats, direction: AnyVector) -> int:
     """That of the nearest seat that was declared about there, and whose person has not been found there; or -1."""
-    best, least_rad = -1, _HOME_RAD
+    best, least_rad = -1, HOME_RAD
     for slot in range(seats.slots):
         seat, home = seats.known[slot], seats.known[slot].presence.home
-        has_left = apart_rad(seats.flatness, home, seat.beam.steering.direction) > _HOME_RAD and not is_active(seat)
+        has_left = apart_rad(seats.flatness, home, seat.beam.steering.direction) > HOME_RAD and not is_active(seat)
         is_free = seat.presence.declared and (has_left or seat.presence.onsets.frames < SETTLED_FRAMES)
         if is_free and apart_rad(seats.flatness, home, direction) < least_rad:
             best, least_rad = slot, apart_rad(seats.flatness, home, direction)
@@ -61,18 +61,14 @@ def place_seat(seats: Seats, slot: int, direction: AnyVector) -> None:
 
 
 @kernel
-def declare(boxed: Sequence[Seats], number: int, home: Vector) -> None:
-    """Make the seat, counted from 1, that a user has named. It has the channel of that number for good."""
-    place_seat(boxed[0], number - 1, fold(boxed[0].flatness, home))
-    presence = boxed[0].known[number - 1].presence
-    presence.declared = presence.channel = number
-
-
-@kernel
 def carry_over(boxed: Sequence[Seats], earlier: Sequence[Seats], stretch: float) -> None:
     """Take over who is where from another model of the array, which was `stretch` times as large."""
     seats, old = boxed[0], earlier[0]
     seats.slots, seats.awake, seats.last_id, seats.hop = old.slots, old.awake, old.last_id, old.hop
+    seats.keeps_beams_open = old.keeps_beams_open
+    for row in range(3):
+        store(seats.to_room[row], old.to_room[row])
+    replace(seats.ignored, old.ignored)
     for slot in range(old.slots):
         seat, before = seats.known[slot], old.known[slot]
         replace(seat.presence, before.presence)
@@ -87,7 +83,7 @@ def _restart_newcomers(seats: Seats) -> None:
     """What little they have gathered is mixed with the sound of the stranger, who was not known yet."""
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
-        if frames_heard(seat) < _NEW_FRAMES:
+        if frames_heard(seat) < NEW_FRAMES:
             put_at(seat, seat.beam.steering.direction, seats.order, seats.channels)
 
 
@@ -105,7 +101,7 @@ def seat_a_stranger(seats: Seats, strangers: Strangers, is_steady: bool) -> None
         centre = plus(centre, near[g] * strangers.counts[g], direction_of(seats.places, g))
         strangers.counts[g] *= max(0.0, 1 - 4 * near[g])
     slot = -1 if is_steady else _declared_slot(seats, unit(centre))
-    slot = _free_slot(seats) if slot < 0 else slot
+    slot = free_slot(seats) if slot < 0 else slot
     if slot >= 0:
         _restart_newcomers(seats)
         place_seat(seats, slot, fold(seats.flatness, centre))

@@ -41,12 +41,17 @@ def _measure_level(seat: Seat, weights: BinWeights, claims: Bins) -> None:
 
 
 @kernel
-def _take_bins(seat: Seat, weights: BinWeights, gate: np.float32) -> None:
-    """A source of steady sound takes only the onsets that are plainly its own, so that no talker draws it away."""
+def _take_bins(seats: Seats, seat: Seat, weights: BinWeights) -> None:
+    """Those of each kind of frame that is not another's.
+
+    A source of steady sound takes only the onsets that are plainly its own, so that no talker draws it away.
+    """
+    gate = np.float32(seat.presence.onsets.chance + seats.new_onsets.nobody)
+    steady_gate = _STEADY_WEIGHT * np.float32(seat.presence.steady.chance + seats.new_steady.nobody)
     least = _OWN_SHARE if seat.presence.is_steady else -_ONE
     for f in range(BINS):
         onset = weights.onset[f] if seat.beam.share[f] > least else _ZERO
-        seat.owned[f] = gate * onset + _STEADY_WEIGHT * weights.steady[f]
+        seat.owned[f] = gate * onset + steady_gate * weights.steady[f]
 
 
 @kernel
@@ -63,7 +68,7 @@ def share_out(seats: Seats, weights: BinWeights) -> None:
                 claims[f] += _claim(seat.beam.share[f])
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
-        _take_bins(seat, weights, np.float32(seat.presence.onsets.chance + seats.new_onsets.nobody))
+        _take_bins(seats, seat, weights)
         if not is_active(seat):
             seat.owned[:] = 0
         elif active > 1:

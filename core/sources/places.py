@@ -136,18 +136,25 @@ def _beamform(votes: Votes, k: int, places: Places) -> None:
 
 @kernel
 def take_votes(votes: Votes, places: Places, spectra: Spectra, weights: BinWeights, is_steady: bool) -> None:
-    """Fill `votes` from a frame's onsets, or from its steady bins."""
+    """Fill in the voters and their densities, from a frame's onsets or from its steady bins."""
     _choose_voters(votes, places, spectra, weights, weights.steady if is_steady else weights.onset)
     votes.bass_ratio = _bass_ratio(weights)
-    for g in range(PLACES):
-        votes.likelihoods[g] = 1
     for k in range(votes.count):
         _beamform(votes, k, places)
-        densities, total, weight = votes.densities[k], _ZERO, votes.weights[k]
+        densities, total = votes.densities[k], _ZERO
         for g in range(PLACES):
             densities[g] = density(votes.beam_re[g] ** 2 + votes.beam_im[g] ** 2)
             total += densities[g]
-        votes.scales[k] = scale = np.float32(PLACES) / total
+        votes.scales[k] = np.float32(PLACES) / total
+
+
+@kernel
+def count_votes(votes: Votes) -> None:
+    """Fill in each place's likelihood."""
+    for g in range(PLACES):
+        votes.likelihoods[g] = 1
+    for k in range(votes.count):
+        densities, weight, scale = votes.densities[k], votes.weights[k], votes.scales[k]
         for g in range(PLACES):
             votes.likelihoods[g] *= _ONE - weight + weight * scale * densities[g]
 

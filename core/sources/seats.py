@@ -9,12 +9,12 @@ import numpy as np
 from ..constants import MAX_SEATS
 from ..microphone.flatness import Flatness
 from ..numerics.jit import kernel
-from ..numerics.records import Bins, Record
+from ..numerics.records import Bins, Record, Rotation
 from ..numerics.vectors import AnyVector, length, place_of_largest, sum_of
 from .places import PLACES, ByPlace, ByVoter, Places, Votes
 from .seat import Seat, keeps_direction
 from .swing import Swing
-from .zones import Zones
+from .zones import Zones, is_ignored
 
 _SPREAD_RAD = math.radians(5)  # of the frames of a talker who sits
 _LOW_ORDER_SPREAD_RAD = math.radians(2)  # and this over the order, since wide beams let echoes pull
@@ -44,6 +44,8 @@ class Seats(Record):
     order: int
     channels: int
     flatness: Flatness
+    to_room: Rotation  # from the frame of the analysis, if the microphone has turned since its start
+    keeps_beams_open: bool  # those of declared seats, in the stems
     ignored: Zones
     swing: Swing
     places: Places
@@ -59,6 +61,12 @@ class Seats(Record):
 def ranked(seats: Seats, rank: int) -> Seat:
     """The seat at a place in the ranking."""
     return seats.known[seats.ranking[rank]]
+
+
+@kernel
+def is_shut_out(seats: Seats, seat: Seat) -> bool:
+    """Whether it lies in a place that is ignored."""
+    return is_ignored(seats.ignored, seats.flatness, seats.to_room, seat.beam.steering.direction)
 
 
 @kernel

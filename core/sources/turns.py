@@ -7,11 +7,11 @@ from ..input.weights import BinWeights
 from ..numerics.jit import kernel
 from ..numerics.records import Spectra
 from ..numerics.vectors import length, store
-from .attribution import STEADY_INTERVAL_HOPS, attribute, hearing_of
+from .attribution import STEADY_INTERVAL_HOPS, allow_for_noise, attribute, hearing_of
 from .doubles import is_a_double
 from .founding import SETTLED_FRAMES, seat_a_stranger
 from .motion import come_to_rest, predict
-from .places import PLACES, direction_of, take_votes
+from .places import PLACES, count_votes, direction_of, take_votes
 from .seat import LISTED_HOPS, Seat, is_active, keeps_direction, put_at
 from .seats import Seats, locate, ranked, wake
 from .swing import follows
@@ -60,6 +60,9 @@ def _follow_a_swing(seats: Seats) -> None:
 def _hear(seats: Seats, spectra: Spectra, weights: BinWeights, is_steady: bool) -> None:
     strangers = seats.new_steady if is_steady else seats.new_onsets
     take_votes(seats.votes, seats.places, spectra, weights, is_steady)
+    if not is_steady:
+        allow_for_noise(seats)
+    count_votes(seats.votes)
     attribute(seats, strangers, is_steady)
     for slot in range(seats.slots):
         seat, hearing = seats.known[slot], hearing_of(seats.known[slot], is_steady)

@@ -6,11 +6,11 @@ from typing import Annotated
 
 from ..constants import MAX_ZONES
 from ..errors import InputError
-from ..microphone.shape import Shape
+from ..microphone.flatness import Flatness, fold
 from ..numerics.directions import from_azimuth_elevation
 from ..numerics.jit import kernel
-from ..numerics.records import Record, Vector
-from ..numerics.vectors import dot3
+from ..numerics.records import Record, Rotation, Vector
+from ..numerics.vectors import dot3, rotate_back
 
 Cone = tuple[float, float, float]  # azimuth, elevation and radius, in degrees
 
@@ -45,18 +45,18 @@ def checked(cones: Sequence[Cone]) -> tuple[Cone, ...]:
     return found
 
 
-def set_up(zones: Zones, cones: Sequence[Cone], shape: Shape) -> None:
-    """Each is put where the array reports its centre."""
+def set_up(zones: Zones, cones: Sequence[Cone]) -> None:
+    """They are in the room's frame."""
     zones.count = len(cones)
     for zone, (azimuth_deg, elevation_deg, radius_deg) in zip(zones.zones, cones, strict=False):
-        zone.centre[:] = shape.fold(from_azimuth_elevation(azimuth_deg, elevation_deg))
+        zone.centre[:] = from_azimuth_elevation(azimuth_deg, elevation_deg)
         zone.cosine = math.cos(math.radians(radius_deg))
 
 
 @kernel
-def is_ignored(zones: Zones, direction: Vector) -> bool:
-    """Whether `direction` lies in a zone."""
-    for i in range(zones.count):  # noqa: SIM110
-        if dot3(zones.zones[i].centre, direction) >= zones.zones[i].cosine:
+def is_ignored(zones: Zones, flatness: Flatness, to_room: Rotation, direction: Vector) -> bool:
+    """Whether a direction of the analysis lies in a zone. Each is put where the array reports its centre."""
+    for i in range(zones.count):
+        if dot3(fold(flatness, rotate_back(to_room, zones.zones[i].centre)), direction) >= zones.zones[i].cosine:
             return True
     return False

@@ -20,7 +20,8 @@ _UNNOTICED_HOPS = 12  # a syllable can pass before a seat starts
 class Cue(Record):
     """The source on one channel."""
 
-    id: int  # 0 for none
+    id: int  # 0 for none, and under 0 for a declared seat that has none yet
+    is_idle: bool  # a plain beam, on a declared seat that is asleep
     age_hops: int  # since it woke
     is_active: bool
     movement: float  # from 0 to 1
@@ -45,7 +46,13 @@ def cue_seats(boxed: Sequence[Seats], cues: Cues) -> None:
     """From the default method."""
     seats = boxed[0]
     for i in range(MAX_SOURCES):
-        cues[i].id = 0
+        cues[i].id, cues[i].is_idle = 0, False
+    for slot in range(seats.slots * seats.keeps_beams_open):
+        seat, presence = seats.known[slot], seats.known[slot].presence
+        if presence.declared and not presence.is_awake:
+            cue = cues[presence.channel - 1]
+            cue.id, cue.is_idle, cue.is_active, cue.age_hops = presence.id or -presence.declared, True, False, 0
+            store(cue.direction, seat.beam.steering.direction)
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         if seat.presence.is_reported:
@@ -70,7 +77,7 @@ def next_cues(script: Script) -> int:
     size = script.lead_hops + 1
     for i in range(MAX_SOURCES):
         cue = script.latest[i]
-        script.queue[script.hops % size][i].id = 0
+        script.queue[script.hops % size][i].id, script.queue[script.hops % size][i].is_idle = 0, False
         if cue.id:
             for back in range(min(cue.age_hops + _UNNOTICED_HOPS, size)):
                 earlier = script.queue[(script.hops - back) % size][i]

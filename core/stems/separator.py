@@ -76,7 +76,10 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
     choir, cues = state.choir, state.script.queue[next_cues(state.script)]
     move_on(buffers)
     seat_voices(choir, cues, microphone)
-    if not choir.count:
+    beams_open = choir.count
+    for stem in range(len(buffers.spoken)):
+        beams_open += cues[stem].is_idle
+    if not beams_open:
         return
     transform(buffers, state.script.hops, state.gains)
     _to_channels(state, buffers.heard, choir.spectra)
@@ -84,7 +87,7 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
     invert(state.omni_filter, state.omni_inverse)
     for stem in range(len(buffers.spoken)):
         voice, out = choir.voices[stem], buffers.spoken[stem]
-        if voice.id:
+        if cues[stem].id:
             hear(choir, voice, cues[stem], microphone)
             multiply(voice.output, state.omni_inverse)
             for f in range(state.band_bins):  # as the omni channel has it
@@ -96,7 +99,7 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
         _mask(choir, buffers.spoken, buffers.grains[0])
     duck(choir, cues)
     for stem in range(len(buffers.spoken)):
-        if choir.voices[stem].id:
+        if cues[stem].id:
             for f in range(buffers.spoken.shape[1]):
                 buffers.spoken[stem, f] *= np.float32(choir.voices[stem].gain)
             add_grain(buffers, stem)

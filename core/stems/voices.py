@@ -31,7 +31,7 @@ _TINY = np.float32(1e-30)
 class Voice(Record):
     """The beam of one channel."""
 
-    id: int  # 0 while the channel is silent
+    id: int  # 0 while the channel is silent, or has only an idle beam, which takes no part in the others'
     last_id: int  # whose `covariance` and `trust` these are
     gain: float
     has_factor: bool
@@ -49,7 +49,7 @@ class Choir(Record):
     """All the voices, and what they share."""
 
     voices: Annotated[Sequence[Voice], MAX_SOURCES]
-    count: int
+    count: int  # of those with an id
     hops: int
     delay_scale: float  # the stems' bins over those of the analysis
     spectra: Spectra
@@ -86,6 +86,9 @@ def seat_voices(choir: Choir, cues: Cues, microphone: Microphone) -> None:
     choir.hops, choir.count, stalest = choir.hops + 1, 0, -1
     for i in range(MAX_SOURCES):
         voice = choir.voices[i]
+        if cues[i].is_idle:
+            voice.id, voice.has_factor = 0, False
+            continue
         if cues[i].id and cues[i].id != voice.last_id:
             covariance.clear(voice.covariance, _rows(microphone))
             wipe(voice.trust)
@@ -114,6 +117,8 @@ def duck(choir: Choir, cues: Cues) -> None:
             voice.gain = 1.0
         elif is_anyone_active:
             voice.gain = max(_DUCKING_KEEP * voice.gain, _DUCKED_GAIN)
+        elif cues[i].is_idle:
+            voice.gain = min(max(voice.gain, _DUCKED_GAIN) / _DUCKING_KEEP, 1.0)
 
 
 @kernel
@@ -125,6 +130,8 @@ def _find_wave(choir: Choir, voice: Voice, cue: Cue, microphone: Microphone) -> 
     for c in range(microphone.channels):
         wipe(choir.wave[c])
     add_plane_wave(microphone, choir.steering, choir.ones, choir.wave)
+    if cue.is_idle:
+        return
     for k in range(cue.echoes.count):
         cue.echoes.atoms[k].delay *= choir.delay_scale
     synthesise(cue.echoes, microphone, choir.workspace, choir.echoes)

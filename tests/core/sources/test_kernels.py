@@ -59,6 +59,7 @@ def test_the_likelihood_of_each_place(rng):
     heard = noise(rng, CHANNELS, 512) + 2 * noise(rng, 512) * n3d_harmonics(DOA, ORDER)[:, None]
     bins.onset[100:200] = rng.random(100)
     places.take_votes(votes, grid, spectra_of(heard), bins, False)
+    places.count_votes(votes)
     chosen, held = votes.bins[: votes.count], votes.weights[: votes.count, None]
     assert chosen.tolist() == [first + bins.onset[first : first + 8].argmax() for first in range(96, 200, 8)]
     waves = n3d_harmonics(grid.directions.T.astype(float), ORDER) / np.sqrt(CHANNELS)

@@ -1,0 +1,157 @@
+"""What a user's changes do to the seats. Directions are in the frame of the analysis."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..constants import ACTIVE_HOPS, BINS
+from ..microphone.flatness import apart_rad, fold
+from ..numerics.jit import kernel
+from ..numerics.records import Vector, wipe
+from ..numerics.vectors import rotate, store
+from .channels import holder_of
+from .doubles import SAME_RAD
+from .founding import HOME_RAD, NEW_FRAMES, free_slot, place_seat
+from .seat import LISTED_HOPS, Seat, frames_heard, put_at
+from .seats import Seats, locate
+
+
+@kernel
+def _slot_of(seats: Seats, number: int) -> int:
+    for slot in range(seats.slots):
+        if seats.known[slot].presence.is_known and seats.known[slot].presence.declared == number:
+            return slot
+    return -1
+
+
+@kernel
+def _was_heard(seat: Seat) -> bool:
+    return seat.presence.id > 0 or frames_heard(seat) > NEW_FRAMES
+
+
+@kernel
+def _drop(seats: Seats, slot: int) -> None:
+    wipe(seats.known[slot].presence)
+    awake = 0
+    for rank in range(seats.awake):
+        seats.ranking[awake] = seats.ranking[rank]
+        awake += seats.ranking[rank] != slot
+    seats.awake = awake
+
+
+@kernel
+def _heard_near(seats: Seats, number: int, home: Vector) -> int:
+    """The slot of the nearest seat that has been heard about there and has no other name; or -1."""
+    best, least_rad = -1, HOME_RAD
+    for slot in range(seats.slots):
+        seat = seats.known[slot]
+        off_rad = apart_rad(seats.flatness, home, seat.beam.steering.direction)
+        is_free = seat.presence.is_known and seat.presence.declared in (0, number) and _was_heard(seat)
+        if is_free and off_rad < least_rad and (off_rad < SAME_RAD or not seat.presence.is_steady):
+            best, least_rad = slot, off_rad
+    return best
+
+
+@kernel
+def _spare_channel(seats: Seats) -> int:
+    """One that nobody has, or else that of the nameless seat that has been silent longest."""
+    best, longest = 0, -1.0
+    for channel in range(1, seats.max_sources + 1):
+        slot = holder_of(seats, channel)
+        presence = seats.known[max(slot, 0)].presence
+        quiet_hops = math.inf if slot < 0 else -1.0 if presence.declared else float(presence.quiet_hops)
+        if quiet_hops > longest:
+            best, longest = channel, quiet_hops
+    return best
+
+
+@kernel
+def _unname(seats: Seats, number: int) -> None:
+    slot = _slot_of(seats, number)
+    if slot >= 0:
+        seats.known[slot].presence.declared = 0
+        if not _was_heard(seats.known[slot]):
+            _drop(seats, slot)
+
+
+@kernel
+def release(boxed: Sequence[Seats], number: int) -> None:
+    """Take a seat's name away. If someone has been heard there, it goes on as any other."""
+    _unname(boxed[0], number)
+
+
+@kernel
+def declare(boxed: Sequence[Seats], number: int, home: Vector, channel: int) -> int:
+    """Give the name of that number, from 1, to the seat at `home` or to a new one, and return its channel.
+
+    That is `channel`, or with 0 the one that the seat has, or else a spare one, which there must be.
+    """
+    seats = boxed[0]
+    store(home, fold(seats.flatness, home))
+    slot = _heard_near(seats, number, home)
+    _unname(seats, number)
+    if slot < 0:
+        slot = free_slot(seats)
+        slot = seats.ranking[seats.awake - 1] if slot < 0 else slot
+        _drop(seats, slot)
+        place_seat(seats, slot, home)
+    presence = seats.known[slot].presence
+    channel = channel or presence.channel or _spare_channel(seats)
+    holder = holder_of(seats, channel)
+    if holder >= 0 and holder != slot:
+        seats.known[holder].presence.channel, seats.known[holder].presence.is_reported = 0, False
+    presence.declared, presence.channel = number, channel
+    store(presence.home, home)
+    return channel
+
+
+@kernel
+def forget(boxed: Sequence[Seats]) -> None:
+    """Drop the seats that have no name, and put the others back where they were declared."""
+    seats = boxed[0]
+    for slot in range(seats.slots):
+        seat, presence = seats.known[slot], seats.known[slot].presence
+        if presence.declared:
+            wipe(presence.onsets)
+            wipe(presence.steady)
+            presence.is_steady, presence.quiet_hops = False, max(presence.quiet_hops, LISTED_HOPS + ACTIVE_HOPS)
+            put_at(seat, presence.home, seats.order, seats.channels)
+            locate(seats, seat)
+        else:
+            _drop(seats, slot)
+
+
+@kernel
+def _move(seats: Seats, rotation: np.ndarray, direction: Vector) -> None:
+    store(direction, fold(seats.flatness, rotate(rotation, direction)))
+
+
+@kernel
+def _fade(seat: Seat, channels: int, keep: np.float32) -> None:
+    seat.gtvv.mass *= float(keep)
+    for c in range(channels):
+        sums = seat.gtvv.cross[c]
+        for f in range(BINS):
+            sums.re[f], sums.im[f] = keep * sums.re[f] + np.float32(1e-24), keep * sums.im[f] + np.float32(1e-24)
+
+
+@kernel
+def turn(boxed: Sequence[Seats], rotation: np.ndarray, keep: float) -> None:
+    """Turn each seat and its echoes by a 3 x 3 matrix. Its sums cannot be turned, so only the share `keep` stays."""
+    seats = boxed[0]
+    seats.swing.is_open = False
+    for slot in range(seats.slots):
+        seat, echoes = seats.known[slot], seats.known[slot].echoes
+        if not seat.presence.is_known:
+            continue
+        for direction in (seat.presence.home, seat.beam.steering.direction, seat.motion.long, seat.motion.quick):
+            _move(seats, rotation, direction)
+        for vector in (seat.motion.velocity, seat.loud_echo, echoes.close.direction, echoes.close.source):
+            store(vector, rotate(rotation, vector))
+        for k in range(echoes.count):
+            _move(seats, rotation, echoes.atoms[k].direction)
+            _move(seats, rotation, echoes.atoms[k].whole_direction)
+        if keep < 1:
+            _fade(seat, seats.channels, np.float32(keep))
+        locate(seats, seat)
