@@ -13,8 +13,8 @@ _OF_CHANNELS = ("dead", "noisy")  # each set of channels that fails is news
 class Fault:
     """Logs each kind of fault when it first happens, and their number once they are over."""
 
-    def __init__(self, subject: str) -> None:
-        self.subject = subject
+    def __init__(self, subject: str, most_kinds: int = _MAX_KINDS) -> None:
+        self.subject, self._most_kinds = subject, most_kinds
         self.total = 0
         self._count = 0
         self._told: set[str] = set()
@@ -25,7 +25,7 @@ class Fault:
         self.total += 1
         self._count += 1
         self._last_s = time.monotonic()
-        if reason not in self._told and len(self._told) < _MAX_KINDS:
+        if reason not in self._told and len(self._told) < self._most_kinds:
             self._told.add(reason)
             log.warning("%s: %s", self.subject, reason)
 

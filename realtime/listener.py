@@ -1,5 +1,6 @@
-"""Listening sockets for the monitor and the metrics."""
+"""Listening sockets for the monitor, the metrics and the control port."""
 
+import contextlib
 import errno
 import socket
 
@@ -16,11 +17,16 @@ class AddressAbsent(InputError):
         self.cause = cause
 
 
-def listen_on(address: Address, option: str) -> socket.socket:
-    """A listening TCP socket, or an InputError that names the `option` to change."""
+def listen_on(address: Address, option: str, kind: socket.SocketKind = socket.SOCK_STREAM) -> socket.socket:
+    """A socket that listens, or an InputError that names the `option` to change."""
     try:
         family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-        return socket.create_server((address.host, address.port), family=family)
+        if kind == socket.SOCK_STREAM:
+            return socket.create_server((address.host, address.port), family=family)
+        with contextlib.ExitStack() as unless_bound:
+            (receiver := unless_bound.enter_context(socket.socket(family, kind))).bind((address.host, address.port))
+            unless_bound.pop_all()
+        return receiver
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (while")[0]
         cause, cure = f"cannot listen on {address} ({reason})", f"give {option} another port or host"

@@ -61,7 +61,10 @@ def replay(path: Path, outputs: Outputs, stop: threading.Event, loop: bool = Fal
                 return
             if due_s >= next_status_s:
                 next_status_s = due_s + 1
-                outputs.status(Status("running", send_errors=outputs.errors, frames=sent, input=f"replay of {path}"))
+                status = Status(
+                    "running", send_errors=outputs.errors, frames=sent, input=f"replay of {path}", is_replay=True
+                )
+                outputs.status(status)
             outputs.send(frame)
             sent += 1
         if not loop:

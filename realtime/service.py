@@ -95,6 +95,7 @@ class Service:
             frames=self._frames,
             input=self._input,
             warnings=tuple(self._analyzer.warnings.values()) if self._analyzer else (),
+            dropped_changes=self._outputs.dropped_changes,
         )
 
     def _step(self) -> None:

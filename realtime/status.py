@@ -7,7 +7,7 @@ from dataclasses import dataclass
 class Status:
     """Counts are totals since the start."""
 
-    state: str = "waiting"  # or "running"
+    state: str = "waiting"  # or "running"; the monitor's last word is "ended"
     load: float = 0.0  # the worker's busy time over the audio's duration, 0 to 1
     dropped_samples: int = 0
     device_overflows: int = 0  # breaks in which the device lost an unknown number of samples
@@ -18,3 +18,5 @@ class Status:
     frames: int = 0
     input: str = ""
     warnings: tuple[str, ...] = ()
+    dropped_changes: int = 0  # control messages that were malformed, refused or too frequent
+    is_replay: bool = False

@@ -5,6 +5,7 @@ import contextlib
 import gc
 import logging
 import os
+import secrets
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,8 @@ from rich.console import Console, RenderableType
 
 from gtvv.core import Frame
 from gtvv.core.extras import optional
+from gtvv.realtime.control.inbox import Inbox
+from gtvv.realtime.control.osc_port import ControlPort
 from gtvv.realtime.listener import AddressAbsent
 from gtvv.realtime.service import Service
 from gtvv.realtime.sinks.base import Outputs, Sink
@@ -52,7 +55,13 @@ def _server(open_sink: Callable[[], Sink], args: argparse.Namespace) -> Sink:
         return LateSink(open_sink)
 
 
-def _asked_sinks(args: argparse.Namespace) -> Iterator[Sink]:
+def _asked_sinks(args: argparse.Namespace, inbox: Inbox | None) -> Iterator[Sink]:
+    control = inbox if inbox and args.control else None
+    if control:
+        yield _server(lambda: ControlPort(args.control, control), args)
+        log.info(
+            "changes are taken by OSC at %s%s", args.control, "" if args.control.is_loopback else ", with no password"
+        )
     yield from (target.open(args.name, args.max_sources, makes_stems(args)) for target in args.osc)
     yield from (OdasSink(address, args.max_sources) for address in args.odas)
     if args.metrics:
@@ -61,24 +70,31 @@ def _asked_sinks(args: argparse.Namespace) -> Iterator[Sink]:
         yield _server(lambda: MetricsSink(args.metrics), args)
     if args.web:
         with optional("--web", "web"):
+            from gtvv.realtime.monitor.changes import PageChanges
             from gtvv.realtime.monitor.server import MonitorSink
-        yield _server(lambda: MonitorSink(args.web, args.name), args)
+        token = secrets.token_urlsafe(16)
+        yield _server(lambda: MonitorSink(args.web, args.name, PageChanges(control, token) if control else None), args)
         log.info("the monitor is at http://%s/", args.web)
+        if control and not args.web.is_loopback:
+            log.info("to make changes from another machine, add #token=%s to that address", token)
     if args.record:
         yield Recorder(args.record, args.name)
 
 
 @contextlib.contextmanager
 def open_outputs(
-    args: argparse.Namespace, extra: Sequence[Sink] = (), draw: Callable[[Frame], RenderableType] = frame_table
+    args: argparse.Namespace,
+    extra: Sequence[Sink] = (),
+    draw: Callable[[Frame], RenderableType] = frame_table,
+    inbox: Inbox | None = None,
 ) -> Iterator[Outputs]:
     """The sinks that the settings ask for."""
     check_destinations(args, [("--record", args.record), ("--stems", args.stems)])
-    sinks = list(extra)
+    sinks = [*extra, inbox] if inbox else [*extra]
     with contextlib.closing(Outputs(sinks)) as outputs:
-        for sink in _asked_sinks(args):
+        for sink in _asked_sinks(args, inbox):
             sinks.append(sink)  # one by one, so that those already open are closed if the next is refused
-        others = len(sinks) - len(extra) - ("osc" not in args.texts)
+        others = len(sinks) - len(extra) - ("osc" not in args.texts) - (1 + bool(args.control) if inbox else 0)
         if args.stems:
             sinks.append(StemsSink(args.stems, args.max_sources, essential=not others))
         if args.json:

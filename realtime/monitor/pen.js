@@ -1,16 +1,23 @@
 // Colours and strokes that the drawings share.
 
 export const GRID = "#2b333e", AXIS = "#4a5563", LABEL = "#97a1ae", INK = "#e4e8ee";
-const SOURCE_COLOURS = ["#ffffff", "#ff8fc7", "#7fe7ff", "#c6a8ff"];
+export const DARK = "#101317", RADIANS = Math.PI / 180;
+const GOLDEN_DEG = 137.5, LIGHTNESS = [84, 64, 74], LINE_PX = 14;
 // Steps, which are told apart where a gradient is not. They are finest early, where most echoes are.
 export const DELAY_STEPS = [[0, "#ff4d4d"], [3, "#ffa31a"], [6, "#f5ef42"], [10, "#3ddc6e"], [15, "#3fa9ff"], [22, "#b876ff"]];
 
-export const sourceColour = (id) => SOURCE_COLOURS[(id - 1) % SOURCE_COLOURS.length];
+// Each id steps round the hues by the golden angle, and those that come near again differ in lightness.
+export const sourceColour = (id) => (id ? `hsl(${(id * GOLDEN_DEG + 50) % 360}, 95%, ${LIGHTNESS[id % 3]}%)` : LABEL);
 export const delayColour = (delayMs) => (DELAY_STEPS.findLast(([fromMs]) => delayMs >= fromMs) ?? DELAY_STEPS[0])[1];
+export const shortened = (name) => ([...name].length > 14 ? `${[...name].slice(0, 13).join("")}…` : name);
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 export const steps = (from, to, step) => Array.from({ length: Math.floor((to - from) / step) + 1 }, (_, i) => from + i * step);
 
+const overlap = (a, b) => a.left < b.left + b.width && b.left < a.left + a.width && a.top < b.top + b.height && b.top < a.top + a.height;
+
 export class Pen {
+  #taken = [];
+
   constructor(canvas) {
     this.width = canvas.clientWidth;
     this.height = canvas.clientHeight;
@@ -41,17 +48,38 @@ export class Pen {
     Object.assign(this.context, { fillStyle: colour }).fillRect(x, y, width, height);
   }
 
-  text(words, x, y, align = "center", colour = LABEL) {
-    const context = Object.assign(this.context, { fillStyle: colour, textAlign: "left" });
-    const width = Math.min(context.measureText(words).width, this.width);
-    const left = x - width * { left: 0, center: 0.5, right: 1 }[align];
-    context.fillText(words, clamp(left, 0, this.width - width), clamp(y, 7, this.height - 7), this.width);
+  #boxOf(words, x, y, align) {
+    const width = Math.min(this.context.measureText(words).width, this.width);
+    const left = clamp(x - width * { left: 0, center: 0.5, right: 1 }[align], 0, this.width - width);
+    return { left, top: clamp(y - LINE_PX / 2, 0, this.height - LINE_PX), width, height: LINE_PX };
   }
 
-  source(at, id, isChosen = false) {
-    at = [clamp(at[0], 13, this.width - 13), clamp(at[1], 13, this.height - 13)];
-    if (isChosen) this.circle(at, 16, null, sourceColour(id));
-    this.circle(at, 11, "#101317", sourceColour(id), 2.5);
-    this.text(id % 1000, at[0], at[1] + 0.5, "center", sourceColour(id));
+  text(words, x, y, align = "center", colour = LABEL) {
+    const box = this.#boxOf(words, x, y, align);
+    Object.assign(this.context, { fillStyle: colour }).fillText(words, box.left, box.top + LINE_PX / 2, this.width);
+    this.#taken.push(box);
+  }
+
+  // At the first of the [x, y, align] spots that is free of other text and of rings, or else not at all.
+  label(words, spots, colour = LABEL) {
+    const isFree = ([x, y, align = "center"]) => !this.#taken.some((box) => overlap(box, this.#boxOf(words, x, y, align)));
+    const spot = spots.find(isFree);
+    if (spot) this.text(words, spot[0], spot[1], spot[2], colour);
+  }
+
+  // A person's ring, wide enough for the id, and filled while they sound. Returns its centre.
+  ring(at, { id, active }, isChosen = false) {
+    const radius = Math.max(11, this.context.measureText(id ?? "").width / 2 + 4), reach = radius + 2, colour = sourceColour(id);
+    const [x, y] = [clamp(at[0], reach, this.width - reach), clamp(at[1], reach, this.height - reach)];
+    if (isChosen) this.circle([x, y], radius + 5, null, colour);
+    this.circle([x, y], radius, active ? colour : DARK, colour, 2.5);
+    this.text(id ?? "", x, y + 0.5, "center", active ? DARK : colour);
+    this.#taken.push({ left: x - reach, top: y - reach, width: 2 * reach, height: 2 * reach });
+    return [x, y];
+  }
+
+  name([x, y], { id, name }) {
+    const spots = [[x, y + 28], [x, y - 28], ...[0, 14, -14].flatMap((down) => [[x + 24, y + down, "left"], [x - 24, y + down, "right"]])];
+    if (name) this.label(shortened(name), spots, sourceColour(id));
   }
 }

@@ -1,8 +1,8 @@
 // The room from above.
 
-import { AXIS, GRID, INK, LABEL, Pen, sourceColour, steps } from "./pen.js";
+import { AXIS, GRID, INK, LABEL, Pen, RADIANS, sourceColour, steps } from "./pen.js";
 
-const RADIANS = Math.PI / 180;
+const WALL = "#7fb4e6";
 
 // The stretch of a wall that lies inside all the others, as two [front, left] points in metres.
 function wallEnds(wall, walls, reachM) {
@@ -27,42 +27,49 @@ export function twinOf(source, axis) {
   return { ...source, azimuth_deg: Math.atan2(y, x) / RADIANS, elevation_deg: Math.atan2(z, Math.hypot(x, y)) / RADIANS };
 }
 
-export function drawPlan(canvas, { sources, twins, walls, chosenId }) {
+// Outside the wall if there is room, or else further along it or inside.
+function spotsBy([start, end], centre) {
+  const along = (share) => start.map((part, i) => part + share * (end[i] - part));
+  const isSide = Math.abs(end[1] - start[1]) > Math.abs(end[0] - start[0]), across = isSide ? 0 : 1;
+  const inwards = Math.sign(centre[across] - along(0.5)[across]);
+  return [-inwards, inwards].flatMap((side) => [0.5, 0.35, 0.65, 0.2, 0.8].map(along).map(([x, y]) =>
+    isSide ? [x + 6 * side, y, side > 0 ? "left" : "right"] : [x, y + 13 * side]));
+}
+
+// Text comes last, the most telling first, since a label that finds no free spot is left out.
+export function drawPlan(canvas, { people, twins, walls, choice }) {
   const pen = new Pen(canvas), upright = walls.filter((wall) => Math.abs(wall.elevation_deg) < 45);
-  const farthestM = Math.max(2.5, ...upright.map((wall) => wall.distance_m), ...sources.map((s) => s.distance_m ?? 0));
+  const farthestM = Math.max(2.5, ...upright.map((wall) => wall.distance_m), ...people.map((person) => person.distance_m ?? 0));
   const reachM = Math.ceil(farthestM + 0.15), centre = [pen.width / 2, (pen.height - 16) / 2];
-  const radius = Math.min(centre[0] - 40, centre[1] - 20);
+  const radius = Math.min(centre[0] - 40, centre[1] - 20), ringM = Math.ceil(reachM / 5);
   const at = ([front, left]) => [centre[0] - (left * radius) / reachM, centre[1] - (front * radius) / reachM];
-  const ringM = Math.ceil(reachM / 5);
-  for (const metres of steps(ringM, reachM, ringM)) {
-    pen.circle(centre, (metres * radius) / reachM, null, GRID);
-    pen.text(`${metres} m`, ...at([-0.92 * metres, -0.38 * metres]));
+  const towards = (azimuth, pixels, wider = 0) => [
+    centre[0] - (pixels + wider) * Math.sin(azimuth * RADIANS), centre[1] - pixels * Math.cos(azimuth * RADIANS),
+  ];
+  const placeOf = ({ azimuth_deg, elevation_deg, distance_m }) =>
+    towards(azimuth_deg, radius * (distance_m === null ? 0.85 : (distance_m * Math.cos(elevation_deg * RADIANS)) / reachM));
+  const ringsM = steps(ringM, reachM, ringM), azimuths = steps(-135, 180, 45);
+  const ends = upright.map((wall) => wallEnds(wall, upright, reachM).map(at));
+
+  for (const metres of ringsM) pen.circle(centre, (metres * radius) / reachM, null, GRID);
+  for (const azimuth of azimuths) pen.line([towards(azimuth, radius - 4), towards(azimuth, radius + 2)], AXIS);
+  upright.forEach((wall, i) => pen.line(ends[i], WALL, 3, 0.3 + 0.7 * wall.confidence));
+  for (const person of [...twins, ...people]) {
+    pen.context.setLineDash(person.distance_m === null ? [4, 5] : []);
+    pen.line([centre, placeOf(person)], sourceColour(person.id), 1, 0.6);
   }
-  for (const azimuth of steps(-135, 180, 45)) {
-    const towards = (pixels, wider = 0) => [
-      centre[0] - (pixels + wider) * Math.sin(azimuth * RADIANS), centre[1] - pixels * Math.cos(azimuth * RADIANS),
-    ];
-    pen.line([towards(radius - 4), towards(radius + 2)], AXIS);
-    pen.text(azimuth ? `${azimuth}°` : "0° front", ...towards(radius + 10, 10), "center", INK);
-  }
-  for (const wall of upright) {
-    pen.line(wallEnds(wall, upright, reachM).map(at), "#7fb4e6", 3, 0.3 + 0.7 * wall.confidence);
-    const insideM = wall.distance_m - (30 * reachM) / radius * (Math.abs(wall.normal[1]) > 0.7 ? 1 : 0.45);
-    pen.text(`${wall.distance_m.toFixed(2)} m`, ...at(wall.normal.map((part) => part * insideM)), "center", "#7fb4e6");
-  }
-  const level = walls.filter((wall) => !upright.includes(wall));
-  const heights = level.map((wall) => `${wall.name} ${wall.distance_m.toFixed(2)} m`);
-  pen.text(walls.length ? heights.join(", ") : "no walls found yet", centre[0], pen.height - 7, "center", walls.length ? "#7fb4e6" : LABEL);
-  for (const source of [...twins, ...sources]) {
-    const azimuth = source.azimuth_deg * RADIANS, known = source.distance_m !== null;
-    const metres = known ? source.distance_m * Math.cos(source.elevation_deg * RADIANS) : 0.85 * reachM;
-    const place = at([metres * Math.cos(azimuth), metres * Math.sin(azimuth)]);
-    pen.context.setLineDash(known ? [] : [4, 5]);
-    pen.line([centre, place], sourceColour(source.id), 1, 0.6);
-    pen.context.setLineDash([]);
-    pen.context.globalAlpha = twins.includes(source) ? 0.3 : 1;
-    pen.source(place, source.id, source.id === chosenId);
-    pen.context.globalAlpha = 1;
-  }
+  pen.context.setLineDash([]);
   pen.circle(centre, 4, INK);
+  pen.context.globalAlpha = 0.3;
+  for (const twin of twins) pen.ring(placeOf(twin), twin);
+  pen.context.globalAlpha = 1;
+  const rings = people.map((person) => pen.ring(placeOf(person), person, person.key === choice?.key));
+
+  const described = (wall) => `${wall.name.replace(" wall", "")} ${wall.distance_m.toFixed(2)} m`;
+  const heights = walls.filter((wall) => !upright.includes(wall)).map(described).join(", ");
+  pen.text(walls.length ? heights : "no walls found yet", centre[0], pen.height - 7, "center", walls.length ? WALL : LABEL);
+  people.forEach((person, i) => pen.name(rings[i], person));
+  upright.forEach((wall, i) => ends[i].length && pen.label(described(wall), spotsBy(ends[i], centre), WALL));
+  for (const azimuth of azimuths) pen.label(azimuth ? `${azimuth}°` : "0° front", [towards(azimuth, radius + 10, 10)], INK);
+  for (const metres of ringsM) pen.label(`${metres} m`, [-157, 157, -22].map((azimuth) => towards(azimuth, (metres * radius) / reachM)));
 }

@@ -1,6 +1,7 @@
-"""Serves the page, and streams snapshots to it as server-sent events. Nothing can be changed through it."""
+"""Serves the page, and streams snapshots to it as server-sent events."""
 
 import asyncio
+import dataclasses
 import socket
 import threading
 import time
@@ -9,36 +10,30 @@ from importlib import resources
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-import numpy as np
 import orjson
 from aiohttp import web
 
 from gtvv.core import Frame
-from gtvv.core.constants import RATE_HZ
-from gtvv.core.packed.frame import source_ids
-from gtvv.core.room.naming import room_size_m, size_in_words, wall_names
 
 from ..address import Address, is_numeric
-from ..frame_json import to_line
 from ..listener import listen_on
 from ..sinks.base import Sink
 from ..status import Status
-from ..text import printable
+from .changes import MAX_BODY_BYTES, PageChanges
+from .snapshot import Scene
 
 if TYPE_CHECKING:
     from gtvv.core import Analyzer
 
 MAX_CLIENTS = 8
 _INTERVAL_S = 0.06
-_STALLED_CLIENT_S = 10
-_ENERGY_KEEP = 0.75  # a snapshot
+_STALLED_CLIENT_S, _GOODBYE_S = 10, 0.05
 _FILES = {
     "/": ("index.html", "text/html"),
     "/monitor.css": ("monitor.css", "text/css"),
-    "/monitor.js": ("monitor.js", "text/javascript"),
-    "/charts.js": ("charts.js", "text/javascript"),
-    "/pen.js": ("pen.js", "text/javascript"),
-    "/plan.js": ("plan.js", "text/javascript"),
+} | {
+    f"/{name}.js": (f"{name}.js", "text/javascript")
+    for name in ("monitor", "link", "people", "tables", "controls", "charts", "sphere", "plan", "pen")
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -47,80 +42,49 @@ _HEADERS = {
 }
 
 
-def _echogram(analyzer: "Analyzer", source_id: int | None) -> list[float]:
-    return analyzer.echogram(source_id).astype(float).round(4).tolist()
-
-
 class MonitorSink(Sink):
     """Each client is sent the newest snapshot when it is ready for one, so a slow client only misses frames."""
 
-    def __init__(self, address: Address, name: str | None = None) -> None:
+    def __init__(self, address: Address, name: str | None = None, changes: PageChanges | None = None) -> None:
         self._listener = listen_on(address, "--web")
         machine = socket.gethostname().lower()
         self._host_names = {"localhost", address.host.lower(), machine, machine.partition(".")[0] + ".local"}
-        self._name = name
-        self._analyzer: Analyzer | None = None
-        self._frame: Frame | None = None
-        self._status = Status()
+        self._scene, self._changes = Scene(name), changes
         self._snapshot = b""
         self._due_s = 0.0
-        self._energy: np.ndarray | None = None
-        self._clients: dict[asyncio.Event, int | None] = {}  # and the source that each has chosen
+        self._clients: set[asyncio.Event] = set()
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._run, name="monitor", daemon=True)
         self._closing = asyncio.Event()
         self._thread.start()
 
     def attach(self, analyzer: "Analyzer") -> None:
-        """Keep the analyser, for its levels and its GTVV."""
-        self._analyzer = analyzer
+        """Keep the analyser, for its levels, seats and GTVV."""
+        self._scene.analyzer = analyzer
 
     def send(self, frame: Frame) -> None:
-        """Take a snapshot if anyone is watching and one is due."""
-        self._frame = frame
-        if self._clients and time.monotonic() >= self._due_s:
+        """Take a snapshot if one is due."""
+        self._scene.frame = frame
+        if time.monotonic() >= self._due_s:
             self._publish()
 
     def status(self, status: Status) -> None:
         """A status goes out even without frames, so that the page can tell waiting from a dead link."""
-        self._status = status
-        if self._clients:
-            self._publish()
+        self._scene.status = status
+        self._publish()
 
     def close(self) -> None:
-        """Hang up on all clients."""
+        """Tell all clients that this is no crash, and hang up."""
+        self.status(dataclasses.replace(self._scene.status, state="ended"))
         self._loop.call_soon_threadsafe(self._closing.set)
         self._thread.join(0.5)
 
     def _publish(self) -> None:
-        self._due_s = time.monotonic() + _INTERVAL_S
-        running = self._status.state == "running"
-        analyzer = self._analyzer if running else None
-        chosen = (source_ids(self._frame) if self._frame else set()) & {*self._clients.copy().values()}
-        walls = self._frame.walls if self._frame else ()
-        snapshot = {
-            "name": self._name,
-            "status": vars(self._status) | {"input": printable(self._status.input)},
-            "frame": orjson.Fragment(to_line(self._frame)[:-1]) if running and self._frame else None,
-            "levels": list(analyzer.levels_dbfs().items()) if analyzer else [],
-            "gtvv": _echogram(analyzer, None) if analyzer else [],
-            "gtvv_step_ms": 1000 / RATE_HZ,
-            "chosen_gtvvs": {str(i): _echogram(analyzer, i) for i in chosen} if analyzer else {},
-            "peaks": list(analyzer.peaks_dbfs().values()) if analyzer else [],
-            "energy": self._energy_shades(analyzer) if analyzer else [],
-            "needs_height": bool(analyzer and analyzer.needs_mic_height),
-            "wall_names": {str(i): name for i, name in wall_names(walls).items()},
-            "room_size": size_in_words(room_size_m(walls)),
-            "line_axis": analyzer.line_axis if analyzer else None,
-        }
-        self._snapshot = b"data: " + orjson.dumps(snapshot) + b"\n\n"
-        self._loop.call_soon_threadsafe(self._wake_clients)
-
-    def _energy_shades(self, analyzer: "Analyzer") -> list[list[int]]:
-        """From 0 to 99, over the map's own range. Sound from all round alike gives 0."""
-        power = analyzer.energy_map().astype(float)
-        self._energy = energy = power if self._energy is None else _ENERGY_KEEP * self._energy + power
-        return (99 * (energy - energy.min()) / (energy.max() + 1e-30)).astype(int).tolist()
+        if self._clients:
+            self._due_s = time.monotonic() + _INTERVAL_S
+            snapshot = self._scene.snapshot(self._changes.inbox.arrangement if self._changes else None)
+            self._snapshot = b"data: " + orjson.dumps(snapshot) + b"\n\n"
+            self._loop.call_soon_threadsafe(self._wake_clients)
 
     def _wake_clients(self) -> None:
         for news in self._clients:
@@ -131,14 +95,17 @@ class MonitorSink(Sink):
             runner.run(self._serve())
 
     async def _serve(self) -> None:
-        app = web.Application(middlewares=[self._guard])
+        app = web.Application(middlewares=[self._guard], client_max_size=MAX_BODY_BYTES)
         app.add_routes([*(web.get(path, self._file) for path in _FILES), web.get("/events", self._events)])
+        if self._changes:
+            app.router.add_post("/change", self._changes.take)
         runner = web.AppRunner(
             app, access_log=None, handler_cancellation=True, shutdown_timeout=0.1, keepalive_timeout=10
         )
         await runner.setup()
         await web.SockSite(runner, self._listener).start()
         await self._closing.wait()
+        await asyncio.sleep(_GOODBYE_S if self._clients else 0)
         await runner.cleanup()
 
     @web.middleware
@@ -166,8 +133,7 @@ class MonitorSink(Sink):
         if len(self._clients) >= MAX_CLIENTS:
             raise web.HTTPServiceUnavailable(text=f"The monitor has {MAX_CLIENTS} viewers already: close one.")
         response = web.StreamResponse(headers=_HEADERS | {"Content-Type": "text/event-stream"})
-        news, chosen = asyncio.Event(), request.query.get("source", "")
-        self._clients[news] = int(chosen) if chosen.isdecimal() and len(chosen) < 16 else None
+        self._clients.add(news := asyncio.Event())
         try:
             if request.transport:  # small buffers, so that a slow client is not fed the past
                 request.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 16384)
@@ -179,5 +145,5 @@ class MonitorSink(Sink):
             if request.transport:
                 request.transport.abort()
         finally:
-            del self._clients[news]
+            self._clients.remove(news)
         return response

@@ -21,6 +21,11 @@ class Sink:
     #: Set when the sink's reader has left for good and the service has no other purpose.
     abandoned = False
 
+    @property
+    def dropped_changes(self) -> int:
+        """Control messages that came to nothing."""
+        return 0
+
     def is_heard(self) -> bool:
         """Whether it gives the service a purpose just now that its settings do not show."""
         return False
@@ -58,6 +63,11 @@ class Outputs:
     def errors(self) -> int:
         """Failed sends so far."""
         return sum(sink.fault.total for sink in self._sinks if sink.fault)
+
+    @property
+    def dropped_changes(self) -> int:
+        """See Sink."""
+        return sum(sink.dropped_changes for sink in self._sinks)
 
     @property
     def abandoned(self) -> bool:

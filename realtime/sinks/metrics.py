@@ -99,6 +99,11 @@ class MetricsSink(Sink):
             ("device_overflows", "Breaks in which the device lost samples", status.device_overflows),
             ("capture_restarts", "Capture processes lost and replaced", status.restarts),
             ("send_errors", "Packets and lines that could not be sent", status.send_errors),
+            (
+                "control_dropped",
+                "Control messages that were malformed, refused or too frequent",
+                status.dropped_changes,
+            ),
         ):
             yield CounterMetricFamily(f"gtvv_{name}", meaning, count)
 

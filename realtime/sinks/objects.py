@@ -4,6 +4,7 @@ from gtvv.core import Frame
 
 from ..address import Address
 from ..faults import Fault
+from ..status import Status
 from .base import Sink
 from .osc_wire import bundles
 from .profiles import Profile
@@ -24,6 +25,7 @@ class ObjectSink(Sink):
         self._slots = slots
         self._numbers = range(first_slot, first_slot + slots.count)
         self._sounding: set[int] = set()
+        self._names = dict.fromkeys(self._numbers[: slots.source_count], "")
         self._limit, self._reminder = RateLimit(rate_hz), RateLimit(_REMINDER_HZ)
 
     def send(self, frame: Frame) -> None:
@@ -32,18 +34,32 @@ class ObjectSink(Sink):
         messages = []
         for slot, placement in zip(self._numbers, self._slots.place(frame), strict=True):
             if placement and moving:
-                messages += self._profile.place(slot, placement)
+                messages += self._profile.place(slot, placement) + self._label(slot, placement.name or "", reminding)
                 self._sounding.add(slot)
             elif not placement and (reminding or slot in self._sounding):
                 messages += self._profile.mute(slot)
                 self._sounding.discard(slot)
         self._transmit(messages)
 
+    def status(self, status: Status) -> None:
+        """Without input, nobody holds the floor."""
+        if self._slots.floor and status.state != "running" and self._sounding:
+            self._slots.floor.clear()
+            self._transmit([data for slot in self._sounding for data in self._profile.mute(slot)])
+            self._sounding.clear()
+
     def close(self) -> None:
         """Mute every slot, if any was ever touched."""
         if self._limit.has_begun:
             self._transmit([data for slot in self._numbers for data in self._profile.mute(slot)])
         self._sender.close()
+
+    def _label(self, slot: int, name: str, reminding: bool) -> list[bytes]:
+        """A receiver's own name for an object is left alone until a named seat has used it."""
+        if slot not in self._names or (name == self._names[slot] and not (name and reminding)):
+            return []
+        self._names[slot] = name
+        return self._profile.label(slot, name)
 
     def _transmit(self, messages: list[bytes]) -> None:
         for packet in bundles(messages) if self._profile.bundled else messages:

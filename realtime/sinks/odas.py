@@ -20,6 +20,7 @@ _ODAS_WEB_SOURCES = 4
 _QUEUED_FRAMES = 16
 _RETRY_S = 1.0
 _TIMEOUT_S = 2.0
+_NO_BRACES = str.maketrans("{}", "()")  # odas_ros counts them
 _EMPTY = {"id": 0, "tag": "", "x": 0.0, "y": 0.0, "z": 0.0, "activity": 0.0}
 
 
@@ -33,7 +34,8 @@ def odas_text(time_stamp: int, frame: Frame, slots: list[int | None]) -> str:
         if identity is not None:
             source = sources[identity]
             x, y, z = from_azimuth_elevation(source.azimuth_deg, source.elevation_deg).round(3).tolist()
-            entry = {"id": identity, "tag": "dynamic", "x": x, "y": y, "z": z, "activity": source.confidence}
+            tag = (source.name or "dynamic").translate(_NO_BRACES)
+            entry = {"id": identity, "tag": tag, "x": x, "y": y, "z": z, "activity": source.confidence * source.active}
         entries.append(f"        {json.dumps(entry)}")
     return f'{{\n    "timeStamp": {time_stamp},\n    "src": [\n' + ",\n".join(entries) + "\n    ]\n}\n"
 

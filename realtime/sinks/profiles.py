@@ -13,7 +13,7 @@ _SPAT_PRESENCE = 90.0  # Spat has no gain. This is its usual source presence, on
 
 @dataclass(frozen=True)
 class Profile:
-    """`place` and `mute` give the messages for a slot number."""
+    """`place`, `mute` and `label` give the messages for a slot number."""
 
     place: Callable[[int, Placement], list[bytes]]
     mute: Callable[[int], list[bytes]] = lambda _: []
@@ -21,6 +21,7 @@ class Profile:
     first_slot: int = 1
     last_slot: int = 128
     bundled: bool = False  # only where the receiver is known to take bundles
+    label: Callable[[int, str], list[bytes]] = lambda *_: []
 
 
 def _adm(slot: int, at: Placement) -> list[bytes]:
@@ -63,7 +64,12 @@ def _spat(slot: int, at: Placement) -> list[bytes]:
 
 
 PROFILES = {
-    "adm": Profile(_adm, lambda slot: [message(f"/adm/obj/{slot}/mute", "i", 1)], port=4001),
+    "adm": Profile(
+        _adm,
+        lambda slot: [message(f"/adm/obj/{slot}/mute", "i", 1)],
+        port=4001,
+        label=lambda slot, name: [message(f"/adm/obj/{slot}/name", "s", name)],
+    ),
     "iem": Profile(
         _iem,
         lambda slot: [message(f"/MultiEncoder/mute{slot}", "f", 1.0)],

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from gtvv.core import Frame, Reflection, Source
 from gtvv.core.constants import SPEED_OF_SOUND_M_S
 
+from .turn_taking import Floor
+
 
 @dataclass(frozen=True)
 class Placement:
@@ -62,10 +64,15 @@ def assign_sources(slots: list[int | None], sources: Sequence[Source], first_cha
 
 
 class Slots:
-    """The sources' slots come first, and then a run of `reflections` for each of them."""
+    """The sources' slots come first, and then a run of `reflections` for each of them.
 
-    def __init__(self, sources: int, reflections: int, first_channel: int | None = None) -> None:
-        self.count = sources * (1 + reflections)
+    With a `floor`, the first slot is its holder's, and the others go to whoever comes.
+    """
+
+    def __init__(
+        self, sources: int, reflections: int, first_channel: int | None = None, floor: Floor | None = None
+    ) -> None:
+        self.count, self.source_count, self.floor = sources * (1 + reflections), sources, floor
         self._first_channel = first_channel
         self._sources: list[int | None] = [None] * sources
         self._reflections: list[list[int | None]] = [[None] * reflections for _ in range(sources)]
@@ -73,7 +80,13 @@ class Slots:
     def place(self, frame: Frame) -> list[Placement | None]:
         """What each slot shows in this frame."""
         before, by_id = list(self._sources), {source.id: source for source in frame.sources}
-        assign_sources(self._sources, frame.sources, self._first_channel)
+        if self.floor:
+            speaker, others = self.floor.speaker(frame), self._sources[1:]
+            assign(others, [identity for identity in by_id if not (speaker and identity == speaker.id)])
+            self._sources = [speaker.id if speaker else None, *others]
+            by_id |= {speaker.id: speaker} if speaker else {}
+        else:
+            assign_sources(self._sources, frame.sources, self._first_channel)
         direct: list[Placement | None] = []
         reflected: list[Placement | None] = []
         for identity, previous, slots in zip(self._sources, before, self._reflections, strict=True):

@@ -1,5 +1,6 @@
 """OSC targets as users type them: [PROFILE://]HOST[:PORT][?KEY=VALUE&...]"""
 
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,9 @@ from .objects import ObjectSink
 from .osc import OscSink
 from .profiles import PROFILES, Profile
 from .slots import Slots
+from .turn_taking import Floor
+
+log = logging.getLogger(__name__)
 
 _OBJECT_RATE_HZ = 50.0
 _LIMITS = {
@@ -36,11 +40,13 @@ class Target:
     profile: Profile | None
     settings: dict[str, float]
     mapping_path: Path | None = None
+    follows_speaker: bool = False
 
     def open(self, name: str | None, max_sources: int, has_stems: bool = False) -> Sink:
         """Start sending to it. With stems, an object only ever shows the source on its own channel."""
+        floor = Floor() if self.follows_speaker else None
         if not (profile := self.profile):
-            return OscSink(self.address, name, self.settings.get("rate"))
+            return OscSink(self.address, name, self.settings.get("rate"), floor)
         first, reflections = (
             int(self.settings.get("first", profile.first_slot)),
             int(self.settings.get("reflections", 0)),
@@ -52,7 +58,10 @@ class Target:
             raise InputError(
                 f"{self.text} does not fit the receiver's slots, {span}: change first, sources or reflections"
             )
-        slots = Slots(sources, reflections, int(self.settings.get("channel", has_stems)) or None)
+        if has_stems and sources < max_sources and not (floor or "channel" in self.settings):
+            shown = "channel 1" if sources == 1 else f"channels 1 to {sources}"
+            log.info("%s shows only %s of the stems: for whoever speaks, add follow=speaker", self.text, shown)
+        slots = Slots(sources, reflections, int(self.settings.get("channel", has_stems)) or None, floor)
         return ObjectSink(self.address, profile, slots, first, self.settings.get("rate", _OBJECT_RATE_HZ))
 
 
@@ -65,7 +74,11 @@ def parse_target(text: str) -> Target | None:
     if (scheme := scheme.lower() or "gtvv") not in _SCHEMES:
         raise InputError(f"there is no profile {scheme!r}: use one of {', '.join(_SCHEMES)}")
     pairs = dict(pair.partition("=")[::2] for pair in query.split("&") if pair)
-    check_keys(pairs, ("rate",) if scheme == "gtvv" else (*_LIMITS, *["file"] * (scheme == "map")), text)
+    check_keys(pairs, ("follow", *(("rate",) if scheme == "gtvv" else _LIMITS), *["file"] * (scheme == "map")), text)
+    if (follow := pairs.pop("follow", None)) is not None and follow.lower() != "speaker":
+        raise InputError(f"follow={follow} will not do: use follow=speaker")
+    if follow and "channel" in pairs:
+        raise InputError("follow=speaker and channel both choose the first slot's source: give one of them")
     profile, mapping_path = PROFILES.get(scheme), None
     if scheme == "map":
         if not (file := pairs.pop("file", None)):
@@ -76,7 +89,7 @@ def parse_target(text: str) -> Target | None:
         profile = load_mapping(SHIPPED[scheme])
     settings = {key: _setting(key, value) for key, value in pairs.items()}
     receiver = parse_address(address.rstrip("/"), profile.port if profile else None)
-    return Target(text, receiver, profile, settings, mapping_path)
+    return Target(text, receiver, profile, settings, mapping_path, bool(follow))
 
 
 def _setting(key: str, value: str) -> float:

@@ -24,6 +24,7 @@ from gtvv.realtime.sources.paced import PacedSource
 from gtvv.realtime.stem_file import STANDARD_OUTPUT
 
 from .. import live
+from ..control import open_inbox
 from ..reports.display import print_table
 from ..settings import options
 from ..settings.config import settle
@@ -92,6 +93,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         scene=_OPTIONS,
         analysis=options.ANALYSIS,
         output=(*options.OUTPUT, *options.STEMS),
+        control=options.CONTROL,
         settings=options.CONFIG,
     )
     options.leave_unset(parser, options.INPUT)
@@ -104,6 +106,7 @@ def execute(args: argparse.Namespace) -> None:
     if args.save == STANDARD_OUTPUT:
         raise InputError("--save writes a file: give it a name that ends in .wav")
     check_destinations(args, [("--save", args.save)])
+    inbox = open_inbox(args)
     from ..lab.simulation import conversation, lifelike, rigs, scenes, signals
     from ..lab.simulation.room import Room
 
@@ -134,7 +137,7 @@ def execute(args: argparse.Namespace) -> None:
 
     blocks = itertools.repeat(audio) if args.loop else [audio]
     scene, last = PacedSource(StreamInfo("a simulated room", RATE_HZ, audio.shape[1]), blocks), _LastHeard()
-    with live.open_outputs(args, [last], draw) as outputs:
+    with live.open_outputs(args, [last], draw, inbox) as outputs:
         live.serve(scene, args, outputs)
     for time_s, source in last.sources.values():
         _compare(source, time_s, takes, args)

@@ -9,6 +9,7 @@ from gtvv.realtime.sources.base import AudioSource
 from gtvv.realtime.sources.jack_ports import JackSource, JackStems, Patch
 
 from .. import live, signals
+from ..control import open_inbox
 from ..settings import options
 from ..settings.config import settle
 from ..settings.inputs import open_file, wiring_of
@@ -24,6 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         input=options.INPUT,
         analysis=options.ANALYSIS,
         output=(*options.OUTPUT, *options.STEMS),
+        control=options.CONTROL,
         settings=options.CONFIG,
     )
 
@@ -32,8 +34,9 @@ def execute(args: argparse.Namespace) -> None:
     """Serve until the input ends or a signal comes."""
     signals.exit_on_signals()
     settle(args)
+    inbox = open_inbox(args)
     source = open_source(args, args.max_sources * live.makes_stems(args))
-    with live.open_outputs(args, [JackStems(source)] if isinstance(source, JackSource) else []) as outputs:
+    with live.open_outputs(args, [JackStems(source)] if isinstance(source, JackSource) else [], inbox=inbox) as outputs:
         live.serve(source, args, outputs)
 
 

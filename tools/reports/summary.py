@@ -6,13 +6,12 @@ from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from gtvv.core import Frame, Source, Wall
-from gtvv.core.constants import ACTIVE_HOPS, HOP_S
+from gtvv.core.constants import ACTIVE_HOPS, HOP_S, PAUSE_S
 from gtvv.core.room.naming import room_size_m, wall_names
 
 from .places import Place, direct_sound, median_m
 
 _LEAST_LEG_FRAMES = round(0.3 / HOP_S)  # a shorter one is an estimate that settles or strays
-_PAUSE_S = 0.6  # a shorter one lies within a phrase
 
 Span = list[float]
 
@@ -47,7 +46,7 @@ class _Story:
 
     def add(self, source: Source, time_s: float) -> None:
         if source.active:
-            if not self.spans or time_s - self.spans[-1][1] > _PAUSE_S:
+            if not self.spans or time_s - self.spans[-1][1] > PAUSE_S:
                 self.spans.append([time_s, time_s])
             self.source, self.spans[-1][1] = source, time_s
             self.steady_votes += 1 if source.steady else -1

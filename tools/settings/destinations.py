@@ -52,7 +52,9 @@ def _check_place(flag: str, path: Path) -> None:
     if flag in _WRITERS_OF_AUDIO:
         if suffix not in _WAV and not is_special:
             raise InputError(f"{flag} writes a WAV file, which {path} is not: end the name in .wav")
-    elif suffix in AUDIO_SUFFIXES + _SETTINGS:
+    elif flag == "--state" and (is_special or not os.access(path.resolve().parent, os.W_OK)):
+        raise InputError(f"cannot replace {path}: give {flag} a plain file in a writable folder")
+    elif suffix in AUDIO_SUFFIXES or (suffix in _SETTINGS and (flag, suffix) != ("--state", ".toml")):
         held = "audio" if suffix in AUDIO_SUFFIXES else "settings"
         raise InputError(f"{flag} would overwrite the {held} in {path}: name another kind of file")
 
@@ -64,6 +66,8 @@ def check_destinations(args: argparse.Namespace, outputs: Sequence[tuple[str, Pa
     ]
     if len(piped) > 1:
         raise InputError(f"{piped[0]} and {piped[1]} both want standard output: send one to a file")
+    if "--state -" in piped:
+        raise InputError("--state is read again at the next start: name a file")
     if "--stems -" in piped and sys.stdout.isatty():
         raise InputError("--stems - writes raw audio: pipe it to a program, or name a .wav file")
     taken = dict(_in_use(args))

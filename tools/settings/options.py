@@ -227,6 +227,15 @@ OUTPUT = (
     ),
     Option("name", "label this array in OSC, JSON and the monitor", "TEXT", _label),
 )
+CONTROL = (
+    Option(
+        "control",
+        "take changes by OSC and from the monitor, on loopback unless a host is given",
+        "[HOST:]PORT",
+        parse_address,
+    ),
+    Option("state", "keep those changes in this file, and start from it", "FILE", file_path),
+)
 REPORT = (
     Option("csv", "write a row for each arrival; - for standard output", "PATH", file_path),
     Option("plot", "draw directions, reflections and the room, as PNG, SVG or PDF", "PATH", file_path),
@@ -237,7 +246,7 @@ REPORT = (
     Option("jobs", "analyse this many files at once", "N", number(1, 256), "1"),
 )
 SEED = Option("seed", "draws the rooms, positions and noise", "N", number(0, 2**31), "1")
-CONFIGURABLE = (*SOURCE, *INPUT, *ANALYSIS, *OUTPUT, *REPORT, *STEMS, *EXCERPT)
+CONFIGURABLE = (*SOURCE, *INPUT, *ANALYSIS, *OUTPUT, *REPORT, *STEMS, *EXCERPT, *CONTROL)
 
 
 def leave_unset(parser: argparse.ArgumentParser, options: Sequence[Option]) -> None:

@@ -1,0 +1,1 @@
+"""Changes to a running service: where they come in, and where they are kept."""

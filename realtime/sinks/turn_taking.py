@@ -1,0 +1,98 @@
+"""Two views of the frames: when each person's turn starts and stops, and who holds the floor."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from gtvv.core import Frame, Source
+from gtvv.core.constants import ACTIVE_HOPS, HOP_S, PAUSE_S
+from gtvv.core.packed.frame import voices_of
+
+_CLAIM_S = 0.37  # a cough or a "yes" is over by then
+_SOUNDING_DB = 12.0  # under a claim's loudest, since `active` outlasts the sound
+_PATIENCE_S = 2.0  # after this long together, the louder takes the floor
+_LEVEL_RATE, _LOUDER_DB, _SILENT_DB = 0.03, 3.0, -140.0  # the first is a frame
+
+
+class Event(NamedTuple):
+    """`name` is empty if the seat has none."""
+
+    is_a_start: bool
+    source_id: int
+    name: str
+
+
+class Turns:
+    """A turn lasts through the pauses within a phrase. A steady noise has none."""
+
+    def __init__(self) -> None:
+        self._open: dict[int, tuple[float, str]] = {}  # by id: when it was last active, and its name
+
+    def events(self, frame: Frame) -> list[Event]:
+        """Those of the next frame, the stops first."""
+        voices, starts = voices_of(frame), []
+        for source_id, is_talking, name in voices:
+            if is_talking:
+                if source_id not in self._open:
+                    starts.append(Event(True, source_id, name or ""))
+                self._open[source_id] = frame.time_s, name or ""
+        listed, longest_s = {voice[0] for voice in voices}, PAUSE_S - ACTIVE_HOPS * HOP_S
+        over = [i for i, (at_s, _) in self._open.items() if i not in listed or not 0 <= frame.time_s - at_s < longest_s]
+        return [Event(False, source_id, self._open.pop(source_id)[1]) for source_id in over] + starts
+
+
+@dataclass
+class _Claim:
+    """One source's unbroken activity."""
+
+    since_s: float
+    loudest_db: float = _SILENT_DB
+    power: float = 0.0  # of late
+    is_earnest: bool = False
+
+
+class Floor:
+    """Whoever has spoken for longer than an interjection holds it, until another has and they have stopped."""
+
+    def __init__(self) -> None:
+        self._holder: Source | None = None  # as last heard
+        self._claims: dict[int, _Claim] = {}
+        self._was_active, self._held_since_s = False, 0.0
+
+    def clear(self) -> None:
+        """For when the input is lost."""
+        self._holder, self._claims = None, {}
+
+    def speaker(self, frame: Frame) -> Source | None:
+        """The holder after this frame. Through a long pause that is their last place, in silence."""
+        talking = {source.id: source for source in frame.sources if source.active and not source.steady}
+        self._claims = {i: self._renewed(source, frame.time_s) for i, source in talking.items()}
+        held = self._claims.get(self._holder.id) if self._holder else None
+        rivals = [i for i, claim in self._claims.items() if claim.is_earnest and claim is not held]
+        if rivals:
+            rival = self._claims[source_id := max(rivals, key=lambda i: self._claims[i].power)]
+            has_waited = frame.time_s - max(rival.since_s, self._held_since_s) > _PATIENCE_S
+            if not held or (has_waited and rival.power > held.power * 10 ** (_LOUDER_DB / 10)):
+                self._holder, self._held_since_s = talking[source_id], frame.time_s
+        return self._shown(frame)
+
+    def _renewed(self, source: Source, time_s: float) -> _Claim:
+        claim, level_db = self._claims.get(source.id), source.level_db or 0.0
+        claim = claim if claim and claim.since_s <= time_s else _Claim(time_s)
+        claim.loudest_db = max(claim.loudest_db, level_db)
+        claim.power += _LEVEL_RATE * (10 ** (min(level_db, -_SILENT_DB) / 10) - claim.power)
+        claim.is_earnest |= time_s - claim.since_s > _CLAIM_S and level_db > claim.loudest_db - _SOUNDING_DB
+        return claim
+
+    def _shown(self, frame: Frame) -> Source | None:
+        if not (holder := self._holder):
+            return None
+        source = next((source for source in frame.sources if source.id == holder.id), None)
+        if source.steady if source else self._was_active:  # it was a fan, or it has been ignored or forgotten
+            self._holder = None
+            return None
+        self._was_active = bool(source and source.active)
+        if source and source.active:
+            self._holder = source
+        level_db = None if holder.level_db is None else _SILENT_DB
+        return source or dataclasses.replace(holder, active=False, confidence=0.0, reflections=(), level_db=level_db)
