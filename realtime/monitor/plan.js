@@ -33,7 +33,7 @@ function spotsBy([start, end], centre) {
   const isSide = Math.abs(end[1] - start[1]) > Math.abs(end[0] - start[0]), across = isSide ? 0 : 1;
   const inwards = Math.sign(centre[across] - along(0.5)[across]);
   return [-inwards, inwards].flatMap((side) => [0.5, 0.35, 0.65, 0.2, 0.8].map(along).map(([x, y]) =>
-    isSide ? [x + 6 * side, y, side > 0 ? "left" : "right"] : [x, y + 13 * side]));
+    isSide ? [x + 6 * side, y, side > 0 ? "left" : "right"] : [x, y + 22 * side]));
 }
 
 // Text comes last, the most telling first, since a label that finds no free spot is left out.
@@ -68,8 +68,8 @@ export function drawPlan(canvas, { people, twins, walls, choice }) {
   const described = (wall) => `${wall.name.replace(" wall", "")} ${wall.distance_m.toFixed(2)} m`;
   const heights = walls.filter((wall) => !upright.includes(wall)).map(described).join(", ");
   pen.text(walls.length ? heights : "no walls found yet", centre[0], pen.height - 7, "center", walls.length ? WALL : LABEL);
-  people.forEach((person, i) => pen.name(rings[i], person));
   upright.forEach((wall, i) => ends[i].length && pen.label(described(wall), spotsBy(ends[i], centre), WALL));
+  people.forEach((person, i) => pen.name(rings[i], person));
   for (const azimuth of azimuths) pen.label(azimuth ? `${azimuth}°` : "0° front", [towards(azimuth, radius + 10, 10)], INK);
   for (const metres of ringsM) pen.label(`${metres} m`, [-157, 157, -22].map((azimuth) => towards(azimuth, (metres * radius) / reachM)));
 }

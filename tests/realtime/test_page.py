@@ -21,7 +21,9 @@ HOSTILE = "<img src=x onerror=alert(1)>"
 PHONE = {"width": 360, "height": 700}
 COUNT_PIXELS = """([id, test]) => {
     const canvas = document.getElementById(id), isCounted = {
-        warm: (r, g, b) => g > b + 60, curve: (r, g, b) => r === 185 && g === 196, vivid: (...c) => Math.max(...c) > 240,
+        warm: (r, g, b) => g > b + 60,
+        curve: (r, g, b) => r === 185 && g === 196,
+        vivid: (...c) => Math.max(...c) > 240,
     }[test];
     const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
     return pixels.filter((_, i) => i % 4 === 0 && isCounted(...pixels.slice(i, i + 3))).length;
