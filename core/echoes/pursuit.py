@@ -37,6 +37,7 @@ _LEAST_VISIBLE = 0.3  # of a norm, or noise near the direct sound would win ever
 _TWIN_RAD = 1.5  # over the order plus one
 _SETTLING_HOPS, _SETTLING_SAMPLES = 3, 8  # until a neighbour has settled, what is left beside it is its own error
 _PROP_SHARE, _PROP_SAMPLES, _PROP_HOPS = 0.16, 0.5, 3
+_ALIKE_COSINE = math.cos(math.radians(4))
 _NORM_STEPS = 48
 _POINTS_ON_A_LINE = 32
 
@@ -168,7 +169,23 @@ def _is_a_prop(atom: Atom, other: Atom, metric: Metric) -> bool:
 
 
 @kernel
-def _prune(echoes: Echoes, metric: Metric) -> None:
+def _is_a_filter(atom: Atom, echoes: Echoes, direct: Vector) -> bool:
+    """An atom from the source's own direction, with a copy of each echo as much later, leaves the GTVV as it is."""
+    if dot3(atom.direction, direct) < _ALIKE_COSINE:
+        return False
+    for i in range(echoes.count):
+        for j in range(echoes.count):
+            echo, copy = echoes.atoms[i], echoes.atoms[j]
+            is_a_copy = (
+                abs(copy.delay - echo.delay - atom.delay) < 1 and dot3(copy.direction, echo.direction) > _ALIKE_COSINE
+            )
+            if is_a_copy and dot3(echo.direction, direct) < _ALIKE_COSINE:
+                return True
+    return False
+
+
+@kernel
+def _prune(echoes: Echoes, metric: Metric, direct: Vector) -> None:
     order = metric.sharpness_order
     for k in range(echoes.count - 1, -1, -1):
         atom = echoes.atoms[k]
@@ -178,7 +195,7 @@ def _prune(echoes: Echoes, metric: Metric) -> None:
                 keep = False
             if _is_a_prop(atom, echoes.atoms[j], metric):
                 keep = False
-        if not keep:
+        if not keep or _is_a_filter(atom, echoes, direct):
             echoes.count -= 1
             replace(atom, echoes.atoms[echoes.count])
 
@@ -209,7 +226,7 @@ def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) 
     measure_noise(metric, lags, echoes.residual_energy)
     for k in range(echoes.count):
         refit(echoes.atoms[k], lags, steering, metric, pursuit.gradient)
-    _prune(echoes, metric)
+    _prune(echoes, metric, steering.direction)
     _fill_norms(pursuit, steering.direction)
     for segment in range(echoes.steps % 2, SEGMENTS, 2):
         first = FIRST_LAG + segment * SEGMENT_LAGS
