@@ -51,7 +51,7 @@ from .sources.uncertainty import RADIUS_68, Doubter, uncertainty_rad
 _LEAST_AIMING_BINS = 0.01
 _SETTLED_FRAMES = 100.0  # the sums hold this many times what a faint frame adds
 _ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
-_FITTED_SHARE = 0.8  # of the published uncertainty, which has a margin and must cover a microphone's tilt too
+_FITTED_SHARE = 0.75  # of the published uncertainty, which has a margin and must cover a microphone's tilt too
 _TEACHING_AGE_HOPS, _LESSON_INTERVAL_HOPS = 8, 4
 
 

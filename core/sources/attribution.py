@@ -66,9 +66,14 @@ def allow_for_noise(seats: Seats) -> None:
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         if seat.presence.is_steady or is_shut_out(seats, seat):
+            odds = 1.0
             for k in range(votes.count):
                 share = np.float32(_MOST_NOISE * seat.presence.steady.share**2) * (_ONE - votes.fresh[k])
-                votes.scales[k] /= _ONE + share * (votes.scales[k] * _density_of(seat, votes, k, seats.places) - _ONE)
+                ratio = _ONE + share * (votes.scales[k] * _density_of(seat, votes, k, seats.places) - _ONE)
+                votes.scales[k] /= ratio
+                odds *= _ONE + votes.weights[k] * (ratio - _ONE)
+            if is_active(seat) and odds > _NOBODY_ODDS:  # its swings show it while a voice hides its floor
+                seat.presence.quiet_hops = 0
 
 
 @kernel

@@ -18,6 +18,7 @@ from .zones import Zones, is_ignored
 
 _SPREAD_RAD = math.radians(5)  # of the frames of a talker who sits
 _LOW_ORDER_SPREAD_RAD = math.radians(2)  # and this over the order, since wide beams let echoes pull
+_FIRST_GUESS_RAD = math.radians(15)  # how far off a new seat may be put
 _ONE = np.float32(1)
 
 
@@ -65,8 +66,9 @@ def ranked(seats: Seats, rank: int) -> Seat:
 
 @kernel
 def is_shut_out(seats: Seats, seat: Seat) -> bool:
-    """Whether it lies in a place that is ignored."""
-    return is_ignored(seats.ignored, seats.flatness, seats.to_room, seat.beam.steering.direction)
+    """Whether it lies in a place that is ignored, or is so new and unsure that it may."""
+    reach_rad = 0.0 if seat.presence.id else min(seat.uncertainty_rad, _FIRST_GUESS_RAD)
+    return is_ignored(seats.ignored, seats.flatness, seats.to_room, seat.beam.steering.direction, reach_rad)
 
 
 @kernel

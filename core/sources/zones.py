@@ -10,14 +10,14 @@ from ..microphone.flatness import Flatness, fold
 from ..numerics.directions import from_azimuth_elevation
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Rotation, Vector
-from ..numerics.vectors import dot3, rotate_back
+from ..numerics.vectors import angle_rad, rotate_back
 
 Cone = tuple[float, float, float]  # azimuth, elevation and radius, in degrees
 
 
 class _Zone(Record):
     centre: Vector
-    cosine: float
+    radius_rad: float
 
 
 class Zones(Record):
@@ -50,13 +50,14 @@ def set_up(zones: Zones, cones: Sequence[Cone]) -> None:
     zones.count = len(cones)
     for zone, (azimuth_deg, elevation_deg, radius_deg) in zip(zones.zones, cones, strict=False):
         zone.centre[:] = from_azimuth_elevation(azimuth_deg, elevation_deg)
-        zone.cosine = math.cos(math.radians(radius_deg))
+        zone.radius_rad = math.radians(radius_deg)
 
 
 @kernel
-def is_ignored(zones: Zones, flatness: Flatness, to_room: Rotation, direction: Vector) -> bool:
-    """Whether a direction of the analysis lies in a zone. Each is put where the array reports its centre."""
+def is_ignored(zones: Zones, flatness: Flatness, to_room: Rotation, direction: Vector, reach_rad: float) -> bool:
+    """Whether a direction of the analysis is within reach of a zone. Each is put where the array reports its centre."""
     for i in range(zones.count):
-        if dot3(fold(flatness, rotate_back(to_room, zones.zones[i].centre)), direction) >= zones.zones[i].cosine:
+        centre = fold(flatness, rotate_back(to_room, zones.zones[i].centre))
+        if angle_rad(centre, direction) <= zones.zones[i].radius_rad + reach_rad:
             return True
     return False

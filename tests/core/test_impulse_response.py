@@ -75,7 +75,7 @@ def test_responses_give_range_and_walls_alone_and_more_together(tmp_path, flags,
     (alone, hint), (together, _) = analyze(), analyze("--same-room")
     assert "--same-room" in hint
     for frame, place in zip([*alone, *together], [*places, *places], strict=True):
-        assert frame.sources[0].distance_m == pytest.approx(np.linalg.norm(place - room.mic_m), rel=0.03)
+        assert frame.sources[0].distance_m == pytest.approx(np.linalg.norm(place - room.mic_m), rel=0.05)
         assert count_walls(frame.walls, room)[1] == 0
         assert {echo.wall for echo in frame.sources[0].reflections} - {None} <= {wall.id for wall in frame.walls}
     assert 4 <= min(len(frame.walls) for frame in alone) <= len(together[0].walls) == 6

@@ -26,6 +26,7 @@ def test_a_frame_is_one_immediate_bundle(receiver):
             ("/gtvv/doa", [1, 61.25, 4.5, 0.875, -1]),
             ("/gtvv/active", [1, 1]),
             ("/gtvv/reflection", [1, 3, 60.5, -55, 4.25, 0.5, 0.75]),
+            ("/gtvv/start", [1, ""]),
         ]
         sink.status(Status("running", 0.25, 2**40))
         assert receiver.messages() == [("/gtvv/status", ["running", 0.25, 2**31 - 1])]

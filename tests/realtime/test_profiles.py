@@ -79,7 +79,7 @@ def test_each_target_has_its_own_rate(receiver, scheme, query, count):
     with opened(scheme, receiver, query) as sink:
         for i in range(125):
             sink.send(frame_with(1, time_s=0.016 * i))
-    assert len(receiver.packets()) == count
+        assert len(receiver.packets()) == count
 
 
 def test_every_adm_message_passes_its_validator(receiver):

@@ -30,7 +30,7 @@ def test_json_has_the_documented_fields(tmp_path):
     source, arrival = frame["sources"][0], {"id", "azimuth_deg", "elevation_deg", "confidence"}
     seat = {"channel", "active", "steady", "name"}
     assert set(source) == arrival | seat | {"uncertainty_deg", "distance_m", "reflections", "level_db"}
-    assert set(source["reflections"][0]) == arrival | {"delay_ms", "gain"}
+    assert set(source["reflections"][0]) == arrival | {"delay_ms", "gain", "wall"}
     summary = gtvv("analyze", path).stdout
     assert "direct" in summary
     assert "5.00" in summary
@@ -98,7 +98,7 @@ def test_listen_prints_messages_and_survives_other_packets():
     [
         ("analyze absent.wav", ["absent.wav", "path"]),
         ("analyze notes.wav", ["notes.wav"]),
-        ("analyze .", ["directory"]),
+        ("analyze /usr", ["folder", "no audio"]),
         ("analyze five.wav", ["5 channels", "--order"]),
         ("analyze slow.wav", ["4000 Hz"]),
         ("analyze talker.wav --order 2", ["4 channels", "9"]),
