@@ -21,7 +21,7 @@ from .view import View
 from .walls import MAX_WALLS, SURE_ODDS, WallMap, are_the_same, publish
 
 MAX_VIEWS = 8
-_SURE = 0.78  # the trust at which a range is reported
+_SURE = 0.8  # the trust at which a range is reported
 _HELD, _HELD_WHILE_STILL = 0.55, 0.15  # and down to which it stays. With no echoes at all, any range has about 0.2
 _TILT_RAD = math.radians(1.5)
 _STEEPNESS_ERROR = 0.25  # over the order squared: real first-order microphones hear floors far too shallow

@@ -69,10 +69,10 @@ def allow_for_noise(seats: Seats) -> None:
             odds = 1.0
             for k in range(votes.count):
                 share = np.float32(_MOST_NOISE * seat.presence.steady.share**2) * (_ONE - votes.fresh[k])
-                ratio = _ONE + share * (votes.scales[k] * _density_of(seat, votes, k, seats.places) - _ONE)
-                votes.scales[k] /= ratio
-                odds *= _ONE + votes.weights[k] * (ratio - _ONE)
-            if is_active(seat) and odds > _NOBODY_ODDS:  # its swings show it while a voice hides its floor
+                excess = votes.scales[k] * _density_of(seat, votes, k, seats.places) - _ONE
+                votes.scales[k] /= _ONE + share * excess
+                odds *= 1 + _SECOND_SHARE * votes.weights[k] * excess
+            if seat.presence.is_steady and odds > _NOBODY_ODDS:  # its swings show it while a voice hides its floor
                 seat.presence.quiet_hops = 0
 
 

@@ -74,9 +74,14 @@ def test_responses_give_range_and_walls_alone_and_more_together(tmp_path, flags,
 
     (alone, hint), (together, _) = analyze(), analyze("--same-room")
     assert "--same-room" in hint
-    for frame, place in zip([*alone, *together], [*places, *places], strict=True):
-        assert frame.sources[0].distance_m == pytest.approx(np.linalg.norm(place - room.mic_m), rel=0.05)
+    errors = [
+        [frame.sources[0].distance_m for frame in each] / np.linalg.norm(places - room.mic_m, axis=1) - 1
+        for each in (alone, together)
+    ]
+    assert abs(errors[1]).max() < 0.03
+    assert abs(errors[1]).max() < abs(errors[0]).max() < 0.05
+    for frame in (*alone, *together):
+        assert len(frame.walls) >= 5  # the far one's echo is not among the 16 strongest
         assert count_walls(frame.walls, room)[1] == 0
         assert {echo.wall for echo in frame.sources[0].reflections} - {None} <= {wall.id for wall in frame.walls}
-    assert 4 <= min(len(frame.walls) for frame in alone) <= len(together[0].walls) == 6
     assert "1.20 m below the microphone, and not 1.80" in analyze("--mic-height", "1.8")[1]
