@@ -28,7 +28,9 @@ from .input.blocks import as_samples, checked_rate_hz, usable_top_hz
 from .input.health import InputHealth
 from .input.stft import Stft
 from .input.stream import StreamInfo
-from .input.wiring import AnyArray, Wiring, order_of
+from .input.wiring import AnyArray, Wiring, check_reference, order_of, reference_columns
+from .loudspeaker.canceller import FRAMES
+from .loudspeaker.reference import Reference
 from .microphone.array_model import ArrayModel
 from .microphone.condition import FRAME_HOPS
 from .microphone.encoding import Encoding
@@ -55,7 +57,8 @@ class Analyzer:
     `mic_height_m`, above the floor, helps the range. No source is reported from within an (azimuth, elevation,
     radius) of `ignore`, in degrees. Each (name, azimuth, elevation) of `seat` is a person's place, which has that
     name and its own channel; `max_sources` grows to hold them. `stems` allows `separate`. With `look_ahead` they come
-    half a second later, and hold a newcomer's first syllable too. Raises InputError for settings outside their limits.
+    half a second later, and hold a newcomer's first syllable too. `reference` has the channels, from 1, that carry what
+    loudspeakers in the room play, which is then taken out. Raises InputError for settings outside their limits.
 
     Calls from several threads take turns.
     """
@@ -78,10 +81,12 @@ class Analyzer:
         mount: str | None = None,
         rotate: Sequence[float] | None = None,
         seat: Sequence[AnySeat] = (),
+        reference: str | int | Sequence[int] | None = None,
     ) -> None:
         wiring = Wiring.from_arguments(order, format=format, array=array, inputs=inputs, mount=mount, rotate=rotate)
         if encoding and wiring != Wiring(wiring.order):
             raise InputError("encoding= already says what the channels are: drop it, or the other input options")
+        wiring = dataclasses.replace(wiring, reference=reference_columns(reference))
         if sample_rate_hz is None or not (order or array or inputs is not None or encoding):
             raise InputError("give the order and the rate, as in Analyzer(order=1, sample_rate_hz=48_000)")
         self.sample_rate_hz, self.method = checked_rate_hz(sample_rate_hz), method
@@ -115,6 +120,11 @@ class Analyzer:
         self._stft = Stft(self.order, self.sample_rate_hz, encoding)
         #: The fewest channels that a block may have.
         self.input_channels = encoding.matrix.shape[1] if encoding.array else int(self._stft.columns.max()) + 1
+        self._reference = None
+        if wiring.reference:
+            check_reference(wiring.reference, self._stft.columns)
+            self._reference = Reference(wiring.reference, self.sample_rate_hz, self._stft.spectra)
+            self.input_channels = max(self.input_channels, max(wiring.reference) + 1)
         top_hz = usable_top_hz(sample_rate_hz)
         columns = self._stft.columns
         self._model = ArrayModel(encoding, self.order, self._stft.capsules, columns) if encoding.array else None
@@ -127,18 +137,26 @@ class Analyzer:
         if stems:
             from .stems.separator import Separator
 
-            self._separator = Separator(self._setting, self.sample_rate_hz, look_ahead, self._estimator, self._stft)
+            self._separator = Separator(
+                self._setting, self.sample_rate_hz, look_ahead, self._estimator, self._stft, self._reference
+            )
         #: How late the stems are, or None without them.
         self.stems_delay_samples = self._separator.delay_samples if self._separator else None
 
     @property
     def warnings(self) -> dict[str, str]:
         """What has looked wrong with the input in the last ten seconds, in plain words, by kind."""
-        warnings = {kind: advice(words) for kind, words in (self._health.warnings | self._estimator.warnings).items()}
+        found = self._health.warnings | self._estimator.warnings | (self._reference.warnings if self._reference else {})
+        warnings = {kind: advice(words) for kind, words in found.items()}
         if self._model or self._setting.order == self.order:
             return warnings
         silent = f"the orders above {self._setting.order} are silent, so the analysis is at order {self._setting.order}"
         return warnings | {"silent orders": silent}
+
+    @property
+    def removed_db(self) -> float | None:
+        """How far the `reference` has lowered the input while something played, of late. None without one."""
+        return self._reference.removed_db if self._reference else None
 
     @property
     def needs_mic_height(self) -> bool:
@@ -218,6 +236,10 @@ class Analyzer:
             raise InputError(f"cannot skip {samples} samples: give a count of 0 or more")
         with self._lock:
             self._stft.skip(samples)
+            if self._reference:
+                self._reference.skip(samples)
+                if self._reference.is_awake:  # what was played in the gap is still heard
+                    self._stft.clean_from_hop = self._stft.hops + FRAMES
             if self._model:
                 self._model.reopen()
             if samples > _LONG_GAP_S * self.sample_rate_hz:
@@ -240,20 +262,23 @@ class Analyzer:
         """Take in no more than a hop lacks, and say if that gave a frame."""
         stft = self._stft
         stft.feed(samples)
+        if self._reference:
+            self._reference.feed(samples)
         if stft.missing:
             return False
         self._health.meter(*stft.hop_input(), stft.non_finite_samples)
-        if is_whole := stft.advance():
+        is_whole, left = stft.advance(), self._reference.take_out() if self._reference else None
+        if is_whole:
             if self._model and stft.hops % FRAME_HOPS == 0 and self._model.take_frame(samples.shape[1]):
                 stft.clean_from_hop = stft.hops + FRAME_HOPS
-            frames.append(self._frame())
+            frames.append(self._frame(left))
             if self._model and self._model.encoding is not self._modelled:
                 self._follow(self._model)
             elif self._health.has_recovered():  # what the method learnt of the microphone meanwhile is wrong
                 self._go_on(self._setting)
         return is_whole
 
-    def _frame(self) -> Frame:
+    def _frame(self, left: np.ndarray | None) -> Frame:
         spectra, hops = self._stft.spectra, self._stft.hops
         if (
             self.order > 1
@@ -269,6 +294,7 @@ class Analyzer:
             hops % self.pursuit_interval == 0,
             self._health.doubt_deg,
             hops < self._stft.clean_from_hop,
+            left,
         )
         return self._estimator.update(spectra, hop)
 
@@ -279,6 +305,9 @@ class Analyzer:
             self._go_on(dataclasses.replace(self._setting, order=model.order, encoding=encoding, size=model.size))
             self._stft.use(model.order, encoding)
             self._health.use(encoding)
+            if self._reference:
+                self._reference.shift(self._stft.shift, self.input_channels)
+                self._reference.use(self._stft.spectra)
             self._stft.clean_from_hop = self._stft.hops + FRAME_HOPS + 1
             if self._separator:
                 self._separator.use(self._setting, self._estimator)

@@ -16,6 +16,7 @@ MAX_RATE_HZ = 192_000
 MAX_CHANNELS = 256
 MAX_SOURCES = 8
 MAX_SEATS = 40
+MAX_REFERENCES = 4  # channels that carry what is played
 ACTIVE_HOPS = 16  # after a source's last sound: longer than a gap between syllables, and under 0.3 s
 PAUSE_S = 0.6  # a shorter one lies within a phrase
 MAX_REFLECTIONS = 16

@@ -33,7 +33,7 @@ class DefaultMethod:
         self._reader = ReportReader(analysis.report, [seat.name for seat in setting.seats])
         self.microphone, self.seats = self._boxed["microphone"], self._boxed["seats"]
         self._omni_filter = as_floats(analysis.learner.omni_filter)
-        microphone = analysis.microphone
+        microphone, self._left = analysis.microphone, analysis.weights.left
         self.top_hz = min(
             assembly.set_up(microphone, analysis.tetrahedron, setting.order, setting.encoding), setting.top_hz
         )
@@ -108,6 +108,8 @@ class DefaultMethod:
 
     def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """See Estimator."""
+        if hop.left is not None:
+            self._left[:] = hop.left
         run_hop(self._boxed, spectra, hop)
         return self._reader.read(hop.frame, hop.time_s)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 _FLAG = re.compile(
     r"(?<![\w/.-])--(?:(format|array) (ambix|n3d|fuma|tetra|[a-z]+-?\d+\w*|respeaker-usb)\b"
-    r"|(order) (\d+)|(format|array|order|inputs|mount|rotate|track|start|duration)\b)"
+    r"|(order) (\d+)|(format|array|order|inputs|mount|rotate|reference|track|start|duration)\b)"
 )
 _IN_PYTHON = (
     (", or raw PCM with the wrong --sample-format", ""),

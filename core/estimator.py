@@ -39,6 +39,7 @@ class Hop(NamedTuple):
     pursue: bool = True  # without it, the reflections may be those of an earlier hop
     least_uncertainty_deg: float = 0.0
     is_spoilt: bool = False  # by a failing capsule
+    left: np.ndarray | None = None  # of the device's own loudspeaker: a power for each bin
 
 
 class KnownSeat(NamedTuple):

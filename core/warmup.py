@@ -40,6 +40,7 @@ def warm_up(method: str, stems: bool = False) -> None:
         for change in (("seat", ("a", 0.0, 0.0)), ("seat/remove", ("a",)), ("rotate", (9.0, 0.0, 0.0)), ("forget", ())):
             desk.apply(Change(*change))
     Analyzer(1, RATE_HZ, method, array="tetra").feed(scene[:WINDOW])
+    Analyzer(1, RATE_HZ, method, stems=stems, reference=5).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
     best_fits(table := np.zeros((1, 2), np.float32), table[:0], np.ones(0), np.ones(0))
 
 

@@ -96,6 +96,7 @@ class Service:
             input=self._input,
             warnings=tuple(self._analyzer.warnings.values()) if self._analyzer else (),
             dropped_changes=self._outputs.dropped_changes,
+            removed_db=self._analyzer.removed_db if self._analyzer else None,
         )
 
     def _step(self) -> None:

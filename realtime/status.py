@@ -20,3 +20,4 @@ class Status:
     warnings: tuple[str, ...] = ()
     dropped_changes: int = 0  # control messages that were malformed, refused or too frequent
     is_replay: bool = False
+    removed_db: float | None = None  # with a reference: how far it lowers the input while something plays

@@ -54,6 +54,10 @@ def change_at_random(audio, rng):
 
 def mix(rng):
     change_at_random(crowd(2, rng), rng)
+    for rate_hz, references in ((8000, [5]), (44_100, [8, 5, 6, 7])):
+        played = rng.standard_normal((3 * rate_hz, 4))
+        audio = np.c_[np.roll(played, rate_hz // 4, axis=0), played]
+        exercise(Analyzer(1, rate_hz, reference=references, stems=True), audio, rng)
     for order in (1, 2, 4, 7):
         audio, rate_hz = crowd(order, rng), int(rng.choice([8000, RATE, 22_050, 44_100]))
         for sources in (1, MAX_SOURCES):

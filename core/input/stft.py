@@ -122,6 +122,11 @@ class Stft:
         mixing.set_up(self._window[0].mixer, order, encoding, self._stated_columns)
         self.spectra = Spectrum.array(max(encoding.channel_count(order), 4))  # the first four are always read
 
+    @property
+    def shift(self) -> int:
+        """Of `columns`, from those that were stated."""
+        return int(self.columns[0] - self._stated_columns[0])
+
     def feed(self, block: np.ndarray) -> None:
         """Take at most `missing` float32 samples."""
         at = self._tail + self._received - self._hop_start

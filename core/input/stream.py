@@ -26,3 +26,4 @@ class StreamInfo:
     channels: int
     is_device: bool = False  # then spare channels are normal
     declared: Declared | None = None
+    references: int = 0  # the last this many channels carry what is played

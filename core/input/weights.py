@@ -43,6 +43,7 @@ class BinWeights(Record):
     fresh: Bins  # how surely a new sound has begun, which no earlier one could have left
     inverse_power: Bins  # 1 / |b|^2
     passband: Bins
+    left: Bins  # the power that may be what is left of the device's own loudspeaker
     power: Bins
     envelope: Bins
     smoothed: Bins
@@ -111,7 +112,7 @@ def _weigh_freshness(weights: BinWeights) -> None:
     oldest, past = weights.overlapping[weights.hops % _OVERLAPPING], weights.past
     for f in range(BINS):
         past[f], oldest[f] = max(_PAST_KEEP * past[f], oldest[f]), weights.power[f]
-        expected = max(_FRESH_FLOOR_MARGIN * weights.floor[f], _FRESH_PAST_MARGIN * past[f])
+        expected = max(_FRESH_FLOOR_MARGIN * weights.floor[f], _FRESH_PAST_MARGIN * max(past[f], weights.left[f]))
         weights.fresh[f] = max(_ZERO, _ONE - expected * weights.inverse_power[f])
 
 
@@ -131,6 +132,7 @@ def weigh_bins(weights: BinWeights, spectra: Spectra, channels: int) -> None:
         onset = max(_ZERO, _ONE - envelope[f] * inverse)
         above_floor = max(_ZERO, _ONE - margin * weights.floor[f] * inverse)
         live = weights.passband[f] if power[f] > least + rumble * _LEAKAGE[f] else _ZERO
+        live *= max(_ZERO, _ONE - weights.left[f] * inverse) ** 2
         weights.onset[f] = live * onset * onset * above_floor * above_floor
         peak[f] = max(_PEAK_KEEP * peak[f], smoothed[f])
         sustained = min(_ONE, np.float32(2) * smoothed[f] / peak[f])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..constants import MAX_CHANNELS, MAX_ORDER
+from ..constants import MAX_CHANNELS, MAX_ORDER, MAX_REFERENCES
 from ..errors import InputError
 from ..microphone.capsules import CapsuleArray
 from ..microphone.encoding import MAX_FUMA_ORDER, Encoding, ambix_to_n3d, from_convention, highest_order
@@ -49,6 +49,27 @@ def parse_channels(text: str) -> list[int]:
     return columns
 
 
+def reference_columns(given: str | int | Sequence[int] | None) -> tuple[int, ...]:
+    """Indices from 0, out of channels from 1. Raises InputError."""
+    try:
+        listed = [] if given is None else [given] if isinstance(given, str | int) else [*given]
+        columns = parse_channels(",".join(map(str, listed))) if listed else []
+    except TypeError as error:
+        raise InputError("reference= counts channels from 1, as in [7, 8]") from error
+    if len(columns) > MAX_REFERENCES or _NO_COLUMN in columns:
+        raise InputError(f"give 1 to {MAX_REFERENCES} channels that carry what is played, as in 7,8")
+    return tuple(columns)
+
+
+def check_reference(reference: Sequence[int], microphone: Sequence[int] | np.ndarray) -> None:
+    """Raises InputError if a column is in both."""
+    if shared := [column + 1 for column in reference if column in microphone]:
+        raise InputError(
+            f"channel {shared[0]} is one of the microphone's own, so as a reference it would take the talkers out too: "
+            "give --reference the channels that carry only what is played, and --inputs those of the capsules"
+        )
+
+
 def _word(name: str, given: object, choices: Sequence[str]) -> str | None:
     if given is not None and str(given).lower() not in choices:
         raise InputError(f"{name}={given!r} will not do: use one of {', '.join(choices)}")
@@ -57,7 +78,7 @@ def _word(name: str, given: object, choices: Sequence[str]) -> str | None:
 
 @dataclass(frozen=True)
 class Wiring:
-    """The input options. `inputs` counts from 0."""
+    """The input options. `inputs` and `reference` count from 0."""
 
     order: int | None = None
     format: str | None = None
@@ -65,6 +86,7 @@ class Wiring:
     inputs: Sequence[int] | None = None
     mount: str | None = None
     rotate: Sequence[float] | None = None
+    reference: tuple[int, ...] = ()
 
     @classmethod
     def from_arguments(cls, order: int | None, **given: Any) -> "Wiring":
@@ -94,6 +116,9 @@ class Wiring:
 
     def channels_needed(self) -> int:
         """For a stream that can have any number."""
+        return max(self._microphone_channels(), max(self.reference, default=0) + 1)
+
+    def _microphone_channels(self) -> int:
         if self.inputs:
             return max(self.inputs) + 1
         if not self.array:
@@ -105,7 +130,7 @@ class Wiring:
         """Tells `note` what was detected and left out. Raises InputError if the stream cannot be what is said."""
         from ..microphone.rotation import MOUNTS, orientation_matrix, rotated
 
-        encoding = _unturned(info, self, note)
+        encoding = (_beside_a_reference if self.reference else _unturned)(info, self, note)
         if not (self.rotate or self.mount):
             return encoding
         turn = orientation_matrix(*self.rotate or (0, 0, 0)) @ orientation_matrix(*MOUNTS[self.mount or "upright"])
@@ -153,6 +178,34 @@ def _unturned(info: StreamInfo, wiring: Wiring, note: Note) -> Encoding:
     if not wiring.order and (used := encoding.matrix.shape[1]) < len(columns):
         note(f"using the first {used} of {len(columns)} channels")
     return encoding.picking(columns)
+
+
+def _beside_a_reference(info: StreamInfo, wiring: Wiring, note: Note) -> Encoding:
+    """The microphone is the whole stream as usual, or else the channels before the references."""
+    if max(wiring.reference) >= info.channels:
+        raise InputError(
+            f"--reference asks for channel {max(wiring.reference) + 1}, but {info.name} has {info.channels}"
+        )
+    streams, errors = [info, dataclasses.replace(info, channels=min(wiring.reference) or info.channels)], []
+    for stream in streams:
+        notes: list[str] = []
+        try:
+            encoding = _unturned(stream, wiring, notes.append)
+        except InputError as error:
+            errors.append(error)
+            continue
+        used = encoding.used_columns(wiring.order or order_of(encoding))
+        if (
+            stream is info
+            and info.is_device
+            and not (wiring.array or wiring.order or {*used}.isdisjoint(wiring.reference))
+        ):
+            continue  # the order was a guess from the count
+        check_reference(wiring.reference, used)
+        for words in notes:
+            note(words)
+        return encoding
+    raise errors[-1]
 
 
 def _with_gaps(array: AnyArray, columns: Sequence[int]) -> Sequence[int]:

@@ -35,6 +35,7 @@ class OpenArray:
     capsules: tuple[Capsule, ...]
     columns: tuple[int, ...] = ()  # the capsules among its device's channels, from 0, if it has others too
     device_channels: int = 0
+    loop_back: tuple[int, ...] = ()  # its device's channels, from 0, that carry what it plays
 
     @property
     def capsule_count(self) -> int:

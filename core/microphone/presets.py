@@ -62,10 +62,16 @@ _RESPEAKER_PAIR = ((0, 29), (0, -29))
 # fmt: on
 
 
-def _board(name: str, places_mm: tuple[tuple[float, float], ...], first: int = 0, channels: int = 0) -> OpenArray:
+def _board(
+    name: str,
+    places_mm: tuple[tuple[float, float], ...],
+    first: int = 0,
+    channels: int = 0,
+    loop_back: tuple[int, ...] = (),
+) -> OpenArray:
     """`first` is the first capsule's place among the device's `channels`, from 0."""
     capsules = tuple(Capsule((x / 1000, y / 1000, 0.0)) for x, y in places_mm)
-    return OpenArray(name, capsules, tuple(range(first, first + len(capsules))), channels)
+    return OpenArray(name, capsules, tuple(range(first, first + len(capsules))), channels, loop_back)
 
 
 TETRAHEDRON = CapsuleArray("an ideal tetrahedral microphone", _TETRAHEDRON, 0.0, rigid=False, omni_share=0.5)
@@ -79,9 +85,9 @@ PRESETS: dict[str, CapsuleArray | OpenArray] = {
     "tetramic": CapsuleArray("the Core Sound TetraMic", _TETRAHEDRON, 0.0177, rigid=False, omni_share=0.5),
     "sps200": CapsuleArray("the SoundField SPS200", _TETRAHEDRON, 0.0271, rigid=False, omni_share=0.5),
     "tau": CapsuleArray("the TAU and STARSS microphone format", ((45, 35), (-45, -35), (135, -35), (-135, 35)), 0.042),
-    "respeaker-usb": _board("the ReSpeaker USB 4-mic array", _RESPEAKER_USB, first=1, channels=6),
+    "respeaker-usb": _board("the ReSpeaker USB 4-mic array", _RESPEAKER_USB, first=1, channels=6, loop_back=(5,)),
     "respeaker-4": _board("the ReSpeaker 4-mic HAT", _RESPEAKER_HAT),
-    "respeaker-6": _board("the ReSpeaker 6-mic array", _RESPEAKER_6, channels=8),
+    "respeaker-6": _board("the ReSpeaker 6-mic array", _RESPEAKER_6, channels=8, loop_back=(6, 7)),
     "matrix-voice": _board("the MATRIX Voice", _MATRIX_VOICE),
     "matrix-creator": _board("the MATRIX Creator", _MATRIX_CREATOR),
     "uma8": _board("the miniDSP UMA-8", _UMA8, channels=8),
@@ -89,7 +95,7 @@ PRESETS: dict[str, CapsuleArray | OpenArray] = {
     "xvf3800": _board("the ReSpeaker XVF3800", _XVF3800, first=2, channels=6),
     "respeaker-7": _board("the ReSpeaker 7-mic array", _RESPEAKER_7, channels=8),
     "xmos-7": _board("the XMOS 7-mic board", _XMOS_7, channels=8),
-    "respeaker-line": _board("the ReSpeaker linear 4-mic array", _RESPEAKER_LINE, channels=8),
+    "respeaker-line": _board("the ReSpeaker linear 4-mic array", _RESPEAKER_LINE, channels=8, loop_back=(6, 7)),
     "respeaker-2": _board("the ReSpeaker 2-mic HAT", _RESPEAKER_PAIR),
     "ps3eye": _board("the PlayStation Eye", _PS3_EYE),
 }

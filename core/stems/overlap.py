@@ -82,9 +82,15 @@ def move_on(overlap: Overlap) -> None:
 
 
 @kernel
-def add_grain(overlap: Overlap, stem: int) -> None:
+def make_grain(overlap: Overlap, stem: int) -> None:
     """Turn one row of `spoken` back into sound."""
     rocket_fft.c2r(overlap.spoken[stem : stem + 1], overlap.grains[stem : stem + 1], _ROWS, False, _UNSCALED, 1)
+
+
+@kernel
+def add_grain(overlap: Overlap, stem: int) -> None:
+    """The same, faded into `sums`."""
+    make_grain(overlap, stem)
     window, line = overlap.window_out, overlap.sums[stem]
     grain = overlap.grains[stem, len(line) - len(window) :]
     for n in range(len(window)):

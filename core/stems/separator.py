@@ -10,6 +10,7 @@ from ..estimator import Estimator, Setting
 from ..input import mixing
 from ..input.mixing import Mixer, filter_bins
 from ..input.stft import Stft, gather
+from ..loudspeaker.reference import Reference
 from ..microphone.response import Microphone
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, Spectrum, as_floats, wipe
@@ -17,6 +18,7 @@ from ..numerics.spectra import invert, multiply, sum_powers
 from . import overlap, treble
 from .cues import LOOK_AHEAD_HOPS, Script, next_cues
 from .overlap import HOPS_A_WINDOW, Overlap, add_grain, move_on, transform
+from .playback import WAIT_HOPS, Playback
 from .treble import Treble, aim, listen
 from .voices import Choir, duck, hear, remember, seat_voices
 
@@ -106,15 +108,25 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
 
 
 class Separator:
-    """It takes the same columns of the input as `stft` does, with the same gains."""
+    """It takes the same columns of the input as `stft` does, with the same gains, less what `reference` plays."""
 
-    def __init__(self, setting: Setting, rate_hz: int, look_ahead: bool, estimator: Estimator, stft: Stft) -> None:
+    def __init__(
+        self,
+        setting: Setting,
+        rate_hz: int,
+        look_ahead: bool,
+        estimator: Estimator,
+        stft: Stft,
+        reference: Reference | None = None,
+    ) -> None:
         self._boxed = State.array(1)
         state: Any = self._boxed[0]
         self._rate_hz, self._hop, lead_hops = rate_hz, overlap.hop_samples(rate_hz), LOOK_AHEAD_HOPS * look_ahead
+        lead_hops = max(lead_hops, WAIT_HOPS if reference else 0)
         self._columns, self._stated_columns = stft.columns, stft.columns.copy()
         state.script.lead_hops, state.gains[:], state.omni_filter.re[:] = lead_hops, 1, 1
         self._buffers = overlap.allocate(self._hop, len(self._columns), setting.max_sources, lead_hops)
+        self._playback = Playback(reference, self._columns, self._buffers.history) if reference else None
         self._cues, self._omni_filter = state.script.latest, as_floats(state.omni_filter)
         self._capsule_gains, self._gains = np.asarray(stft.capsules)["gain"], state.gains[: len(stft.capsules)]
         self._hops = self._filled = 0
@@ -148,16 +160,20 @@ class Separator:
         """Take at most `missing` float32 samples, and write as many to `out`."""
         history, start = self._buffers.history, self._filled
         gather(block, self._columns, history[self._hops % len(history)], start)
+        if self._playback:
+            self._playback.feed(block, self._hops, start)
         self._filled += len(block)
         out[:] = self._buffers.sums[:, start : self._filled].T
         if not self.missing:
+            if self._playback:
+                self._playback.take_out(self._hops + 1)
             _hop(self._boxed, self._microphone, self._buffers, self._beams)
             self._hops, self._filled = self._hops + 1, 0
 
     def ring_out(self, samples: int) -> np.ndarray:
         """The stems during `samples` of silence, as far as they can be anything but silent."""
         out = np.empty((min(samples, self.delay_samples + HOPS_A_WINDOW * self._hop), self.channels), np.float32)
-        silence, at = np.zeros((self._hop, self._columns.max() + 1), np.float32), 0
+        silence, at = np.zeros((self._hop, MAX_CHANNELS), np.float32), 0
         while count := min(self.missing, len(out) - at):
             self.feed(silence[:count], out[at : at + count])
             at += count

@@ -6,7 +6,7 @@ import { Link } from "./link.js";
 import { NOTHING, remember } from "./people.js";
 import { drawPlan, twinOf } from "./plan.js";
 import { drawSphere } from "./sphere.js";
-import { byId, setText, showEchoes, showPeople } from "./tables.js";
+import { byId, figure, setText, showEchoes, showPeople } from "./tables.js";
 
 const STALE_MS = 2500;
 let memory = NOTHING, frozen = null, isDrawDue = false;
@@ -24,6 +24,8 @@ function showStatus({ name, status, frame }) {
   setText(byId("time"), frame ? `${frame.time_s.toFixed(1)} s` : "–");
   setText(byId("load"), `${Math.round(100 * status.load)}%${status.pursuit_interval > 1 ? ", shedding" : ""}`);
   setText(byId("dropped"), status.dropped_samples + (status.device_overflows ? `, ${status.device_overflows} overflows` : ""));
+  setText(byId("removed"), figure(status.removed_db, 0, " dB"));
+  byId("loudspeaker").hidden = status.removed_db === null;
   byId("load").classList.toggle("bad", status.pursuit_interval > 1);
   byId("dropped").classList.toggle("bad", status.dropped_samples + status.device_overflows > 0);
   if (byId("warnings").textContent !== status.warnings.join("")) {

@@ -93,6 +93,9 @@ class MetricsSink(Sink):
             ("input_warnings", "Standing warnings about the input", len(status.warnings)),
         ):
             yield GaugeMetricFamily(f"gtvv_{name}", meaning, float(value))
+        if status.removed_db is not None:
+            meaning = "How far the reference lowers the input while something plays"
+            yield GaugeMetricFamily("gtvv_loudspeaker_removed_decibels", meaning, status.removed_db)
         for name, meaning, count in (
             ("frames", "Frames published", status.frames),
             ("dropped_samples", "Samples dropped because the worker fell behind", status.dropped_samples),

@@ -1,7 +1,7 @@
 """The capture process for `--jack`: a JACK or PipeWire client with ports of its own.
 
 out: {"rate_hz", "ports": [every audio output's name]}, and again after each {"look": true}
-in:  {"channels", "stems", "stem_delay_samples", "links", "bell"}
+in:  {"channels", of which "references", "stems", "stem_delay_samples", "links", "bell"}
 out: {"client", "is_fed", "links", "latency_samples"}, several times a second
 """
 
@@ -29,7 +29,8 @@ class _Ports:
 
     def __init__(self, client: Any, parent: Parent, request: dict[str, Any]) -> None:
         self._client, self.rate_hz = client, client.samplerate
-        self._inputs = [client.inports.register(f"in_{i + 1}") for i in range(request["channels"])]
+        counts = {"in": request["channels"] - request["references"], "reference": request["references"]}
+        self._inputs = [client.inports.register(f"{kind}_{i + 1}") for kind in counts for i in range(counts[kind])]
         self._outputs = [client.outports.register(f"stem_{i + 1}") for i in range(request["stems"])]
         self._returns = ReturnRing(parent.memory_fd, self.rate_hz, len(self._inputs), len(self._outputs))
         self._ring = RingWriter(parent.memory_fd, Bell(*request["bell"]), self.rate_hz, len(self._inputs))

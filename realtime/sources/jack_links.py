@@ -58,4 +58,4 @@ class Links:
                 port = self._ports[link.ours]
                 with contextlib.suppress(jack.JackError):  # until its client is active
                     self._client.connect(*((link.theirs, port) if port.is_input else (port, link.theirs)))
-        self.is_fed = any(self._ports[link.ours].is_input for link in made)
+        self.is_fed = any(link.ours.startswith("in_") for link in made)

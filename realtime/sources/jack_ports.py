@@ -38,6 +38,7 @@ class Patch:
     source: str | None = None
     channels: int | None = None
     stems: int = 0
+    references: int = 0  # further inputs, after those
 
 
 def source_ports(query: str, ports: list[str]) -> list[str]:
@@ -110,7 +111,7 @@ class JackSource:
         assert self._process and self._info
         if not self._has_asked:
             self._has_asked = True
-            sizes = {"channels": self._info.channels, "stems": self._patch.stems}
+            sizes = {"channels": self._info.channels, "stems": self._patch.stems, "references": self._patch.references}
             self._process.request(
                 links=self._links, stem_delay_samples=self.stem_delay_samples, bell=self._process.files.bell, **sizes
             )
@@ -159,9 +160,9 @@ class JackSource:
         if not (reply := self._process.reply(timeout_s)):
             self._patience.spend(timeout_s, "the server does not answer")
             return False
-        name, channels = "JACK", 4
+        name, channels, references = "JACK", 4, self._patch.references
         if self._info and self._had_ports:
-            name, channels = self._info.name, self._info.channels
+            name, channels = self._info.name, self._info.channels - references
         elif self._patch.source:
             if not (ports := self._settled_source(self._patch.source, reply["ports"])):
                 self._process.request(look=True)
@@ -169,7 +170,8 @@ class JackSource:
                 return False
             name, channels = ports[0].partition(":")[0], min(len(ports), MAX_CHANNELS)
             self._links = [(f"in_{i + 1}", port) for i, port in enumerate(ports)]
-        self._info = StreamInfo(name, reply["rate_hz"], self._patch.channels or channels, is_device=True)
+        channels = min(self._patch.channels or channels, MAX_CHANNELS - references) + references
+        self._info = StreamInfo(name, reply["rate_hz"], channels, is_device=True, references=references)
         return True
 
     def _settled_source(self, query: str, ports: list[str]) -> list[str] | None:
@@ -193,7 +195,11 @@ class JackSource:
             files, rate_hz, channels = self._process.files, self._info.rate_hz, self._info.channels
             self._reader = BlockReader(files, rate_hz, channels)
             self._returns = ReturnRing(files.memory, rate_hz, channels, self._patch.stems)
-            log.info("the input ports are %s:in_1 to in_%d", state["client"], channels)
+            log.info("the input ports are %s:in_1 to in_%d", state["client"], channels - self._patch.references)
+            if self._patch.references:
+                log.info(
+                    "link what is played to %s:reference_1 to reference_%d", state["client"], self._patch.references
+                )
         if (latency := state["latency_samples"]) and latency != self._state.get("latency_samples"):
             ports = f"{state['client']}:stem_1 to stem_{self._patch.stems}"
             log.info("the stems are on %s, %.0f ms after the sound", ports, 1000 * latency / self._info.rate_hz)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import urllib.request
 from pathlib import Path
 from signal import SIGCONT, SIGSTOP
 
@@ -18,7 +19,7 @@ from scipy import signal
 from gtvv.core import InputError
 from gtvv.realtime.sources.jack_ports import source_ports
 from gtvv.tools.lab.simulation.sound_card import jack_server, player
-from support import GTVV, JACK, RATE, assert_refused, eventually, gtvv, need, plane_wave, running
+from support import GTVV, JACK, RATE, assert_refused, eventually, free_port, gtvv, need, plane_wave, running
 
 SERVER = JACK["JACK_DEFAULT_SERVER"]
 PIPEWIRE = """
@@ -97,6 +98,28 @@ def test_a_source_is_a_client_or_some_of_its_ports():
 def test_wrong_uses_are_refused(wav):
     assert_refused(gtvv("run", "--jack", "--osc", "none"), "no JACK or PipeWire server")
     assert_refused(gtvv("run", "--file", wav, "--connect", "array", "--osc", "none"), "--jack")
+    assert_refused(gtvv("run", "--jack", "--reference", "7,8", "--osc", "none"), "how many ports")
+
+
+def test_what_is_linked_to_a_reference_port_is_taken_out(server, receiver):
+    loudspeaker, port = plane_wave(1, -100, 0, 6, seed=2), free_port()
+    audio = np.c_[0.1 * plane_wave(1, seconds=6) + np.roll(loudspeaker, 300, axis=0), loudspeaker[:, 0]]
+    flags = ("--jack", "--connect", "array", "--channels", 4, "--reference", 1, "--metrics", port)
+
+    def removed_db():
+        with urllib.request.urlopen(f"http://127.0.0.1:{port}/metrics") as answer:
+            return float(re.search(rb"\ngtvv_loudspeaker_removed_decibels (.*)", answer.read())[1])
+
+    with (
+        player(signal.resample_poly(audio, 3, 1), server),
+        running(*GTVV, "run", *flags, "--osc", receiver.target, env=server),
+    ):
+        receiver.hears(-100)
+        assert removed_db() == 0
+        assert tool(server, need("jack_connect"), "array:out_5", "gtvv:reference_1").returncode == 0
+        eventually(lambda: removed_db() > 8)
+        receiver.packets()
+        receiver.hears(60)
 
 
 @pytest.mark.parametrize("flags", [("--device", "array"), ("--jack", "--connect", "array")], ids=["device", "jack"])

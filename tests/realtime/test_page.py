@@ -101,13 +101,22 @@ def test_it_shows_a_talker_keeps_text_as_text_and_outlives_a_crash(page, tmp_pat
         assert not page.query_selector("img")
         for canvas in ("sphere", "gtvv", "levels"):
             eventually(lambda canvas=canvas: is_painted(page, canvas, "warm"))
-        expect(page.locator("#controls")).to_be_hidden()
+        for hidden in ("#controls", "#loudspeaker"):
+            expect(page.locator(hidden)).to_be_hidden()
         page.set_viewport_size(PHONE)
         time.sleep(0.2)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
     expect(page.locator("#state")).to_contain_text("Stale")
     with serving(page, *command):
         expect(page.locator("#state")).to_have_text("Live")
+
+
+def test_it_says_how_much_of_a_loudspeaker_is_taken_out(page, tmp_path):
+    scene = in_turns(1, (60, 20))
+    with serving(
+        page, "run", "--file", save(tmp_path / "a.wav", scene[:, [0, 1, 2, 3, 0]]), "--reference", 5, "--loop"
+    ):
+        expect(page.locator("#loudspeaker")).to_contain_text(re.compile(r"\d\d dB"))
 
 
 def test_a_lines_twins(page, tmp_path):

@@ -9,6 +9,8 @@ import numpy as np
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
 from gtvv.core.input.stream import StreamInfo
+from gtvv.core.microphone.open_array import OpenArray
+from gtvv.core.microphone.presets import PRESETS
 from gtvv.realtime.sources.base import AudioSource, SourceEnded, SourceLost
 from gtvv.realtime.sources.device_list import WAITING_HINT
 from gtvv.realtime.text import printable
@@ -17,7 +19,7 @@ from ..compiling import compile_kernels
 from ..reports.display import print_table, progress
 from ..settings import options
 from ..settings.config import settle
-from ..settings.inputs import make_analyzer, open_file, preset_advice
+from ..settings.inputs import make_analyzer, open_file, preset_advice, reference_of
 from ..settings.options import Option
 from .run import open_source
 
@@ -95,9 +97,10 @@ def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Names
             advance(len(block))
             if (count := count + len(block)) >= wanted:
                 break
-    used = analyzer.levels_dbfs()
+    references = [column + 1 for column in reference_of(info, args)]
+    roles = dict.fromkeys(analyzer.levels_dbfs(), "yes") | dict.fromkeys(references, "reference")
     rows = (
-        (str(number), _dbfs(np.sqrt(total / max(count, 1))), _dbfs(top), "yes" if number in used else "no")
+        (str(number), _dbfs(np.sqrt(total / max(count, 1))), _dbfs(top), roles.get(number, "no"))
         for number, (total, top) in enumerate(zip(energy, peak, strict=True), 1)
     )
     title = f"{info.name}: {count / info.rate_hz:.1f} s at {info.rate_hz} Hz, order {analyzer.order}"
@@ -109,12 +112,26 @@ def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Names
         findings["faint"] = f"nothing is above {_FAINT_DBFS} dBFS: check the gain and phantom power"
     if info.is_device and not (args.array or args.format) and (advice := preset_advice(info.name)):
         findings = {"preset": f"by its name, this device gives raw capsules: add {advice}"} | findings
+    if references:
+        was_played = peak[np.array(references) - 1].max() > 10 ** (_FAINT_DBFS / 20)
+        removed = f"The loudspeaker was turned down by {analyzer.removed_db:.0f} dB."
+        print(removed if was_played else "The reference was silent: play something while it listens.")
+    elif playing := [
+        c + 1 for c in _loop_back(info, args) if c + 1 not in roles and peak[c] > 10 ** (_FAINT_DBFS / 20)
+    ]:
+        print(f"The board passes back what it plays: to take that out, add --reference {','.join(map(str, playing))}.")
     if heard:
         print(f"The last sound came from azimuth {heard.azimuth_deg:.0f}, elevation {heard.elevation_deg:.0f}.")
     else:
         print("No source was heard, so the normalisation was not checked: talk or clap while it listens.")
     print("\n".join(f"Warning: {printable(finding)}" for finding in findings.values()) or "No faults were found.")
     return findings
+
+
+def _loop_back(info: StreamInfo, args: argparse.Namespace) -> tuple[int, ...]:
+    """A preset's, if the stream has all of its device's channels."""
+    preset = PRESETS.get(args.array)
+    return preset.loop_back if isinstance(preset, OpenArray) and info.channels >= preset.device_channels else ()
 
 
 def _dbfs(level: float) -> str:

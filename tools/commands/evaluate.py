@@ -7,7 +7,18 @@ from ..settings import options
 from ..settings.config import settle
 from ..settings.options import Option
 
-_EXPERIMENTS = ("microphones", "people", "conversations", "live", "walls", "calibration", "stems", "rooms", "paper")
+_EXPERIMENTS = (
+    "microphones",
+    "people",
+    "conversations",
+    "live",
+    "loudspeaker",
+    "walls",
+    "calibration",
+    "stems",
+    "rooms",
+    "paper",
+)
 _OPTIONS = (
     Option(
         "only",
@@ -48,10 +59,9 @@ def execute(args: argparse.Namespace) -> None:
     from ..lab.simulation.signals import Talkers
 
     settle(args)
-    if args.responses and args.only == ["live"]:
-        from ..lab.experiments import live
-
-        live.report_measured(Talkers(args.speech), np.random.default_rng(args.seed), args.responses)
+    if args.responses and args.only in (["live"], ["loudspeaker"]):
+        experiment = importlib.import_module(f"gtvv.tools.lab.experiments.{args.only[0]}")
+        experiment.report_measured(Talkers(args.speech), np.random.default_rng(args.seed), args.responses)
         return
     if args.plan:
         from ..lab.experiments import plan

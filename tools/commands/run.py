@@ -1,10 +1,12 @@
 """gtvv run"""
 
 import argparse
+import dataclasses
 import logging
 import sys
 
 from gtvv.core import InputError
+from gtvv.core.constants import MAX_REFERENCES
 from gtvv.realtime.sources.base import AudioSource
 from gtvv.realtime.sources.jack_ports import JackSource, JackStems, Patch
 
@@ -40,6 +42,14 @@ def execute(args: argparse.Namespace) -> None:
         live.serve(source, args, outputs)
 
 
+def _reference_ports(args: argparse.Namespace) -> int:
+    if args.reference and (len(args.reference) > 1 or args.reference[0] >= MAX_REFERENCES):
+        raise InputError(
+            f"with --jack, --reference is how many ports to add for what is played: give 1 to {MAX_REFERENCES}"
+        )
+    return args.reference[0] + 1 if args.reference else 0
+
+
 def open_source(args: argparse.Namespace, stem_ports: int = 0) -> AudioSource:
     """The one source that the settings name."""
     if sum(map(bool, (args.device, args.file, args.stdin, args.jack))) != 1:
@@ -49,8 +59,9 @@ def open_source(args: argparse.Namespace, stem_ports: int = 0) -> AudioSource:
     if not args.file and (unused := [o.name for o in options.EXCERPT if o.key in args.texts]):
         log.warning("--%s is for files, and is passed over", unused[0])
     if args.jack:
-        inputs = args.channels or (None if args.connect else wiring_of(args).channels_needed())
-        return JackSource(Patch(args.connect, inputs, stem_ports), args.wait_for_device)
+        microphone = dataclasses.replace(wiring_of(args), reference=())
+        inputs = args.channels or (None if args.connect else microphone.channels_needed())
+        return JackSource(Patch(args.connect, inputs, stem_ports, _reference_ports(args)), args.wait_for_device)
     if args.device:
         from gtvv.realtime.sources.device import DeviceSource
 

@@ -1,6 +1,7 @@
 """From the settings to an open file and an analyser."""
 
 import argparse
+import dataclasses
 import logging
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,7 +31,12 @@ def open_file(paths: Sequence[Path], args: argparse.Namespace) -> "Recording":
 
 def wiring_of(args: argparse.Namespace) -> Wiring:
     """The input options among the settings."""
-    return Wiring(args.order, args.format, args.array, args.inputs, args.mount, args.rotate)
+    return Wiring(args.order, args.format, args.array, args.inputs, args.mount, args.rotate, args.reference or ())
+
+
+def reference_of(info: StreamInfo, args: argparse.Namespace) -> tuple[int, ...]:
+    """The columns that carry what is played."""
+    return tuple(range(info.channels - info.references, info.channels)) or args.reference or ()
 
 
 def preset_advice(device_name: str) -> str:
@@ -59,7 +65,8 @@ def make_analyzer(
     info: StreamInfo, args: argparse.Namespace, stems: bool = False, look_ahead: bool = False
 ) -> "Analyzer":
     """Raises InputError as `encoding_for` does."""
-    encoding = encoding_for(info, wiring_of(args))
+    wiring = dataclasses.replace(wiring_of(args), reference=reference_of(info, args))
+    encoding = encoding_for(info, wiring)
     from gtvv.core import Analyzer
 
     helpers = {"max_sources": args.max_sources, "mic_height_m": args.mic_height, "ignore": args.ignore}
@@ -72,6 +79,7 @@ def make_analyzer(
             stems=stems,
             look_ahead=look_ahead,
             seat=args.seat,
+            reference=[column + 1 for column in wiring.reference],
             **helpers,
         )
     except InputError as error:

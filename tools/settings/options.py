@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gtvv.core import InputError, constants
-from gtvv.core.input.wiring import parse_channels
+from gtvv.core.input.wiring import parse_channels, reference_columns
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.sources.declared import parse_seat
 from gtvv.realtime.address import parse_address
@@ -158,6 +158,12 @@ INPUT = (
         _array,
     ),
     Option("inputs", "pick and order the channels, from 1; - leaves a capsule out", "5-8|1,4,2,3", parse_channels),
+    Option(
+        "reference",
+        "the channels that carry what loudspeakers play, to take that out; with --jack, how many ports to add",
+        "7,8",
+        reference_columns,
+    ),
     Option("mount", "how the microphone stands", "upright|inverted|endfire", one_of("upright", "inverted", "endfire")),
     Option(
         "rotate",

@@ -1,79 +1,29 @@
 """What an installation needs: who holds the floor, and a person beside an ignored loudspeaker."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtvv.core import Analyzer, Frame
+from gtvv.core import Frame
 from gtvv.core.constants import HOP_S, RATE_HZ, WINDOW
-from gtvv.core.microphone.encoding import highest_order
 from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
 from gtvv.realtime.sinks.turn_taking import Floor
 
 from ...reports.display import print_table, progress
-from ..simulation import rigs, scenes
 from ..simulation.conversation import Conversation, converse, talking
-from ..simulation.lifelike import lived_in
-from ..simulation.measured import load_responses
-from ..simulation.room import Response, Room
 from ..simulation.scoring import direction_of
-from ..simulation.signals import Talkers, pink_noise, with_noise
+from ..simulation.signals import Talkers, pink_noise
+from ..simulation.tables import KINDS, Table, measured_tables, simulated_table
 
 ROOMS = 4
 _SECONDS, _BESIDE_S, _SNR_DB = 60.0, 16.0, 30.0
-_KINDS = ("H3-VR, its own AmbiX", "ReSpeaker 6-mic", "ZM-1, raw")
-_BESIDE_DEG, _ZONE_DEG, _FOUND_DEG, _APART_DEG = 41.0, 20.0, 15.0, 30.0
+_BESIDE_DEG, _ZONE_DEG, _FOUND_DEG = 41.0, 20.0, 15.0
 _SEATS = ((0, 14, 1.3), (_BESIDE_DEG, 14, 1.6), (170, 15, 1.1))  # azimuth, elevation and metres
 _INTERJECTION_S, _PROMPT_S, _SOUNDING_POWER = 0.3, 0.5, 0.1
 
 Scores = dict[str, list[float]]
-
-
-class _Table(NamedTuple):
-    """Three places in one room, of which the first two are neighbours."""
-
-    hear: Callable[[np.ndarray], np.ndarray]  # from dry (samples, places) to the microphone's channels
-    directions: np.ndarray
-    options: dict[str, Any]  # the Analyzer's
-
-    def frames(self, voices: np.ndarray, **options: Any) -> list[Frame]:
-        return Analyzer(sample_rate_hz=RATE_HZ, **self.options, **options).process(self.hear(voices))
-
-
-def _simulated(name: str, rng: np.random.Generator) -> _Table:
-    x, y, z = rng.uniform([5.6, 5.2, 2.5], [8, 6.5, 3.1])
-    room = lived_in(Room((x, y, z), rng.uniform(0.3, 0.5), (x / 2 - 0.3, y / 2 + 0.1, 0.9)), rng)
-    turn_deg, rig = rng.uniform(0, 360), rigs.build(kind := rigs.KINDS[name], rng)
-    paths = [scenes.circling(room.plain, azimuth_deg + turn_deg, *rest) for azimuth_deg, *rest in _SEATS]
-
-    def hear(voices: np.ndarray) -> np.ndarray:
-        takes = (scenes.record(room, *person, rig, rng) for person in zip(paths, voices.T, strict=False))
-        return rig.deliver(np.sum([take.capsules for take in takes], axis=0), _SNR_DB, rng)
-
-    directions = np.array([room.early(path(0))[1].direction for path in paths])
-    return _Table(hear, directions, {"order": kind.order, "encoding": rigs.encoding_of(kind)})
-
-
-def _measured(responses: Sequence[Response], rng: np.random.Generator) -> _Table | None:
-    def apart_deg(one: Response, other: Response) -> float:
-        return float(angle_between_deg(one.direction, other.direction))
-
-    def hear(voices: np.ndarray) -> np.ndarray:
-        parts = (at.render(dry) / np.linalg.norm(at.ir[:, 0]) for at, dry in zip(three, voices.T, strict=False))
-        return with_noise(np.sum([*parts], axis=0), _SNR_DB, rng)
-
-    spread = [
-        three
-        for three in itertools.permutations(responses, 3)
-        if min(itertools.starmap(apart_deg, itertools.combinations(three, 2))) > _APART_DEG
-    ]
-    if not spread:
-        return None
-    three = min(spread, key=lambda three: abs(apart_deg(*three[:2]) - _BESIDE_DEG))
-    return _Table(hear, np.array([at.direction for at in three]), {"order": highest_order(three[0].ir.shape[1])})
 
 
 def _sounding(dry: np.ndarray, frames: Sequence[Frame]) -> np.ndarray:
@@ -81,7 +31,7 @@ def _sounding(dry: np.ndarray, frames: Sequence[Frame]) -> np.ndarray:
     return np.array([np.mean(dry[end - WINDOW : end] ** 2) > _SOUNDING_POWER for end in ends])
 
 
-def _beside_a_loudspeaker(table: _Table, talkers: Talkers, rng: np.random.Generator, scores: Scores) -> None:
+def _beside_a_loudspeaker(table: Table, talkers: Talkers, rng: np.random.Generator, scores: Scores) -> None:
     """It plays all the time, as loudly as the person, who begins later."""
     person = talkers.next(_BESIDE_S, rng)
     person[: len(person) // 4] = 0
@@ -94,7 +44,7 @@ def _beside_a_loudspeaker(table: _Table, talkers: Talkers, rng: np.random.Genera
         frames = table.frames(np.column_stack([person, sound]), ignore=[zone])
         for frame in itertools.compress(frames, _sounding(person, frames)):
             offs_deg = [angle_between_deg(direction_of(source), table.directions[0]) for source in talking(frame)]
-            scores.setdefault(kind, []).append(min(offs_deg, default=180) < _FOUND_DEG)
+            scores.setdefault(kind, []).append(any(off_deg < _FOUND_DEG for off_deg in offs_deg))
 
 
 def _interject(talk: Conversation, talkers: Talkers, rng: np.random.Generator) -> Iterator[tuple[int, float]]:
@@ -111,7 +61,7 @@ def _interject(talk: Conversation, talkers: Talkers, rng: np.random.Generator) -
             yield before.person, at_s
 
 
-def _hold_the_floor(table: _Table, talkers: Talkers, rng: np.random.Generator, scores: Scores) -> None:
+def _hold_the_floor(table: Table, talkers: Talkers, rng: np.random.Generator, scores: Scores) -> None:
     """A turn's delay counts from its first sound after the turn before has ended."""
     talk, floor = converse(len(table.directions), _SECONDS, talkers, rng), Floor()
     interjections = [*_interject(talk, talkers, rng)]
@@ -131,7 +81,7 @@ def _hold_the_floor(table: _Table, talkers: Talkers, rng: np.random.Generator, s
             scores.setdefault("right", []).extend(shown[own[times_s[own] > times_s[own[0]] + _PROMPT_S]] == person)
 
 
-def _print(title: str, tables: Sequence[tuple[str, _Table]], talkers: Talkers, rng: np.random.Generator) -> None:
+def _print(title: str, tables: Sequence[tuple[str, Table]], talkers: Talkers, rng: np.random.Generator) -> None:
     by_label: dict[str, Scores] = {}
     with progress("live", len(tables)) as advance:
         for label, table in tables:
@@ -159,14 +109,14 @@ def _print(title: str, tables: Sequence[tuple[str, _Table]], talkers: Talkers, r
 
 def report(talkers: Talkers, rng: np.random.Generator, rooms: int) -> None:
     """Print a row for each microphone."""
-    _print(f"in {rooms} lived-in rooms", [(name, _simulated(name, rng)) for name in _KINDS * rooms], talkers, rng)
+    _print(
+        f"in {rooms} lived-in rooms",
+        [(name, simulated_table(name, _SEATS, _SNR_DB, rng)) for name in KINDS * rooms],
+        talkers,
+        rng,
+    )
 
 
 def report_measured(talkers: Talkers, rng: np.random.Generator, folders: Sequence[Path]) -> None:
     """Print a row for each folder, from those of its rooms that have three places well apart."""
-    tables = []
-    for folder in folders:
-        rooms = itertools.groupby(load_responses(folder), lambda each: (each.room, each.response.ir.shape))
-        found = [table for _, room in rooms if (table := _measured([each.response for each in room], rng))]
-        tables += [(f"{folder.resolve().name} ({len(found)} rooms)", table) for table in found]
-    _print("in measured rooms", tables, talkers, rng)
+    _print("in measured rooms", measured_tables(folders, _BESIDE_DEG, _SNR_DB, rng), talkers, rng)
