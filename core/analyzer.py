@@ -269,8 +269,10 @@ class Analyzer:
         self._health.meter(*stft.hop_input(), stft.non_finite_samples)
         is_whole, left = stft.advance(), self._reference.take_out() if self._reference else None
         if is_whole:
-            if self._model and stft.hops % FRAME_HOPS == 0 and self._model.take_frame(samples.shape[1]):
-                stft.clean_from_hop = stft.hops + FRAME_HOPS
+            if self._model and stft.hops % FRAME_HOPS == 0:
+                is_playing = bool(self._reference and self._reference.is_heard)
+                if self._model.take_frame(samples.shape[1], is_playing):
+                    stft.clean_from_hop = stft.hops + FRAME_HOPS
             frames.append(self._frame(left))
             if self._model and self._model.encoding is not self._modelled:
                 self._follow(self._model)

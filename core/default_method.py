@@ -77,23 +77,17 @@ class DefaultMethod:
 
     def known_seats(self) -> list[KnownSeat]:
         """See Estimator."""
-        known = self.seats["known"][0, : self.seats["slots"][0]]
-        directions, ranges = known["beam"]["steering"]["direction"] @ self.to_room.T, known["range"]
-        columns = (known["presence"][name].tolist() for name in ("is_known", "id", "declared", "channel", "is_steady"))
-        return [
-            KnownSeat(
-                identity or None,
-                self._reader.names[number - 1] if number else None,
-                *to_azimuth_elevation(*towards),
-                round(distance_m, 3) or None,
-                channel or None,
-                is_steady,
-            )
-            for is_known, identity, number, channel, is_steady, towards, distance_m in zip(
-                *columns, directions.tolist(), (ranges["distance_m"] * ranges["is_sure"]).tolist(), strict=True
-            )
-            if is_known and (identity or number)
-        ]
+        known, names = self.seats["known"][0, : self.seats["slots"][0]], (None, *self._reader.names)
+        presences = known["presence"][["is_known", "id", "declared", "channel", "is_steady"]].tolist()
+        directions = (known["beam"]["steering"]["direction"] @ self.to_room.T).tolist()
+        ranges_m = (known["range"]["distance_m"] * known["range"]["is_sure"]).round(3).tolist()
+        seats = []
+        for presence, towards, range_m in zip(presences, directions, ranges_m, strict=True):
+            is_known, identity, number, channel, is_steady = presence
+            if is_known and (identity or number):
+                place = (*to_azimuth_elevation(*towards), range_m or None)
+                seats.append(KnownSeat(identity or None, names[number], *place, channel or None, is_steady))
+        return seats
 
     @property
     def warnings(self) -> dict[str, str]:

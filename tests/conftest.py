@@ -29,6 +29,11 @@ def pytest_sessionstart(session):
             compiling.compile_kernels(method, stems=True)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest goes first, so that no worker is left alone with it."""
+    items.sort(key=lambda item: item.path.name != "test_bounds.py")
+
+
 @pytest.fixture(autouse=True)
 def quick_tier(request, monkeypatch):
     if request.config.option.quick:

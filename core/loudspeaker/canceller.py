@@ -18,7 +18,7 @@ _LEAD = 2  # taps ahead of the sound, since windows overlap
 _GATHER_HOPS, _REFIT_HOPS = 2, 8  # lanes take turns; neighbouring frames say much the same
 _LEARNING_HOPS = round(0.8 / HOP_S)
 _CHANGED_LIKENESS, _HEARD_LIKENESS, _HEARD_DB = 0.12, 0.06, 1.0
-_TRIAL_HOPS = round(1 / HOP_S)  # of playing, for which a reference is believed without a sign
+TRIAL_HOPS = round(1 / HOP_S)  # of playing, for which a reference is believed without a sign
 _LOUDEST_KEEP = 0.7
 _PEAK_KEEP, _PLAYING_SHARE, _MEAN_HOPS = 0.995, 0.01, round(2 / HOP_S)
 
@@ -116,7 +116,7 @@ def _cancel(boxed: Sequence[State], memory: _Memory) -> None:
         for f in range(WIDTH):
             heard, error = heard + band.heard[f], error + min(band.error[f], 2 * band.heard[f])
             state.loudest, left[f] = max(state.loudest, band.predicted[f]), 0
-        if state.unheard_hops < _TRIAL_HOPS:
+        if state.unheard_hops < TRIAL_HOPS:
             take_out(band, fit)
             estimate_left(band, fit, min(max(state.timing.lag - state.first_lag, 0), TAPS - 1), state.loudest, left)
             for f in range(WIDTH * (state.age_hops < _LEARNING_HOPS)):

@@ -9,7 +9,7 @@ from ..input.stft import Stft
 from ..microphone.encoding import Encoding
 from ..microphone.findings import numbered
 from ..numerics.jit import kernel
-from .canceller import FRAMES, Canceller
+from .canceller import FRAMES, TRIAL_HOPS, Canceller
 from .timing import LONGEST_DELAY_S
 
 _SILENT = np.float32(1e-4)  # -80 dBFS, above any dither
@@ -56,6 +56,11 @@ class Reference:
     def is_awake(self) -> bool:
         """Whether something was played lately enough to be heard."""
         return self._quiet_samples < self._ringing_samples
+
+    @property
+    def is_heard(self) -> bool:
+        """The same, unless it has turned out to explain nothing."""
+        return self.is_awake and bool(self.canceller.boxed["unheard_hops"][0] < TRIAL_HOPS)
 
     @property
     def removed_db(self) -> float:

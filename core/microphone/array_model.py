@@ -53,6 +53,7 @@ class ArrayModel:
         self._names = findings.Names(np.array(encoding.numbers or range(1, len(columns) + 1)), columns)
         self._boxed, self._spectra = Evidence.array(1), Spectrum.array(len(columns))
         self._evidence, self._bass = cast(Evidence, self._boxed[0]), np.zeros((len(columns), len(columns)))
+        self._is_distracted = self._boxed["company"]["is_distracted"]
         self._has_news, self._bass_count = self._boxed["company"]["has_news"], self._boxed["bass_count"]
         self._likeness, self._kept = Likeness(self._array), np.arange(len(columns))
         self._evidence.bass_bins[:] = self._likeness.bins
@@ -72,8 +73,9 @@ class ArrayModel:
         """The stream has begun again after a break."""
         self._opened_frame = self._frames
 
-    def take_frame(self, input_channels: int) -> bool:
-        """Take in the frame that the capsules hold, and say if a failing one has spoilt it."""
+    def take_frame(self, input_channels: int, is_playing: bool = False) -> bool:
+        """Take in the capsules' frame, and say if a failing one has spoilt it. Playback teaches only their health."""
+        self._is_distracted[0] = is_playing
         is_spoilt = take_frame(self._boxed, self._capsules, self._spectra, self._bass)
         self._frames += 1
         if self._frames - self._opened_frame < _SHIFT_FRAMES and (is_spoilt or self._before_shift is not None):

@@ -73,6 +73,7 @@ class Company(Record):
     loudness: float
     is_loud: bool
     is_levelled: bool  # omnis in free air: any difference in level would swamp the small ones that give a direction
+    is_distracted: bool  # by a loudspeaker so near that it would teach wrong gains and a wrong size
     has_news: bool  # a fault has come or gone
 
 
@@ -153,7 +154,7 @@ def _follows(one: Spectrum, other: Spectrum) -> bool:
 
 @kernel
 def _level(capsule: Condition, company: Company, level_db: float) -> None:
-    share = min(company.medians[_VOICE] / company.loudness, 1.0)
+    share = 0.0 if company.is_distracted else min(company.medians[_VOICE] / company.loudness, 1.0)
     capsule.offset_weight += share * (1 - _LEVEL_RATE * capsule.offset_weight)
     level_db = min(max(level_db, -_MOST_LEVELLED_DB), _MOST_LEVELLED_DB)
     capsule.offset_db += share / (capsule.offset_weight + 0.25) * (level_db - capsule.offset_db)

@@ -116,6 +116,8 @@ def take_frame(boxed: Sequence[Evidence], capsules: Sequence[Condition], spectra
     _transform(evidence.transform, capsules, spectra)
     if examine(capsules, evidence.company, spectra):
         return True
+    if evidence.company.is_distracted:
+        return False
     _weigh(evidence, capsules, spectra)
     _add_bass(evidence, spectra, bass)
     for pair in range(evidence.pair_count):

@@ -66,8 +66,8 @@ def ranked(seats: Seats, rank: int) -> Seat:
 
 @kernel
 def is_shut_out(seats: Seats, seat: Seat) -> bool:
-    """Whether it lies in a place that is ignored, or is so new and unsure that it may."""
-    reach_rad = 0.0 if seat.presence.id else min(seat.uncertainty_rad, _FIRST_GUESS_RAD)
+    """Whether it lies in a place that is ignored, or may, since it is new and has no measured direction yet."""
+    reach_rad = _FIRST_GUESS_RAD if not seat.presence.id and seat.uncertainty_rad > 3 * _FIRST_GUESS_RAD else 0.0
     return is_ignored(seats.ignored, seats.flatness, seats.to_room, seat.beam.steering.direction, reach_rad)
 
 

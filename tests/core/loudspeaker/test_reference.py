@@ -128,6 +128,14 @@ def test_it_rides_out_blocks_of_any_size_pauses_gaps_and_glitches(rng):
     assert_only_the_talker(analyzer.process(audio), SECONDS + 6)
 
 
+def test_a_near_loudspeaker_teaches_a_board_no_gains():
+    capsules = heard_by(PRESETS["respeaker-6"], seconds=6) * [1, 1.5, 1.1, 1, 0.7, 0.85]
+    for reference, is_levelled in ((None, True), (7, False)):
+        analyzer = Analyzer(sample_rate_hz=RATE, array="respeaker-6", reference=reference)
+        analyzer.process(np.c_[capsules, capsules[:, 0], 0 * capsules[:, 0]])
+        assert (np.ptp(analyzer._stft.capsules["gain"]) > 0.3) == is_levelled
+
+
 def test_wrong_references_are_refused(tmp_path):
     path = save(tmp_path / "a.wav", np.pad(heard_by(PRESETS["respeaker-6"]), ((0, 0), (0, 2))))
     for reference, words in (("3", "microphone's own"), ("9", "has 8"), ("7,7", "twice"), ("1-5", "1 to 4")):
