@@ -87,7 +87,7 @@ def forget(room: Room) -> None:
     for i in range(MAX_WALLS):
         room.walls.pool[i].id = 0
     _begin_again(room)
-    publish(room.walls, room.others)
+    publish(room.walls, room.blank)  # even a stated floor waits for an echo
 
 
 @kernel

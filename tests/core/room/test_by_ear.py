@@ -59,12 +59,12 @@ def test_a_new_seat_has_its_range_within_a_second_of_a_known_floor(rng):
     assert analyze(lone_echo)[-1].sources[0].distance_m is None
 
 
-def test_the_stated_floor_is_a_wall_from_the_start_and_a_wrong_one_draws_a_warning(rng):
+def test_the_stated_floor_waits_for_sound_and_a_wrong_one_draws_a_warning(rng):
     scene = signals.with_noise(ROOM.response(PLACES[0], 3).render(signals.synthetic_talker(6, rng)), 30, rng)
     for height_m in (1.2, 0.8):
         analyzer = Analyzer(3, RATE, mic_height_m=height_m)
         first, *_, last = analyzer.process(scene)
-        assert [(wall.elevation_deg, wall.distance_m) for wall in first.walls] == [(-90, height_m)]
+        assert not first.walls
         assert [wall.distance_m for wall in last.walls if wall.elevation_deg < -45] == [pytest.approx(1.2, abs=0.03)]
         assert last.sources[0].distance_m == pytest.approx(np.linalg.norm(PLACES[0] - ROOM.mic_m), rel=0.03)
         assert ("drop mic_height_m=" in analyzer.warnings.get("height", "")) == (height_m != 1.2)
