@@ -41,12 +41,14 @@ class DeadChannels:
         if not (top := (power := power * self._to_n3d).max()):
             return
         self._floor, self._power = min(_FLOOR_RISE * self._floor, top), _FORGETTING * self._power + power
-        loudest = np.zeros(self._groups.max() + 1)
-        if power.min() < _FAINT * top:
-            np.maximum.at(loudest, self._groups, power)
-        is_silent, is_faint = (power < share * loudest[self._groups] for share in (_SILENT, _FAINT))
-        if not (is_faint.any() or self._reviews.any()):
-            self._has_lived[:] = True
+        is_faint = power < _FAINT * top
+        if np.count_nonzero(is_faint):
+            np.maximum.at(loudest := np.zeros(self._groups.max() + 1), self._groups, power)
+            is_silent, is_faint = (power < share * loudest[self._groups] for share in (_SILENT, _FAINT))
+        else:
+            is_silent = is_faint
+        if not (np.count_nonzero(is_faint) or np.count_nonzero(self._reviews)):
+            self._has_lived.fill(True)
             return
         if top > _LOUD * self._floor:
             is_dead = is_silent | (is_faint & (self._lost_share(power) > _CLEARLY_LOST))

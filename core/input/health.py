@@ -141,7 +141,8 @@ class InputHealth:
         if self._is_invalid or (self._model and self._model.is_invalid):
             return _INVALID_DOUBT_DEG
         own_deg = _GAIN_CONTROL_DOUBT_DEG if "gain control" in self._warnings else 0.0
-        return max(own_deg, *(part.doubt_deg for part in (self._dead, self._model) if part))
+        channels = self._model or self._dead
+        return max(own_deg, channels.doubt_deg) if channels else own_deg
 
     def has_recovered(self) -> bool:
         """True once, when channels that were named as dead are back."""

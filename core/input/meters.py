@@ -1,13 +1,14 @@
 """Faults that show in the samples of each channel, whatever the format."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from ..constants import HOP_S
 from ..microphone.findings import numbered
 from ..numerics.jit import kernel
-from ..numerics.records import Record
+from ..numerics.records import Record, wipe
 
 REVIEW_HOPS = 16
 SILENCE = (
@@ -32,6 +33,25 @@ class _Meter(Record):
     signature: float  # a sum that differs between any two signals
     flat_tops: int
     peak_bits: int  # of a float32. Sizes sort like their bits, and a maximum of integers vectorises
+    is_moving: bool
+
+
+class _Reading(Record):
+    """One channel at the last review."""
+
+    power: float
+    peak: float
+    has_flat_tops: bool
+    is_twin: bool
+
+
+class _Signs(NamedTuple):
+    """All the channels at a review."""
+
+    top_power: float
+    twins: int
+    is_clipped: bool
+    is_garbage: bool
     is_moving: bool
 
 
@@ -62,13 +82,59 @@ def _meter(buffer: np.ndarray, start: int, stop: int, meters: Sequence[_Meter]) 
             meter.flat_tops += int(flat)
 
 
+@kernel
+def _is_garbage(meter: _Meter) -> bool:
+    power, size = meter.power / REVIEW_HOPS, meter.magnitude / REVIEW_HOPS
+    is_noise = meter.roughness > _WHITE * meter.power or size**2 > _TWO_LEVEL * power
+    return is_noise and _GARBAGE_POWER < power < 2 * _GARBAGE_POWER + 0.05
+
+
+@kernel
+def _are_alike(a: _Meter, b: _Meter) -> bool:
+    return (
+        abs(a.power - b.power) < _ALIKE * b.power
+        and abs(a.roughness - b.roughness) < _ALIKE * b.roughness
+        and abs(a.signature - b.signature) < _ALIKE * abs(b.signature)
+    )
+
+
+@kernel
+def _mark_twins(meters: Sequence[_Meter], readings: Sequence[_Reading]) -> int:
+    """The largest set of channels that carry one signal. Returns its size."""
+    first = most = 0
+    for row in range(len(meters)):
+        count = 0
+        for other in range(len(meters)):
+            count += _are_alike(meters[row], meters[other])
+        if count > most:
+            first, most = row, count
+    for row in range(len(meters)):
+        readings[row].is_twin = _are_alike(meters[first], meters[row])
+    return most
+
+
+@kernel
+def _read(meters: Sequence[_Meter], readings: Sequence[_Reading]) -> _Signs:
+    """Fill `readings`, and start the sums anew."""
+    twins, top_power, flat_tops, is_garbage, is_moving = _mark_twins(meters, readings), 0.0, 0, False, False
+    for row in range(len(meters)):
+        meter, reading = meters[row], readings[row]
+        reading.power, reading.peak = meter.power / REVIEW_HOPS, float(np.int32(meter.peak_bits).view(np.float32))
+        reading.has_flat_tops = meter.flat_tops > 0
+        top_power, flat_tops = max(top_power, reading.power), max(flat_tops, meter.flat_tops)
+        is_garbage, is_moving = is_garbage or _is_garbage(meter), is_moving or meter.is_moving
+        wipe(meter)
+    return _Signs(top_power, twins, flat_tops >= _CLIPPED_REPEATS, is_garbage, is_moving)
+
+
 class ChannelMeters:
-    """As few as `least_identical` channels with one signal are a fault."""
+    """As few as `least_identical` channels with one signal are a fault. `power` and `peaks` change at each review."""
 
     def __init__(self, columns: np.ndarray, least_identical: int) -> None:
-        self.power, self.peaks = np.zeros((2, len(columns)))
+        self._meters, self._readings = _Meter.array(len(columns)), _Reading.array(len(columns))
+        self.power, self.peaks = self._readings["power"], self._readings["peak"]
         self.is_silent = True
-        self._columns, self._least_identical, self._meters = columns, least_identical, _Meter.array(len(columns))
+        self._columns, self._least_identical = columns, least_identical
         self._reviews = self._garbage_reviews = self._beyond_reviews = 0
 
     def add(self, buffer: np.ndarray, start: int, stop: int) -> None:
@@ -77,47 +143,26 @@ class ChannelMeters:
 
     def review(self) -> Iterator[tuple[str, str]]:
         """The kind and the words of each fault in the last REVIEW_HOPS hops."""
-        meters = self._meters
-        self.power, self._reviews = meters["power"] / REVIEW_HOPS, self._reviews + 1
-        self.peaks = meters["peak_bits"].astype(np.int32).view(np.float32).astype(float)
-        self.is_silent = self.is_silent and not meters["is_moving"].any()
+        signs, self._reviews = _read(self._meters, self._readings), self._reviews + 1
+        self.is_silent = self.is_silent and not signs.is_moving
         if self.is_silent and self._reviews >= _SILENT_REVIEWS:
             yield "silence", SILENCE
-        if meters["flat_tops"].max() >= _CLIPPED_REPEATS:
-            clipped = numbered("channel", self._columns[meters["flat_tops"] > 0] + 1)
-            yield "clipping", f"clipping on {clipped}: turn the gain down"
-        yield from self._wrong_samples()
-        if len(twins := self._identical()) >= self._least_identical:
+        if signs.is_clipped:
+            yield "clipping", f"clipping on {self._channels_where('has_flat_tops')}: turn the gain down"
+        yield from self._wrong_samples(signs)
+        if signs.twins >= self._least_identical:
             cure = "one signal is routed to them all, so check the patching and --inputs"
-            yield "identical", f"{numbered('channel', self._columns[twins] + 1)} are identical: {cure}"
-        meters.view(np.uint8).fill(0)
+            yield "identical", f"{self._channels_where('is_twin')} are identical: {cure}"
 
-    def _wrong_samples(self) -> Iterator[tuple[str, str]]:
-        power, meters, top = self.power, self._meters, self.power.max()
-        is_garbage = top > _GARBAGE_POWER and any(
-            (power > _GARBAGE_POWER)
-            & (power < 2 * _GARBAGE_POWER + 0.05)
-            & (
-                (meters["roughness"] > _WHITE * meters["power"])
-                | ((meters["magnitude"] / REVIEW_HOPS) ** 2 > _TWO_LEVEL * power)
-            )
-        )
-        self._garbage_reviews = self._garbage_reviews + 1 if is_garbage else 0
-        self._beyond_reviews = self._beyond_reviews + 1 if top > _FAR_BEYOND_POWER else 0
+    def _channels_where(self, field: str) -> str:
+        return numbered("channel", self._columns[self._readings[field]] + 1)
+
+    def _wrong_samples(self, signs: _Signs) -> Iterator[tuple[str, str]]:
+        self._garbage_reviews = self._garbage_reviews + 1 if signs.is_garbage else 0
+        self._beyond_reviews = self._beyond_reviews + 1 if signs.top_power > _FAR_BEYOND_POWER else 0
         if self._beyond_reviews > 1:  # one glitch is no wrong format
             cure = "they may be integers stored as floats, or raw PCM with the wrong --sample-format"
-            yield "scale", f"the samples are {10 * np.log10(top):.0f} dB beyond full scale: {cure}"
+            yield "scale", f"the samples are {10 * np.log10(signs.top_power):.0f} dB beyond full scale: {cure}"
         elif self._garbage_reviews >= _GARBAGE_REVIEWS:
-            yield (
-                "samples",
-                "the input is noise at full scale, as misread bytes are: check --sample-format and --channels",
-            )
-
-    def _identical(self) -> np.ndarray:
-        """The largest set of channels that carry one signal."""
-        ordered = np.sort(self.power)
-        if not (np.diff(ordered) < _ALIKE * ordered[1:]).any():
-            return np.zeros(0, int)
-        marks = np.column_stack([self._meters[name] for name in ("power", "roughness", "signature")])
-        alike = (abs(marks - marks[:, None]) < _ALIKE * abs(marks)).all(axis=2)
-        return np.flatnonzero(alike[alike.sum(axis=1).argmax()])
+            cure = "check --sample-format and --channels"
+            yield "samples", f"the input is noise at full scale, as misread bytes are: {cure}"

@@ -31,7 +31,7 @@ _SETTLING_HOPS = 60
 _ROUNDS = 3
 _KERNELS: dict[object, tuple[str, ...]] = {
     stft: ("gather", "resample_hop", "keep_tail", "_transform"),
-    meters: ("_meter",),
+    meters: ("_meter", "_read"),
     array_model: ("take_frame",),
     health: ("_gather",),
     hop: tuple(stage.__name__ for stage in hop.STAGES),
