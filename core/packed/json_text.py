@@ -13,7 +13,7 @@ from .writing import put
 
 _MOST_BYTES = 640  # of one arrival, with the longest name
 _UNIT = 10_000  # no published value has more than four decimals
-_LARGEST = 1e14
+_LARGEST, _TEN = 1e14, np.uint64(10)
 _ZERO, _MINUS, _POINT, _COMMA, _OPEN, _CLOSE, _END = b"0-.,[]}"
 
 
@@ -40,11 +40,12 @@ def _byte(out: np.ndarray, at: int, byte: int) -> int:
 
 @kernel
 def _digits(out: np.ndarray, at: int, value: int) -> int:
-    end, rest = at + 1, value // 10
-    while rest > 0:
-        end, rest = end + 1, rest // 10
+    """Unsigned, which spares each division and each index a test of its sign."""
+    rest, end, bound = np.uint64(value), at + 1, 10
+    while bound <= value:
+        end, bound = end + 1, 10 * bound
     for place in range(end - 1, at - 1, -1):
-        out[place], value = _ZERO + value % 10, value // 10
+        out[np.uint64(place)], rest = np.uint64(_ZERO) + rest % _TEN, rest // _TEN
     return end
 
 

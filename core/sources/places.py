@@ -41,6 +41,7 @@ class Places(Record):
     im: Annotated[np.ndarray, "f4", BANDS, ROWS, PLACES]
     band_of: Annotated[np.ndarray, "u1", BINS]
     rows: int
+    is_real: bool  # as the waves of Ambisonics and of a ring are, which halves the work
     group_bins: int  # each group of this many has one voter
     groups: int
 
@@ -72,6 +73,7 @@ def set_up(places: Places, microphone: Microphone, top_hz: float) -> None:
     waves = waves_at(microphone, grid, np.arange(BANDS) * band_bins + band_bins // 2)[:rows].transpose(1, 0, 2)
     waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-9
     places.directions[:], places.re[:, :rows], places.im[:, :rows], places.rows = grid.T, waves.real, waves.imag, rows
+    places.is_real = np.allclose(waves.imag, 0, atol=1e-6)
     places.group_bins = int(np.ceil(top_hz / BIN_HZ / VOTERS))
     places.groups = int(top_hz / BIN_HZ / places.group_bins)
 
@@ -129,9 +131,14 @@ def _beamform(votes: Votes, k: int, places: Places) -> None:
         p0, p1, p2 = votes.re[k, c], votes.re[k, c + 1], votes.re[k, c + 2]
         q0, q1, q2 = votes.im[k, c], votes.im[k, c + 1], votes.im[k, c + 2]
         a0, a1, a2, b0, b1, b2 = re[c], re[c + 1], re[c + 2], im[c], im[c + 1], im[c + 2]
-        for g in range(PLACES):
-            votes.beam_re[g] += a0[g] * p0 + b0[g] * q0 + a1[g] * p1 + b1[g] * q1 + a2[g] * p2 + b2[g] * q2
-            votes.beam_im[g] += a0[g] * q0 - b0[g] * p0 + a1[g] * q1 - b1[g] * p1 + a2[g] * q2 - b2[g] * p2
+        if places.is_real:
+            for g in range(PLACES):
+                votes.beam_re[g] += a0[g] * p0 + a1[g] * p1 + a2[g] * p2
+                votes.beam_im[g] += a0[g] * q0 + a1[g] * q1 + a2[g] * q2
+        else:
+            for g in range(PLACES):
+                votes.beam_re[g] += a0[g] * p0 + b0[g] * q0 + a1[g] * p1 + b1[g] * q1 + a2[g] * p2 + b2[g] * q2
+                votes.beam_im[g] += a0[g] * q0 - b0[g] * p0 + a1[g] * q1 - b1[g] * p1 + a2[g] * q2 - b2[g] * p2
 
 
 @kernel
