@@ -48,7 +48,6 @@ class Atom(Record):
     tilt: float  # walls and the source's pattern colour it
     snr: float  # amplitude over the noise at negative lags
     spread_rad: float  # the standard error of the direction
-    shrinkage: float  # the lasso's threshold on its gain
     misfit: float  # what is left at its delay, over its own energy
     along_beam: float  # what is left there in the direct sound's direction, over its own gain
     width: float  # how much it looks like two echoes side by side

@@ -34,7 +34,7 @@ _EXPECTED_SNR = 3.5  # and there it peaks no higher than this
 _LEAST_GAIN, _MOST_GAIN = 0.015, 4.0
 _FIRST_GAIN_SHARE = 0.7  # a new atom starts low, since the peak that it was read from includes noise
 _LEAST_VISIBLE = 0.3  # of a norm, or noise near the direct sound would win every scan
-_LASSO_SHARE = 0.25  # of the error that the others leave at a delay, what falls along one atom
+_LASSO_SHARE = 0.25  # of the error that the others leave at a delay. By trial: 0.2 to 0.35 do alike
 _TWIN_RAD = 1.5  # over the order plus one
 _SETTLING_HOPS, _SETTLING_SAMPLES = 3, 8  # until a neighbour has settled, what is left beside it is its own error
 _ALIKE_COSINE = math.cos(math.radians(4))
@@ -230,7 +230,7 @@ def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) 
     measure_noise(metric, lags, echoes.residual_energy)
     echoes.pivot = metric.mean_omega
     for k in range(echoes.count):
-        echoes.atoms[k].shrinkage = _shrinkage(echoes, k, metric)
+        pursuit.gradient.shrinkage = _shrinkage(echoes, k, metric)
         refit(echoes.atoms[k], lags, steering, metric, pursuit.gradient)
     _prune(echoes, metric.sharpness_order, steering.direction)
     _fill_norms(pursuit, steering.direction)

@@ -41,6 +41,7 @@ class Gradient(Record):
     by_tilt: float
     along_beam: float  # and with the direct sound
     energy_left: float  # at the atom's delay
+    shrinkage: float  # the lasso's pull on its gain, which the caller gives
     reading: Reading
     in_phase: Harmonics  # the residual there, turned by the atom's phase
     plane: Harmonics
@@ -126,7 +127,8 @@ def _step_gain_and_direction(atom: Atom, gradient: Gradient, metric: Metric, doa
     radial_norm = max(curvature - hidden_part(metric, q, q), 0.0) + _DAMPING * curvature
     leak_squared = gain * gain * (1 - atom.visible) / metric.unseen
     restraint = noise / _TYPICAL_GAIN**2 + _LEAK_RESTRAINT * metric.norm * (leak_squared / _GREAT_LEAK**2) ** 2
-    stiff, push = norm + restraint + _DAMPING * metric.norm, gradient.by_gain - restraint * gain - norm * atom.shrinkage
+    stiff = norm + restraint + _DAMPING * metric.norm
+    push = gradient.by_gain - restraint * gain - norm * gradient.shrinkage
     determinant = max(stiff * radial_norm - coupling * coupling, 1e-3 * stiff * radial_norm)
     atom.gain += _STEP * min(max((radial_norm * push - coupling * gradient.by_radial) / determinant, -gain), gain)
     radial_rad = (stiff * gradient.by_radial - coupling * push) / (determinant * gain)
