@@ -15,6 +15,7 @@ MAX_WALLS = 2 * MAX_PLANES  # so that one that is doubted for a while has its id
 SURE_ODDS, _STAYING_ODDS = 20.0, 5.0
 _WORST_ERROR = 0.12  # of its distance
 _SAME_COSINE, _SAME_M, _SAME_SHARE = math.cos(math.radians(15)), 0.15, 0.1
+_PANEL_M = 0.25  # the deepest. A plane further behind a wall is more often a double bounce
 
 
 class KnownWall(Record):
@@ -79,6 +80,18 @@ def _is_outdone(belief: Belief, index: int) -> bool:
 
 
 @kernel
+def _behind_its_panels_m(belief: Belief, plane: Plane) -> float:
+    """A panel can be a plane of its own, and surer than its wall, by where the last talkers sat."""
+    distance_m = plane.farthest_m
+    for k in range(MAX_PLANES if plane.is_upright else 0):
+        other = belief.planes[k]
+        is_parallel = dot3(plane.normal, other.normal) > _SAME_COSINE
+        if other.odds > SURE_ODDS and is_parallel and other.farthest_m < plane.farthest_m + _PANEL_M:
+            distance_m = max(distance_m, other.farthest_m)
+    return distance_m
+
+
+@kernel
 def publish(walls: WallMap, belief: Belief) -> None:
     """Revise the map. To a flat array floor and ceiling are alike, so it gives neither."""
     walls.revisions += 1
@@ -103,4 +116,5 @@ def publish(walls: WallMap, belief: Belief) -> None:
         wall = walls.pool[place]
         x, y, z = heard_normal(belief, plane)
         store(wall.normal, unit((x, y, 0.0 if belief.is_flat else z)))
-        wall.distance_m, wall.confidence, wall.shown_at = plane.farthest_m, chance_of(plane), walls.revisions
+        wall.distance_m, wall.confidence = _behind_its_panels_m(belief, plane), chance_of(plane)
+        wall.shown_at = walls.revisions

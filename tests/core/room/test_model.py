@@ -10,7 +10,7 @@ from gtvv.core import Frame, Reflection, Source, Wall
 from gtvv.core.microphone.encoding import from_convention
 from gtvv.core.numerics.directions import from_azimuth_elevation, to_azimuth_elevation
 from gtvv.core.response_room import ResponseRoom
-from gtvv.core.room import belief, naming, ranging, view
+from gtvv.core.room import belief, naming, ranging, view, walls
 from gtvv.tools.lab.experiments.walls import count_walls
 from gtvv.tools.lab.simulation.room import Room, random_room
 
@@ -129,6 +129,16 @@ def test_the_range_of_a_still_source_is_steadied_and_a_walkers_is_not(rng):
     assert [reported_m(found, each, False) for each in heard_m] == pytest.approx(heard_m)
     assert np.std([reported_m(found, each, True) for each in heard_m]) < 0.4 * np.std(heard_m)
     assert [reported_m(found, each, True) for each in (None, 3.0, 3.2)] == pytest.approx([0, 3.0, 3.1])
+
+
+@pytest.mark.parametrize(("behind_m", "odds", "expected_m"), [(2.2, 100, 2.2), (2.2, 2, 2.0), (2.4, 100, 2.0)])
+def test_a_sure_plane_just_behind_a_surer_one_is_the_wall(behind_m, odds, expected_m):
+    state, known = belief.Belief.new(), walls.WallMap.new()
+    for plane, distance_m, its_odds in zip(state.planes, (2.0, behind_m), (1000, odds), strict=False):
+        plane.normal[0], plane.is_upright, plane.odds = 1, True, its_odds
+        plane.distance_m = plane.farthest_m = distance_m
+    walls.publish(known, state)
+    assert [wall.distance_m for wall in known.pool if wall.id] == [expected_m]
 
 
 def test_a_wrong_height_is_named_and_not_used():
