@@ -50,7 +50,8 @@ from .sources.uncertainty import RADIUS_68, UncertaintyModel, uncertainty_rad
 
 _LEAST_AIMING_BINS = 0.01
 _SETTLED_BINS = 100 * LEAST_FRAME_BINS  # in sums that a faint frame hardly changes
-_MOST_PATIENCE_HOPS, _SLOW_SETTLING = 3, 4
+_MOST_PATIENCE_HOPS, _SLOW_SETTLING = 7, 4
+_STEPS_FOR_A_REST = 64  # of the pursuit
 _ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
 _FITTED_SHARE = 0.65  # of the published uncertainty, which has a margin and must cover a microphone's tilt too
 _TEACHING_AGE_HOPS, _LESSON_INTERVAL_HOPS = 8, 4
@@ -115,11 +116,11 @@ def _crowding(seats: Seats) -> int:
 def _patience_hops(seats: Seats, seat: Seat) -> int:
     """The more its sums hold, and the more talkers share a frame, the less one frame changes them.
 
-    At first order the pursuit settles far more slowly.
+    But the atoms take many steps to settle, and at first order far more.
     """
     settled_bins = _SETTLED_BINS * (_SLOW_SETTLING if seats.order == 1 else 1)
-    patience_hops = max(int(seat.gtvv.effective_bins / settled_bins) * is_still(seat), _crowding(seats))
-    return min(patience_hops, _MOST_PATIENCE_HOPS)
+    earned_hops = min(int(seat.gtvv.effective_bins / settled_bins), 1 + seat.echoes.steps // _STEPS_FOR_A_REST)
+    return max(min(earned_hops, _MOST_PATIENCE_HOPS) * is_still(seat), _crowding(seats))
 
 
 @kernel
@@ -193,7 +194,7 @@ def _assess(boxed: Boxed, rank: int) -> bool:
     atom.effective_bins, atom.treble = source.effective_bins, source.treble
     atom.ripple_share, atom.atoms = seat.gtvv.ripple_share, echoes.count
     judge_atoms(echoes, analysis.pursuit.metric, analysis.judge)
-    select(echoes, seat.gtvv.fading, analysis.microphone.order)
+    select(echoes, seat.gtvv.fading)
     is_first = analysis.surveyed_hop < analysis.seats.hop  # one a hop, so that no hop takes long
     return is_first and analysis.room.is_possible and is_due(seat.range, echoes.steps)
 

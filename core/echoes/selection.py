@@ -7,9 +7,7 @@ from ..numerics.vectors import Triple, plus
 from .atoms import Atom, Echoes
 from .fading import Fading, make_up
 
-# An echo must be likely, by a margin that grows with the count of louder ones, beside which a doubtful one adds little.
-# These are for first order, where most atoms are doubtful. They fall with the order's square, and for a wall's echo.
-_LIKELY, _FIRST_MARGIN, _LAST_MARGIN, _ENOUGH_ECHOES, _WALL_SHARE = 0.5, 0.25, 0.38, 7.0, 0.4
+_LEAST_CONFIDENCE = 0.8
 _LEEWAY = 0.1  # for one that is reported, which keeps it from flickering
 _INCUMBENT = 1.25  # so does the favour that a reported one gets over a newcomer
 _DOUBT_POWER = 16  # when places are short, a sure echo goes before a louder doubtful one
@@ -24,20 +22,11 @@ def reported_direction(atom: Atom, flatness: Flatness) -> Triple:
 
 
 @kernel
-def _least_confidence(atom: Atom, echoes: Echoes, order: int) -> float:
-    louder = 0.0
-    for k in range(echoes.count):
-        other = echoes.atoms[k]
-        louder += other.verdict.confidence * (not other.is_part and other.whole_gain > atom.whole_gain)
-    margin = (_FIRST_MARGIN + (_LAST_MARGIN - _FIRST_MARGIN) * min(louder / _ENOUGH_ECHOES, 1.0)) / order**2
-    return _LIKELY + margin * (_WALL_SHARE if atom.verdict.wall else 1.0) - _LEEWAY * atom.verdict.is_shown
-
-
-@kernel
-def _worth(atom: Atom, echoes: Echoes, order: int) -> float:
+def _worth(atom: Atom) -> float:
     verdict = atom.verdict
     loudness = atom.full_gain * (_INCUMBENT if verdict.is_shown else 1.0)
-    if atom.is_part or loudness <= _LEAST_GAIN or verdict.confidence <= _least_confidence(atom, echoes, order):
+    is_likely = verdict.confidence > _LEAST_CONFIDENCE - _LEEWAY * verdict.is_shown
+    if atom.is_part or loudness <= _LEAST_GAIN or not is_likely:
         return 0.0
     if verdict.wall:
         return loudness * _WALL
@@ -45,12 +34,12 @@ def _worth(atom: Atom, echoes: Echoes, order: int) -> float:
 
 
 @kernel
-def select(echoes: Echoes, fading: Fading, order: int) -> None:
+def select(echoes: Echoes, fading: Fading) -> None:
     """Fill `echoes.shown`, and give ids to the atoms that are shown for the first time."""
     atoms = echoes.atoms
     for k in range(echoes.count):
         atoms[k].full_gain = atoms[k].whole_gain * make_up(fading, atoms[k].delay)
-        atoms[k].worth = _worth(atoms[k], echoes, order)
+        atoms[k].worth = _worth(atoms[k])
     echoes.shown_count = 0
     for k in range(echoes.count):
         atom, better = atoms[k], 0

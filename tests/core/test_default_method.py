@@ -112,3 +112,14 @@ def test_a_late_omni_channel_is_learnt_and_undone():
     late = np.exp(-0.6j * np.fft.rfftfreq(len(scene)) * 2 * np.pi)
     scene[:, 0] = np.fft.irfft(np.fft.rfft(scene[:, 0]) * late)
     assert off_by_deg(analyze(scene)[-1].sources[0].reflections[0], -70, -30) < 4
+
+
+def test_the_pursuit_of_a_settled_source_rests_more_and_keeps_its_echoes():
+    scene, truth = room_scene(0)
+    analyzer, steps, scores = Analyzer(3, RATE), [0], []
+    for _ in range(10):
+        scores.append(Score().add(analyzer.process(scene)[::8], truth))
+        steps.append(analyzer._estimator.reported_seats[0].echoes.steps)
+    assert np.diff(steps)[-1] < np.diff(steps)[0] / 3
+    assert mean(scores[-1].recall) >= mean(scores[0].recall) > 0.8
+    assert mean(scores[-1].real) > 0.93

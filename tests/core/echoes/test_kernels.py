@@ -152,35 +152,24 @@ def test_an_echo_keeps_its_id_and_its_confidence_when_another_of_its_atoms_takes
     for leader in (0, 1, 0):
         echoes.atoms[leader].gain, echoes.atoms[1 - leader].gain = 0.3, 0.1
         gather_clusters(echoes, ORDER, gaussian_band())
-        select(echoes, fading, ORDER)
+        select(echoes, fading)
         assert [*echoes.shown[: echoes.shown_count]] == [leader]
         assert (echoes.atoms[leader].verdict.id, echoes.atoms[leader].verdict.confidence) == (1, 0.95)
 
 
 @pytest.mark.parametrize(
-    ("confidence", "louder", "order", "wall", "was_shown", "is_shown"),
-    [
-        (0.8, 0, 1, 0, False, True),
-        (0.8, 8, 1, 0, False, False),
-        (0.8, 8, 1, 0, True, True),
-        (0.8, 8, 1, 2, False, True),
-        (0.7, 8, 3, 0, False, True),
-        (0.45, 0, 4, 2, False, False),
-    ],
+    ("confidence", "was_shown", "is_shown"),
+    [(0.85, False, True), (0.75, False, False), (0.75, True, True), (0.65, True, False)],
 )
-def test_a_doubtful_echo_needs_few_louder_ones_a_wall_or_a_higher_order(
-    confidence, louder, order, wall, was_shown, is_shown
-):
-    count, fading = louder + 1, Fading.new()
-    echoes = echoes_of(spiral_grid(count), 40 + 20 * np.arange(count), np.linspace(0.6, 0.2, count))
-    verdict, fading.overlap = echoes.atoms[louder].verdict, 0.9
-    verdict.confidence, verdict.wall, verdict.is_shown = confidence, wall, was_shown
-    select(echoes, fading, order)
-    assert [*echoes.shown[: echoes.shown_count]] == [*range(louder + is_shown)]
+def test_an_echo_must_be_likely_and_a_little_less_so_to_stay(confidence, was_shown, is_shown):
+    echoes, fading = echoes_of([DOA], [40], [0.4]), Fading.new()
+    echoes.atoms[0].verdict.confidence, echoes.atoms[0].verdict.is_shown, fading.overlap = confidence, was_shown, 0.9
+    select(echoes, fading)
+    assert echoes.shown_count == is_shown
 
 
 def test_a_known_walls_faint_echo_goes_before_louder_and_surer_ones():
     echoes, fading = echoes_of(spiral_grid(20), 40 + 10 * np.arange(20), np.linspace(0.6, 0.1, 20)), Fading.new()
-    echoes.atoms[19].verdict.confidence, echoes.atoms[19].verdict.wall, fading.overlap = 0.8, 1, 0.9
-    select(echoes, fading, 4)
+    echoes.atoms[19].verdict.confidence, echoes.atoms[19].verdict.wall, fading.overlap = 0.81, 1, 0.9
+    select(echoes, fading)
     assert [*echoes.shown[: echoes.shown_count]] == [*range(15), 19]

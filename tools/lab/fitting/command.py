@@ -32,10 +32,13 @@ from .training import Fit, Slope, odds_slope, quantile_slope, train
 
 _SEED = 1000  # not one that the documented tables use
 _MEASURED_TAKES = 6
-_REMIXES = 30  # of each measured room
-_MEASURED_SHARE = 0.3  # of the fit
-_TETRAHEDRAL_SHARE = 0.5
-_TETRAHEDRA = [kind for kind in rigs.KINDS.values() if kind.order == 1 and kind.flat_side is None]
+_REMIXES = 40  # of each measured room
+_MEASURED_SHARE = 0.5  # of the fit
+_RIGGED_SHARE = 0.65
+_SMALL_RIGS = [
+    *(kind for kind in rigs.KINDS.values() if kind.order == 1 and kind.flat_side is None),
+    *(rigs.Kind(name, 2) for name in ("cube", "octahedron")),
+]
 _FOLDS = 4
 _SURE = 0.8
 
@@ -95,13 +98,13 @@ def _simulated(speech: Sequence[Path], number: int) -> Trial:
 
 
 def _measured(speech: Sequence[Path], number: int, measurement: Measurement, is_remixed: bool) -> Trial:
-    """At any order that it holds, or through a tetrahedron, which needs a field of order 3 and no more."""
+    """At any order that it holds, or through a small array. The orders that it lacks act as that array's own error."""
     rng = np.random.default_rng([_SEED, 1, number])
     measurement = remixed(measurement, rng) if is_remixed else measurement
     (trial,) = measured_trials([measurement], _talkers(speech, number), rng)
     trial = dataclasses.replace(trial, is_remixed=is_remixed)
-    if trial.kind.order > 2 and rng.random() < _TETRAHEDRAL_SHARE:
-        return through_a_rig(trial, _TETRAHEDRA[rng.integers(len(_TETRAHEDRA))], rng)
+    if trial.kind.order > 2 and rng.random() < _RIGGED_SHARE:
+        return through_a_rig(trial, _SMALL_RIGS[rng.integers(len(_SMALL_RIGS))], rng)
     kind = rigs.ideal(min(trial.kind.order, int(rng.choice([1, 2, 3, 4]))))
     return dataclasses.replace(trial, kind=kind, mic_height_m=trial.mic_height_m if number % 2 else None)
 
