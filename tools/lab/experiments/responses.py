@@ -1,6 +1,7 @@
 """Talkers through measured impulse responses."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from ..simulation.trials import measured_trials
 from . import stems
 from .common import print_summaries, with_counts
 
-_TAKES = 3
+_TAKES, _LEAST_TAKES = 3, 24  # of a response, and for a row: a few talkers say more of themselves than of a room
 
 
 def _by_order(folder: Path) -> Iterator[tuple[str, list[Measurement]]]:
@@ -32,8 +33,9 @@ def report(talkers: Talkers, rng: np.random.Generator, folders: Sequence[Path]) 
     loaded = [group for folder in folders for group in _by_order(folder)]
     for name, measurements in loaded:
         label = with_counts(name, [each.response for each in measurements])
-        with progress(label, _TAKES * len(measurements)) as advance:
-            for trial in measured_trials(_TAKES * measurements, talkers, rng):
+        takes = max(_TAKES, math.ceil(_LEAST_TAKES / len(measurements))) * measurements
+        with progress(label, len(takes)) as advance:
+            for trial in measured_trials(takes, talkers, rng):
                 blind = dataclasses.replace(trial, mic_height_m=None)
                 blind.add_to(scores.setdefault(label, Score(MEASURED_RULE)))
                 if trial.mic_height_m:
