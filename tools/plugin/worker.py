@@ -9,7 +9,7 @@ import traceback
 from gtvv.realtime.plugin import layout
 from gtvv.realtime.plugin.line import Line
 
-from .. import logs, streams
+from .. import logs, streams, threads
 
 log = logging.getLogger("gtvv")
 
@@ -63,7 +63,8 @@ def main(signature: str, cache: str, stream: str, memory_name: str) -> None:
         log.error("the plug-in was built for another version: run `gtvv plugin install` again")
         return
     logs.never_block()
-    os.environ |= {"NUMBA_CACHE_DIR": cache, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    os.environ["NUMBA_CACHE_DIR"] = cache
+    threads.hold_pools_to_one_thread()
     _work(line, stream, memory_name)
 
 
