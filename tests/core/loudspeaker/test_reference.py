@@ -1,5 +1,6 @@
 """The device's own loudspeaker, 20 dB over a talker who begins at 3 s."""
 
+import dataclasses
 import functools
 import re
 
@@ -113,7 +114,10 @@ def test_a_silent_reference_changes_nothing(rng):
 
 
 def numbers_in(frames):
-    return [float(number) for frame in frames for number in re.findall(r"=(-?\d[\d.]*)", repr(frame.sources))]
+    """Echoes go by id, since two of one gain may be listed either way round."""
+    sources = (source for frame in frames for source in frame.sources)
+    text = repr([dataclasses.replace(s, reflections=sorted(s.reflections, key=lambda e: e.id)) for s in sources])
+    return [float(number) for number in re.findall(r"=(-?\d[\d.]*)", text)]
 
 
 def test_one_that_explains_nothing_draws_a_warning_and_does_no_harm():
