@@ -2,9 +2,12 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from support import ROOT
 
 
+@pytest.mark.timeout(1200)
 def test_kernels_stay_in_bounds_and_one_that_did_not_would_be_caught(tmp_path):
     """It starts from an empty cache, so it also shows that the workers leave nothing of the hop to their parent."""
 
