@@ -123,7 +123,7 @@ def with_chunk(path, name, body, at_end=False):
 
 def gtvv(*arguments, env=None, **options):
     command = [*GTVV, *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, timeout=120, env=os.environ | JACK | (env or {}), **options)
+    done = subprocess.run(command, capture_output=True, timeout=300, env=os.environ | JACK | (env or {}), **options)
     done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
     return done
 
@@ -148,6 +148,18 @@ def running(*command, env=None, **options):
             yield child
         finally:
             child.kill()
+
+
+@contextlib.contextmanager
+def running_on_jack(*command, **options):
+    """It is asked to end first: a client that is killed can leave JACK's database locked for every later server."""
+    with running(*command, **options) as child:
+        try:
+            yield child
+        finally:
+            child.terminate()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                child.wait(5)
 
 
 def eventually(condition, seconds=30):

@@ -1,5 +1,6 @@
 """The plug-in in other people's hosts."""
 
+import contextlib
 import os
 import re
 import subprocess
@@ -14,7 +15,7 @@ from scipy import signal
 from gtvv.realtime.plugin import layout
 from gtvv.tools.lab.simulation.sound_card import jack_server, player
 from hosting import workers_of
-from support import JACK, eventually, in_turns, need, running, save
+from support import JACK, eventually, in_turns, need, running_on_jack, save
 
 URI = "urn:gtvv:order1"
 SCENE = signal.resample_poly(in_turns(1, (60, 20), (-100, 0)), 3, 1)
@@ -46,11 +47,12 @@ def tool(plugins, tmp_path):
         environment = {"LV2_PATH": f"{plugins}:/usr/lib/lv2", "HOME": str(tmp_path), "PATH": os.defpath}
         command = [need(program), *map(str, arguments)]
         for _ in range(tries):
-            done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True, timeout=120)
-            if done.returncode != -SIGABRT:
-                break
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, timeout=60)
+                if done.returncode != -SIGABRT:
+                    assert done.returncode == 0, (done.stdout + done.stderr).decode()
+                    return done.stdout.decode()
+        pytest.fail(f"{program} aborted or hung {tries} times")
 
     return run
 
@@ -83,7 +85,7 @@ def test_jalv_under_jack(plugins, receiver, tmp_path):
         return subprocess.run(command, env=environment, capture_output=True, text=True, timeout=30)
 
     with jack_server(JACK["JACK_DEFAULT_SERVER"], 48_000), player(SCENE[: 2 * 48_000], JACK):
-        with running(*command, env={"LV2_PATH": f"{plugins}:/usr/lib/lv2"}, stdout=subprocess.DEVNULL) as host:
+        with running_on_jack(*command, env={"LV2_PATH": f"{plugins}:/usr/lib/lv2"}, stdout=subprocess.DEVNULL) as host:
             for acn in range(4):
                 eventually(
                     lambda acn=acn: not jack("jack_connect", f"array:out_{acn + 1}", f"hosted:acn_{acn}").returncode
@@ -120,7 +122,7 @@ def test_an_export_from_ardour_is_aligned_repeatable_and_has_the_saved_seat(tool
     exports = []
     for name in ("one.wav", "two.wav"):
         options = "-b", "float", "-s", 48_000, "-o", tmp_path / name
-        # On a busy machine Ardour 7.3 aborts after about one export in four, with or without a plug-in.
+        # On a busy machine, even with no plug-in, Ardour 7.3 aborts after one export in four, and hangs before a few.
         tool("ardour7-export", *options, tmp_path / "project", "project", tries=10)
         exports.append(soundfile.read(tmp_path / name)[0])
     assert exports[0].shape == SCENE.shape

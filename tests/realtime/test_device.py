@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 from gtvv.core import InputError
 from gtvv.realtime.sources.device_list import Choice, Device, find_device
 from gtvv.tools.lab.simulation.sound_card import sound_card
-from support import GTVV, JACK, RATE, assert_refused, eventually, gtvv, need, plane_wave, running
+from support import GTVV, JACK, RATE, assert_refused, eventually, gtvv, need, plane_wave, running_on_jack
 
 DEVICES = [Device(0, "H3-VR: USB (hw:1,0)", 4, 48_000, "ALSA"), Device(1, "MOTU 828", 8, 48_000, "ALSA")]
 DEVICES += [Device(2, "motu 828 mk2", 8, 48_000, "ALSA")]
@@ -25,7 +25,7 @@ def card(azimuth_deg=60, rate_hz=48_000, order=2, names=("array",)):
 
 
 def service(receiver, *flags, **options):
-    return running(*GTVV, "run", "--device", "array", "--osc", receiver.target, *flags, **options)
+    return running_on_jack(*GTVV, "run", "--device", "array", "--osc", receiver.target, *flags, **options)
 
 
 def capture_pid(child):
@@ -197,7 +197,7 @@ def test_a_capture_process_is_replaced_and_never_outlives_the_service(receiver):
 
 
 def test_the_count_of_a_fault_that_never_ended_is_logged_at_exit():
-    with running(
+    with running_on_jack(
         *GTVV, "run", "--device", "absent", "--wait-for-device", "--osc", "none", stderr=subprocess.PIPE
     ) as child:
         assert b"waiting for it" in child.stderr.readline()

@@ -19,7 +19,7 @@ from scipy import signal
 from gtvv.core import InputError
 from gtvv.realtime.sources.jack_ports import JackSource, Patch, source_ports
 from gtvv.tools.lab.simulation.sound_card import jack_server, player
-from support import GTVV, JACK, RATE, assert_refused, eventually, free_port, gtvv, need, plane_wave, running
+from support import GTVV, JACK, RATE, assert_refused, eventually, free_port, gtvv, need, plane_wave, running_on_jack
 
 SERVER = JACK["JACK_DEFAULT_SERVER"]
 PIPEWIRE = """
@@ -58,7 +58,7 @@ def pipewire():
         private = dict.fromkeys(names, folder) | {"PIPEWIRE_REMOTE": "gtvv-test", "DISABLE_RTKIT": "1"}
         libraries = subprocess.check_output([need("pw-jack"), "printenv", "LD_LIBRARY_PATH"], text=True).strip()
         command = need("pipewire"), "-c", Path(folder, "test.conf")
-        with running(*command, env=private, stderr=subprocess.DEVNULL) as daemon:
+        with running_on_jack(*command, env=private, stderr=subprocess.DEVNULL) as daemon:
             eventually(Path(folder, "gtvv-test").exists)
             yield private | {"LD_LIBRARY_PATH": libraries, "JACK_DEFAULT_SERVER": "gtvv-test", "PID": str(daemon.pid)}
 
@@ -112,7 +112,7 @@ def test_what_is_linked_to_a_reference_port_is_taken_out(server, receiver):
 
     with (
         player(signal.resample_poly(audio, 3, 1), server),
-        running(*GTVV, "run", *flags, "--osc", receiver.target, env=server),
+        running_on_jack(*GTVV, "run", *flags, "--osc", receiver.target, env=server),
     ):
         receiver.hears(-100)
         assert removed_db() == 0
@@ -124,7 +124,7 @@ def test_what_is_linked_to_a_reference_port_is_taken_out(server, receiver):
 
 @pytest.mark.parametrize("flags", [("--device", "array"), ("--jack", "--connect", "array")], ids=["device", "jack"])
 def test_a_source_that_is_removed_is_missed_and_taken_up_again(server, flags, receiver):
-    with running(*GTVV, "run", *flags, "--wait-for-device", "--osc", receiver.target, env=server):
+    with running_on_jack(*GTVV, "run", *flags, "--wait-for-device", "--osc", receiver.target, env=server):
         for azimuth_deg in (60, -100):
             becomes(receiver, "waiting")
             with microphone(server, azimuth_deg):
@@ -136,7 +136,7 @@ def test_a_source_that_is_removed_is_missed_and_taken_up_again(server, flags, re
 
 def test_stems_come_out_as_late_as_the_server_is_told(server, receiver, tmp_path):
     panner = f"iem-stereo://{receiver.target}?channel=1"
-    with microphone(server), running(*GTVV, "run", "--jack", "--connect", "arr", "--osc", panner, env=server):
+    with microphone(server), running_on_jack(*GTVV, "run", "--jack", "--connect", "arr", "--osc", panner, env=server):
         receiver.until("/StereoEncoder/azimuth", lambda arguments: abs(arguments[0] - 60) < 3)
         assert not tool(server, sys.executable, "-c", RECORDER, tmp_path / "out.npy").returncode
         told = tool(server, need("jack_lsp"), "-l", "gtvv:stem_1").stdout
@@ -152,7 +152,7 @@ def test_a_cards_latency_is_passed_on_with_ours(receiver):
 
     need("jackd")
     flags = ("--jack", "--wait-for-device", "--osc", receiver.target)
-    with jack_server(SERVER, 48_000), running(*GTVV, "run", *flags):
+    with jack_server(SERVER, 48_000), running_on_jack(*GTVV, "run", *flags):
         becomes(receiver, "waiting")
         for link in (("gtvv:stem_1", "system:playback_1"), ("system:capture_1", "gtvv:in_1")):
             eventually(lambda link=link: not tool(JACK, "jack_connect", *link).returncode)
@@ -164,7 +164,9 @@ def test_a_cards_latency_is_passed_on_with_ours(receiver):
 def test_a_patch_made_by_hand_outlives_the_server_its_rate_and_its_block_size(receiver):
     need("jackd")
     with contextlib.ExitStack() as stack:
-        child = stack.enter_context(running(*GTVV, "run", "--jack", "--wait-for-device", "--osc", receiver.target))
+        child = stack.enter_context(
+            running_on_jack(*GTVV, "run", "--jack", "--wait-for-device", "--osc", receiver.target)
+        )
         with jack_server(SERVER, 48_000), microphone(JACK):
             becomes(receiver, "waiting")
             for link in [*((f"array:out_{i}", f"gtvv:in_{i}") for i in "1234"), ("gtvv:stem_2", "system:playback_1")]:
@@ -203,7 +205,7 @@ def lead_over_the_clock_s(receiver, began_s):
 
 def test_a_stalled_pipewire_keeps_its_client_and_the_frames_their_clock(pipewire, receiver):
     command = (*GTVV, "run", "--jack", "--connect", "array", "--osc", receiver.target)
-    with microphone(pipewire), running(*command, env=pipewire, stderr=subprocess.PIPE) as child:
+    with microphone(pipewire), running_on_jack(*command, env=pipewire, stderr=subprocess.PIPE) as child:
         receiver.hears(60)
         before_s = lead_over_the_clock_s(receiver, began_s := time.monotonic())
         os.kill(int(pipewire["PID"]), SIGSTOP)
@@ -223,7 +225,7 @@ def test_a_stalled_pipewire_keeps_its_client_and_the_frames_their_clock(pipewire
 def test_frames_and_stems_keep_to_the_clock_while_the_server_returns_without_the_microphone(receiver, tmp_path):
     need("jackd")
     flags = ("--jack", "--connect", "array", "--wait-for-device", "--stems", take := tmp_path / "take.wav")
-    with running(*GTVV, "run", *flags, "--osc", receiver.target) as child:
+    with running_on_jack(*GTVV, "run", *flags, "--osc", receiver.target) as child:
         with jack_server(SERVER, 48_000), microphone(JACK):
             receiver.hears(60)
             before_s = lead_over_the_clock_s(receiver, began_s := time.monotonic())
@@ -240,7 +242,7 @@ def test_frames_and_stems_keep_to_the_clock_while_the_server_returns_without_the
 
 def test_jack_ends_when_its_only_reader_leaves(server):
     command = (*GTVV, "run", "--jack", "--connect", "array", "--osc", "none", "--json")
-    with microphone(server), running(*command, env=server, stdout=subprocess.PIPE) as child:
+    with microphone(server), running_on_jack(*command, env=server, stdout=subprocess.PIPE) as child:
         child.stdout.readline(), child.stdout.close()
         assert child.wait(20) == 0
 
@@ -251,5 +253,8 @@ def test_without_the_systems_library_pipewires_is_tried(pipewire, receiver, tmp_
         "    ctypes.util.find_library = lambda name: None\n"
     )
     bare = pipewire | {"LD_LIBRARY_PATH": "", "PYTHONPATH": str(tmp_path)}
-    with microphone(pipewire), running(*GTVV, "run", "--jack", "--connect", "arr", "--osc", receiver.target, env=bare):
+    with (
+        microphone(pipewire),
+        running_on_jack(*GTVV, "run", "--jack", "--connect", "arr", "--osc", receiver.target, env=bare),
+    ):
         receiver.hears(60)

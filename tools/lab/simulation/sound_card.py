@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -52,8 +53,14 @@ def player(audio: np.ndarray, environment: Mapping[str, str], names: Sequence[st
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "audio.npy"), audio.T.astype(np.float32, order="C"))
         with _process((sys.executable, "-m", __name__, path, *names), environment, subprocess.PIPE) as child:
-            if not (child.stdout and child.stdout.readline()):
-                raise OSError("the JACK dummy server did not start; it needs jackd")
+            (giving_up := threading.Timer(2 * _START_DEADLINE_S, child.kill)).start()  # JACK may never answer
+            is_playing = child.stdout and child.stdout.readline()
+            giving_up.cancel()
+            if not is_playing:
+                raise OSError(
+                    "the JACK dummy server did not start; it needs jackd. If that hangs, "
+                    "stop every JACK server and remove /dev/shm/jack_db-*"
+                )
             try:
                 yield
             finally:
