@@ -12,7 +12,7 @@ from .frames import Frame
 from .input.wiring import order_of
 from .microphone.encoding import Encoding
 from .numerics.directions import unit_vector
-from .numerics.jit import kernel
+from .numerics.jit import compile_for, kernel
 from .numerics.records import Record, Rotation, Vector, wipe
 from .report import Report, ReportReader, write_room
 from .room import survey
@@ -45,6 +45,11 @@ def _survey(boxed: Sequence[_Sitting]) -> None:
         survey.survey(room, sitting.range, room.is_possible, room.is_possible)
     tell_echoes(room, sitting.range, sitting.echoes, sitting.to_room)
     write_room(sitting.report, room)
+
+
+def compile_survey() -> None:
+    """Cache the kernel that only responses need, which no service should wait for."""
+    compile_for(_survey, _Sitting.array(1))
 
 
 class ResponseRoom:

@@ -54,7 +54,9 @@ def test_a_measured_response_with_known_arrivals():
 def test_the_flag_is_suggested_and_gives_every_report(tmp_path, rng, wav):
     path = save(tmp_path / "ir.wav", response(1, 16_000, rng))
     assert "--response" in gtvv("analyze", path).stderr
-    assert "does not look like" in gtvv("analyze", wav, "--response").stderr
+    assert not gtvv("warmup").returncode
+    log = gtvv("analyze", wav, "--response").stderr
+    assert "does not look like" in log and "compiling" not in log
     done = gtvv("analyze", path, "--response", "--csv", tmp_path / "a.csv", "--plot", tmp_path / "a.svg")
     assert ("93.5" in done.stdout, done.stderr) == (True, "")
     assert len((tmp_path / "a.csv").read_text().splitlines()) == 5

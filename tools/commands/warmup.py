@@ -15,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     """Compile every kernel into the cache."""
     from gtvv.core.numerics.jit import CACHE_FOLDER
+    from gtvv.core.response_room import compile_survey
     from gtvv.core.warmup import warm_up
 
     if not CACHE_FOLDER:
@@ -23,4 +24,5 @@ def execute(args: argparse.Namespace) -> None:
         share_out(progress, METHODS, True)
         for method in METHODS:
             warm_up(method, stems=True)
+        compile_survey()
     print(f"The kernels are compiled, in {CACHE_FOLDER}")
