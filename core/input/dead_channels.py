@@ -41,12 +41,7 @@ class DeadChannels:
         if not (top := (power := power * self._to_n3d).max()):
             return
         self._floor, self._power = min(_FLOOR_RISE * self._floor, top), _FORGETTING * self._power + power
-        is_faint = power < _FAINT * top
-        if np.count_nonzero(is_faint):
-            np.maximum.at(loudest := np.zeros(self._groups.max() + 1), self._groups, power)
-            is_silent, is_faint = (power < share * loudest[self._groups] for share in (_SILENT, _FAINT))
-        else:
-            is_silent = is_faint
+        is_silent, is_faint = self._silent_and_faint(power, top)
         if not (np.count_nonzero(is_faint) or np.count_nonzero(self._reviews)):
             self._has_lived.fill(True)
             return
@@ -57,6 +52,13 @@ class DeadChannels:
         else:  # a channel that has died to a hiss is like the rest in a pause
             self._reviews += is_silent
         self._conclude(power == 0)
+
+    def _silent_and_faint(self, power: np.ndarray, top: float) -> tuple[np.ndarray, np.ndarray]:
+        """Which channels are, beside the loudest of their order."""
+        if not np.count_nonzero(none := power < _FAINT * top):  # the usual case, and a cheap test
+            return none, none
+        np.maximum.at(loudest := np.zeros(self._groups.max() + 1), self._groups, power)
+        return power < _SILENT * loudest[self._groups], power < _FAINT * loudest[self._groups]
 
     def _lost_share(self, power: np.ndarray) -> float:
         """Any sound has three times the power in first order that it has in order 0, and a near one more."""
