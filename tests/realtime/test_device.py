@@ -183,15 +183,20 @@ def test_seats_outlive_an_outage(receiver):
 
 
 def test_a_capture_process_is_replaced_and_never_outlives_the_service(receiver):
+    def settled_capture():
+        """Not one that is still opening a JACK client, whose death could leave JACK's database locked."""
+        receiver.packets()
+        receiver.hears(60)
+        first = receiver.until("/gtvv/frame")[0]
+        receiver.until("/gtvv/frame", lambda arguments: arguments[0] > first + 120)
+        return capture_pid(child)
+
     with card(), service(receiver, stderr=subprocess.DEVNULL) as child:
         for fault in (signal.SIGSEGV, signal.SIGSTOP):
-            receiver.hears(60)
-            os.kill(faulty := capture_pid(child), fault)
+            os.kill(faulty := settled_capture(), fault)
             eventually(lambda pid=faulty: has_ended(pid))
             receiver.until("/gtvv/status", lambda arguments: arguments[0] == "running")
-        receiver.packets()
-        receiver.hears(60)  # so the newest capture process is past its start
-        os.kill(last := capture_pid(child), signal.SIGSTOP)
+        os.kill(last := settled_capture(), signal.SIGSTOP)
         child.kill()
         eventually(lambda: has_ended(last))
 
