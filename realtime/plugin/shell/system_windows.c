@@ -1,4 +1,4 @@
-#define _WIN32_WINNT 0x0601
+#define _WIN32_WINNT 0x0A00
 #include "layout.h"
 #include "system.h"
 
@@ -70,20 +70,21 @@ void system_sleep(int ms) {
     release(&timer);
 }
 
-/* Suspended, and with none of the host's handles but these two. */
-static bool create_process(wchar_t *command, HANDLE streams[2], PROCESS_INFORMATION *process) {
+/* In the job from birth, so that it ends with a host that dies at any time. Of the host's handles it has only `streams`. */
+static bool create_process(wchar_t *command, HANDLE streams[2], HANDLE job, PROCESS_INFORMATION *process) {
     STARTUPINFOEXW start = {.StartupInfo = {.cb = sizeof start, .dwFlags = STARTF_USESTDHANDLES}};
     start.StartupInfo.hStdInput = streams[0];
     start.StartupInfo.hStdOutput = streams[1];
     SIZE_T bytes = 0;
-    InitializeProcThreadAttributeList(NULL, 1, 0, &bytes);
+    InitializeProcThreadAttributeList(NULL, 2, 0, &bytes);
     LPPROC_THREAD_ATTRIBUTE_LIST list = start.lpAttributeList = malloc(bytes);
-    bool has_list = list && InitializeProcThreadAttributeList(list, 1, 0, &bytes);
-    DWORD manner = CREATE_NO_WINDOW | CREATE_SUSPENDED | EXTENDED_STARTUPINFO_PRESENT;
+    bool has_list = list && InitializeProcThreadAttributeList(list, 2, 0, &bytes);
+    DWORD manner = CREATE_NO_WINDOW | EXTENDED_STARTUPINFO_PRESENT;
     bool is_created =
         has_list && SetHandleInformation(streams[0], HANDLE_FLAG_INHERIT, HANDLE_FLAG_INHERIT) &&
         SetHandleInformation(streams[1], HANDLE_FLAG_INHERIT, HANDLE_FLAG_INHERIT) &&
         UpdateProcThreadAttribute(list, 0, PROC_THREAD_ATTRIBUTE_HANDLE_LIST, streams, 2 * sizeof *streams, NULL, NULL) &&
+        UpdateProcThreadAttribute(list, 0, PROC_THREAD_ATTRIBUTE_JOB_LIST, &job, sizeof job, NULL, NULL) &&
         CreateProcessW(NULL, command, NULL, NULL, TRUE, manner, NULL, NULL, &start.StartupInfo, process);
     if (has_list) DeleteProcThreadAttributeList(list);
     free(list);
@@ -102,15 +103,15 @@ bool system_start_worker(System *system, const char *stream) {
                        (system->job = CreateJobObjectW(NULL, NULL)) &&
                        SetInformationJobObject(system->job, JobObjectExtendedLimitInformation, &limits, sizeof limits) &&
                        CreatePipe(&streams[0], &system->to_worker, NULL, 0) &&
-                       CreatePipe(&system->from_worker, &streams[1], NULL, 0) && create_process(command, streams, &process);
+                       CreatePipe(&system->from_worker, &streams[1], NULL, 0) &&
+                       create_process(command, streams, system->job, &process);
     release(&streams[0]);
     release(&streams[1]);
     if (!has_started) {
         system_end_worker(system, 0);
         return false;
     }
-    AssignProcessToJobObject(system->job, system->worker = process.hProcess);
-    ResumeThread(process.hThread);
+    system->worker = process.hProcess;
     release(&process.hThread);
     return true;
 }
