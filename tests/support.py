@@ -24,6 +24,7 @@ from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevat
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.tools.lab.simulation.room import random_room
 from gtvv.tools.lab.simulation.signals import synthetic_talker, with_noise
+from gtvv.tools.lab.simulation.sound_card import ask_to_end
 
 RATE = 16_000
 ROOT = Path(__file__).resolve().parents[1]
@@ -152,14 +153,12 @@ def running(*command, env=None, **options):
 
 @contextlib.contextmanager
 def running_on_jack(*command, **options):
-    """It is asked to end first: a client that is killed can leave JACK's database locked for every later server."""
+    """As `running`, but it is asked to end before it is killed."""
     with running(*command, **options) as child:
         try:
             yield child
         finally:
-            child.terminate()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                child.wait(5)
+            ask_to_end(child, 5)
 
 
 def eventually(condition, seconds=30):

@@ -22,6 +22,13 @@ def jack_environment(server: str) -> dict[str, str]:
     return {"JACK_DEFAULT_SERVER": server, "JACK_NO_START_SERVER": "1", "JACK_NO_AUDIO_RESERVATION": "1"}
 
 
+def ask_to_end(child: "subprocess.Popen[Any]", patience_s: float) -> None:
+    """Do this before a kill, which can leave JACK's database locked for every later server."""
+    child.terminate()
+    with contextlib.suppress(subprocess.TimeoutExpired):
+        child.wait(patience_s)
+
+
 @contextlib.contextmanager
 def _process(
     command: Sequence[object], environment: Mapping[str, str], output: int
@@ -33,9 +40,7 @@ def _process(
         try:
             yield child
         finally:
-            child.terminate()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                child.wait(3)
+            ask_to_end(child, 3)
             child.kill()
 
 
