@@ -59,8 +59,10 @@ def player(audio: np.ndarray, environment: Mapping[str, str], names: Sequence[st
         np.save(path := Path(folder, "audio.npy"), audio.T.astype(np.float32, order="C"))
         with _process((sys.executable, "-m", __name__, path, *names), environment, subprocess.PIPE) as child:
             (giving_up := threading.Timer(2 * _START_DEADLINE_S, child.kill)).start()  # JACK may never answer
-            is_playing = child.stdout and child.stdout.readline()
-            giving_up.cancel()
+            try:
+                is_playing = child.stdout and child.stdout.readline()
+            finally:
+                giving_up.cancel()
             if not is_playing:
                 raise OSError(
                     "the JACK dummy server did not start; it needs jackd. If that hangs, "
