@@ -35,6 +35,7 @@ _MEASURED_TAKES = 6
 _REMIXES = 40  # of each measured room
 _MEASURED_SHARE = 0.5  # of the fit
 _RIGGED_SHARE = 0.65
+_WIDE_SHARE = 0.15  # further simulated rooms, for arrays of 25 cm to a metre
 _SMALL_RIGS = [
     *(kind for kind in rigs.KINDS.values() if kind.order == 1 and kind.flat_side is None),
     *(rigs.Kind(name, 2) for name in ("cube", "octahedron")),
@@ -97,6 +98,10 @@ def _simulated(speech: Sequence[Path], number: int) -> Trial:
     return varied_trial(_talkers(speech, number), np.random.default_rng([_SEED, number]))
 
 
+def _wide(speech: Sequence[Path], number: int) -> Trial:
+    return varied_trial(_talkers(speech, number), np.random.default_rng([_SEED, 2, number]), rigs.WIDE_KINDS)
+
+
 def _measured(speech: Sequence[Path], number: int, measurement: Measurement, is_remixed: bool) -> Trial:
     """At any order that it holds, or through a small array. The orders that it lacks act as that array's own error."""
     rng = np.random.default_rng([_SEED, 1, number])
@@ -112,6 +117,8 @@ def _measured(speech: Sequence[Path], number: int, measurement: Measurement, is_
 def _recipes(speech: Sequence[Path], responses: Sequence[Path], rooms: int) -> Iterator[_Recipe]:
     for i in range(rooms):
         yield f"simulated {i}", functools.partial(_simulated, speech, i)
+    for i in range(round(_WIDE_SHARE * rooms)):
+        yield f"wide {i}", functools.partial(_wide, speech, i)
     rng, measurements = np.random.default_rng(_SEED), [each for path in responses for each in load_responses(path)]
     takes = [(measurement, False) for measurement in measurements for _ in range(_MEASURED_TAKES)]
     for room in sorted({measurement.room for measurement in measurements}) * _REMIXES:

@@ -68,6 +68,25 @@ def random_cabinet(rng: np.random.Generator) -> Cabinet:
 
 
 @dataclass(frozen=True)
+class Arrivals:
+    """The early sound at the microphone's middle, with the direct sound near a gain of 1."""
+
+    directions: np.ndarray  # (arrivals, 3)
+    curvatures_m: np.ndarray  # (arrivals,): the radius of each wave's front
+    spectra: np.ndarray  # (arrivals, frequencies)
+
+    def field(self) -> np.ndarray:
+        """In N3D, as (harmonics, frequencies)."""
+        return (n3d_harmonics(self.directions, MAX_ORDER).T @ self.spectra.view(np.float32)).view(np.complex64)
+
+    def pressure_at(self, offset_m: np.ndarray) -> np.ndarray:
+        """As (frequencies,), where the harmonics do not reach and the fronts are no longer plane."""
+        apart_m = np.linalg.norm(self.curvatures_m[:, None] * self.directions - offset_m, axis=1)
+        leads = _phasors(np.outer(self.curvatures_m - apart_m, 2 * np.pi * FREQUENCIES_HZ / SPEED_OF_SOUND_M_S))
+        return (self.curvatures_m / apart_m) @ (leads * self.spectra)
+
+
+@dataclass(frozen=True)
 class LivedInRoom:
     """`plain` gives the size, the reverberation time and the microphone's place."""
 
@@ -79,8 +98,8 @@ class LivedInRoom:
     turn_rad: float  # of the talker, away from facing the microphone
     cabinet: Cabinet | None = None  # that the sound comes from, in place of a mouth
 
-    def early(self, source_m: np.ndarray) -> tuple[np.ndarray, Truth]:
-        """The N3D field of the early arrivals as (harmonics, frequencies), with the direct sound near a gain of 1."""
+    def early(self, source_m: np.ndarray) -> tuple[Arrivals, Truth]:
+        """The walls' images and what the furniture scatters."""
         arrivals, leavings, paths_m, spectra, bounces = map(
             np.concatenate, zip(self._images(source_m), self._scattered(source_m), strict=True)
         )
@@ -99,8 +118,7 @@ class LivedInRoom:
         echoes = arrivals[echo], 1000 * delays_s[echo], gains[echo] / gains[direct], bounces[echo]
         if self.cabinet:
             echoes = self.cabinet.with_its_drivers(echoes, (leavings - leavings[direct])[echo])
-        field = n3d_harmonics(arrivals, MAX_ORDER).T @ spectra.view(np.float32)
-        return field.view(np.complex64), Truth(arrivals[direct], float(paths_m[direct]), *echoes)
+        return Arrivals(arrivals, paths_m, spectra), Truth(arrivals[direct], float(paths_m[direct]), *echoes)
 
     def late(self, distance_m: float, rng: np.random.Generator) -> np.ndarray:
         """The N3D field of the tail as (harmonics, samples), on the clock of `early`."""

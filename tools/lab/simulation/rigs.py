@@ -15,20 +15,33 @@ from gtvv.core.microphone.encoding import Encoding, ambix_to_n3d, channel_orders
 from gtvv.core.microphone.general import field_transfer
 from gtvv.core.microphone.open_array import Capsule, OpenArray
 from gtvv.core.microphone.presets import PRESETS
+from gtvv.core.numerics.directions import from_azimuth_elevation
 
-from .lifelike import EARLY_SAMPLES, FREQUENCIES_HZ
+from .lifelike import EARLY_SAMPLES, FREQUENCIES_HZ, Arrivals
 from .signals import diffuse_noise
 
 _MISMATCH_DB = 0.3
 _FILTER_REACH = 40  # samples either side of a capsule's pulse
-_CORNERS_M = {
-    "cube": np.array([*itertools.product((-0.03, 0.03), repeat=3)]),
-    "octahedron": 0.04 * np.vstack([np.eye(3), -np.eye(3)]),
+_CUBE, _OCTAHEDRON = np.array([*itertools.product((-1, 1), repeat=3)]), np.vstack([np.eye(3), -np.eye(3)])
+
+
+def _ring(capsules: int) -> np.ndarray:
+    return from_azimuth_elevation(np.arange(capsules) * 360 / capsules, np.zeros(capsules))
+
+
+_WIDE_M = {
+    "square of 25 cm": 0.175 * _ring(4),
+    "ring of 30 cm": 0.15 * _ring(8),
+    "ring of 60 cm": 0.3 * _ring(6),
+    "ring of 80 cm": 0.4 * _ring(16),
+    "ring of 95 cm": 0.475 * _ring(7),
+    "cube of 30 cm": 0.15 * _CUBE,
+    "octahedron of 80 cm": 0.4 * _OCTAHEDRON,
 }
-#: The presets, and solid arrays of omnis as users build them.
+#: The presets, and arrays of omnis as users build them.
 ARRAYS = PRESETS | {
-    name: OpenArray(f"a {name} of omnis", tuple(Capsule(tuple(corner)) for corner in corners_m))
-    for name, corners_m in _CORNERS_M.items()
+    name: OpenArray(f"a {name} of omnis", tuple(Capsule(tuple(place)) for place in places_m))
+    for name, places_m in ({"cube": 0.03 * _CUBE, "octahedron": 0.04 * _OCTAHEDRON} | _WIDE_M).items()
 }
 
 
@@ -57,6 +70,7 @@ KINDS = {
     "ReSpeaker 6-mic": Kind("respeaker-6", 2),
     "ReSpeaker USB": Kind("respeaker-usb", 1),
 }
+WIDE_KINDS = tuple(Kind(name, ARRAYS[name].highest_order()) for name in _WIDE_M)
 
 
 def ideal(order: int) -> Kind:
@@ -70,15 +84,19 @@ class Rig:
 
     kind: Kind
     transfer: np.ndarray  # (capsules, harmonics, frequencies), from the N3D field
+    gains: np.ndarray | float = 1.0  # (capsules, frequencies): each one's own error, which `transfer` includes
 
     @property
     def name(self) -> str:
         """For people."""
         return ARRAYS[self.kind.preset].name if self.kind.preset else "an ideal microphone"
 
-    def early(self, field: np.ndarray) -> np.ndarray:
-        """The capsules' impulse responses as (samples, capsules), for a field as (harmonics, frequencies)."""
-        return fft.irfft(np.einsum("qhf,hf->fq", self.transfer, field), axis=0)
+    def early(self, arrivals: Arrivals) -> np.ndarray:
+        """The capsules' impulse responses, as (samples, capsules)."""
+        if self.kind.preset in _WIDE_M:
+            pressures = np.array([arrivals.pressure_at(place_m) for place_m in _WIDE_M[self.kind.preset]])
+            return fft.irfft((self.gains * pressures).T, axis=0).astype(np.float32)
+        return fft.irfft(np.einsum("qhf,hf->fq", self.transfer, arrivals.field()), axis=0)
 
     def late(self, field: np.ndarray) -> np.ndarray:
         """The same for a long field as (harmonics, samples)."""
@@ -151,5 +169,6 @@ def build(kind: Kind, rng: np.random.Generator, wear: float = 0.5) -> Rig:
         transfer = (array.harmonics(MAX_ORDER)[:, :, None] * strengths).astype(np.complex64)
     count = len(transfer)
     transfer[:, 1:9] += 0.015 * wear * np.linalg.norm(transfer[0], axis=0) * _ripple((count, 8), rng)
-    transfer *= 10 ** (rng.normal(0, _MISMATCH_DB, (count, 1, 1)) / 20) * (1 + 0.04 * wear * _ripple((count, 1), rng))
-    return Rig(kind, transfer)
+    gains = 10 ** (rng.normal(0, _MISMATCH_DB, (count, 1)) / 20) * (1 + 0.04 * wear * _ripple((count,), rng))
+    transfer *= gains[:, None]
+    return Rig(kind, transfer, gains)

@@ -69,19 +69,19 @@ def _along(start_m: np.ndarray, velocity_m_s: np.ndarray, time_s: float) -> np.n
 
 def record(room: LivedInRoom, path: Path, dry: np.ndarray, rig: Rig, rng: np.random.Generator) -> Take:
     """`dry` as heard from along `path`, cross-fading between the early responses of successive places."""
-    centres, (field, truth) = range(0, len(dry) + _STEP, _STEP), room.early(path(0))
+    centres, (arrivals, truth) = range(0, len(dry) + _STEP, _STEP), room.early(path(0))
     response, sound = rig.late(room.late(truth.distance_m, rng)), dry.astype(np.float32)[:, None]
     side = rig.kind.flat_side
     if all(np.array_equal(path(0), path(centre / RATE_HZ)) for centre in centres):
         response = np.pad(response, ((0, EARLY_SAMPLES), (0, 0)))
-        response[:EARLY_SAMPLES] += rig.early(field)
+        response[:EARLY_SAMPLES] += rig.early(arrivals)
         return Take(signal.oaconvolve(sound, response, axes=0)[: len(dry)], [truth.folded(side)])
     heard, truths, first_m = signal.oaconvolve(sound, response, axes=0)[: len(dry)], [], truth.distance_m
     for centre in centres:
         span = np.arange(max(centre - _STEP, 0), min(centre + _STEP, len(dry)))
-        field, truth = room.early(path(centre / RATE_HZ))
+        arrivals, truth = room.early(path(centre / RATE_HZ))
         faded = sound[span] * (1 - abs(span - centre)[:, None] / _STEP).astype(np.float32)
-        part = signal.fftconvolve(faded, rig.early(field) * (first_m / truth.distance_m), axes=0)
+        part = signal.fftconvolve(faded, rig.early(arrivals) * (first_m / truth.distance_m), axes=0)
         heard[span[0] : span[0] + len(part)] += part[: len(dry) - span[0]]
         truths.append(truth.folded(side))
     return Take(heard, truths)

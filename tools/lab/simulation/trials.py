@@ -93,9 +93,11 @@ def _varied_room(rng: np.random.Generator) -> Room:
     return dataclasses.replace(room, mic_m=(x, y, z if rng.random() < 0.8 else rng.uniform(0.2, 0.9)))
 
 
-def varied_trial(talkers: signals.Talkers, rng: np.random.Generator) -> Trial:
+def varied_trial(
+    talkers: signals.Talkers, rng: np.random.Generator, kinds: Sequence[rigs.Kind] = _VARIED_KINDS
+) -> Trial:
     """Any microphone, new or worn, in a bare or a cluttered room; mostly speech, from a loudspeaker or a person."""
-    kind, room = _VARIED_KINDS[rng.integers(len(_VARIED_KINDS))], _varied_room(rng)
+    kind, room = kinds[rng.integers(len(kinds))], _varied_room(rng)
     sounds = (talkers.next, signals.claps, signals.pink_noise, signals.tone)
     dry = sounds[sound := rng.choice(4, p=[0.82, 0.05, 0.07, 0.06])](TAKE_S, rng)
     people = (Person(), Person(rng.uniform(0.005, 0.06)), Person(0.01, rng.uniform(0.15, 0.8)))
