@@ -12,7 +12,8 @@ from ..constants import BINS, FIRST_LAG, LAST_LAG
 from ..microphone.response import Microphone, apply_gain, to_field
 from ..microphone.steering import Steering, add_wave_to_channel, beamform
 from ..numerics.jit import kernel
-from ..numerics.records import Spectra, Spectrum, wipe
+from ..numerics.records import Spectra, Spectrum
+from ..numerics.spectra import mix_twice
 from .atoms import Atom, Echoes
 from .gtvv import Gtvv
 from .ripple import add_model
@@ -74,32 +75,19 @@ def _frame_error(gtvv: Gtvv, microphone: Microphone, steering: Steering, spectra
 
 
 @kernel
-def _listen_to(harmonics: np.ndarray, microphone: Microphone, field: Spectra, out: Spectrum) -> None:
-    """Four rows for each store, since stores are the limit."""
-    rows, place = _heeded_rows(microphone), microphone.harmonic_of
-    wipe(out)
-    for row in range(0, rows - 3, 4):
-        a, b, c, d = (
-            harmonics[place[row]],
-            harmonics[place[row + 1]],
-            harmonics[place[row + 2]],
-            harmonics[place[row + 3]],
-        )
-        p, q, r, s = field[row], field[row + 1], field[row + 2], field[row + 3]
-        for f in range(BINS):
-            out.re[f] += a * p.re[f] + b * q.re[f] + c * r.re[f] + d * s.re[f]
-            out.im[f] += a * p.im[f] + b * q.im[f] + c * r.im[f] + d * s.im[f]
-    for row in range(rows - rows % 4, rows):
-        y, line = harmonics[place[row]], field[row]
-        for f in range(BINS):
-            out.re[f] += y * line.re[f]
-            out.im[f] += y * line.im[f]
+def _listen_to(first_atom: int, microphone: Microphone, field: Spectra, space: Workspace) -> None:
+    """Fill `space.pair` with a beam on that atom, and one on the next."""
+    rows, (one, other) = _heeded_rows(microphone), (space.pair[0], space.pair[1])
+    for row in range(rows):
+        for i in range(2):
+            space.pair_gains[row, i] = space.harmonics[first_atom + i, microphone.harmonic_of[row]]
+    mix_twice(field, rows, space.pair_gains, (0, 1), one, other)
 
 
 @kernel
-def _correct(atom: Atom, pivot: float, phasor: Spectrum, noise: float, space: Workspace) -> None:
+def _correct(atom: Atom, pivot: float, phasor: Spectrum, heard: Spectrum, noise: float, space: Workspace) -> None:
     """The Kalman update. High bins count only as far as their phase can be foretold."""
-    drift, heard, foretold, counts = atom.drift, space.beamed, space.ratio, space.smoothed
+    drift, foretold, counts = atom.drift, space.ratio, space.smoothed
     fill_pulse(atom, atom.delay + drift.shift, pivot, foretold)
     visible, doubt = np.float32(atom.visible), np.float32(drift.delay_variance / 2)
     push = information = match = total = _ZERO
@@ -223,8 +211,9 @@ def follow(
         squares, weight = 0.0, 1e-9
         for k in range(echoes.count):
             atom = echoes.atoms[k]
-            _listen_to(space.harmonics[k], microphone, field, space.beamed)
-            _correct(atom, echoes.pivot, space.phasors[k], noise, space)
+            if k % 2 == 0:
+                _listen_to(k, microphone, field, space)
+            _correct(atom, echoes.pivot, space.phasors[k], space.pair[k % 2], noise, space)
             squares += atom.snr**2 * atom.drift.rate**2
             weight += atom.snr**2
         echoes.mean_square_rate += _LEARNING_RATE * (_RATE_ALLOWANCE * squares / weight - echoes.mean_square_rate)

@@ -28,7 +28,7 @@ class Metric(Record):
     rows: int  # of the residual
     harmonic_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]
     flatness: Flatness
-    overlap: Annotated[np.ndarray, "f8", MAX_ORDER + 1, MAX_ORDER + 1]  # of D_n^2 D_m^2 / |a|^2
+    overlap: Annotated[np.ndarray, "f4", MAX_ORDER + 1, MAX_ORDER + 1]  # of D_n^2 D_m^2 / |a|^2
     norm: float  # of any plane wave
     hidden: float  # the part of `norm` along the direct sound, averaged over directions
     unseen: float  # the share of that part which neither cross terms nor the ripple reveal
@@ -106,8 +106,10 @@ def segment_of(delay: float) -> int:
 @kernel
 def hidden_part(metric: Metric, a: ByOrder, b: ByOrder) -> float:
     """The unseen part of the inner product of two vectors, given each one's product with the direct sound by order."""
-    total = 0.0
+    total = np.float32(0)
     for n in range(metric.order + 1):
-        for m in range(metric.order + 1):
-            total += a[n] * metric.overlap[n, m] * b[m]
-    return total
+        row = np.float32(0)
+        for m in range(MAX_ORDER + 1):  # a constant count is quicker, and the rest are zero
+            row += metric.overlap[n, m] * b[m]
+        total += a[n] * row
+    return float(total)

@@ -1,57 +1,26 @@
 """The spectra of a list of atoms."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from ..constants import BINS
 from ..microphone.response import Microphone, apply_gain, from_field
 from ..numerics.harmonics import fill_harmonics
 from ..numerics.jit import kernel
-from ..numerics.records import Spectra, Spectrum, wipe
-from ..numerics.spectra import fill_phasor
+from ..numerics.records import Spectra, Spectrum
+from ..numerics.spectra import fill_phasor, mix_twice
 from .atoms import Atom, Echoes, Sketch, Stroke
-from .workspace import BATCH, Workspace
+from .workspace import Workspace
 
 OMEGA = (np.arange(BINS) * np.pi / BINS).astype(np.float32)  # of each bin, in radians a sample
-
-
-@kernel
-def _column(harmonics: np.ndarray, first: int, c: int) -> tuple[float, float, float, float, float, float, float]:
-    y = harmonics[first:, c]
-    return y[0], y[1], y[2], y[3], y[4], y[5], y[6]
-
-
-@kernel
-def _add_batch(phasors: Sequence[Spectrum], gains: tuple, other_gains: tuple, one: Spectrum, other: Spectrum) -> None:
-    """Two channels for each load of a phasor, since loads are the limit."""
-    for f in range(BINS):
-        a, b = one.re[f], other.re[f]
-        for i in range(BATCH):
-            a += gains[i] * phasors[i].re[f]
-            b += other_gains[i] * phasors[i].re[f]
-        one.re[f], other.re[f] = a, b
-    for f in range(BINS):
-        a, b = one.im[f], other.im[f]
-        for i in range(BATCH):
-            a += gains[i] * phasors[i].im[f]
-            b += other_gains[i] * phasors[i].im[f]
-        one.im[f], other.im[f] = a, b
 
 
 @kernel
 def mix_atoms(count: int, microphone: Microphone, workspace: Workspace, out: Spectra) -> None:
     """out = T times the sum over the first `count` atoms of the workspace's harmonics times its phasor."""
     harmonics, field = workspace.harmonics, workspace.field[:] if microphone.term_count else out[:]
-    for k in range(count, -(-count // BATCH) * BATCH):
-        harmonics[k][:] = 0
     for c in range(0, microphone.rows, 2):  # an odd count spills into a spare row
-        one, other = microphone.harmonic_of[c], microphone.harmonic_of[c + 1]
-        wipe(field[c])
-        wipe(field[c + 1])
-        for k in range(0, count, BATCH):
-            gains, other_gains = _column(harmonics, k, one), _column(harmonics, k, other)
-            _add_batch(workspace.phasors[k:], gains, other_gains, field[c], field[c + 1])
+        columns = microphone.harmonic_of[c], microphone.harmonic_of[c + 1]
+        mix_twice(workspace.phasors, count, harmonics, columns, field[c], field[c + 1])
         if not microphone.term_count:
             apply_gain(microphone, c, out[c])
             apply_gain(microphone, c + 1, out[c + 1])

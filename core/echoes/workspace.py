@@ -13,8 +13,7 @@ from .atoms import MAX_ATOMS
 from .gtvv import LagZero
 from .ripple import RippleScratch
 
-BATCH = 7  # atoms that are added in one pass over a channel
-_WAVES = -(-(MAX_ATOMS + 1) // BATCH) * BATCH  # with the close echo
+_WAVES = MAX_ATOMS + 1  # with the close echo
 
 
 class Workspace(Record):
@@ -26,6 +25,8 @@ class Workspace(Record):
     transform: Transform
     harmonics: Annotated[np.ndarray, "f4", _WAVES, MAX_HARMONICS]  # of each atom
     phasors: Annotated[Sequence[Spectrum], _WAVES]
+    pair: Annotated[Sequence[Spectrum], 2]  # beams on two atoms
+    pair_gains: Annotated[np.ndarray, "f4", MAX_HARMONICS, 2]  # of each row of a field
     scale: Bins  # of each bin of the frame: its ownership over its power
     scaled_reference: Spectrum
     probe: Spectrum  # what `correlate` is given

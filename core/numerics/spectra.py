@@ -6,7 +6,7 @@ import numpy as np
 
 from ..constants import BINS, WINDOW
 from .jit import kernel
-from .records import Bins, Spectra, Spectrum
+from .records import Bins, Spectra, Spectrum, wipe
 
 
 @kernel
@@ -51,6 +51,47 @@ def add_filtered(gain: np.float32, turn: np.float32, response: Spectrum, line: S
     for f in range(BINS):
         a, b, real, imag = gain * response.re[f], gain * turn * response.im[f], line.re[f], line.im[f]
         total.re[f], total.im[f] = total.re[f] + a * real - b * imag, total.im[f] + a * imag + b * real
+
+
+@kernel
+def _add_twice(lines: Spectra, gains: tuple, other_gains: tuple, one: Spectrum, other: Spectrum) -> None:
+    for f in range(BINS):
+        a, b = one.re[f], other.re[f]
+        for i in range(len(gains)):
+            a += gains[i] * lines[i].re[f]
+            b += other_gains[i] * lines[i].re[f]
+        one.re[f], other.re[f] = a, b
+    for f in range(BINS):
+        a, b = one.im[f], other.im[f]
+        for i in range(len(gains)):
+            a += gains[i] * lines[i].im[f]
+            b += other_gains[i] * lines[i].im[f]
+        one.im[f], other.im[f] = a, b
+
+
+@kernel
+def mix_twice(
+    lines: Spectra, count: int, gains: np.ndarray, columns: tuple[int, int], one: Spectrum, other: Spectrum
+) -> None:
+    """Two sums of the first `count` lines, each by a column of `gains`, which is (lines, columns).
+
+    Memory is the limit, so a pass loads several lines for both sums. A tuple's length is a constant, and unrolls.
+    """
+    wipe(one)
+    wipe(other)
+    at = 0
+    while at < count:
+        a, b, rest = gains[at:, columns[0]], gains[at:, columns[1]], lines[at:]
+        if count - at >= 8:
+            a8, b8 = (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7]), (b[0], b[1], b[2], b[3], b[4], b[5], b[6], b[7])
+            _add_twice(rest, a8, b8, one, other)
+            at += 8
+        elif count - at >= 4:
+            _add_twice(rest, (a[0], a[1], a[2], a[3]), (b[0], b[1], b[2], b[3]), one, other)
+            at += 4
+        else:
+            _add_twice(rest, (a[0],), (b[0],), one, other)
+            at += 1
 
 
 @kernel

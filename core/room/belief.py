@@ -150,14 +150,21 @@ def _add(total: _Offsets, scale: float, other: _Offsets, count: int) -> None:
 
 
 @kernel
+def _add_three_rows(belief: Belief, first: int, slopes: _Offsets, total: _Offsets) -> None:
+    a, b, c, rows = slopes[first], slopes[first + 1], slopes[first + 2], belief.covariance[first:]
+    for i in range(belief.offset_count):
+        total[i] += a * rows[0, i] + b * rows[1, i] + c * rows[2, i]
+
+
+@kernel
 def _compare(belief: Belief, trial: Trial, row: int, miss: float, variance: float) -> None:
     """For a measurement that lies `miss` from the nominal geometry's, as if the earlier rows had been taken in."""
     slopes, gain, count = trial.slopes, trial.gains[row], belief.offset_count
     for i in range(_OFFSETS):
         gain[i] = 0.0
-    for j in range(_OFFSETS):
-        if slopes[j]:
-            _add(gain, slopes[j], belief.covariance[j], count)
+    for j in range(0, place_of(MAX_PLANES), 3):  # a path meets few of the planes
+        if slopes[j] or slopes[j + 1] or slopes[j + 2]:
+            _add_three_rows(belief, j, slopes, gain)
     miss -= _inner(slopes, belief.offsets, count)
     for earlier in range(row):
         share = _inner(slopes, trial.gains[earlier], count) / trial.variances[earlier]
@@ -167,17 +174,11 @@ def _compare(belief: Belief, trial: Trial, row: int, miss: float, variance: floa
 
 
 @kernel
-def image_of(belief: Belief, first: int, second: int) -> Triple:
-    """Of the source, in one plane and then perhaps in another."""
-    image = mirrored(belief.source, belief.planes[first])
-    return image if second == NO_PLANE else mirrored(image, belief.planes[second])
-
-
-@kernel
 def try_path(belief: Belief, echo: Echo, path: Path, error_rad: float, trial: Trial) -> float:
     """The density of the echo's detour and direction if it took that path, for a metre and a steradian."""
     first, second = path
-    image = image_of(belief, first, second)
+    image = mirrored(belief.source, belief.planes[first])
+    image = image if second == NO_PLANE else mirrored(image, belief.planes[second])
     path_m, distance_m, towards = length(image), length(belief.source), unit(image)
     store(trial.leaving, scaled(-1.0, _fill_slopes(belief, first, second, towards, trial.slopes)))
     trial.slopes[RANGE] -= distance_m

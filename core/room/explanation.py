@@ -15,7 +15,6 @@ from .belief import (
     Plane,
     Trial,
     chance_of,
-    image_of,
     mirrored,
     place_of,
     set_free,
@@ -68,8 +67,7 @@ def _detection(belief: Belief, plane: Plane) -> float:
 
 
 @kernel
-def _is_near(belief: Belief, echo: Echo, image: Triple) -> bool:
-    path_m = length(belief.source) + echo.detour_m
+def _is_near(belief: Belief, echo: Echo, path_m: float, image: Triple) -> bool:
     miss, slack_m = plus(image, -path_m, echo.direction), _NEAR_M + _NEAR_SHARE * echo.detour_m
     is_aimed = miss[0] ** 2 + miss[1] ** 2 + (not belief.is_flat) * miss[2] ** 2 < (_NEAR_RAD * path_m) ** 2
     return is_aimed and abs(length(image) - path_m) < slack_m
@@ -139,7 +137,7 @@ def _lay_plane(belief: Belief, echo: Echo, index: int, kind: int) -> float:
     beside_m = dot3(source, normal)
     plane.distance_m = (beside_m + math.sqrt(path_m**2 - dot3(source, source) + beside_m**2)) / 2
     store(plane.normal, normal)
-    if not (count and _is_near(belief, echo, mirrored(source, plane))):
+    if not (count and _is_near(belief, echo, path_m, mirrored(source, plane))):
         return 0.0
     plane.is_upright = kind in (_UPRIGHT, _SQUARE)
     store(plane.sideways, cross((0.0, 0.0, 1.0), normal) if plane.is_upright else tangents(normal)[0])
@@ -173,12 +171,14 @@ def _chance_of_path(belief: Belief, first: int, second: int) -> float:
 @kernel
 def _best_known_path(belief: Belief, echo: Echo, trial: Trial) -> tuple[float, int, int]:
     """Its ratio and its planes."""
-    best = (0.0, NO_PLANE, NO_PLANE)
+    best, path_m = (0.0, NO_PLANE, NO_PLANE), length(belief.source) + echo.detour_m
     for first in range(MAX_PLANES):
+        single = mirrored(belief.source, belief.planes[first])
         for second in range(NO_PLANE, MAX_PLANES if belief.planes[first].odds else NO_PLANE):
-            if (second == NO_PLANE or belief.planes[second].odds) and _is_near(
-                belief, echo, image_of(belief, first, second)
-            ):
+            if second != NO_PLANE and not belief.planes[second].odds:
+                continue
+            image = single if second == NO_PLANE else mirrored(single, belief.planes[second])
+            if _is_near(belief, echo, path_m, image):
                 chance = _chance_of_path(belief, first, second)
                 ratio = chance * _ratio(belief, echo, first, second, trial) if chance > _LEAST_ODDS else 0.0
                 if ratio > best[0]:

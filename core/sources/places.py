@@ -73,6 +73,8 @@ def set_up(places: Places, microphone: Microphone, top_hz: float) -> None:
     waves = waves_at(microphone, grid, np.arange(BANDS) * band_bins + band_bins // 2)[:rows].transpose(1, 0, 2)
     waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-9
     places.directions[:], places.re[:, :rows], places.im[:, :rows], places.rows = grid.T, waves.real, waves.imag, rows
+    if np.allclose(waves, waves[0], atol=1e-6):  # as in Ambisonics: then one band will do, and it stays in the cache
+        places.band_of[:] = 0
     places.is_real = np.allclose(waves.imag, 0, atol=1e-6)
     places.group_bins = int(np.ceil(top_hz / BIN_HZ / VOTERS))
     places.groups = int(top_hz / BIN_HZ / places.group_bins)
