@@ -32,6 +32,7 @@ class DeadChannels:
             self._harmonics = abs(from_convention(encoding.kind, order).matrix).argmax(axis=0)[own]
         self._orders = channel_orders(order)[self._harmonics]
         self._groups = np.maximum(self._orders, 1)
+        self._is_of_its_order = np.equal.outer(self._groups, self._groups).astype(float)
         self._has_height = (self._harmonics - self._orders**2) % 2 == 1
         self._power, self._reviews = np.full(len(columns), 1e-30), np.zeros(len(columns), int)
         self._has_lived, self._floor, self._has_told = np.zeros(len(columns), bool), math.inf, False
@@ -41,10 +42,11 @@ class DeadChannels:
         if not (top := (power := power * self._to_n3d).max()):
             return
         self._floor, self._power = min(_FLOOR_RISE * self._floor, top), _FORGETTING * self._power + power
-        is_silent, is_faint = self._silent_and_faint(power, top)
-        if not (np.count_nonzero(is_faint) or np.count_nonzero(self._reviews)):
+        loudest = (self._is_of_its_order * power).max(axis=1)
+        if not (np.count_nonzero(is_faint := power < _FAINT * loudest) or np.count_nonzero(self._reviews)):
             self._has_lived.fill(True)
             return
+        is_silent = power < _SILENT * loudest
         if top > _LOUD * self._floor:
             is_dead = is_silent | (is_faint & (self._lost_share(power) > _CLEARLY_LOST))
             self._reviews = np.where(is_dead, self._reviews + 1, 0)
@@ -52,13 +54,6 @@ class DeadChannels:
         else:  # a channel that has died to a hiss is like the rest in a pause
             self._reviews += is_silent
         self._conclude(power == 0)
-
-    def _silent_and_faint(self, power: np.ndarray, top: float) -> tuple[np.ndarray, np.ndarray]:
-        """Which channels are, beside the loudest of their order."""
-        if not np.count_nonzero(none := power < _FAINT * top):  # the usual case, and a cheap test
-            return none, none
-        np.maximum.at(loudest := np.zeros(self._groups.max() + 1), self._groups, power)
-        return power < _SILENT * loudest[self._groups], power < _FAINT * loudest[self._groups]
 
     def _lost_share(self, power: np.ndarray) -> float:
         """Any sound has three times the power in first order that it has in order 0, and a near one more."""

@@ -67,10 +67,11 @@ class OscSink(Sink):
         self._sender.close()
 
     def _events(self, frame: Frame) -> bytes:
-        return b"".join(
-            element(message("/gtvv/start" if is_a_start else "/gtvv/stop", "is", source_id % _INT32_LIMIT, name))
-            for is_a_start, source_id, name in self._turns.events(frame)
-        )
+        elements = b""
+        for is_a_start, source_id, name in self._turns.events(frame):
+            address = "/gtvv/start" if is_a_start else "/gtvv/stop"
+            elements += element(message(address, "is", source_id % _INT32_LIMIT, name))
+        return elements
 
     def _transmit(self, elements: bytes) -> None:
         for packet in split_bundles(elements, self._label):

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 
 MAX_PACKET_BYTES = 1472  # an Ethernet frame less the IP and UDP headers
 _IMMEDIATE_BUNDLE = b"#bundle\0" + struct.pack(">Q", 1)
+_SIZE = struct.Struct(">I")
 
 
 def _padded(text: str) -> bytes:
@@ -36,7 +37,7 @@ def split_bundles(elements: bytes, label: bytes = b"") -> Iterator[bytes]:
     opening = _IMMEDIATE_BUNDLE
     while len(elements) > (room := MAX_PACKET_BYTES - len(opening)):
         cut = 0
-        while (end := cut + 4 + int.from_bytes(elements[cut : cut + 4])) <= room or not cut:
+        while (end := cut + 4 + _SIZE.unpack_from(elements, cut)[0]) <= room or not cut:
             cut = end
         yield opening + elements[:cut]
         opening, elements = _IMMEDIATE_BUNDLE + label, elements[cut:]

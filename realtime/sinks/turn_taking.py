@@ -30,12 +30,15 @@ class Turns:
 
     def events(self, frame: Frame) -> list[Event]:
         """Those of the next frame, the stops first."""
-        voices, starts = voices_of(frame), []
+        voices, starts, talkers = voices_of(frame), [], 0
         for source_id, is_talking, name in voices:
             if is_talking:
+                talkers += 1
                 if source_id not in self._open:
                     starts.append(Event(True, source_id, name or ""))
                 self._open[source_id] = frame.time_s, name or ""
+        if talkers == len(self._open):
+            return starts
         listed, longest_s = {voice[0] for voice in voices}, PAUSE_S - ACTIVE_HOPS * HOP_S
         over = [i for i, (at_s, _) in self._open.items() if i not in listed or not 0 <= frame.time_s - at_s < longest_s]
         return [Event(False, source_id, self._open.pop(source_id)[1]) for source_id in over] + starts
