@@ -32,7 +32,8 @@ class _ZeroWatch:
             return
         if block.samples[-1].any() or block.samples.any():
             self._zeros_s, self._due_s = 0.0, _FIRST_SEARCH_S
-            self.close()
+            if self._scan:  # it is left to finish, since a JACK client that is killed as it opens can lock the server
+                self._is_absent()
             return
         self._zeros_s += len(block.samples) / rate_hz
         if self._is_absent():

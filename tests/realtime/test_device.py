@@ -4,12 +4,14 @@ import os
 import signal
 import subprocess
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
 from gtvv.core import InputError
+from gtvv.realtime.sources import device
 from gtvv.realtime.sources.device_list import Choice, Device, find_device
 from gtvv.tools.lab.simulation.sound_card import sound_card
 from support import GTVV, JACK, RATE, assert_refused, eventually, gtvv, need, plane_wave, running_on_jack
@@ -49,6 +51,18 @@ def test_devices_are_found_by_index_name_or_fragment(query, index):
 def test_other_queries_list_the_candidates(query):
     with pytest.raises(InputError, match=r"MOTU 828.*mk2"):
         find_device(query, DEVICES)
+
+
+def test_a_search_for_a_muted_device_is_left_to_finish_when_its_sound_returns(monkeypatch):
+    scan = Mock(**{"reply.return_value": None})
+    monkeypatch.setattr(device, "start_scan", lambda _: scan)
+    watch = device._ZeroWatch(Device(0, "array", 4, RATE, "JACK Audio Connection Kit"), None)
+    for level in (0, 1, 1):
+        watch.see(Mock(samples=np.full((RATE, 4), level)), RATE)
+    scan.close.assert_not_called()
+    scan.reply.return_value = {"devices": []}
+    watch.see(Mock(samples=np.ones((RATE, 4))), RATE)
+    scan.close.assert_called_once()
 
 
 def test_a_device_given_by_index_is_followed_by_name():
