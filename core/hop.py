@@ -54,7 +54,7 @@ _MOST_PATIENCE_HOPS, _SLOW_SETTLING = 7, 4
 _STEPS_FOR_A_REST = 64  # of the pursuit
 _ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
 _FITTED_SHARE = 0.65  # of the published uncertainty, which has a margin and must cover a microphone's tilt too
-_TEACHING_AGE_HOPS, _LESSON_INTERVAL_HOPS = 8, 4
+_LESSON_INTERVAL_HOPS = 4
 
 
 class Analysis(Record):
@@ -242,8 +242,7 @@ def _learn_microphone(analysis: Analysis, teacher: Seat) -> None:
 @kernel
 def _can_teach(seat: Seat) -> bool:
     """In a pause its direct sound is not measured anew, and one lesson would be learnt many times over."""
-    is_fresh = seat.presence.is_reported and is_active(seat)
-    return is_fresh and seat.presence.awake_hops >= _TEACHING_AGE_HOPS and keeps_direction(seat)
+    return seat.presence.is_reported and is_active(seat) and keeps_direction(seat)
 
 
 @kernel
@@ -252,7 +251,7 @@ def _steer(boxed: Boxed, with_pursuit: bool) -> None:
     analysis, seats = boxed[0], boxed[0].seats
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
-        doubt = _ECHO_DOUBT * seat.gtvv.cross_term_share * (1 - 0.4 * seat.gtvv.staleness)
+        doubt = _ECHO_DOUBT * seat.gtvv.cross_term_share
         store(seat.beam.steering.direction, blend(seat.motion, doubt, analysis.microphone.flatness))
     analysis.pursuits += with_pursuit
     has_lesson = with_pursuit and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0

@@ -8,20 +8,17 @@ import numpy as np
 from ..constants import MAX_REFLECTIONS
 from ..numerics.records import Lags, Record, Vector
 
-MAX_EXPECTED = 6
 MAX_ATOMS = 28  # more than are reported, because weak echoes that go unmodelled disturb the strong
 
 
 class Drift(Record):
-    """A Kalman filter on an atom's delay, in samples and hops, and how well new frames bear the atom out."""
+    """A Kalman filter on an atom's delay, in samples and hops."""
 
     rate: float
     shift: float  # of the delay, not yet made
     delay_variance: float
     covariance: float
     rate_variance: float
-    match: float
-    expected_match: float
 
 
 class Verdict(Record):
@@ -49,8 +46,6 @@ class Atom(Record):
     snr: float  # amplitude over the noise at negative lags
     spread_rad: float  # the standard error of the direction
     misfit: float  # what is left at its delay, over its own energy
-    along_beam: float  # what is left there in the direct sound's direction, over its own gain
-    width: float  # how much it looks like two echoes side by side
     off_axis_rad: float  # from the direct sound
     visible: float  # the share of its norm that the beam does not hide
     restlessness_rad: float  # how far its direction has lately moved in a hop
@@ -64,13 +59,6 @@ class Atom(Record):
     full_gain: float  # with what the window misses
     worth: float  # its claim to be reported
     verdict: Verdict
-
-
-class Expected(Record):
-    """The echo of a known wall, which no atom has yet."""
-
-    direction: Vector
-    delay: float  # in samples
 
 
 class CloseEcho(Record):
@@ -94,8 +82,6 @@ class Echoes(Record):
     count: int
     pivot: float  # the middle of the source's band, in radians a sample
     close: CloseEcho
-    expected: Annotated[Sequence[Expected], MAX_EXPECTED]
-    expected_count: int
     range_probability: float  # which is how far the room's support holds
     shown: Annotated[np.ndarray, "i8", MAX_REFLECTIONS]  # the atoms to report, the strongest first
     shown_count: int

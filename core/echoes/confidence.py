@@ -16,14 +16,13 @@ from ..numerics.jit import kernel
 from ..numerics.records import Record
 from ..numerics.vectors import angle_rad, dot3
 from .atoms import Atom, Echoes
-from .clusters import eclipse_of, overlap
+from .clusters import eclipse_of
 from .metric import Metric, segment_of
 
 _TURNS = 4  # each atom is judged on one hop in this many
 _HEARINGS = 4  # a clarity is the mean of the last few
 _LEAST_DOUBT, _LEAST_SUPPORT = 1e-3, 0.01
 _RINGING_SAMPLES = 8.0  # how fast the ringing of an array, its stand or a wall dies away
-_LOUD_GAIN = 0.15  # of an echo whose cross terms matter
 
 
 class Features(Record):
@@ -36,26 +35,19 @@ class Features(Record):
     phase_sine: float
     tilt: float
     colour: float  # the share of its energy that the tilt makes
-    along_beam: float
     off_axis: float
     gain: float
     delay: float
     youth: float
-    width: float
     restlessness: float
     parts: float  # the cluster's gain over its leader's
     parts_off: float  # and the angle between the two
     beside_stronger: float  # in delay and direction
     beside_any: float  # in delay alone
-    beside_earlier: float  # whose ringing it may be
-    cancelled: float  # under 0 where the others at its delay undo it in the model
     after: float  # the energy of all before it
     eclipse: float  # the others at its very delay
-    cross_term: float  # the product of two others whose delays add up to its own
     against_strongest: float
     clutter: float
-    match: float  # of new frames with it
-    match_bins: float
     delay_doubt: float
     rate: float
     grazing: float
@@ -105,42 +97,24 @@ def set_up(judge: Judge, order: int) -> None:
 
 
 @kernel
-def _cross_term(atom: Atom, echoes: Echoes) -> float:
-    largest = 0.0
-    for i in range(echoes.count):
-        loud = echoes.atoms[i]
-        if loud.gain > max(_LOUD_GAIN, atom.gain):
-            for j in range(echoes.count):
-                if abs(loud.delay + echoes.atoms[j].delay - atom.delay) < 1:
-                    largest = max(largest, loud.gain * echoes.atoms[j].gain)
-    return largest
-
-
-@kernel
-def _describe_neighbours(index: int, echoes: Echoes, metric: Metric, order: int, features: Features) -> None:
+def _describe_neighbours(index: int, echoes: Echoes, order: int, features: Features) -> None:
     atom = echoes.atoms[index]
-    shadow = crowd = eclipse = ringing = earlier = shared = 0.0
+    shadow = crowd = eclipse = earlier = 0.0
     strongest = gain = atom.whole_gain
     for k in range(echoes.count):
         other = echoes.atoms[k]
         apart, strongest = abs(other.delay - atom.delay), max(strongest, other.gain)
-        is_earlier = other.leader != index and other.delay < atom.delay
-        earlier += is_earlier * other.gain**2
+        earlier += (other.leader != index and other.delay < atom.delay) * other.gain**2
         if other.leader != index and apart < 5 * _RINGING_SAMPLES:
-            near = other.gain**2 / (1 + (apart / _RINGING_SAMPLES) ** 2)
-            crowd, ringing = crowd + near, ringing + is_earlier * near
-            if apart < _RINGING_SAMPLES:
-                shared += overlap(atom, other, metric) * (0.25 + 0.75 * dot3(atom.direction, other.direction))
+            crowd += other.gain**2 / (1 + (apart / _RINGING_SAMPLES) ** 2)
             eclipse += eclipse_of(atom, other)
             if other.gain > atom.gain:
                 alike = 0.25 * (order + 1) ** 2 * (dot3(atom.direction, other.direction) - 1)
                 shadow = max(shadow, math.exp(alike - apart / _RINGING_SAMPLES) * other.gain)
     features.beside_stronger = math.log1p(3 * shadow / gain)
     features.beside_any = math.log1p(3 * math.sqrt(crowd) / gain)
-    features.beside_earlier = math.log1p(3 * math.sqrt(ringing) / gain)
-    features.cancelled, features.after = shared / (gain * atom.gain), math.log1p(earlier / gain**2)
+    features.after = math.log1p(earlier / gain**2)
     features.eclipse = math.log1p(3 * math.sqrt(eclipse) / gain)
-    features.cross_term = math.log1p(3 * _cross_term(atom, echoes) / gain)
     features.against_strongest = math.log(gain / strongest)
 
 
@@ -155,22 +129,18 @@ def describe(index: int, echoes: Echoes, metric: Metric, judge: Judge) -> None:
     features.phase, features.phase_sine = 1 - math.cos(atom.phase_rad), math.sin(atom.phase_rad)
     features.tilt = atom.tilt * math.sqrt(metric.omega_variance)
     features.colour = features.tilt**2 / (1 + features.tilt**2)
-    features.along_beam = atom.along_beam
     features.off_axis = math.log(atom.off_axis_rad * (judge.order + 1) + 0.1)
     features.gain = math.log(atom.whole_gain)
     features.delay = math.log(atom.delay / HOP)
     features.youth = 1 / math.sqrt(atom.age_hops + 1)
-    features.width = math.log1p((atom.width / 0.02) ** 2)
     features.restlessness = math.log(atom.restlessness_rad + 0.002)
     features.parts = math.log(atom.whole_gain / atom.gain)
     features.parts_off = angle_rad(atom.direction, atom.whole_direction)
     features.clutter = math.log(metric.clutter[segment] / metric.noise[segment])
-    features.match = (drift.match + 1) / (drift.expected_match + 2)
-    features.match_bins = math.log1p(drift.expected_match)
     features.delay_doubt = math.log(drift.delay_variance + 0.01)
     features.rate = math.log(abs(drift.rate) + 0.01)
     features.grazing, features.is_flat = grazing(metric.flatness, atom.direction), is_flat(metric.flatness)
-    _describe_neighbours(index, echoes, metric, judge.order, features)
+    _describe_neighbours(index, echoes, judge.order, features)
 
 
 @kernel

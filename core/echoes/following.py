@@ -31,13 +31,11 @@ _RATE_ALLOWANCE = 2.0  # a filter that lags understates the rates
 _RATE_FORGETTING, _LEARNING_RATE = 0.998, 0.12  # a hop and a frame
 _DROWNED_RATE_FORGETTING = 0.85  # a hop
 _TURNING_HOPS = 15.0  # in which a head changes course
-_FIRST_HOPS = 3.0  # how far a new atom's delay may lag
 _MOST_STEP = 4.0  # samples, for one frame
-_LEAST_SHIFT, _LEAST_STILL_SHIFT = 0.18, 0.3  # samples: less can wait, and in a still source it is mostly noise
+_LEAST_SHIFT = 0.3  # samples: less can wait, and is mostly noise
 LEAST_FRAME_BINS = 4.0  # with fewer, a frame says nothing of the delays
 # More bins average out the noise, but not what the window does to a sound at its edge, such as a clap.
-_NOISE_SHARE, _MOST_USEFUL_BINS = 0.8, 50.0
-_MATCH_BINS, _MOST_MATCH_RATE = 200.0, 0.1  # the memory of an atom's match
+_MOST_USEFUL_BINS = 50.0
 _ALONG_BEAM = np.float32(0.9)  # nearly one channel's worth, which holds no error
 _SOFTENING = np.float32(0.02)  # of the division by 1 + w^H M
 
@@ -90,7 +88,7 @@ def _correct(atom: Atom, pivot: float, phasor: Spectrum, heard: Spectrum, noise:
     drift, foretold, counts = atom.drift, space.ratio, space.smoothed
     fill_pulse(atom, atom.delay + drift.shift, pivot, foretold)
     visible, doubt = np.float32(atom.visible), np.float32(drift.delay_variance / 2)
-    push = information = match = total = _ZERO
+    push = information = _ZERO
     for f in range(BINS):
         own = visible * counts[f]
         real, imag = heard.re[f] + own * phasor.re[f], heard.im[f] + own * phasor.im[f]
@@ -99,9 +97,7 @@ def _correct(atom: Atom, pivot: float, phasor: Spectrum, heard: Spectrum, noise:
         push += slope * (real * foretold.im[f] - imag * foretold.re[f])
         energy = own * (foretold.re[f] ** 2 + foretold.im[f] ** 2)
         information += slope * slope * energy
-        match += real * foretold.re[f] + imag * foretold.im[f]
-        total += energy
-    scale = 1 / (noise * (_NOISE_SHARE + space.frame_bins / _MOST_USEFUL_BINS))
+    scale = 1 / (noise * (1 + space.frame_bins / _MOST_USEFUL_BINS))
     precision = scale * float(information)
     shrink = 1 / (1 + precision * drift.delay_variance)
     step = scale * float(push) * shrink
@@ -110,17 +106,13 @@ def _correct(atom: Atom, pivot: float, phasor: Spectrum, heard: Spectrum, noise:
     drift.rate_variance -= drift.covariance**2 * precision * shrink
     drift.covariance *= shrink
     drift.delay_variance *= shrink
-    bins = float(total) / atom.gain**2
-    forgetting = 1 - min(bins / _MATCH_BINS, _MOST_MATCH_RATE)
-    drift.match = forgetting * drift.match + float(match) / atom.gain**2
-    drift.expected_match = forgetting * drift.expected_match + bins
 
 
 @kernel
 def _predict(atom: Atom, mean_square_rate: float) -> None:
     drift = atom.drift
     if not drift.rate_variance:
-        drift.delay_variance, drift.rate_variance = _FIRST_HOPS**2 * mean_square_rate, mean_square_rate
+        drift.delay_variance = drift.rate_variance = mean_square_rate
     forgetting = _RATE_FORGETTING
     drift.shift += drift.rate
     drift.rate *= forgetting
@@ -172,12 +164,6 @@ def _carry(gtvv: Gtvv, echoes: Echoes, microphone: Microphone, steering: Steerin
 
 
 @kernel
-def is_restless(echoes: Echoes) -> bool:
-    """Whether the delays change too fast for a hop to be passed over."""
-    return echoes.mean_square_rate > _RESTLESS_RATE**2
-
-
-@kernel
 def foretell(gtvv: Gtvv, echoes: Echoes) -> None:
     """Let a hop pass for each atom's filter."""
     expected = echoes.mean_square_rate + _QUIET_RATE**2 + _LOST_RATE**2 * gtvv.staleness
@@ -202,8 +188,8 @@ def follow(
     if is_laid_out:
         synthesise(echoes, microphone, space, gtvv.model)
     beamform(microphone, steering, gtvv.model, gtvv.leak)
-    is_hurried = is_restless(echoes)
-    if space.frame_bins > LEAST_FRAME_BINS and (echoes.unheeded_hops >= 2 or is_hurried):
+    is_restless = echoes.mean_square_rate > _RESTLESS_RATE**2
+    if space.frame_bins > LEAST_FRAME_BINS and (echoes.unheeded_hops >= 2 or is_restless):
         echoes.unheeded_hops = 0
         is_laid_out = is_laid_out or lay_out(echoes, microphone, space) > 0
         noise = _frame_error(gtvv, microphone, steering, spectra, space)
@@ -221,7 +207,7 @@ def follow(
     for k in range(echoes.count):
         moved += (echoes.atoms[k].snr * echoes.atoms[k].drift.shift) ** 2
         power += echoes.atoms[k].snr ** 2
-    if moved > (_LEAST_SHIFT if is_hurried else _LEAST_STILL_SHIFT) ** 2 * power:
+    if moved > _LEAST_SHIFT**2 * power:
         if not is_laid_out:
             lay_out(echoes, microphone, space)
         _carry(gtvv, echoes, microphone, steering, space)

@@ -15,7 +15,7 @@ from .gtvv import Gtvv
 
 SEGMENTS = 8  # stretches of delay, each with its own noise level and its own candidate
 SEGMENT_LAGS = (LAST_LAG - FIRST_LAG) // SEGMENTS
-_REVEALED_SHARE, _MOST_REVEALED = 0.7, 0.9  # short of all, so that a step along the beam is never too long
+_MOST_REVEALED = 0.9  # short of all, so that a step along the beam is never too long
 
 ByOrder = Annotated[np.ndarray, "f4", MAX_ORDER + 1]
 
@@ -53,7 +53,7 @@ def set_up(metric: Metric, microphone: Microphone) -> None:
 def measure_norms(metric: Metric, gtvv: Gtvv, microphone: Microphone) -> None:
     """Fill the fields that do not depend on the residual."""
     scale, fit_weights, power = 2 / WINDOW, gtvv.fit_weights, microphone.power
-    unseen = 1 - min(_REVEALED_SHARE * gtvv.cross_term_share + gtvv.ripple_share, _MOST_REVEALED)
+    unseen = 1 - min(gtvv.cross_term_share + gtvv.ripple_share, _MOST_REVEALED)
     metric.hidden, metric.unseen, metric.model_error = 1e-12, unseen, math.sqrt(min(gtvv.direct_misfit, 1.0))
     for n in range(metric.order + 1):
         for m in range(n + 1):

@@ -12,31 +12,26 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import FIRST_LAG, LAST_LAG, MAX_HARMONICS
-from ..microphone.flatness import as_shape, fold
+from ..microphone.flatness import as_shape
 from ..microphone.response import Microphone
 from ..microphone.steering import Steering
 from ..numerics.between_lags import Reading, read_at
 from ..numerics.directions import spiral_grid
 from ..numerics.fourier import Signals
-from ..numerics.harmonics import fill_harmonics, n3d_harmonics
+from ..numerics.harmonics import n3d_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record, Vector, replace, wipe
 from ..numerics.vectors import dot3, hypot, place_of_largest, store
-from .atoms import MAX_ATOMS, Atom, Echoes, Expected
-from .clusters import eclipse_of
+from .atoms import MAX_ATOMS, Atom, Echoes
 from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise, segment_of
 from .metric import set_up as set_up_metric
 from .refit import Gradient, refit
 
 _ADMIT_SNR, _KEEP_SNR = 4.5, 3.0  # noise alone peaks near 4.5 over all delays and directions
-_SLACK_SAMPLES, _EXPECTED_COSINE = 12, math.cos(math.radians(30))  # round a known wall's echo
-_EXPECTED_SNR = 3.5  # and there it peaks no higher than this
 _LEAST_GAIN, _MOST_GAIN = 0.015, 4.0
 _FIRST_GAIN_SHARE = 0.7  # a new atom starts low, since the peak that it was read from includes noise
 _LEAST_VISIBLE = 0.3  # of a norm, or noise near the direct sound would win every scan
-_LASSO_SHARE = 0.25  # of the error that the others leave at a delay. By trial: 0.2 to 0.35 do alike
 _TWIN_RAD = 1.5  # over the order plus one
-_SETTLING_HOPS, _SETTLING_SAMPLES = 3, 8  # until a neighbour has settled, what is left beside it is its own error
 _ALIKE_COSINE = math.cos(math.radians(4))
 _NORM_STEPS = 48
 _POINTS_ON_A_LINE = 32
@@ -63,7 +58,6 @@ class Pursuit(Record):
     norm_by_cosine: Annotated[np.ndarray, "f4", _NORM_STEPS + 1]
     on_direct: ByOrder
     reading: Reading
-    beam: Lags
     metric: Metric
     gradient: Gradient
     newcomer: Atom
@@ -131,38 +125,12 @@ def _propose(pursuit: Pursuit, first_lag: int, end_lag: int, lags: Signals, ener
     for s in range(pursuit.points):
         # An inverted echo is as likely to be a neighbour's side lobe.
         upright = np.float32(1) if value[s] > 0 else np.float32(0.5)
-        scores[s] = (upright * value[s] ** 2 + np.float32(0.7) * quadrature[s] ** 2) / pursuit.norms[s]
+        scores[s] = (upright * value[s] ** 2 + quadrature[s] ** 2) / pursuit.norms[s]
     best = place_of_largest(scores, pursuit.points)
     store(atom.direction, pursuit.grid[best])
     atom.gain = _FIRST_GAIN_SHARE * hypot(value[best], quadrature[best]) / pursuit.norms[best]
     atom.phase_rad = math.atan2(quadrature[best], value[best])
     atom.snr = math.sqrt(scores[best] / pursuit.metric.noise[segment_of(float(lag))])
-
-
-@kernel
-def _look_for(pursuit: Pursuit, expected: Expected, lags: Signals) -> None:
-    """The same for a wall's echo, by a beam. It is none unless the sound there does come from about that way."""
-    metric, beam, direction = pursuit.metric, pursuit.beam, fold(pursuit.metric.flatness, expected.direction)
-    first = max(int(expected.delay) - _SLACK_SAMPLES, FIRST_LAG)
-    end = min(int(expected.delay) + _SLACK_SAMPLES, LAST_LAG)
-    fill_harmonics(metric.order, direction, pursuit.gradient.plane)
-    for t in range(first, end + 1):
-        value = np.float32(0)
-        for row in range(metric.rows):
-            value += pursuit.gradient.plane[metric.harmonic_of[row]] * lags[row, t]
-        beam[t] = value * value
-    _propose(pursuit, first, end, lags, beam)
-    pursuit.newcomer.snr *= dot3(pursuit.newcomer.direction, direction) > _EXPECTED_COSINE
-
-
-@kernel
-def _shrinkage(echoes: Echoes, index: int, metric: Metric) -> float:
-    """A few channels let several atoms at one delay mimic one echo, or the array's error in it. A lasso wants fewer."""
-    atom = echoes.atoms[index]
-    energy = -(atom.gain**2)
-    for k in range(echoes.count):
-        energy += eclipse_of(atom, echoes.atoms[k])
-    return _LASSO_SHARE * metric.model_error * math.sqrt(max(energy, 0.0))
 
 
 @kernel
@@ -201,22 +169,21 @@ def _prune(echoes: Echoes, order: int, direct: Vector) -> None:
 
 
 @kernel
-def _admit(echoes: Echoes, new: Atom, order: int, least_snr: float) -> None:
+def _admit(echoes: Echoes, new: Atom, order: int) -> None:
     """Too loud an atom must stay out: its cross terms would propose a louder one each hop, up to an overflow."""
-    if not (new.snr > least_snr and _LEAST_GAIN < new.gain < _MOST_GAIN):
+    if not (new.snr > _ADMIT_SNR and _LEAST_GAIN < new.gain < _MOST_GAIN):
         return
     weakest = 0
     for k in range(echoes.count):
         atom = echoes.atoms[k]
-        is_settling = atom.age_hops < _SETTLING_HOPS and abs(atom.delay - new.delay) < _SETTLING_SAMPLES
-        if is_settling or _are_twins(new, atom, order):
+        if _are_twins(new, atom, order):
             return
         if atom.snr < echoes.atoms[weakest].snr:
             weakest = k
     if echoes.count < MAX_ATOMS:
         replace(echoes.atoms[echoes.count], new)
         echoes.count += 1
-    elif new.snr > least_snr / _ADMIT_SNR * echoes.atoms[weakest].snr:
+    elif new.snr > echoes.atoms[weakest].snr:
         replace(echoes.atoms[weakest], new)
 
 
@@ -230,17 +197,12 @@ def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) 
     measure_noise(metric, lags, echoes.residual_energy)
     echoes.pivot = metric.mean_omega
     for k in range(echoes.count):
-        pursuit.gradient.shrinkage = _shrinkage(echoes, k, metric)
-        refit(echoes.atoms[k], lags, steering, metric, pursuit.gradient)
+        refit(echoes, k, lags, steering, metric, pursuit.gradient)
     _prune(echoes, metric.sharpness_order, steering.direction)
     _fill_norms(pursuit, steering.direction)
     for segment in range(echoes.steps % 2, SEGMENTS, 2):
         first = FIRST_LAG + segment * SEGMENT_LAGS
         _propose(pursuit, first, first + SEGMENT_LAGS, lags, echoes.residual_energy)
-        _admit(echoes, pursuit.newcomer, metric.sharpness_order, _ADMIT_SNR)
-    if echoes.expected_count:  # each is looked for once, until the next survey
-        echoes.expected_count -= 1
-        _look_for(pursuit, echoes.expected[echoes.expected_count], lags)
-        _admit(echoes, pursuit.newcomer, metric.sharpness_order, _EXPECTED_SNR)
+        _admit(echoes, pursuit.newcomer, metric.sharpness_order)
     echoes.steps += 1
     echoes.noise_rad = math.sqrt(metric.clutter[0] / metric.curvature)

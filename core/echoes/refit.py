@@ -8,11 +8,12 @@ from ..microphone.flatness import turned
 from ..microphone.steering import Steering
 from ..numerics.between_lags import Reading, read_at
 from ..numerics.fourier import Signals
-from ..numerics.harmonics import dot, fill_harmonics
+from ..numerics.harmonics import fill_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Harmonics, Record, Vector
 from ..numerics.vectors import Triple, angle_rad, cross, dot3, hypot, length, plus, scaled, store, tangents, unit
-from .atoms import Atom
+from .atoms import Atom, Echoes
+from .clusters import eclipse_of
 from .metric import ByOrder, Metric, hidden_part, segment_of
 
 _DELTA_RAD = 0.01  # for a slope by differences
@@ -21,13 +22,11 @@ _DAMPING = 0.02  # of each norm, for what the beam hides
 _MOST_TURN_RAD = 0.2
 # A heavy-tailed prior: a small phase is taken for noise, which keeps delays exact, and a large one is believed.
 _TYPICAL_PHASE_RAD, _FREE_PHASE_RAD = 0.08, 0.3
-_TYPICAL_GAIN = 0.2
-_MOST_TILT, _TILT_STEP = 2.0, 0.4  # the first lets an atom fade out within 1.3 kHz of the band's middle
+_LASSO_SHARE = 0.25  # of the error that the others leave at a delay. By trial: 0.2 to 0.35 do alike
+_MOST_TILT = 2.0  # lets an atom fade out within 1.3 kHz of the band's middle
 # Loud atoms inside the beam could cancel 1 + w^H M, and the residual with it, so they are held back.
 _GREAT_LEAK, _LEAK_RESTRAINT = 0.7, 0.05
 _RESTLESSNESS_RATE = 0.05  # a hop
-_RING_RAD = 2.5  # over the order plus one: on the flank of the main lobe
-_RING = tuple((math.cos(k * math.pi / 3), math.sin(k * math.pi / 3)) for k in range(6))
 
 
 class Gradient(Record):
@@ -39,11 +38,8 @@ class Gradient(Record):
     by_phase: float
     by_delay: float
     by_tilt: float
-    along_beam: float  # and with the direct sound
     energy_left: float  # at the atom's delay
-    shrinkage: float  # the lasso's pull on its gain, which the caller gives
     reading: Reading
-    in_phase: Harmonics  # the residual there, turned by the atom's phase
     plane: Harmonics
     radial: Harmonics
     across: Harmonics
@@ -83,7 +79,7 @@ def _measure(gradient: Gradient, atom: Atom, lags: Signals, steering: Steering, 
     pivot, colour = np.float32(metric.mean_omega), np.float32(atom.tilt / (1 + atom.tilt**2 * metric.omega_variance))
     for c in range((order + 1) ** 2):
         radial[c] = (radial[c] - plane[c]) * np.float32(1 / _DELTA_RAD)
-        gradient.in_phase[c] = in_phase = cosine * reading.value[c] + sine * reading.quadrature[c]
+        in_phase = cosine * reading.value[c] + sine * reading.quadrature[c]
         by_gain += plane[c] * in_phase
         tilted = cosine * reading.quadrature_slope[c] - sine * reading.slope[c] - pivot * in_phase
         by_tilt += plane[c] * tilted
@@ -96,21 +92,17 @@ def _measure(gradient: Gradient, atom: Atom, lags: Signals, steering: Steering, 
     gradient.by_gain, gradient.by_radial, gradient.by_across = float(by_gain), float(by_radial), float(by_across)
     gradient.by_phase, gradient.by_delay, gradient.energy_left = float(by_phase), float(by_delay), float(left)
     gradient.by_tilt = float(by_tilt)
-    gradient.along_beam = float(dot(gradient.in_phase, steering.harmonics, (order + 1) ** 2))
     _by_order(plane, steering.harmonics, order, gradient.plane_on_direct)
     _by_order(radial, steering.harmonics, order, gradient.radial_on_direct)
 
 
 @kernel
-def _elongation(atom: Atom, metric: Metric, gradient: Gradient) -> float:
-    """The residual's second harmonic round a ring about the atom. Two echoes fitted as one leave it large."""
-    (u, v), radius, cosine, sine = tangents(atom.direction), _RING_RAD / (metric.sharpness_order + 1), 0.0, 0.0
-    order = metric.order
-    for a, b in _RING:
-        fill_harmonics(order, plus(plus(atom.direction, radius * a, u), radius * b, v), gradient.across)
-        value = float(dot(gradient.in_phase, gradient.across, (order + 1) ** 2))
-        cosine, sine = cosine + value * (a * a - b * b), sine + value * 2 * a * b
-    return hypot(cosine, sine) / len(_RING)
+def _shrinkage(echoes: Echoes, atom: Atom, metric: Metric) -> float:
+    """A few channels let several atoms at one delay mimic one echo, or the array's error in it. A lasso wants fewer."""
+    energy = -(atom.gain**2)
+    for k in range(echoes.count):
+        energy += eclipse_of(atom, echoes.atoms[k])
+    return _LASSO_SHARE * metric.model_error * math.sqrt(max(energy, 0.0))
 
 
 @kernel
@@ -126,9 +118,9 @@ def _step_gain_and_direction(atom: Atom, gradient: Gradient, metric: Metric, doa
     coupling = -hidden_part(metric, p, q)
     radial_norm = max(curvature - hidden_part(metric, q, q), 0.0) + _DAMPING * curvature
     leak_squared = gain * gain * (1 - atom.visible) / metric.unseen
-    restraint = noise / _TYPICAL_GAIN**2 + _LEAK_RESTRAINT * metric.norm * (leak_squared / _GREAT_LEAK**2) ** 2
+    restraint = _LEAK_RESTRAINT * metric.norm * (leak_squared / _GREAT_LEAK**2) ** 2
     stiff = norm + restraint + _DAMPING * metric.norm
-    push = gradient.by_gain - restraint * gain - norm * gradient.shrinkage
+    push = gradient.by_gain - restraint * gain
     determinant = max(stiff * radial_norm - coupling * coupling, 1e-3 * stiff * radial_norm)
     atom.gain += _STEP * min(max((radial_norm * push - coupling * gradient.by_radial) / determinant, -gain), gain)
     radial_rad = (stiff * gradient.by_radial - coupling * push) / (determinant * gain)
@@ -162,23 +154,21 @@ def _step_tilt(atom: Atom, gradient: Gradient, metric: Metric, gain: float, norm
     """It turns about the mean frequency, and so leaves the gain alone."""
     prior = _disturbance(atom, metric) / (_MOST_TILT**2 * gain * gain * norm)
     step = (gradient.by_tilt / (gain * norm) - prior * atom.tilt) / (metric.omega_variance + _DAMPING + prior)
-    atom.tilt = min(max(atom.tilt + _TILT_STEP * step, -_MOST_TILT), _MOST_TILT)
+    atom.tilt = min(max(atom.tilt + _STEP * step, -_MOST_TILT), _MOST_TILT)
 
 
 @kernel
-def refit(atom: Atom, lags: Signals, steering: Steering, metric: Metric, gradient: Gradient) -> None:
-    """One step in gain, direction, phase, delay and tilt, against the residual in `lags`."""
-    gain = atom.gain
+def refit(echoes: Echoes, index: int, lags: Signals, steering: Steering, metric: Metric, gradient: Gradient) -> None:
+    """One atom's step in gain, direction, phase, delay and tilt, against the residual in `lags`."""
+    atom, gain = echoes.atoms[index], echoes.atoms[index].gain
     _measure(gradient, atom, lags, steering, metric)
     norm = max(
         metric.norm - hidden_part(metric, gradient.plane_on_direct, gradient.plane_on_direct), 1e-3 * metric.norm
     )
-    if atom.age_hops % 4 == 3:
-        atom.width = _elongation(atom, metric, gradient) / (gain * metric.norm)
     energy, atom.visible = gain * gain * norm, norm / metric.norm
     atom.snr = math.sqrt(energy / metric.noise[segment_of(atom.delay)])
     atom.misfit = gradient.energy_left / (energy * metric.norm / (metric.sharpness_order + 1) ** 2 + 1e-20)
-    atom.along_beam = gradient.along_beam / (gain * metric.norm)
+    gradient.by_gain -= norm * _shrinkage(echoes, atom, metric)
     _step_gain_and_direction(atom, gradient, metric, steering.direction, norm)
     _step_phase_and_delay(atom, gradient, metric, gain, norm)
     _step_tilt(atom, gradient, metric, gain, norm)

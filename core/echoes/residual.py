@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..constants import BIN_HZ, BINS, MAX_HARMONICS
+from ..constants import BINS, MAX_HARMONICS
 from ..microphone.response import Microphone, apply_gain, correlate_channel, to_field
-from ..microphone.steering import Steering, add_wave_to_channel, beamform_with_power
+from ..microphone.steering import Steering, add_wave_to_channel, beamform, beamform_with_power
 from ..numerics import fourier
 from ..numerics.bands import BAND_BINS, KNOTS, ONES, Knots, interpolate, keep_band_sums, smooth, smooth_part
 from ..numerics.jit import kernel
@@ -19,19 +19,12 @@ _KNEE = np.float32(2)  # a bin has half its weight at this many times the typica
 _LEAST_KNEE_BINS = np.float32(0.02)
 _HALF_ODD = 0.05  # a band with this misfit, as where an unknown sphere aliases, counts half for the direction
 _TONE_BINS = 15.0  # with a narrower band, only the heavy bins count, or the many that hold only noise would decide
-# Vowels last long enough to fill a room, so the bass counts less, once a source has been heard over a wider band.
-_BASS = (1 / (1 + (BIN_HZ * np.arange(BINS) / 400) ** 2)).astype(np.float32)
-_WIDE_BINS = 60.0
-_EXCESS_PENALTY = np.float32(0.3)  # where the beam nearly cancels, v is large and mostly noise
 _CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cross terms more than their factors
 
 
 @kernel
-def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Workspace) -> None:
-    """W(f): bins that gathered little are turned down, and so are those where v is far larger than a plane wave.
-
-    `fit_weights` comes in as |cross|^2.
-    """
+def _weigh_bins(gtvv: Gtvv, norm: Bins, workspace: Workspace) -> None:
+    """W(f): bins that gathered little are turned down."""
     counts, fit_weights, root, total, squares = workspace.bin_counts, gtvv.fit_weights, _ZERO, _ZERO, _TINY
     for f in range(BINS):
         counts[f] = max(workspace.beamed.re[f], _ZERO) * norm[f]
@@ -41,12 +34,9 @@ def _weigh_bins(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Works
     gtvv.bandwidth_bins = float(total * total / squares)
     knee = _KNEE * (root / np.float32(BINS)) ** 2 + _LEAST_KNEE_BINS
     tone_knee = _TINY + squares / (total + _TINY) * np.float32(min(_TONE_BINS / (gtvv.bandwidth_bins + 1), 1.0) ** 3)
-    has_treble = np.float32(1 / (1 + (_WIDE_BINS / (gtvv.bandwidth_bins + 1)) ** 4))
     for f in range(BINS):
-        excess = fit_weights[f] * norm[f] / (counts[f] * counts[f] + _TINY) - _ONE
-        fit_weights[f] = counts[f] / ((counts[f] + knee) * (_ONE + _EXCESS_PENALTY * max(excess, _ZERO)))
+        fit_weights[f] = counts[f] / (counts[f] + knee)
         fit_weights[f] *= counts[f] * counts[f] / (counts[f] * counts[f] + tone_knee * tone_knee)
-        fit_weights[f] *= _ONE - has_treble * _BASS[f]
 
 
 @kernel
@@ -152,9 +142,9 @@ def find_residual(gtvv: Gtvv, microphone: Microphone, steering: Steering, worksp
     what the model leaves of the GTVV, once the paper's series of cross terms is cancelled.
     """
     residual, direct = workspace.residual, gtvv.direct
-    beamform_with_power(microphone, steering, gtvv.cross, workspace.beamed, gtvv.fit_weights)
+    beamform(microphone, steering, gtvv.cross, workspace.beamed)
     beamform_with_power(microphone, steering, gtvv.model, gtvv.leak, gtvv.echo_power)
-    _weigh_bins(gtvv, microphone, steering.norm, workspace)
+    _weigh_bins(gtvv, steering.norm, workspace)
     _measure_model(gtvv, microphone, steering.norm, workspace)
     _prepare(gtvv, workspace)
     minus_one, term = workspace.beamed, 0

@@ -18,7 +18,7 @@ _TINY = np.float32(1e-12)
 _REVERBERANT = np.float32(0.03)  # a power that fills the dips of |1 + w^H M|^2
 _SOFTENING = np.float32(0.1)  # of the division by 1 + w^H M
 _DEPTH = np.float32(1.3)  # loud bins count most, which deepens the ripple
-_BELIEF, _MOST_BELIEF = np.float32(1.5), np.float32(0.3)  # against one channel of the GTVV
+_MOST_BELIEF = np.float32(0.3)  # against one channel of the GTVV
 
 
 class Ripple(Record):
@@ -88,7 +88,7 @@ def add_pull(leak: Spectrum, fit_weights: Bins, pull: Spectrum, scratch: RippleS
     smooth(scratch.gtvv_error, ONES, scratch.knots, scratch.bands)
     smooth(error, error, scratch.error_knots, scratch.bands)
     for knot in range(KNOTS):
-        scratch.knots[knot] = min(_BELIEF * scratch.knots[knot] / (scratch.error_knots[knot] + _TINY), _MOST_BELIEF)
+        scratch.knots[knot] = min(scratch.knots[knot] / (scratch.error_knots[knot] + _TINY), _MOST_BELIEF)
     interpolate(scratch.knots, belief)
     revealed = total = _TINY
     for f in range(BINS):

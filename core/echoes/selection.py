@@ -10,8 +10,7 @@ from .fading import Fading, make_up
 _LEAST_CONFIDENCE = 0.8
 _LEEWAY = 0.1  # for one that is reported, which keeps it from flickering
 _INCUMBENT = 1.25  # so does the favour that a reported one gets over a newcomer
-_DOUBT_POWER = 16  # when places are short, a sure echo goes before a louder doubtful one
-_WALL, _CORNER = 100.0, 0.4  # and a known wall's echo before all, and a single bounce before a louder double one
+_WALL = 100.0  # when places are short, a known wall's echo goes before all
 _LEAST_GAIN = 0.05  # -26 dB
 
 
@@ -28,9 +27,7 @@ def _worth(atom: Atom) -> float:
     is_likely = verdict.confidence > _LEAST_CONFIDENCE - _LEEWAY * verdict.is_shown
     if atom.is_part or loudness <= _LEAST_GAIN or not is_likely:
         return 0.0
-    if verdict.wall:
-        return loudness * _WALL
-    return loudness * verdict.confidence**_DOUBT_POWER * (_CORNER if verdict.is_corner else 1.0)
+    return loudness * (_WALL if verdict.wall else verdict.confidence)
 
 
 @kernel

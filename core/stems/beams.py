@@ -18,16 +18,15 @@ from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum, replace, wipe
 from ..numerics.spectra import sum_powers, weigh
 from ..numerics.vectors import store
-from ..sources.seat import STILL
 from . import covariance
 from .covariance import FRAMES, MOST_ROWS, Memory, Triangle
 from .cues import Cue, Cues
 from .echo_gain import EchoFit, Trial, inner_product, try_echoes, weigh_echoes
 
-_STILL_LOSS, _MOVING_LOSS = 0.003, 0.02  # of a covariance, in a hop
+_FORGETTING = 0.997  # of a covariance, in a hop
 _DUCKED_GAIN, _DUCKING_FORGETTING = 0.1, 0.7  # the second a hop
 _YOUNG_HOPS = 32  # in which a beam still has most to learn
-_RESTLESS_HOPS, _STILL_HOPS = 2, 4  # between two aimings
+_AIMING_INTERVAL_HOPS = 4
 _TINY = np.float32(1e-30)
 
 
@@ -163,10 +162,9 @@ def _find_wave(bank: BeamBank, beam: Beamformer, cue: Cue, microphone: Microphon
 @kernel
 def must_aim(bank: BeamBank, channel: int, cue: Cue) -> bool:
     """The beams take turns."""
-    beam, is_moving = bank.beams[channel], cue.is_restless or cue.movement > STILL
+    beam = bank.beams[channel]
     is_young = beam.age_hops < _YOUNG_HOPS and not cue.is_idle
-    interval_hops = _RESTLESS_HOPS if is_moving else _STILL_HOPS
-    return is_young or beam.aimed_for != cue.id or (bank.hops + channel) % interval_hops == 0
+    return is_young or beam.aimed_for != cue.id or (bank.hops + channel) % _AIMING_INTERVAL_HOPS == 0
 
 
 @kernel
@@ -196,7 +194,7 @@ def hear(bank: BeamBank, beam: Beamformer, channels: int) -> None:
 
 
 @kernel
-def remember(bank: BeamBank, cues: Cues, microphone: Microphone) -> None:
+def remember(bank: BeamBank, microphone: Microphone) -> None:
     """Share the frame out by the squares of the claims, and add each part to its beam's covariance.
 
     Neighbouring frames say much the same, so every other one will do unless a beam is young.
@@ -218,6 +216,6 @@ def remember(bank: BeamBank, cues: Cues, microphone: Microphone) -> None:
                 beam.weight[f] = beam.claim[f] ** 2 / bank.scale[f]
                 beam.recent_weights[newest, f] = beam.weight[f] / bank.power[f]
             if is_wanted and newest == FRAMES - 1:  # just before a factor is renewed
-                forgetting = np.float32((1 - _STILL_LOSS - _MOVING_LOSS * cues[i].movement ** 2) ** bank.unlearnt_hops)
+                forgetting = np.float32(_FORGETTING**bank.unlearnt_hops)
                 covariance.add_outer(beam.covariance, forgetting, beam.recent_weights, bank.memory, _rows(microphone))
     bank.unlearnt_hops *= not (is_wanted and newest == FRAMES - 1)

@@ -5,7 +5,6 @@ from typing import Annotated
 
 from ..constants import MAX_SOURCES
 from ..echoes.atoms import Sketch
-from ..echoes.following import is_restless
 from ..frames import Source
 from ..numerics.directions import unit_vector
 from ..numerics.jit import kernel
@@ -30,7 +29,6 @@ class Cue(Record):
     declared: int  # its number among the declared seats, from 1, or 0
     movement: float  # from 0 to 1
     direction: Vector
-    is_restless: bool  # its echoes move, as when a head sways
     echoes: Sketch
 
 
@@ -53,7 +51,7 @@ def _describe(seat: Seat, cue: Cue) -> None:
     cue.is_active, cue.quiet_hops = is_active(seat), presence.quiet_hops
     cue.is_steady, cue.declared = presence.is_steady, presence.declared
     store(cue.direction, seat.beam.steering.direction)
-    cue.echoes.count, cue.is_restless = seat.echoes.count, is_restless(seat.echoes)
+    cue.echoes.count = seat.echoes.count
     replace(cue.echoes.close, seat.echoes.close)
     for k in range(seat.echoes.count):
         atom, stroke = seat.echoes.atoms[k], cue.echoes.atoms[k]

@@ -100,7 +100,7 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
                 out[f] = complex(beam.output.re[f], beam.output.im[f]) * microphone.gains[0, f]
             aim(treble_beams, beam.nearest, beam.steering.harmonics, microphone.channels)
             listen(treble_beams, buffers.heard, state.band_bins, out)
-    remember(bank, cues, microphone)
+    remember(bank, microphone)
     if bank.count > 1:
         _mask(bank, buffers.spoken, buffers.grains[0])
     duck(bank, cues)

@@ -97,7 +97,7 @@ def varied_trial(
     talkers: signals.Talkers, rng: np.random.Generator, kinds: Sequence[rigs.Kind] = _VARIED_KINDS
 ) -> Trial:
     """Any microphone, new or worn, in a bare or a cluttered room; mostly speech, from a loudspeaker or a person."""
-    kind, room = kinds[rng.integers(len(kinds))], _varied_room(rng)
+    kind, room = kinds[int(rng.integers(len(kinds)))], _varied_room(rng)
     sounds = (talkers.next, signals.claps, signals.pink_noise, signals.tone)
     dry = sounds[sound := rng.choice(4, p=[0.82, 0.05, 0.07, 0.06])](TAKE_S, rng)
     people = (Person(), Person(rng.uniform(0.005, 0.06)), Person(0.01, rng.uniform(0.15, 0.8)))
