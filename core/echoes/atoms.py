@@ -8,6 +8,7 @@ import numpy as np
 from ..constants import MAX_REFLECTIONS
 from ..numerics.records import Lags, Record, Vector
 
+MAX_EXPECTED = 6
 MAX_ATOMS = 28  # more than are reported, because weak echoes that go unmodelled disturb the strong
 
 
@@ -61,6 +62,13 @@ class Atom(Record):
     verdict: Verdict
 
 
+class Expected(Record):
+    """The echo of a known wall, which no atom has yet."""
+
+    direction: Vector
+    delay: float  # in samples
+
+
 class CloseEcho(Record):
     """The best guess so far at an echo too early to be an atom. It is in the model only if `is_found`."""
 
@@ -82,6 +90,8 @@ class Echoes(Record):
     count: int
     pivot: float  # the middle of the source's band, in radians a sample
     close: CloseEcho
+    expected: Annotated[Sequence[Expected], MAX_EXPECTED]
+    expected_count: int
     range_probability: float  # which is how far the room's support holds
     shown: Annotated[np.ndarray, "i8", MAX_REFLECTIONS]  # the atoms to report, the strongest first
     shown_count: int

@@ -12,22 +12,24 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import FIRST_LAG, LAST_LAG, MAX_HARMONICS
-from ..microphone.flatness import as_shape
+from ..microphone.flatness import as_shape, fold
 from ..microphone.response import Microphone
 from ..microphone.steering import Steering
 from ..numerics.between_lags import Reading, read_at
 from ..numerics.directions import spiral_grid
 from ..numerics.fourier import Signals
-from ..numerics.harmonics import n3d_harmonics
+from ..numerics.harmonics import fill_harmonics, n3d_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record, Vector, replace, wipe
 from ..numerics.vectors import dot3, hypot, place_of_largest, store
-from .atoms import MAX_ATOMS, Atom, Echoes
+from .atoms import MAX_ATOMS, Atom, Echoes, Expected
 from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise, segment_of
 from .metric import set_up as set_up_metric
 from .refit import Gradient, refit
 
 _ADMIT_SNR, _KEEP_SNR = 4.5, 3.0  # noise alone peaks near 4.5 over all delays and directions
+_SLACK_SAMPLES, _EXPECTED_COSINE = 12, math.cos(math.radians(30))  # round a known wall's echo
+_EXPECTED_SNR = 3.5  # and there it peaks no higher than this
 _LEAST_GAIN, _MOST_GAIN = 0.015, 4.0
 _FIRST_GAIN_SHARE = 0.7  # a new atom starts low, since the peak that it was read from includes noise
 _LEAST_VISIBLE = 0.3  # of a norm, or noise near the direct sound would win every scan
@@ -58,6 +60,7 @@ class Pursuit(Record):
     norm_by_cosine: Annotated[np.ndarray, "f4", _NORM_STEPS + 1]
     on_direct: ByOrder
     reading: Reading
+    beam: Lags
     metric: Metric
     gradient: Gradient
     newcomer: Atom
@@ -134,6 +137,22 @@ def _propose(pursuit: Pursuit, first_lag: int, end_lag: int, lags: Signals, ener
 
 
 @kernel
+def _look_for(pursuit: Pursuit, expected: Expected, lags: Signals) -> None:
+    """The same for a wall's echo, by a beam. It is none unless the sound there does come from about that way."""
+    metric, beam, direction = pursuit.metric, pursuit.beam, fold(pursuit.metric.flatness, expected.direction)
+    first = max(int(expected.delay) - _SLACK_SAMPLES, FIRST_LAG)
+    end = min(int(expected.delay) + _SLACK_SAMPLES, LAST_LAG)
+    fill_harmonics(metric.order, direction, pursuit.gradient.plane)
+    for t in range(first, end + 1):
+        value = np.float32(0)
+        for row in range(metric.rows):
+            value += pursuit.gradient.plane[metric.harmonic_of[row]] * lags[row, t]
+        beam[t] = value * value
+    _propose(pursuit, first, end, lags, beam)
+    pursuit.newcomer.snr *= dot3(pursuit.newcomer.direction, direction) > _EXPECTED_COSINE
+
+
+@kernel
 def _are_twins(a: Atom, b: Atom, order: int) -> bool:
     """Whether two atoms are too alike to be fitted apart."""
     return abs(a.delay - b.delay) < 1 and dot3(a.direction, b.direction) > math.cos(_TWIN_RAD / (order + 1))
@@ -169,9 +188,9 @@ def _prune(echoes: Echoes, order: int, direct: Vector) -> None:
 
 
 @kernel
-def _admit(echoes: Echoes, new: Atom, order: int) -> None:
+def _admit(echoes: Echoes, new: Atom, order: int, least_snr: float) -> None:
     """Too loud an atom must stay out: its cross terms would propose a louder one each hop, up to an overflow."""
-    if not (new.snr > _ADMIT_SNR and _LEAST_GAIN < new.gain < _MOST_GAIN):
+    if not (new.snr > least_snr and _LEAST_GAIN < new.gain < _MOST_GAIN):
         return
     weakest = 0
     for k in range(echoes.count):
@@ -183,7 +202,7 @@ def _admit(echoes: Echoes, new: Atom, order: int) -> None:
     if echoes.count < MAX_ATOMS:
         replace(echoes.atoms[echoes.count], new)
         echoes.count += 1
-    elif new.snr > echoes.atoms[weakest].snr:
+    elif new.snr > least_snr / _ADMIT_SNR * echoes.atoms[weakest].snr:
         replace(echoes.atoms[weakest], new)
 
 
@@ -203,6 +222,10 @@ def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) 
     for segment in range(echoes.steps % 2, SEGMENTS, 2):
         first = FIRST_LAG + segment * SEGMENT_LAGS
         _propose(pursuit, first, first + SEGMENT_LAGS, lags, echoes.residual_energy)
-        _admit(echoes, pursuit.newcomer, metric.sharpness_order)
+        _admit(echoes, pursuit.newcomer, metric.sharpness_order, _ADMIT_SNR)
+    if echoes.expected_count:  # each is looked for once, until the next survey
+        echoes.expected_count -= 1
+        _look_for(pursuit, echoes.expected[echoes.expected_count], lags)
+        _admit(echoes, pursuit.newcomer, metric.sharpness_order, _EXPECTED_SNR)
     echoes.steps += 1
     echoes.noise_rad = math.sqrt(metric.clutter[0] / metric.curvature)

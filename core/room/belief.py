@@ -237,10 +237,10 @@ def heard_normal(belief: Belief, plane: Plane) -> Triple:
 
 
 @kernel
-def heard_direction(belief: Belief, plane: Plane) -> Triple:
-    """Of a settled plane's single bounce, as the microphone would hear it."""
+def heard_image(belief: Belief, plane: Plane) -> tuple[Triple, float]:
+    """The direction and the detour of a settled plane's single bounce, as the microphone would hear them."""
     offsets, aim, normal = belief.offsets, unit(belief.source), heard_normal(belief, plane)
     (u, v), distance_m = tangents(aim), length(belief.source) * math.exp(offsets[RANGE])
     source = scaled(distance_m, unit(plus(plus(aim, offsets[_AIM], u), offsets[_AIM + 1], v)))
     x, y, z = plus(source, 2 * (plane.distance_m - dot3(source, normal)), normal)
-    return unit((x, y, z * (1 + offsets[STEEPNESS])))
+    return unit((x, y, z * (1 + offsets[STEEPNESS]))), length((x, y, z)) - distance_m
