@@ -5,9 +5,10 @@ import re
 import numpy as np
 import pytest
 
+from gtvv.core.numerics.directions import angle_between_deg
 from gtvv.tools.lab.experiments import microphones
 from gtvv.tools.lab.simulation import measured, rigs, signals, trials
-from gtvv.tools.lab.simulation.scoring import MEASURED_RULE, Score, mean
+from gtvv.tools.lab.simulation.scoring import MEASURED_RULE, Score, direction_of, mean
 from support import ROOT, analyze, off_by_deg, plane_wave, shared
 
 # The table of microphones in the manual: DoA error, found and real. Other rooms and voices differ a little.
@@ -60,6 +61,16 @@ def test_confidence_uncertainty_and_range_are_calibrated(rng):
     assert 0.82 < mean([real for real, c in zip(score.real, score.confidence, strict=True) if 0.85 <= c < 0.95]) < 0.97
     assert 0.5 < mean(score.within_uncertainty) < 0.88
     assert score.wrong_ranges < 0.05 < 0.4 < score.right_ranges
+
+
+def test_an_array_of_nearly_a_metre_knows_how_exact_it_is(rng):
+    kind, errors_deg, uncertainties_deg = rigs.Kind("ring of 95 cm", 2), [], []
+    for seed in range(8):
+        trial = trials.lifelike_trial(kind, trials.Person(), signals.synthetic_talker(4, rng), seed)
+        source = trial.analyzer().process(trial.audio)[-1].sources[0]
+        errors_deg.append(angle_between_deg(direction_of(source), trial.truth(0).direction))
+        uncertainties_deg.append(source.uncertainty_deg)
+    assert np.median(errors_deg) < np.median(uncertainties_deg) < 12
 
 
 def test_a_soundfield_microphone_in_measured_rooms(rng):
