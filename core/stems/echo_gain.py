@@ -13,6 +13,8 @@ from ..numerics.records import Bins, Record, Spectra, Spectrum, wipe
 from ..numerics.spectra import add_filtered, sum_powers
 
 _FORGETTING = np.float32(0.96)  # an aiming
+# Reverberation in the beam makes the fit too low, and the window hides a part of each echo's gain.
+_MAKE_UP, _MOST = np.float32(2.0), np.float32(1.25)
 _ONE, _CONJUGATE = np.float32(1), np.float32(-1)
 
 
@@ -78,5 +80,5 @@ def weigh_echoes(echo_fit: EchoFit, trial: Trial, weights: Bins) -> None:
     _fold_in(trial.expected, weights, echo_fit.expected, trial)
     for knot in range(KNOTS):
         fit = echo_fit.agreed[knot] / (max(echo_fit.expected[knot], np.float32(0)) + np.float32(1e-3))
-        trial.knots[knot] = min(max(fit, np.float32(0)), _ONE)
+        trial.knots[knot] = min(max(_MAKE_UP * fit, np.float32(0)), _MOST)
     interpolate(trial.knots, trial.gain)
