@@ -56,7 +56,6 @@ def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
     except OSError as error:
         cure = "install it (Debian, Ubuntu, Raspberry Pi OS: apt install libportaudio2), or use --file or --stdin"
         raise Refusal(f"PortAudio cannot be loaded ({error}): {cure}") from error
-    cleanup.callback(sounddevice._terminate)  # or a JACK server stalls until it has given up on this client
     devices = {
         device["index"]: {
             "index": device["index"],

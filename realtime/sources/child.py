@@ -6,6 +6,7 @@ ring's memory comes as standard error, because the standard streams are all that
 It ends when its standard input closes. `{"error": "..."}` is always its last reply.
 """
 
+import atexit
 import contextlib
 import ctypes
 import json
@@ -73,6 +74,8 @@ def serve(work: Callable[[Parent, contextlib.ExitStack], None]) -> None:
     """Do `work`, tell the parent why it ended, and only then let go of what it opened, which may hang."""
     if sys.platform == "linux":  # covers a parent killed while this process is stopped or stuck
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    # The libraries' exit hooks run before this one. Without sounddevice's, a JACK server would stall, waiting for us.
+    atexit.register(os._exit, 0)  # finalisers would call a library again
     parent = Parent()
     cleanup = contextlib.ExitStack()
     try:
@@ -84,4 +87,3 @@ def serve(work: Callable[[Parent, contextlib.ExitStack], None]) -> None:
     finally:
         with contextlib.suppress(Exception):
             cleanup.close()
-        os._exit(0)  # exit hooks would call the library again

@@ -110,11 +110,11 @@ def test_a_namesake_is_not_taken_either():
 
 
 FAKE_PORTAUDIO = """
-import os, threading, time
+import atexit, os, threading, time
 import numpy as np
 AUDIO, GONE = np.load(os.environ["FAKE"] + "/audio.npy"), os.environ["FAKE"] + "/gone"
+atexit.register(os.makedirs, os.environ["FAKE"] + "/terminated", exist_ok=True)
 class PortAudioError(Exception): pass
-def _terminate(): pass
 def query_hostapis(_): return {"name": os.environ["FAKE_HOST"]}
 def query_devices():
     device = dict(index=0, name="array", max_input_channels=18, default_samplerate=16000, hostapi=0)
@@ -148,6 +148,7 @@ def test_a_device_that_takes_only_18_channels_and_sends_zeros_when_gone(host, re
             receiver.until("/gtvv/status", lambda arguments: arguments[0] == "waiting")
             (tmp_path / "gone").unlink()
             receiver.hears(60)
+    assert (tmp_path / "terminated").exists()  # the library's own exit hook has run
 
 
 def test_a_client_that_portaudio_cannot_open_is_named():
