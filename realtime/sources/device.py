@@ -1,5 +1,6 @@
 """A sound card, found by name each time that it is opened."""
 
+import contextlib
 import time
 
 from gtvv.core import InputError
@@ -32,11 +33,13 @@ class _ZeroWatch:
             return
         if block.samples[-1].any() or block.samples.any():
             self._zeros_s, self._due_s = 0.0, _FIRST_SEARCH_S
-            if self._scan:  # it is left to finish, since a JACK client that is killed as it opens can lock the server
-                self._is_absent()
+            self._collect()  # a search is left to finish: a JACK client that is killed as it opens can lock the server
             return
         self._zeros_s += len(block.samples) / rate_hz
-        if self._is_absent():
+        if self._zeros_s >= self._due_s:
+            self._search()
+        devices = self._collect()
+        if devices is not None and all(device.model != self._device.model for device in devices):
             raise CaptureError("it is gone, and only zeros arrive")
 
     def close(self) -> None:
@@ -45,18 +48,20 @@ class _ZeroWatch:
             self._scan.close(grace_s=0)
         self._scan = None
 
-    def _is_absent(self) -> bool:
-        try:
-            if self._zeros_s >= self._due_s:
-                self._due_s += min(self._due_s + SCAN_DEADLINE_S, _RAREST_SEARCH_S)
-                self.close()
-                self._scan = start_scan(self._host_api)
-            if not (reply := self._scan and self._scan.reply(0)):
-                return False
-        except CaptureError:  # which says nothing of the device
-            reply = None
+    def _search(self) -> None:
+        self._due_s += min(self._due_s + SCAN_DEADLINE_S, _RAREST_SEARCH_S)
         self.close()
-        return reply is not None and all(device.model != self._device.model for device in listed(reply))
+        with contextlib.suppress(CaptureError):  # which says nothing of the device
+            self._scan = start_scan(self._host_api)
+
+    def _collect(self) -> list[Device] | None:
+        """The devices, once, when a search has ended well."""
+        reply = None
+        with contextlib.suppress(CaptureError):
+            if not (reply := self._scan and self._scan.reply(0)):
+                return None
+        self.close()
+        return listed(reply) if reply else None
 
 
 class DeviceSource:
