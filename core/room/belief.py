@@ -174,11 +174,16 @@ def _compare(belief: Belief, trial: Trial, row: int, miss: float, variance: floa
 
 
 @kernel
+def mirrored_again(belief: Belief, image: Triple, second: int) -> Triple:
+    """In a path's second plane, if it has one."""
+    return image if second == NO_PLANE else mirrored(image, belief.planes[second])
+
+
+@kernel
 def try_path(belief: Belief, echo: Echo, path: Path, error_rad: float, trial: Trial) -> float:
     """The density of the echo's detour and direction if it took that path, for a metre and a steradian."""
     first, second = path
-    image = mirrored(belief.source, belief.planes[first])
-    image = image if second == NO_PLANE else mirrored(image, belief.planes[second])
+    image = mirrored_again(belief, mirrored(belief.source, belief.planes[first]), second)
     path_m, distance_m, towards = length(image), length(belief.source), unit(image)
     store(trial.leaving, scaled(-1.0, _fill_slopes(belief, first, second, towards, trial.slopes)))
     trial.slopes[RANGE] -= distance_m

@@ -16,6 +16,7 @@ from .belief import (
     Trial,
     chance_of,
     mirrored,
+    mirrored_again,
     place_of,
     set_free,
     take_in,
@@ -173,12 +174,13 @@ def _best_known_path(belief: Belief, echo: Echo, trial: Trial) -> tuple[float, i
     """Its ratio and its planes."""
     best, path_m = (0.0, NO_PLANE, NO_PLANE), length(belief.source) + echo.detour_m
     for first in range(MAX_PLANES):
-        single = mirrored(belief.source, belief.planes[first])
-        for second in range(NO_PLANE, MAX_PLANES if belief.planes[first].odds else NO_PLANE):
+        if not belief.planes[first].odds:
+            continue
+        image = mirrored(belief.source, belief.planes[first])
+        for second in range(NO_PLANE, MAX_PLANES):
             if second != NO_PLANE and not belief.planes[second].odds:
                 continue
-            image = single if second == NO_PLANE else mirrored(single, belief.planes[second])
-            if _is_near(belief, echo, path_m, image):
+            if _is_near(belief, echo, path_m, mirrored_again(belief, image, second)):
                 chance = _chance_of_path(belief, first, second)
                 ratio = chance * _ratio(belief, echo, first, second, trial) if chance > _LEAST_ODDS else 0.0
                 if ratio > best[0]:
