@@ -14,6 +14,8 @@ from .seat import Seat
 
 RADIUS_68 = 1.51  # in standard deviations along one axis
 _UNSEEN_ROOMS = 1.4  # the fit alone covers too few of the errors in rooms that it did not see
+# Over the order. Unequal capsules turn a direction, which no feature shows and a measured room's truth shares.
+_MISMATCH_RAD = math.radians(0.75)
 _TONE_BINS, _EXACT_MISFIT = 4.0, 0.004
 _TONE_RAD = math.radians(60)
 _CLOSE_SAMPLES = 32.0  # echoes this early are hard to part from the direct sound
@@ -82,6 +84,7 @@ def uncertainty_rad(seat: Seat, microphone: Microphone, uncertainty_model: Uncer
     """The angle that holds the true direction 68% of the time. A jump, which no fit has seen, shows in the motion."""
     describe(seat, microphone, uncertainty_model.features[0])
     fitted_rad = math.radians(math.exp(evaluate(uncertainty_model.network, uncertainty_model.features)))  # type: ignore[arg-type]
-    fitted_rad = hypot(_UNSEEN_ROOMS * fitted_rad, least_error_rad(microphone.flatness, seat.beam.steering.direction))
+    fitted_rad = hypot(_UNSEEN_ROOMS * fitted_rad, _MISMATCH_RAD / microphone.order)
+    fitted_rad = hypot(fitted_rad, least_error_rad(microphone.flatness, seat.beam.steering.direction))
     fitted_rad = max(fitted_rad, _TONE_RAD if _is_a_tone_in_a_room(seat) else 0.0)
     return min(max(fitted_rad, RADIUS_68 * math.sqrt(seat.motion.added_variance)), math.pi)

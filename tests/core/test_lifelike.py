@@ -7,7 +7,8 @@ import pytest
 
 from gtvv.core.numerics.directions import angle_between_deg
 from gtvv.tools.lab.experiments import microphones
-from gtvv.tools.lab.simulation import measured, rigs, signals, trials
+from gtvv.tools.lab.simulation import lifelike, measured, rigs, scenes, signals, trials
+from gtvv.tools.lab.simulation.room import random_room
 from gtvv.tools.lab.simulation.scoring import MEASURED_RULE, Score, direction_of, mean
 from support import ROOT, analyze, off_by_deg, plane_wave, shared
 
@@ -61,6 +62,17 @@ def test_confidence_uncertainty_and_range_are_calibrated(rng):
     assert 0.82 < mean([real for real, c in zip(score.real, score.confidence, strict=True) if 0.85 <= c < 0.95]) < 0.97
     assert 0.5 < mean(score.within_uncertainty) < 0.88
     assert score.wrong_ranges < 0.05 < 0.4 < score.right_ranges
+
+
+def test_the_uncertainty_allows_for_unequal_capsules(rng):
+    kind, is_covered = rigs.KINDS["Ambeo, raw"], []
+    for _ in range(40):
+        room, rig = random_room(rng), rigs.build(kind, rng, wear=0)
+        place, dry = trials.Person().path(room, rng), signals.synthetic_talker(4, rng)
+        take = scenes.record(lifelike.lived_in(room, rng, clutter=1e-3), place, dry, rig, rng)
+        source = rigs.analyzer_for(kind).process(rig.deliver(take.capsules, 40, rng))[-1].sources[0]
+        is_covered.append(angle_between_deg(direction_of(source), take.truth(0).direction) < source.uncertainty_deg)
+    assert 0.58 < mean(is_covered) < 0.9
 
 
 def test_an_array_of_nearly_a_metre_knows_how_exact_it_is(rng):
