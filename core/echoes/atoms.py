@@ -10,6 +10,7 @@ from ..numerics.records import Lags, Record, Vector
 
 MAX_EXPECTED = 6
 MAX_ATOMS = 28  # more than are reported, because weak echoes that go unmodelled disturb the strong
+MOST_GAIN = 4.0  # a louder atom is no echo
 
 
 class Drift(Record):

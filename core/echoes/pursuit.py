@@ -22,7 +22,7 @@ from ..numerics.harmonics import fill_harmonics, n3d_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record, Vector, replace, wipe
 from ..numerics.vectors import dot3, hypot, place_of_largest, store
-from .atoms import MAX_ATOMS, Atom, Echoes, Expected
+from .atoms import MAX_ATOMS, MOST_GAIN, Atom, Echoes, Expected
 from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise, segment_of
 from .metric import set_up as set_up_metric
 from .refit import Gradient, refit
@@ -30,7 +30,7 @@ from .refit import Gradient, refit
 _ADMIT_SNR, _KEEP_SNR = 4.5, 3.0  # noise alone peaks near 4.5 over all delays and directions
 _SLACK_SAMPLES, _EXPECTED_COSINE = 12, math.cos(math.radians(30))  # round a known wall's echo
 _EXPECTED_SNR = 3.5  # and there it peaks no higher than this
-_LEAST_GAIN, _MOST_GAIN = 0.015, 4.0
+_LEAST_GAIN = 0.015
 _FIRST_GAIN_SHARE = 0.7  # a new atom starts low, since the peak that it was read from includes noise
 _LEAST_VISIBLE = 0.3  # of a norm, or noise near the direct sound would win every scan
 _TWIN_RAD = 1.5  # over the order plus one
@@ -178,7 +178,7 @@ def _is_a_filter(atom: Atom, echoes: Echoes, direct: Vector) -> bool:
 def _prune(echoes: Echoes, order: int, direct: Vector) -> None:
     for k in range(echoes.count - 1, -1, -1):
         atom = echoes.atoms[k]
-        keep = atom.snr > _KEEP_SNR and _LEAST_GAIN < atom.gain < _MOST_GAIN and FIRST_LAG <= atom.delay <= LAST_LAG + 2
+        keep = atom.snr > _KEEP_SNR and _LEAST_GAIN < atom.gain < MOST_GAIN and FIRST_LAG <= atom.delay <= LAST_LAG + 2
         for j in range(echoes.count):
             if j != k and _are_twins(atom, echoes.atoms[j], order) and echoes.atoms[j].snr >= atom.snr:
                 keep = False
@@ -190,7 +190,7 @@ def _prune(echoes: Echoes, order: int, direct: Vector) -> None:
 @kernel
 def _admit(echoes: Echoes, new: Atom, order: int, least_snr: float) -> None:
     """Too loud an atom must stay out: its cross terms would propose a louder one each hop, up to an overflow."""
-    if not (new.snr > least_snr and _LEAST_GAIN < new.gain < _MOST_GAIN):
+    if not (new.snr > least_snr and _LEAST_GAIN < new.gain < MOST_GAIN):
         return
     weakest = 0
     for k in range(echoes.count):

@@ -4,7 +4,7 @@ from ..constants import MAX_REFLECTIONS
 from ..microphone.flatness import Flatness, fold
 from ..numerics.jit import kernel
 from ..numerics.vectors import Triple, plus
-from .atoms import Atom, Echoes
+from .atoms import MOST_GAIN, Atom, Echoes
 from .fading import Fading, make_up
 
 _LEAST_CONFIDENCE = 0.8
@@ -25,7 +25,7 @@ def _worth(atom: Atom) -> float:
     verdict = atom.verdict
     loudness = atom.full_gain * (_INCUMBENT if verdict.is_shown else 1.0)
     is_likely = verdict.confidence > _LEAST_CONFIDENCE - _LEEWAY * verdict.is_shown
-    if atom.is_part or loudness <= _LEAST_GAIN or not is_likely:
+    if atom.is_part or loudness <= _LEAST_GAIN or atom.full_gain > MOST_GAIN or not is_likely:
         return 0.0
     return loudness * (_WALL if verdict.wall else verdict.confidence)
 

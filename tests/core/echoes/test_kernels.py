@@ -168,6 +168,13 @@ def test_an_echo_must_be_likely_and_a_little_less_so_to_stay(confidence, was_sho
     assert echoes.shown_count == is_shown
 
 
+def test_an_atom_that_would_be_far_louder_than_its_source_is_withheld():
+    echoes, fading = echoes_of(spiral_grid(2), [100, 480], [0.5, 0.2]), Fading.new()
+    for fading.overlap, shown in ((0.9, [0, 1]), (0.15, [0])):  # the second makes the late one up by over 40 dB
+        select(echoes, fading)
+        assert [*echoes.shown[: echoes.shown_count]] == shown
+
+
 def test_a_known_walls_faint_echo_goes_before_louder_and_surer_ones():
     echoes, fading = echoes_of(spiral_grid(20), 40 + 10 * np.arange(20), np.linspace(0.6, 0.1, 20)), Fading.new()
     echoes.atoms[19].verdict.confidence, echoes.atoms[19].verdict.wall, fading.overlap = 0.81, 1, 0.9

@@ -88,6 +88,14 @@ def test_a_loud_echo_is_no_second_source(gain):
         assert off_by_deg(source) < 5
 
 
+@pytest.mark.parametrize(("gain", "most_doubled"), [(0.9, 0), (1.5, 0.5)])
+def test_only_an_echo_that_is_louder_than_its_talker_can_pass_for_another(gain, most_doubled):
+    takes = [analyze(plane_wave(3, seconds=4, echoes=[(-40, 0, 12, gain)], seed=seed))[100:] for seed in range(12)]
+    assert all(min(map(off_by_deg, frame.sources)) < 5 for frames in takes for frame in frames)
+    assert mean([any(len(frame.sources) > 1 for frame in frames) for frames in takes]) <= most_doubled
+    assert max(echo.gain for frames in takes for f in frames for s in f.sources for echo in s.reflections) <= 4
+
+
 def test_range_needs_echoes():
     assert analyze(plane_wave(3))[-1].sources[0].distance_m is None
 
