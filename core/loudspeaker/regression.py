@@ -18,11 +18,11 @@ from .lanes import WIDTH, Lane, Lanes, Reals, factorise, gather_product, row_of,
 TAPS = 20  # frames: 0.32 s
 _DIRECT_TAPS = 5  # which hold most of the sound
 _FORGETTING = np.float32(0.997)  # each time that a frame joins: 10 s
-_LEAST_FRAMES = 4
 _LOADING = 1e-5  # of the covariance's diagonal; more while there are few frames
 _VARIANCE_FORGETTING, _MODEL_ERROR = np.float32(0.5), np.float32(1e-4)
 _TAIL_FORGETTING, _TAIL_SHARE = np.float32(0.8), np.float32(1e-3)  # of the loudspeaker's power, which no taps reach
-_MARGIN, _SUDDEN = np.float32(2), np.float32(10)
+_MARGIN = np.float32(2)
+_SUDDEN = np.float32(10)  # times the prediction. A louder error is a talker's, who may be behind the loudspeaker
 _DISTORTION = np.float32(0.01)  # the most, as a share of the power
 _WORSE = np.float32(4)  # an error this many times the sound shows a filter that was learnt from nothing
 _ONE, _ZERO, _SILENT = np.float32(1), np.float32(0), np.float32(1e-24)
@@ -95,8 +95,6 @@ def gather(band: Band, fit: Fit) -> None:
 def refit(band: Band, fit: Fit, factor: Lanes) -> None:
     """Renew the filters from the sums. `factor` is scratch, as large as the covariance."""
     size, loading = len(fit.taps), band.gains
-    if band.frames <= _LEAST_FRAMES:
-        return
     share = np.float32((_LOADING + 1 / band.frames**2) / size)
     for f in range(WIDTH):
         loading[f] = 1e-20
