@@ -56,21 +56,29 @@ def _marker(name: str) -> Path:
     return CACHE_FOLDER / f"{name}.{zlib.crc32(os.fsencode(install)):08x}{DONE_SUFFIX}"
 
 
-def jobs_left(methods: Sequence[str], stems: bool) -> list[str]:
-    """What the cache still lacks, in pieces that processes can compile side by side. The longest comes first."""
+def _is_left(job: str) -> bool:
+    return not all(_marker(name).exists() for name in job.split())
+
+
+def rounds_left(methods: Sequence[str], stems: bool) -> list[list[str]]:
+    """What the cache still lacks. Processes can compile a round's jobs side by side, and the longest comes first.
+
+    The second round builds on the first, and leaves the caller nothing: one that compiles keeps 50 MB for good.
+    """
     if not CACHE_FOLDER:
         return []
-    names = [*({_LIGHTEST_METHOD if method == "default" else method: 0 for method in methods}), *[_STEMS] * stems]
-    jobs = [] if all(_marker(name).exists() for name in names) else [" ".join(names)]
+    shared = " ".join({_LIGHTEST_METHOD if method == "default" else method: 0 for method in methods})
+    first, second = [shared], [f"{shared} {_STEMS}"] * stems
     if "default" in methods:
         from .hop import STAGES
 
-        jobs += [stage.__name__ for stage in STAGES if not _marker(stage.__name__).exists()]
-    return jobs
+        first += [stage.__name__ for stage in STAGES]
+        second.append("default")
+    return [left for jobs in (first, second) if (left := list(filter(_is_left, jobs)))]
 
 
 def do_job(job: str) -> None:
-    """Cache one of `jobs_left`."""
+    """Cache one job of `rounds_left`."""
     from .hop import STAGES, Analysis, Boxed
 
     examples = {Boxed: Analysis.array(1), Spectra: Spectrum.array(4), int: 0, bool: False, float: 0.0}

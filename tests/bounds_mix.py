@@ -87,5 +87,8 @@ def with_a_bad_index():
 
 
 if __name__ == "__main__":
-    compiling.compile_kernels("default", stems=True)
+    compiled_here = []
+    with compiling.telling_of_kernels(compiled_here.append):
+        compiling.compile_kernels("default", stems=True)
+    assert not compiled_here
     with_a_bad_index() if "--spoil" in sys.argv else mix(np.random.default_rng(1))

@@ -9,7 +9,7 @@ from support import ROOT
 
 @pytest.mark.timeout(1200)
 def test_kernels_stay_in_bounds_and_one_that_did_not_would_be_caught(tmp_path):
-    """It starts from an empty cache, so it also shows that the workers leave nothing of the hop to their parent."""
+    """It starts from an empty cache, so it also shows that the workers leave nothing to their parent."""
 
     def run(*arguments):
         environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
@@ -17,5 +17,5 @@ def test_kernels_stay_in_bounds_and_one_that_did_not_would_be_caught(tmp_path):
 
     done = run(ROOT / "tests" / "bounds_mix.py")
     assert done.returncode == 0, done.stderr
-    assert run("-c", "from gtvv.core.warmup import jobs_left; print(jobs_left(['default'], True))").stdout == "[]\n"
+    assert run("-c", "from gtvv.core.warmup import rounds_left; print(rounds_left(['default'], True))").stdout == "[]\n"
     assert "IndexError" in run(ROOT / "tests" / "bounds_mix.py", "--spoil").stderr

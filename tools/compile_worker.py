@@ -1,4 +1,4 @@
-"""A process that fills the kernel cache. For each job that it reads, it prints kernels' names and a blank line."""
+"""A process that caches the kernels of the job in its argument, and prints their names as it goes."""
 
 import sys
 
@@ -8,11 +8,9 @@ from .compiling import seldom_collecting, telling_of_kernels
 
 
 def main() -> None:
-    """Work until the input ends."""
+    """If the parent has gone, the next name ends this process too."""
     with seldom_collecting(), telling_of_kernels(lambda name: print(name, flush=True)):
-        for line in sys.stdin:
-            do_job(line.strip())
-            print(flush=True)
+        do_job(sys.argv[1])
 
 
 if __name__ == "__main__":

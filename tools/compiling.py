@@ -8,7 +8,6 @@ import os
 import subprocess
 import sys
 import time
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -16,7 +15,7 @@ log = logging.getLogger(__name__)
 
 _QUIET_S, _INTERVAL_S = 4.0, 6.0
 _OBJECTS_A_COLLECTION = 20_000  # at Python's own 700, collecting takes a twelfth of the start
-_MOST_WORKERS, _PROCESS_BYTES = 4, 320e6
+_MOST_WORKERS, _PROCESS_BYTES = 4, 350e6
 
 
 class Progress:
@@ -76,19 +75,32 @@ def telling_of_kernels(tell: Callable[[str], None]) -> Iterator[None]:
 
 
 def _worker_count() -> int:
-    """As many as there are cores, and memory, for."""
+    """As many as there are cores, and memory, for. Even one needs less than compiling everything here would."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     memory_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else math.inf
-    return int(min(cores, _MOST_WORKERS, memory_bytes / _PROCESS_BYTES - 1))
+    return max(int(min(cores, _MOST_WORKERS, memory_bytes / _PROCESS_BYTES - 1)), 1)
 
 
-def _keep_busy(worker: "subprocess.Popen[str]", jobs: deque[str], progress: Progress) -> None:
-    assert worker.stdin and worker.stdout
-    with contextlib.suppress(IndexError, OSError):  # no job is left, or the worker has died
-        while worker.poll() is None:
-            print(jobs.popleft(), file=worker.stdin, flush=True)
-            while name := worker.stdout.readline().strip():
-                progress.note(name)
+def _do_round(jobs: Sequence[str], progress: Progress) -> None:
+    """Each job has a process of its own, since the compiler never gives memory back."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    command, quiet = [sys.executable, "-P", "-m", f"{__package__}.compile_worker"], subprocess.DEVNULL
+    workers: list[subprocess.Popen[str]] = []
+
+    def work(job: str) -> None:
+        with subprocess.Popen([*command, job], stdin=quiet, stdout=subprocess.PIPE, stderr=quiet, text=True) as worker:
+            workers.append(worker)
+            for name in worker.stdout or ():
+                progress.note(name.strip())
+
+    with contextlib.suppress(OSError), ThreadPoolExecutor(_worker_count()) as threads:
+        try:
+            list(threads.map(work, jobs))
+        finally:
+            threads.shutdown(wait=False, cancel_futures=True)
+            for worker in workers:
+                worker.kill()
 
 
 def share_out(progress: Progress, methods: Sequence[str], stems: bool) -> None:
@@ -96,30 +108,18 @@ def share_out(progress: Progress, methods: Sequence[str], stems: bool) -> None:
 
     Whatever they fail to do is done by this process when it needs it, which also shows the reason.
     """
-    from gtvv.core.warmup import jobs_left
+    from gtvv.core.warmup import rounds_left
 
-    if not (jobs := deque(jobs_left(methods, stems))):
+    if not (rounds := rounds_left(methods, stems)):
         return
-    from concurrent.futures import ThreadPoolExecutor
-
     from .reports import display
 
-    command, pipe = [sys.executable, "-P", "-m", f"{__package__}.compile_worker"], subprocess.PIPE
-    with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as stack:
         if sys.stderr.isatty():
             progress.advance = stack.enter_context(display.progress("compiling for this processor, once", 1))
             stack.callback(setattr, progress, "advance", None)
-        workers = [
-            stack.enter_context(
-                subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, text=True)
-            )
-            for _ in range(min(_worker_count(), len(jobs)))
-        ]
-        threads = stack.enter_context(ThreadPoolExecutor(_MOST_WORKERS))
-        for worker in workers:
-            stack.callback(worker.kill)
-        for turn in [threads.submit(_keep_busy, worker, jobs, progress) for worker in workers]:
-            turn.result()
+        for jobs in rounds:
+            _do_round(jobs, progress)
 
 
 @contextlib.contextmanager

@@ -20,9 +20,9 @@ def test_compiling_shows_progress(caplog, monkeypatch):
 def test_what_another_processor_cached_is_compiled_anew(tmp_path, monkeypatch):
     monkeypatch.setattr(warmup, "CACHE_FOLDER", tmp_path)
     warmup.do_job("tramp")
-    assert warmup.jobs_left(["tramp"], False) == []
+    assert warmup.rounds_left(["tramp"], False) == []
     monkeypatch.setattr(warmup.binding, "get_host_cpu_name", lambda: "another")
-    assert warmup.jobs_left(["tramp"], False) == ["tramp"]
+    assert warmup.rounds_left(["tramp"], False) == [["tramp"]]
 
 
 @pytest.mark.parametrize("python", ["no such program", "false"])
@@ -30,4 +30,4 @@ def test_a_worker_that_fails_leaves_the_work_to_its_parent(tmp_path, monkeypatch
     monkeypatch.setattr(warmup, "CACHE_FOLDER", tmp_path)
     monkeypatch.setattr(sys, "executable", python)
     compiling.compile_kernels("default")
-    assert warmup.jobs_left(["default"], False)
+    assert warmup.rounds_left(["default"], False)
