@@ -1,0 +1,154 @@
+"""A client on JACK's C interface, `jack.h`. JACK-Client wraps no call for latency, and keeps its handles private."""
+
+import ctypes.util
+from collections.abc import Callable
+from typing import Any
+
+import cffi
+import numpy as np
+
+IS_INPUT, IS_OUTPUT = 1, 2
+CAPTURE, PLAYBACK = 0, 1  # the latency of what comes in, and of what goes out
+_NO_START_SERVER = 1
+_LIBRARY_NAMES = ("jack", "libjack64", "/opt/homebrew/lib/libjack")  # Linux, Windows and Apple silicon
+_AUDIO = b"32 bit float mono audio"
+
+_ffi = cffi.FFI()  # ctypes would allocate in each callback, which JACK forbids
+_ffi.cdef("""
+    void *jack_client_open(const char *, int, int *, ...);
+    int jack_activate(void *), jack_deactivate(void *), jack_client_close(void *);
+    const char *jack_get_client_name(void *), *jack_port_name(void *);
+    uint32_t jack_get_sample_rate(void *), jack_get_buffer_size(void *);
+    void *jack_port_register(void *, const char *, const char *, unsigned long, unsigned long);
+    void *jack_port_by_id(void *, uint32_t), *jack_port_get_buffer(void *, uint32_t);
+    char **jack_get_ports(void *, const char *, const char *, unsigned long);
+    char **jack_port_get_all_connections(void *, void *);
+    void jack_free(void *);
+    int jack_connect(void *, const char *, const char *);
+    void jack_port_get_latency_range(void *, int, uint32_t[2]), jack_port_set_latency_range(void *, int, uint32_t[2]);
+    int jack_recompute_total_latencies(void *);
+    int jack_set_process_callback(void *, void *, void *), jack_set_xrun_callback(void *, void *, void *);
+    int jack_set_latency_callback(void *, void *, void *), jack_set_port_registration_callback(void *, void *, void *);
+    void jack_on_shutdown(void *, void *, void *);
+""")
+
+
+class LibraryNotFound(OSError):
+    """JACK's library is not installed, or will not load."""
+
+
+def _load() -> Any:
+    if not (path := next(filter(None, map(ctypes.util.find_library, _LIBRARY_NAMES)), None)):
+        raise LibraryNotFound("JACK library not found")
+    try:
+        return _ffi.dlopen(path)
+    except OSError as error:
+        raise LibraryNotFound(error) from error
+
+
+def _text(pointer: Any) -> str:
+    return _ffi.string(pointer).decode(errors="replace")
+
+
+class Client:
+    """Our own ports go by their short names, and all others by their full ones. Set callbacks before `activate`."""
+
+    def __init__(self, name: str) -> None:
+        self._jack = _load()
+        self._handle = self._jack.jack_client_open(name.encode(), _NO_START_SERVER, _ffi.new("int *"))
+        if not self._handle:
+            raise OSError("no JACK or PipeWire server answers")
+        self.name = _text(self._jack.jack_get_client_name(self._handle))
+        self.inputs: list[str] = []
+        self.outputs: list[str] = []
+        self._ports: dict[str, Any] = {}
+        self._callbacks: list[Any] = []
+
+    @property
+    def rate_hz(self) -> int:
+        return self._jack.jack_get_sample_rate(self._handle)
+
+    @property
+    def period_samples(self) -> int:
+        return self._jack.jack_get_buffer_size(self._handle)
+
+    def register(self, port: str, direction: int) -> None:
+        self._ports[port] = self._jack.jack_port_register(self._handle, port.encode(), _AUDIO, direction, 0)
+        if not self._ports[port]:
+            raise OSError(f"the server has no room for the port {port}")
+        (self.inputs if direction == IS_INPUT else self.outputs).append(port)
+
+    def samples(self, port: str, count: int) -> np.ndarray:
+        """The port's own float32 buffer, which is valid only in the process callback."""
+        start = self._jack.jack_port_get_buffer(self._ports[port], count)
+        return np.frombuffer(_ffi.buffer(start, 4 * count), np.float32)
+
+    def _take_names(self, array: Any) -> list[str]:
+        """Read and free a list that ends in a null."""
+        names: list[str] = []
+        if array:
+            while name := array[len(names)]:
+                names.append(_text(name))
+            self._jack.jack_free(array)
+        return names
+
+    def audio_ports(self, direction: int = 0) -> list[str]:
+        return self._take_names(self._jack.jack_get_ports(self._handle, _ffi.NULL, _AUDIO, direction))
+
+    def linked_to(self, port: str) -> list[str]:
+        return self._take_names(self._jack.jack_port_get_all_connections(self._handle, self._ports[port]))
+
+    def link(self, port: str, other: str) -> None:
+        """This has no effect until the other's client is active."""
+        ends = other.encode(), self._jack.jack_port_name(self._ports[port])
+        self._jack.jack_connect(self._handle, *(ends if port in self.inputs else ends[::-1]))
+
+    def latency_range(self, port: str, mode: int) -> list[int]:
+        """The least and the most, in samples."""
+        self._jack.jack_port_get_latency_range(self._ports[port], mode, found := _ffi.new("uint32_t[2]"))
+        return list(found)
+
+    def set_latency_range(self, ports: list[str], mode: int, samples: list[int]) -> None:
+        for port in ports:
+            self._jack.jack_port_set_latency_range(self._ports[port], mode, samples)
+        self._jack.jack_recompute_total_latencies(self._handle)
+
+    def _call_back(self, setter: Any, signature: str, function: Callable[..., object]) -> None:
+        self._callbacks.append(_ffi.callback(signature, function))
+        setter(self._handle, self._callbacks[-1], _ffi.NULL)
+
+    def on_period(self, process: Callable[[int], None]) -> None:
+        def processed(count: int, _: Any) -> int:
+            process(count)
+            return 0
+
+        self._call_back(self._jack.jack_set_process_callback, "int(uint32_t, void *)", processed)
+
+    def on_xrun(self, tell: Callable[[], None]) -> None:
+        def told(_: Any) -> int:
+            tell()
+            return 0
+
+        self._call_back(self._jack.jack_set_xrun_callback, "int(void *)", told)
+
+    def on_shutdown(self, tell: Callable[[], None]) -> None:
+        self._call_back(self._jack.jack_on_shutdown, "void(void *)", lambda _: tell())
+
+    def on_new_port(self, tell: Callable[[str], None]) -> None:
+        def registered(port_id: int, is_new: int, _: Any) -> None:
+            if is_new and (port := self._jack.jack_port_by_id(self._handle, port_id)):
+                tell(_text(self._jack.jack_port_name(port)))
+
+        self._call_back(self._jack.jack_set_port_registration_callback, "void(uint32_t, int, void *)", registered)
+
+    def keep_latency_ranges(self) -> None:
+        """The server overwrites those of a client that has no latency callback."""
+        self._call_back(self._jack.jack_set_latency_callback, "void(int, void *)", lambda *_: None)
+
+    def activate(self) -> None:
+        if self._jack.jack_activate(self._handle):
+            raise OSError("the server would not start the client")
+
+    def close(self) -> None:
+        self._jack.jack_deactivate(self._handle)
+        self._jack.jack_client_close(self._handle)
