@@ -13,7 +13,7 @@ _NO_START_SERVER = 1
 _LIBRARY_NAMES = ("jack", "libjack64", "/opt/homebrew/lib/libjack")  # Linux, Windows and Apple silicon
 _AUDIO = b"32 bit float mono audio"
 
-_ffi = cffi.FFI()  # ctypes would allocate in each callback, which JACK forbids
+_ffi = cffi.FFI()  # ctypes would allocate a thread state in each of JACK's callbacks
 _ffi.cdef("""
     void *jack_client_open(const char *, int, int *, ...);
     int jack_activate(void *), jack_deactivate(void *), jack_client_close(void *);
