@@ -217,7 +217,8 @@ class JackSource:
                 self._next_try_s = 0.0
                 return
         if not self.is_patient:
-            raise InputError(f"cannot use --jack: {reason}; start one, or use --device{WAITING_HINT}")
+            cure = "restart the server" if had_joined else "start one"
+            raise InputError(f"cannot use --jack: {reason}; {cure}, or use --device{WAITING_HINT}")
         self.fault.report(f"{reason}; waiting for it")
 
 

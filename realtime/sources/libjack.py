@@ -75,7 +75,7 @@ class Client:
     def register(self, port: str, direction: int) -> None:
         self._ports[port] = self._jack.jack_port_register(self._handle, port.encode(), _AUDIO, direction, 0)
         if not self._ports[port]:
-            raise OSError(f"the server has no room for the port {port}")
+            raise OSError(f"the server has no room for the port {port}, and needs a larger --port-max")
         (self.inputs if direction == IS_INPUT else self.outputs).append(port)
 
     def samples(self, port: str, count: int) -> np.ndarray:

@@ -146,6 +146,13 @@ def test_stems_come_out_as_late_as_the_server_is_told(server, receiver, tmp_path
     assert np.corrcoef(stem[lag:], sound[:-lag])[0, 1] > 0.8
 
 
+def test_a_server_with_too_few_ports_is_named():
+    need("jackd")
+    with jack_server(SERVER, 48_000, "--port-max", "16"):
+        eventually(lambda: not tool(JACK, "jack_lsp").returncode)
+        assert_refused(gtvv("run", "--jack", "--order", "4", "--osc", "none"), "--port-max", "restart the server")
+
+
 def test_a_cards_latency_is_passed_on_with_ours(receiver):
     def latency_samples(port):
         return int(re.search(r"capture latency = \[ \d+ (\d+)", tool(JACK, "jack_lsp", "-l", port).stdout)[1])

@@ -45,9 +45,9 @@ def _process(
 
 
 @contextlib.contextmanager
-def jack_server(server: str, rate_hz: int) -> Iterator["subprocess.Popen[bytes]"]:
-    """A server with no sound card."""
-    jackd = ("jackd", "--no-realtime", "--sync", "-n", server, "-d", "dummy", "-r", rate_hz, "-p", _PERIOD)
+def jack_server(server: str, rate_hz: int, *options: str) -> Iterator["subprocess.Popen[bytes]"]:
+    """A server with no sound card. The options are jackd's."""
+    jackd = ("jackd", "--no-realtime", "--sync", *options, "-n", server, "-d", "dummy", "-r", rate_hz, "-p", _PERIOD)
     with _process(jackd, jack_environment(server), subprocess.DEVNULL) as child:
         yield child
 
