@@ -12,9 +12,9 @@ import numpy as np
 
 from ..return_ring import ReturnRing
 from ..ring import Bell, RingWriter
-from .child import Parent, Refusal, serve
+from .child import Parent, serve
 from .jack_links import Link, Links
-from .libjack import CAPTURE, IS_INPUT, IS_OUTPUT, PLAYBACK, Client, LibraryNotFound
+from .libjack import CAPTURE, IS_INPUT, IS_OUTPUT, PLAYBACK, Client
 
 _STEM_LATENCY_S = 0.080  # the stems' own delay, and the worker's time to make them
 _POLL_S = 0.1
@@ -81,11 +81,7 @@ class _LatencyReport:
 
 
 def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
-    try:
-        client = Client("gtvv")
-    except LibraryNotFound as error:
-        cure = "install its library (Debian: libjack-jackd2-0, with pipewire-jack for PipeWire), or use --device"
-        raise Refusal(f"JACK cannot be loaded ({error}): {cure}") from error
+    client = Client("gtvv")
     cleanup.callback(client.close)
     request: dict[str, Any] = {"look": True}
     while request.get("look"):

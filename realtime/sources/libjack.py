@@ -7,6 +7,8 @@ from typing import Any
 import cffi
 import numpy as np
 
+from .child import Refusal
+
 IS_INPUT, IS_OUTPUT = 1, 2
 CAPTURE, PLAYBACK = 0, 1  # the latency of what comes in, and of what goes out
 _NO_START_SERVER = 1
@@ -33,17 +35,14 @@ _ffi.cdef("""
 """)
 
 
-class LibraryNotFound(OSError):
-    """JACK's library is not installed, or will not load."""
-
-
 def _load() -> Any:
-    if not (path := next(filter(None, map(ctypes.util.find_library, _LIBRARY_NAMES)), None)):
-        raise LibraryNotFound("JACK library not found")
     try:
-        return _ffi.dlopen(path)
+        if path := next(filter(None, map(ctypes.util.find_library, _LIBRARY_NAMES)), None):
+            return _ffi.dlopen(path)
+        raise OSError("JACK library not found")
     except OSError as error:
-        raise LibraryNotFound(error) from error
+        cure = "install its library (Debian: libjack-jackd2-0, with pipewire-jack for PipeWire), or use --device"
+        raise Refusal(f"JACK cannot be loaded ({error}): {cure}") from error
 
 
 def _text(pointer: Any) -> str:
