@@ -3,7 +3,7 @@
 import re
 
 from gtvv.core.hop import STAGES
-from gtvv.core.numerics.jit import _dispatcher
+from gtvv.core.numerics.jit import DISPATCHERS
 from gtvv.core.warmup import warm_up
 
 HOT = (
@@ -19,7 +19,7 @@ HOT = (
 )
 
 warm_up("default")
-stages = (code for stage in STAGES for code in _dispatcher(stage.__wrapped__).inspect_asm().values())
+stages = (code for stage in STAGES for code in DISPATCHERS[stage.__wrapped__].inspect_asm().values())
 functions = [code for stage in stages for code in re.split(r"(?m)^_ZN4gtvv", stage)[1:]]
 seen = 0
 for name in HOT:

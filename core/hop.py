@@ -6,6 +6,7 @@ array (`microphone`), of the `seats` and of the `room`.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 from .echoes.close_echo import CloseSearch, is_worth_seeking, seek
 from .echoes.clusters import gather_clusters
@@ -30,7 +31,7 @@ from .microphone.response import Microphone, refresh
 from .microphone.steering import steer
 from .microphone.tetrahedron import Tetrahedron
 from .numerics.jit import kernel
-from .numerics.records import Record, Spectra
+from .numerics.records import Record, Spectra, replace
 from .numerics.spectra import multiply
 from .numerics.vectors import store
 from .report import Report, write_report
@@ -200,20 +201,27 @@ def _assess(boxed: Boxed, rank: int) -> bool:
 
 
 @kernel
-def _locate(boxed: Boxed, rank: int) -> None:
-    """Find the seat's range together with the walls, and tell its echoes what the room makes of them."""
-    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
-    room, found, steps, to_room = analysis.room, seat.range, seat.echoes.steps, analysis.seats.to_room
-    look(
-        room.newest,
-        seat.beam.steering.direction,
-        _FITTED_SHARE * seat.uncertainty_rad / RADIUS_68,
-        seat.echoes,
-        to_room,
-    )
-    survey(room, found, is_still(seat), steps >= found.search_step)
-    tell_echoes(room, found, seat.echoes, to_room)
-    plan_the_next(room, found, steps, is_still(seat))
+def _prepare_survey(boxed: Boxed, rank: int) -> None:
+    """Hand the room a seat's direction, echoes and range."""
+    analysis = boxed[0]
+    seat = ranked(analysis.seats, rank)
+    room = analysis.room
+    error_rad = _FITTED_SHARE * seat.uncertainty_rad / RADIUS_68
+    look(room.newest, seat.beam.steering.direction, error_rad, seat.echoes, analysis.seats.to_room)
+    replace(room.range, seat.range)
+    room.is_still = is_still(seat)
+    room.must_search = seat.echoes.steps >= seat.range.search_step
+
+
+@kernel
+def _apply_survey(boxed: Boxed, rank: int) -> None:
+    """Give the seat the range that the survey found, and tell its echoes what the room makes of them."""
+    analysis = boxed[0]
+    seat = ranked(analysis.seats, rank)
+    room = analysis.room
+    replace(seat.range, room.range)
+    tell_echoes(room, seat.range, seat.echoes, analysis.seats.to_room)
+    plan_the_next(room, seat.range, seat.echoes.steps, is_still(seat))
     analysis.surveyed_hop = analysis.seats.hop
 
 
@@ -271,16 +279,18 @@ def _conclude(boxed: Boxed, least_uncertainty_deg: float) -> None:
 
 
 # The slowest to compile comes first.
-STAGES = (_locate, _explain, _gather, _subtract_model, _conclude, _hear, _assess, _steer)
+STAGES = (survey, _explain, _gather, _subtract_model, _conclude, _hear, _assess, _steer, _apply_survey, _prepare_survey)
 
 
-def run_hop(boxed: Boxed, spectra: Spectra, hop: Hop) -> None:
+def run_hop(boxed: Any, spectra: Spectra, hop: Hop) -> None:
     """Take in a frame, as (channels, BINS) of N3D at 16 kHz, which may be changed; and fill the report."""
     for rank in range(_hear(boxed, spectra, hop.is_spoilt)):
         if _gather(boxed, rank, spectra, hop.pursue):
             _subtract_model(boxed, rank)
             _explain(boxed, rank)
             if _assess(boxed, rank):
-                _locate(boxed, rank)
+                _prepare_survey(boxed, rank)
+                survey(boxed["room"])
+                _apply_survey(boxed, rank)
     _steer(boxed, hop.pursue)
     _conclude(boxed, hop.least_uncertainty_deg)

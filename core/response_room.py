@@ -17,7 +17,6 @@ from .numerics.records import Record, Rotation, Vector, wipe
 from .report import Report, ReportReader, write_room
 from .room import survey
 from .room.feedback import tell_echoes
-from .room.ranging import Range
 from .room.view import look
 
 _DIRECT_ERROR_RAD = math.radians(3)  # over the order
@@ -31,25 +30,31 @@ class _Sitting(Record):
     error_rad: float
     to_room: Rotation
     echoes: Echoes
-    range: Range
     report: Report
 
 
 @kernel
-def _survey(boxed: Sequence[_Sitting]) -> None:
-    sitting, room = boxed[0], boxed[0].room
+def _prepare_survey(boxed: Sequence[_Sitting]) -> None:
+    sitting = boxed[0]
+    room = sitting.room
     if room.is_stale:
         survey.forget(room)
-    for _ in range(survey.HEARINGS):
-        look(room.newest, sitting.direction, sitting.error_rad, sitting.echoes, sitting.to_room)
-        survey.survey(room, sitting.range, room.is_possible, room.is_possible)
-    tell_echoes(room, sitting.range, sitting.echoes, sitting.to_room)
-    write_room(sitting.report, room)
+    look(room.newest, sitting.direction, sitting.error_rad, sitting.echoes, sitting.to_room)
+    room.is_still = True
+    room.must_search = True
 
 
-def compile_survey() -> None:
-    """Cache the kernel that only responses need, which no service should wait for."""
-    compile_for(_survey, _Sitting.array(1))
+@kernel
+def _apply_survey(boxed: Sequence[_Sitting]) -> None:
+    sitting = boxed[0]
+    tell_echoes(sitting.room, sitting.room.range, sitting.echoes, sitting.to_room)
+    write_room(sitting.report, sitting.room)
+
+
+def compile_response_kernels() -> None:
+    """Cache the kernels that only impulse responses need."""
+    for stage in (_prepare_survey, _apply_survey):
+        compile_for(stage, _Sitting.array(1))
 
 
 class ResponseRoom:
@@ -73,18 +78,22 @@ class ResponseRoom:
         if not (frame.sources and sitting.room.is_possible):
             return frame
         (source,) = frame.sources
-        wipe(sitting.range)
+        wipe(sitting.room.range)
         sitting.direction[:] = unit_vector(source.azimuth_deg, source.elevation_deg)
         sitting.error_rad, sitting.echoes.count = _DIRECT_ERROR_RAD / self._order, len(source.reflections)
         for atom, echo in zip(sitting.echoes.atoms, source.reflections, strict=False):
             atom.whole_direction[:] = unit_vector(echo.azimuth_deg, echo.elevation_deg)
             atom.delay, atom.full_gain = echo.delay_ms * RATE_HZ / 1000, echo.gain
             atom.verdict.clarity = min(echo.confidence, _MOST_CLARITY)
-        _survey(self._boxed)
+        for _ in range(survey.HEARINGS):
+            _prepare_survey(self._boxed)
+            survey.survey(self._boxed["room"])
+        _apply_survey(self._boxed)
         reflections = tuple(
             dataclasses.replace(echo, wall=int(atom.verdict.wall) or None)
             for atom, echo in zip(sitting.echoes.atoms, source.reflections, strict=False)
         )
-        distance_m = round(float(sitting.range.distance_m), 3) if sitting.range.is_sure else None
+        found = sitting.room.range
+        distance_m = round(float(found.distance_m), 3) if found.is_sure else None
         source = dataclasses.replace(source, distance_m=distance_m, reflections=reflections)
         return Frame(frame.frame, frame.time_s, (source,), self._reader.read(frame.frame, frame.time_s).walls)

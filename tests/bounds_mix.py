@@ -12,6 +12,7 @@ from gtvv.core.microphone.open_array import Capsule, OpenArray
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import spiral_grid, to_azimuth_elevation
 from gtvv.core.packed.osc import source_elements
+from gtvv.core.response_room import compile_response_kernels
 from gtvv.tools import compiling
 from gtvv.tools.lab.simulation import rigs, trials
 from gtvv.tools.lab.simulation.signals import synthetic_talker
@@ -90,5 +91,6 @@ if __name__ == "__main__":
     compiled_here = []
     with compiling.telling_of_kernels(compiled_here.append):
         compiling.compile_kernels("default", stems=True)
+        compile_response_kernels()
     assert not compiled_here
     with_a_bad_index() if "--spoil" in sys.argv else mix(np.random.default_rng(1))

@@ -37,7 +37,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(autouse=True)
 def quick_tier(request, monkeypatch):
     if request.config.option.quick:
-        for owner, name in ((jit, "_dispatcher"), (subprocess.Popen, "__init__"), (compiling, "share_out")):
+        for owner, name in ((jit, "_make_dispatcher"), (subprocess.Popen, "__init__"), (compiling, "share_out")):
             monkeypatch.setattr(owner, name, lambda *_, **__: pytest.skip("not in the quick tier"))
 
 

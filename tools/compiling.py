@@ -39,7 +39,7 @@ class Progress:
             if self._has_spoken:
                 words = f"{len(self._done & KERNEL_NAMES) / len(KERNEL_NAMES):.0%}"
             elif CACHE_FOLDER:
-                words = "later starts take a second"
+                words = "later starts with this method take a second"
             else:
                 words = "set NUMBA_CACHE_DIR to a writable folder to keep the result"
             self._has_spoken = True
@@ -103,14 +103,14 @@ def _do_round(jobs: Sequence[str], progress: Progress) -> None:
                 worker.kill()
 
 
-def share_out(progress: Progress, methods: Sequence[str], stems: bool) -> None:
-    """Have other processes cache the kernels of `methods`, and of the stems.
+def share_out(progress: Progress, methods: Sequence[str]) -> None:
+    """Have other processes cache all the kernels of `methods`.
 
     Whatever they fail to do is done by this process when it needs it, which also shows the reason.
     """
-    from gtvv.core.warmup import rounds_left
+    from gtvv.core.compile_jobs import rounds_left
 
-    if not (rounds := rounds_left(methods, stems)):
+    if not (rounds := rounds_left(methods)):
         return
     from .reports import display
 
@@ -135,5 +135,5 @@ def compile_kernels(method: str, stems: bool = False) -> None:
     from gtvv.core.warmup import warm_up
 
     with showing_progress() as progress:
-        share_out(progress, [method], stems)
+        share_out(progress, [method])
         warm_up(method, stems)

@@ -3,14 +3,13 @@
 from typing import Annotated, Any
 
 import numpy as np
-import rocket_fft
 
 from ..constants import BINS, MAX_HARMONICS, WINDOW
 from .jit import kernel
+from .real_fft import forward_rows, inverse_rows
 from .records import Record, Spectra, Spectrum
 
 BATCH = 8  # rows at a time, which stay in the cache
-_ROWS = np.array([1], np.int64)
 _UNSCALED: Any = np.float32(1)
 _INVERSE_SCALE: Any = np.float32(1 / WINDOW)
 
@@ -28,7 +27,7 @@ class Transform(Record):
 def forward(transform: Transform, count: int, spectra: Spectra) -> None:
     """Transform the first `count` of `transform.signals` into `spectra`."""
     bins = transform.interleaved[:count].view(np.complex64)
-    rocket_fft.r2c(transform.signals[:count], bins, _ROWS, True, _UNSCALED, 1)
+    forward_rows(transform.signals[:count], bins, _UNSCALED)
     for c in range(count):
         pairs, line = transform.interleaved[c], spectra[c]
         for f in range(BINS):
@@ -49,7 +48,7 @@ def load(spectrum: Spectrum, transform: Transform, row: int) -> None:
 def inverse_of_loaded(transform: Transform, count: int, first: int) -> None:
     """Fill `count` rows of `transform.signals` from `first` on, scaled so that a flat spectrum of 1 peaks at 1."""
     bins = transform.interleaved[:count].view(np.complex64)
-    rocket_fft.c2r(bins, transform.signals[first : first + count], _ROWS, False, _INVERSE_SCALE, 1)
+    inverse_rows(bins, transform.signals[first : first + count], _INVERSE_SCALE)
 
 
 @kernel

@@ -1,64 +1,111 @@
-"""The decorator that compiles kernels."""
+"""The decorator that compiles kernels, and keeps their machine code in the cache."""
 
 import functools
 import threading
-import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import extending
 
-from .cache import open_cache, seal
+from . import cache
+from .fingerprint import digest, fingerprint, toolchain
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    # Not the promise of no NaN or infinity, which the input is tested for, nor reciprocals, which spoil rounding.
+    # The input is tested for NaN and infinity, so they must stay possible. Reciprocals would spoil rounding.
     "fastmath": {"afn", "contract", "nsz", "reassoc"},
     "error_model": "numpy",
-    "_nrt": False,  # no reference counts, and a kernel that allocates does not compile
+    "_nrt": False,  # There are no reference counts, so a kernel that allocates does not compile.
     "no_cfunc_wrapper": True,
 }
+_OPTIONS_DIGEST = digest(_OPTIONS | {"fastmath": sorted(_OPTIONS["fastmath"])})
 
-CACHE_FOLDER = open_cache()
-#: Of all that have been imported.
+#: With NUMBA_DISABLE_JIT=1, kernels run as plain Python and can be stepped through.
+IS_COMPILING = not numba.config.DISABLE_JIT
+CACHE_FOLDER = cache.open_cache()
+#: The full name of each kernel that has been imported.
 KERNEL_NAMES: set[str] = set()
-_OPENED_S = time.time()
+#: numba's dispatcher for each kernel that Python has called, by the kernel's plain function.
+DISPATCHERS: dict[Callable[..., Any], Any] = {}
 _CONFIG_LOCK = threading.Lock()
 
 
-@functools.cache
-def _dispatcher(function: Callable[..., Any]) -> Any:
+def cache_entry(function: Callable[..., Any]) -> Path:
+    """The place in the cache for the machine code of a kernel's plain function."""
+    assert CACHE_FOLDER
+    return CACHE_FOLDER / f"{function.__name__}-{digest(fingerprint(function), toolchain(), _OPTIONS_DIGEST)}"
+
+
+class KernelLocator:
+    """Tells numba where a kernel is cached, as its setting CACHE_LOCATOR_CLASSES provides for.
+
+    numba's own locators go by the text of the kernel's file, which misses a change in any other file, and takes a
+    change of a comment for new code.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._folder = cache_entry(function)
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _source_path: str) -> "KernelLocator":
+        return cls(function)
+
+    def ensure_cache_path(self) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def get_cache_path(self) -> str:
+        return str(self._folder)
+
+    def get_source_stamp(self) -> str:
+        return self._folder.name
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+
+def _make_dispatcher(function: Callable[..., Any]) -> Any:
+    if CACHE_FOLDER:
+        cache.heal(cache_entry(function))
     with _CONFIG_LOCK:
-        users_choice, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(CACHE_FOLDER or "")
+        # The setting is put back at once, so that a host program's own numba code is cached as before.
+        hosts_locators = numba.config.CACHE_LOCATOR_CLASSES
+        numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{KernelLocator.__name__}"
         try:
-            return numba.njit(function, cache=CACHE_FOLDER is not None, **_OPTIONS)
+            dispatcher = numba.njit(function, cache=CACHE_FOLDER is not None, **_OPTIONS)
         finally:
-            numba.config.CACHE_DIR = users_choice
+            numba.config.CACHE_LOCATOR_CLASSES = hosts_locators
+        return DISPATCHERS.setdefault(function, dispatcher)
 
 
-def _seal_if_compiled(dispatcher: Any) -> None:
-    if CACHE_FOLDER and dispatcher.stats.cache_misses:
-        seal(CACHE_FOLDER, _OPENED_S)
+def _seal_if_compiled(function: Callable[..., Any]) -> None:
+    if CACHE_FOLDER and DISPATCHERS[function].stats.cache_misses:
+        cache.seal(cache_entry(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, without the GIL.
+    """Compile `function` on first use, to run without the GIL.
 
-    It is cached only where Python calls it. Where a kernel does, it is a part of that kernel, so processes that
-    compile side by side never write the same file.
+    It is cached only where Python calls it. Where a kernel calls it, it becomes a part of that kernel, so processes
+    that compile side by side never write the same file.
     """
-    variants = 0
+    if not IS_COMPILING:
+        # Compiled code gives NaN or infinity without a word, and kernels rely on that.
+        return cast(Function, np.errstate(all="ignore")(function))
+    known_variants = 0
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal variants
-        result = (dispatcher := _dispatcher(function))(*arguments)
-        if variants != len(dispatcher.overloads):
-            variants = len(dispatcher.overloads)
-            _seal_if_compiled(dispatcher)
+        nonlocal known_variants
+        dispatcher = DISPATCHERS.get(function) or _make_dispatcher(function)
+        result = dispatcher(*arguments)
+        if known_variants != len(dispatcher.overloads):
+            known_variants = len(dispatcher.overloads)
+            _seal_if_compiled(function)
         return result
 
     KERNEL_NAMES.add(f"{function.__module__}.{function.__name__}")
@@ -68,5 +115,8 @@ def kernel(function: Function) -> Function:
 
 def compile_for(compiled: Any, *arguments: Any) -> None:
     """Cache a kernel for arguments like these, without running it."""
-    (dispatcher := _dispatcher(compiled.__wrapped__)).compile(tuple(map(numba.typeof, arguments)))
-    _seal_if_compiled(dispatcher)
+    if IS_COMPILING:
+        function = compiled.__wrapped__
+        dispatcher = DISPATCHERS.get(function) or _make_dispatcher(function)
+        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        _seal_if_compiled(function)

@@ -53,6 +53,9 @@ class Room(Record):
     belief: Belief
     search: Search
     walls: WallMap
+    range: Range  # of the newest view's source: as it was known before a survey, and as it is found afterwards
+    is_still: bool  # Whether that source stays in place, so that its view is worth keeping.
+    must_search: bool  # Whether to try all ranges, and not just refine the known one.
 
 
 def allows_a_survey(shape: Shape) -> bool:
@@ -169,11 +172,16 @@ def _check(room: Room) -> None:
 
 
 @kernel
-def survey(room: Room, found: Range, is_still: bool, must_search: bool) -> None:
-    """Explain `room.newest`, from the range `found` unless that must be sought. A still source's view is kept.
+def survey(rooms: Sequence[Room]) -> None:
+    """Explain the view `room.newest` by walls and a range, and update `room.range` and the map of walls.
 
-    Lengths are in metres, in the room's frame. `belief` has the Kalman filter on the image sources.
+    Lengths are in metres, in the room's frame. `belief` has the Kalman filter on the image sources. The room comes in
+    an array of one, so that speech and impulse responses share this kernel, which is the slowest to compile.
     """
+    room = rooms[0]
+    found = room.range
+    is_still = room.is_still
+    must_search = room.must_search
     belief, view = room.belief, room.newest
     if is_still:
         _make_way(room)

@@ -78,7 +78,8 @@ def allow_for_noise(seats: Seats) -> None:
 
 @kernel
 def _likelihood(seat: Seat, votes: Votes, places: Places) -> float:
-    by_place, by_signature = 0.0, 1.0
+    by_place = 0.0
+    by_signature = np.float64(1)  # Without the JIT, a plain 1.0 would become float32, and overflow.
     for g in range(PLACES):
         by_place += seat.spread[g] * votes.likelihoods[g]
     for k in range(votes.count):

@@ -6,14 +6,13 @@ Windows overlap by three quarters and fade at both ends, so whatever changes fro
 from typing import Any, NamedTuple
 
 import numpy as np
-import rocket_fft
 from scipy import fft
 
 from ..constants import HOP_S
 from ..numerics.jit import kernel
+from ..numerics.real_fft import forward_rows, inverse_rows
 
 HOPS_A_WINDOW = 4
-_ROWS = np.array([1], np.int64)
 _UNSCALED: Any = np.float32(1)
 
 
@@ -68,7 +67,7 @@ def transform(overlap: Overlap, oldest: int, gains: np.ndarray) -> None:
             window, target = overlap.window_in[part * hop :], overlap.signals[row, part * hop :]
             for n in range(hop):
                 target[n] = gain * window[n] * stored[n]
-    rocket_fft.r2c(overlap.signals, overlap.heard, _ROWS, True, _UNSCALED, 1)
+    forward_rows(overlap.signals, overlap.heard, _UNSCALED)
 
 
 @kernel
@@ -84,7 +83,7 @@ def move_on(overlap: Overlap) -> None:
 @kernel
 def make_grain(overlap: Overlap, stem: int) -> None:
     """Turn one row of `spoken` back into sound."""
-    rocket_fft.c2r(overlap.spoken[stem : stem + 1], overlap.grains[stem : stem + 1], _ROWS, False, _UNSCALED, 1)
+    inverse_rows(overlap.spoken[stem : stem + 1], overlap.grains[stem : stem + 1], _UNSCALED)
 
 
 @kernel

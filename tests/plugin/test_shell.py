@@ -37,7 +37,7 @@ def error_db(stem, scene, latency, summary=np.max):
 
 
 def built(folder, *flags, python=sys.executable):
-    target = Target(str(python), str(CACHE_FOLDER.parents[1]) if CACHE_FOLDER else str(folder))
+    target = Target(str(python), str(CACHE_FOLDER.parent) if CACHE_FOLDER else str(folder))
     (path := folder / "gtvv.so").write_bytes(bundle_files(target, [[need("gcc"), *flags]])["gtvv.so"])
     return path
 

@@ -32,7 +32,7 @@ def _target() -> Target:
     trial = [sys.executable, "-E", "-P", "-c", "import numba, gtvv.tools.plugin.worker"]
     if subprocess.run(trial, capture_output=True).returncode:
         raise InputError("a DAW would not find gtvv, which is here only by PYTHONPATH: install it with pip")
-    cache = str(CACHE_FOLDER.parents[1].absolute())
+    cache = str(CACHE_FOLDER.parent)
     return Target(sys.executable, cache, library_path=os.environ.get("LD_LIBRARY_PATH", ""))
 
 

@@ -15,14 +15,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> None:
     """Compile every kernel into the cache."""
     from gtvv.core.numerics.jit import CACHE_FOLDER
-    from gtvv.core.response_room import compile_survey
+    from gtvv.core.response_room import compile_response_kernels
     from gtvv.core.warmup import warm_up
 
     if not CACHE_FOLDER:
         raise InputError("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
     with showing_progress() as progress:
-        share_out(progress, METHODS, True)
+        share_out(progress, METHODS)
         for method in METHODS:
             warm_up(method, stems=True)
-        compile_survey()
+        compile_response_kernels()
     print(f"The kernels are compiled, in {CACHE_FOLDER}")

@@ -67,11 +67,12 @@ def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Descri
     with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as compiled:
         batches: Iterable[list[Frame]]
         if args.response:
+            share_out(compiled, ["default"])
             encoding, frame = job.reading or read_alone(file, args)
             order, line_axis, batches = order_of(encoding), encoding.shape.line_axis, [[frame]]
         else:
             passes = Passes(file, job.stems, job.order, args)
-            share_out(compiled, [args.method], bool(job.stems or job.order))
+            share_out(compiled, [args.method])
             order, line_axis = passes.analyzer.order, passes.analyzer.line_axis
             batches = passes.frames(reports.has_files)
         try:

@@ -16,7 +16,7 @@ from gtvv.core.microphone.encoding import Encoding
 from gtvv.core.room import notices
 from gtvv.realtime.faults import WarnOnce
 
-from ..compiling import showing_progress
+from ..compiling import share_out, showing_progress
 from ..settings.inputs import encoding_for, open_file, wiring_of
 
 if TYPE_CHECKING:
@@ -115,7 +115,8 @@ def read_together(takes: Sequence[Sequence[Path]], args: argparse.Namespace) -> 
     if not first:
         return readings
     room = _room_for(first, args)
-    with showing_progress():
+    with showing_progress() as progress:
+        share_out(progress, ["default"])
         for _ in range(2):
             located = [r._replace(frame=room.locate(r.frame)) if isinstance(r, Reading) else r for r in readings]
     WarnOnce().log(room.warnings)

@@ -1,36 +1,68 @@
 import os
+import shutil
 import subprocess
 import sys
 
+import numba
 import pytest
 
-from gtvv.core.numerics import cache
+from gtvv.core.numerics import cache, fingerprint
+from support import ROOT
+
+FINGERPRINTS = """
+from gtvv.core import hop
+from gtvv.core.numerics.fingerprint import fingerprint
+print(*(fingerprint(stage.__wrapped__) for stage in (hop._explain, hop._assess)))
+"""
 
 
-def test_the_key_follows_any_source_however_deep(tmp_path):
-    (source := tmp_path / "new" / "stage.py").parent.mkdir()
-    keys = set()
-    for text in ("GAIN = 1", "GAIN = 2", "GAIN = 1"):
-        source.write_text(text)
-        keys.add(cache.cache_key(tmp_path))
-    assert len(keys) == 2
+@pytest.mark.parametrize(
+    ("name", "old", "new", "changes"),
+    [
+        ("hop.py", "import", "import", [False, False]),
+        ("hop.py", "@kernel\n", "# A comment.\n\n\n@kernel\n", [False, False]),
+        ("hop.py", '"""Improve', '"""Better', [False, False]),
+        ("numerics/records.py", '"""Set every', '"""Clear each', [False, False]),
+        ("analyzer.py", "class Analyzer", "UNUSED = 1\nclass Analyzer", [False, False]),
+        ("hop.py", "seat.gtvv.is_modelled = False", "seat.gtvv.is_modelled = True", [True, False]),
+        ("fitted/network.py", "float(total)", "abs(total)", [False, True]),
+        ("sources/uncertainty.py", "RADIUS_68 = ", "RADIUS_68 = 2 * ", [False, True]),
+        ("room/ranging.py", "    hearings: int", "    spare: int\n    hearings: int", [True, True]),
+    ],
+)
+def test_a_kernel_is_compiled_again_only_for_what_it_depends_on(tmp_path, name, old, new, changes):
+    def fingerprints():
+        return subprocess.check_output([sys.executable, "-B", "-c", FINGERPRINTS], cwd=tmp_path).split()
+
+    shutil.copytree(ROOT / "core", tmp_path / "gtvv/core", ignore=shutil.ignore_patterns("__pycache__"))
+    before = fingerprints()
+    source = tmp_path / "gtvv/core" / name
+    assert old in source.read_text()
+    source.write_text(source.read_text().replace(old, new))
+    assert [first != second for first, second in zip(before, fingerprints(), strict=True)] == changes
 
 
-@pytest.mark.parametrize("library", ["numba", "rocket-fft"])
-def test_the_key_follows_the_libraries(tmp_path, monkeypatch, library):
-    before, installed = cache.cache_key(tmp_path), cache.version
-    monkeypatch.setattr(cache, "version", lambda name: "0.0.1" if name == library else installed(name))
-    assert cache.cache_key(tmp_path) != before
+@pytest.mark.parametrize("change", ["numba", "rocket-fft", "CPU_NAME", "CPU_FEATURES", "BOUNDSCHECK"])
+def test_the_key_follows_the_libraries_and_the_processor(monkeypatch, change):
+    before = fingerprint.toolchain()
+    installed = fingerprint.version
+    monkeypatch.setattr(fingerprint, "version", lambda name: "0.0.1" if name == change else installed(name))
+    if change.isupper():
+        monkeypatch.setattr(numba.config, change, "another")
+    assert fingerprint.toolchain.__wrapped__() != before
 
 
-def test_only_stale_caches_of_ours_are_removed(tmp_path):
-    current, stale, recent, foreign = folders = [tmp_path / name for name in ("a" * 12, "b" * 12, "c" * 12, "notes")]
+def test_only_stale_entries_of_ours_are_removed(tmp_path):
+    used, stale, recent, foreign = folders = [
+        tmp_path / name for name in (f"a-{'a' * 16}", "b" * 12, f"c-{'c' * 16}", "notes")
+    ]
     for folder in folders:
         (folder / "inside").mkdir(parents=True)
-    for folder in (current, stale, foreign):
+    for folder in (used, stale, foreign):
         os.utime(folder, (0, 0))
-    cache.remove_stale_caches(current)
-    assert sorted(tmp_path.iterdir()) == [current, recent, foreign]
+    cache.heal(used)
+    cache.remove_stale_entries(tmp_path)
+    assert sorted(tmp_path.iterdir()) == [used, recent, foreign]
 
 
 @pytest.mark.parametrize("suffix", [".nbc", ".nbi"])
