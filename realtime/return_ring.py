@@ -1,14 +1,18 @@
 """Stems on their way back to a capture process, in the shared memory behind its ring.
 
 A sample's place is that of the input sample which completed it. So the latency is fixed, and a late worker costs a gap
-but never a shift.
+but never a shift. The reader is the JACK callback in `sources/jack_period.py`.
 """
 
 import numpy as np
 
-from .ring import SAMPLE_BYTES, mapped, ring_bytes
+from .ring import SAMPLE_BYTES, capacity_samples, mapped, ring_bytes
 
 _HEADER_BYTES = 64
+#: The header's fields. The newest unbroken stretch of stems lies from FIRST to END, and the worker has dealt with the
+#: input up to DONE. The capture process sets the last.
+FIRST, END, DONE, IS_FREEWHEELING = range(4)
+HEADER_FIELDS = 4
 
 
 class ReturnRing:
@@ -16,24 +20,15 @@ class ReturnRing:
 
     def __init__(self, memory_fd: int, rate_hz: int, inputs: int, stems: int) -> None:
         start = -(-ring_bytes(rate_hz, inputs) // _HEADER_BYTES) * _HEADER_BYTES
-        memory = mapped(memory_fd, start + _HEADER_BYTES + rate_hz * stems * SAMPLE_BYTES)[start:]
-        self._span = memory[:16].cast("q")  # the first and the last place of the newest unbroken stretch
-        self._samples = np.frombuffer(memory, np.float32, offset=_HEADER_BYTES).reshape(rate_hz, stems)
+        length = capacity_samples(rate_hz)
+        memory = mapped(memory_fd, start + _HEADER_BYTES + length * stems * SAMPLE_BYTES)[start:]
+        self.header = memory[: 8 * HEADER_FIELDS].cast("q")
+        self.samples = np.frombuffer(memory, np.float32, offset=_HEADER_BYTES).reshape(length, stems)
 
     def put(self, end: int, block: np.ndarray) -> None:
         """Store (samples, stems) that end at the place `end`."""
         start = end - len(block)
-        if start != self._span[1]:
-            self._span[0] = start
-        self._samples[np.arange(start, end) % len(self._samples)] = block
-        self._span[1] = end
-
-    def take(self, start: int, stem: int, out: np.ndarray) -> None:
-        """Fill `out` with one stem from the place `start`, with zeros for what is not there."""
-        size, (first, end) = len(self._samples), self._span
-        at, stop = max(start, first, end - size), min(start + len(out), end)
-        out.fill(0)
-        while at < stop:
-            count = min(stop - at, size - at % size)
-            out[at - start : at - start + count] = self._samples[at % size : at % size + count, stem]
-            at += count
+        if start != self.header[END]:
+            self.header[FIRST] = start
+        self.samples[np.arange(start, end) % len(self.samples)] = block
+        self.header[END] = end

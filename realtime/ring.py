@@ -24,6 +24,7 @@ SAMPLE_BYTES = 4
 _CAPACITY_S = 1.0
 MAX_BACKLOG_S = 0.4  # under half of the capacity, so the writer is never near what the reader copies
 _NOTICE = struct.Struct("=qqqd")  # the bell's token, samples written, breaks, monotonic time
+NOTICE_BYTES = _NOTICE.size
 _HEADER_BYTES = 64  # holds the writer's position, which is there even when notices were dropped
 _LOOPBACK = "127.0.0.1"
 _MOST_NOTICES = 4096  # in one read; more than a socket holds
@@ -43,18 +44,23 @@ def mapped(memory_fd: int, size: int) -> memoryview:
     return memoryview(mmap.mmap(memory_fd, size))
 
 
+def capacity_samples(rate_hz: int) -> int:
+    """How many samples of each channel a ring holds."""
+    return round(_CAPACITY_S * rate_hz)
+
+
 def ring_bytes(rate_hz: int, channels: int) -> int:
     """How much of the shared memory a ring takes."""
-    return _HEADER_BYTES + round(_CAPACITY_S * rate_hz) * channels * SAMPLE_BYTES
+    return _HEADER_BYTES + capacity_samples(rate_hz) * channels * SAMPLE_BYTES
 
 
 class _Mapping:
     def __init__(self, memory_fd: int, rate_hz: int, channels: int) -> None:
-        self._capacity = round(_CAPACITY_S * rate_hz)
+        self._capacity = capacity_samples(rate_hz)
         self._stride = channels * SAMPLE_BYTES
         memory = mapped(memory_fd, ring_bytes(rate_hz, channels))
-        self._position = memory[:8].cast("q")
-        self._samples = memory[_HEADER_BYTES:]
+        self.shared_position = memory[:8].cast("q")
+        self.samples = memory[_HEADER_BYTES:]
 
 
 class RingWriter(_Mapping):
@@ -63,13 +69,14 @@ class RingWriter(_Mapping):
     def __init__(self, memory_fd: int, bell: Bell, rate_hz: int, channels: int) -> None:
         super().__init__(memory_fd, rate_hz, channels)
         self._bell = bell
-        self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self._socket.setblocking(False)
-        self._position[0] = self.written = self._breaks = 0
+        self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.socket.setblocking(False)
+        self.socket.connect((_LOOPBACK, bell.port))
+        self.shared_position[0] = self.written = self._breaks = 0
 
     def close(self) -> None:
         """Release the socket."""
-        self._socket.close()
+        self.socket.close()
 
     def write(self, block: memoryview, after_break: bool = False) -> None:
         """Append the bytes of whole samples. `after_break` says that the device lost some before them."""
@@ -77,14 +84,14 @@ class RingWriter(_Mapping):
         self._breaks += after_break
         at = self.written % self._capacity * self._stride
         self.written += len(block) // self._stride
-        self._position[0] = self.written
+        self.shared_position[0] = self.written
         while len(block):
-            count = min(len(block), len(self._samples) - at)
-            self._samples[at : at + count] = block[:count]
+            count = min(len(block), len(self.samples) - at)
+            self.samples[at : at + count] = block[:count]
             block, at = block[count:], 0
         notice = _NOTICE.pack(self._bell.token, self.written, self._breaks, arrived_s)
         with contextlib.suppress(OSError):  # the reader is stalled or gone; a later notice covers this block too
-            self._socket.sendto(notice, (_LOOPBACK, self._bell.port))
+            self.socket.send(notice)
 
 
 @dataclass(frozen=True)
@@ -132,18 +139,18 @@ class RingReader(_Mapping):
     def read(self, timeout_s: float) -> Read | None:
         """The oldest audio that is not too late, or None if none came in time."""
         self._listen(timeout_s if self.position >= self._announced else 0)
-        if self._position[0] - self.position > MAX_BACKLOG_S * self._rate_hz:
-            newest = self._position[0] - self._chunk
+        if self.shared_position[0] - self.position > MAX_BACKLOG_S * self._rate_hz:
+            newest = self.shared_position[0] - self._chunk
             self._lost += newest - self.position
             self.position = newest
         count = min(self._announced - self.position, self._chunk)
         if count <= 0:
             return None
         at, size = self.position % self._capacity * self._stride, count * self._stride
-        first = min(size, len(self._samples) - at)
-        self.buffer[:first] = self._samples[at : at + first]
-        self.buffer[first:size] = self._samples[: size - first]
-        if self._position[0] - self.position > self._capacity:
+        first = min(size, len(self.samples) - at)
+        self.buffer[:first] = self.samples[at : at + first]
+        self.buffer[first:size] = self.samples[: size - first]
+        if self.shared_position[0] - self.position > self._capacity:
             return None  # stopped in mid-copy for so long that the writer came round; the next read drops it
         self.position += count
         lost, self._lost = self._lost, 0

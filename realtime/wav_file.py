@@ -4,11 +4,11 @@ No library fits: soundfile offers neither chunks of one's own, a header update n
 must, and the EBU's writer needs NumPy 1.
 """
 
-import contextlib
 import io
 import itertools
 import logging
 import os
+import re
 import struct
 import sys
 from dataclasses import dataclass
@@ -19,12 +19,16 @@ import numpy as np
 log = logging.getLogger(__name__)
 
 STANDARD_OUTPUT = Path("-")
-REMAKEABLE = b"Stems from gtvv analyze\0"
 _UNKNOWN = 0xFFFFFFFF
-_MOST_RIFF_BYTES = {b"RF64": 2**31 - 1, b"BW64": _UNKNOWN - 1}  # some plain readers take the sizes for signed
+_MOST_RIFF_BYTES = 2**31 - 1  # Some readers take the sizes for signed.
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _FLOAT_GUID = bytes.fromhex("0300000000001000800000aa00389b71")
-_OPENING_BYTES = 48
+_STEMS_HEADER = re.compile(
+    rb"R(?:IFF|F64).{4}WAVE(?:JUNK.{32}|ds64.{12}(?P<large_size>.{8}).{12})"
+    rb"fmt .{4}\xfe\xff.{18}\0{4}" + re.escape(_FLOAT_GUID) + rb"(?:fact.{8})?"
+    rb"(?:LIST.{4}INFOISFT.{4}(?P<note>[^\0]+)\0\0?)?data(?P<size>.{4})",
+    re.DOTALL,
+)
 _FULL_SCALE_24 = 2**23
 _SILENCE_STEP = 16_384  # samples
 
@@ -43,12 +47,12 @@ class WavForm:
     chunks: bytes = b""
     sample_bytes: int = 4
     is_extensible: bool = False  # of floats: it says that the channels feed no loudspeakers, but a BWF is plain
-    large_kind: bytes = b"RF64"
 
     @classmethod
-    def of_stems(cls, rate_hz: int, channels: int, note: bytes = b"") -> "WavForm":
-        """As `--stems` writes them."""
-        return cls(rate_hz, channels, chunk(b"LIST", b"INFO" + chunk(b"ISFT", note)) if note else b"", 4, True)
+    def of_stems(cls, rate_hz: int, channels: int, note: str = "") -> "WavForm":
+        """The form that `--stems` writes."""
+        info = chunk(b"LIST", b"INFO" + chunk(b"ISFT", note.encode() + b"\0")) if note else b""
+        return cls(rate_hz, channels, info, sample_bytes=4, is_extensible=True)
 
     @property
     def stride(self) -> int:
@@ -58,19 +62,28 @@ class WavForm:
     def header(self, data_bytes: int | None) -> bytes:
         """Of one length for any size. With none, it is that of a stream."""
         opening, size = self.sizes(data_bytes)
-        return opening + self._format() + self.chunks + b"data" + size
+        return opening + self.chunks + b"data" + size
 
     def sizes(self, data_bytes: int | None) -> tuple[bytes, bytes]:
-        """The header's start and its end. The JUNK chunk is room for the sizes of a large file."""
-        kind, extension, sizes = b"RIFF", chunk(b"JUNK", bytes(28)), (_UNKNOWN, _UNKNOWN)
+        """The header up to `chunks`, and its last four bytes. The JUNK chunk is room for the sizes of a large file.
+
+        A large file is RF64, which libsndfile and the EBU's tools both read. libsndfile does not know BW64.
+        """
+        kind = b"RIFF"
+        extension = chunk(b"JUNK", bytes(28))
+        riff_size = data_size = sample_count = _UNKNOWN
         if data_bytes is not None:
-            riff_bytes = _OPENING_BYTES + len(self._format()) + len(self.chunks) + data_bytes + data_bytes % 2
-            if riff_bytes > _MOST_RIFF_BYTES[self.large_kind]:
-                kind, samples = self.large_kind, data_bytes // self.stride
-                extension = chunk(b"ds64", struct.pack("<QQQI", riff_bytes, data_bytes, samples, 0))
+            riff_bytes = len(self.header(None)) - 8 + data_bytes + data_bytes % 2
+            if riff_bytes > _MOST_RIFF_BYTES:
+                kind = b"RF64"
+                extension = chunk(b"ds64", struct.pack("<QQQI", riff_bytes, data_bytes, data_bytes // self.stride, 0))
             else:
-                sizes = riff_bytes, data_bytes
-        return struct.pack("<4sI4s", kind, sizes[0], b"WAVE") + extension, struct.pack("<I", sizes[1])
+                riff_size = riff_bytes
+                data_size = data_bytes
+                sample_count = data_bytes // self.stride
+        fact = chunk(b"fact", struct.pack("<I", sample_count)) if self.sample_bytes == 4 else b""
+        opening = struct.pack("<4sI4s", kind, riff_size, b"WAVE") + extension + self._format() + fact
+        return opening, struct.pack("<I", data_size)
 
     def encoded(self, samples: np.ndarray) -> bytes:
         """Of (samples, channels)."""
@@ -83,26 +96,33 @@ class WavForm:
         code = _EXTENSIBLE if self.is_extensible else _FLOAT if self.sample_bytes == 4 else _PCM
         rates = self.rate_hz, self.rate_hz * self.stride
         plain = struct.pack("<HHIIHH", code, self.channels, *rates, self.stride, 8 * self.sample_bytes)
-        return chunk(b"fmt ", plain + (struct.pack("<HHI", 22, 32, 0) + _FLOAT_GUID) * self.is_extensible)
+        extensions = {
+            _PCM: b"",
+            _FLOAT: struct.pack("<H", 0),
+            _EXTENSIBLE: struct.pack("<HHI", 22, 32, 0) + _FLOAT_GUID,
+        }
+        return chunk(b"fmt ", plain + extensions[code])
 
 
 def note_in(start: bytes, file_bytes: int) -> bytes | None:
-    """The note of a file that begins with `start`, or None if it is no stems of gtvv's."""
-    channels, rate_hz = struct.unpack("<HI", start[58:64].ljust(6))
-    with contextlib.suppress(struct.error, ZeroDivisionError):
-        for note in (REMAKEABLE, b""):
-            form = WavForm.of_stems(rate_hz, channels, note)
-            if start.startswith(form.header(file_bytes - len(form.header(0)))):
-                return note
-    return None
+    """The note, which may be empty, of a file that begins with `start`. None unless it is stems as gtvv wrote them."""
+    if not (header := _STEMS_HEADER.match(start)):
+        return None
+    data_bytes = int.from_bytes(header["large_size"] or header["size"], "little")
+    return (header["note"] or b"") if header.end() + data_bytes == file_bytes else None
+
+
+def next_free_name(path: Path) -> Path:
+    """`path` if nothing is there, or else the first free one of NAME-1, NAME-2 and so on."""
+    numbered = (path.with_stem(f"{path.stem}-{number}") for number in itertools.count(1))
+    return next(name for name in itertools.chain([path], numbered) if not os.path.lexists(name))
 
 
 def set_aside(path: Path) -> None:
     """Keep what is at `path`, or what it links to, under the next free number."""
     if path != STANDARD_OUTPUT and path.is_file() and path.stat().st_size:
         real = path.resolve() if path.is_symlink() else path
-        names = (real.with_stem(f"{real.stem}-{number}") for number in itertools.count(1))
-        log.info("the earlier %s is now %s", path, real.rename(next(n for n in names if not os.path.lexists(n))))
+        log.info("the earlier %s is now %s", path, real.rename(next_free_name(real)))
 
 
 class WavFile:

@@ -71,7 +71,7 @@ class Hosted:
     def activate(self):
         self._calls.activate(self.handle)
 
-    def play(self, scene, block=512):
+    def play(self, scene, block=512, is_paced=True):
         """The stems, at the pace of a sound card unless it is freewheeling."""
         parts = []
         for at in range(0, len(scene), block):
@@ -79,7 +79,7 @@ class Hosted:
             self._audio[: self._inputs, :count] = scene[at : at + block].T
             self._calls.run(self.handle, count)
             parts.append(self._audio[self._inputs :, :count].T.copy())
-            if not self["freewheel"]:
+            if is_paced and not self["freewheel"]:
                 time.sleep(count / self.rate)
         return np.vstack(parts)
 

@@ -17,6 +17,7 @@ from gtvv.core.errors import naming_flags
 from gtvv.realtime.line_writer import reader_has_left
 
 from . import logs, streams
+from .signals import Interrupted
 from .threads import hold_pools_to_one_thread
 
 COMMANDS = {
@@ -114,6 +115,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             return 0
         log.error("%s", f"{error.filename}: {error.strerror}" if error.filename and error.strerror else error)
         return _EXIT_FAILED
+    except Interrupted as request:
+        return request.exit_code
     except KeyboardInterrupt:
         return _EXIT_INTERRUPTED
     finally:

@@ -7,7 +7,7 @@ from gtvv.core.arrangement import Arrangement, NamedSeat
 from gtvv.realtime.control.inbox import Inbox
 from gtvv.realtime.control.state_file import StateFile, load_state
 
-from .settings.destinations import check_destinations
+from .outputs.destinations import check_destinations
 
 
 def open_inbox(args: argparse.Namespace) -> Inbox | None:

@@ -30,7 +30,7 @@ from gtvv.realtime.sources.base import AudioSource
 
 from . import logs
 from .compiling import compile_kernels
-from .settings.destinations import check_destinations
+from .outputs.destinations import check_destinations
 from .settings.inputs import make_analyzer
 from .signals import stop_on_signals
 

@@ -16,6 +16,7 @@ _MOST_BYTES = 256 * 2**20
 _MOST_SAMPLES = 2**24  # over all directions and capsules
 _MOST_DIRECTIONS = 16_384
 _MOST_DELAY = 256  # samples between one capsule's Data.Delay and another's
+_SAME_PLACE_M = 0.001
 _HIGHEST_DEG = 90.01
 _CURE = "export it with impulse responses (Data.IR) for sources all round a fixed array"
 
@@ -23,9 +24,16 @@ _CURE = "export it with impulse responses (Data.IR) for sources all round a fixe
 def _points(sofa: Any, name: str, rows: int, path: Path) -> np.ndarray:
     """A position variable, as Cartesian (rows, 3)."""
     variable = getattr(sofa, name)
-    if math.prod(variable.shape) not in (3, 3 * rows):
+    measurements = sofa.Data_IR.shape[0]
+    is_given_each_time = name == "ReceiverPosition" and variable.shape == (rows, 3, measurements)
+    if math.prod(variable.shape) not in (3, 3 * rows) and not is_given_each_time:
         raise InputError(f"{path}: {name} has the shape {variable.shape}, which does not match the responses; {_CURE}")
-    values = np.broadcast_to(np.ma.filled(variable[:], np.nan).reshape(-1, 3), (rows, 3)).astype(float)
+    values = np.ma.filled(variable[:], np.nan)
+    if is_given_each_time:
+        if not np.allclose(values, values[..., :1], atol=_SAME_PLACE_M, equal_nan=True):
+            raise InputError(f"{path}: its capsules move from one measurement to the next; {_CURE}")
+        values = values[..., 0]
+    values = np.broadcast_to(values.reshape(-1, 3), (rows, 3)).astype(float)
     if not np.isfinite(values).all():
         raise InputError(f"{path}: {name} has gaps; {_CURE}")
     is_spherical = str(getattr(variable, "Type", "cartesian")).lower() == "spherical"

@@ -6,6 +6,9 @@ from ..constants import MAX_RATE_HZ, MIN_RATE_HZ, RATE_HZ
 from ..errors import InputError
 
 _USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
+LARGEST_SAMPLE = np.float32(1e5)
+#: This is beyond any integer that was stored as a float. Such a sample is a glitch, which would deafen the analysis.
+ABSURD_SAMPLE = np.float32(1e10)
 
 
 def checked_rate_hz(rate_hz: float) -> int:
@@ -30,3 +33,10 @@ def as_samples(block: np.ndarray) -> np.ndarray:
         return block
     with np.errstate(over="ignore"):
         return np.array(block, np.float32, order="C")
+
+
+def without_absurd_samples(block: np.ndarray) -> np.ndarray:
+    """The samples as the analysis takes them: NaN and absurd ones are zero, and the others are limited."""
+    if abs(block).max(initial=0) <= LARGEST_SAMPLE:
+        return block
+    return np.where(abs(block) < ABSURD_SAMPLE, block, 0).clip(-LARGEST_SAMPLE, LARGEST_SAMPLE)

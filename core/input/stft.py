@@ -12,14 +12,13 @@ from ..numerics import fourier
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, Spectrum
 from . import mixing
+from .blocks import ABSURD_SAMPLE, LARGEST_SAMPLE
 from .mixing import Mixer, filter_bins
 from .resample import LANES, design_filter, input_needed, keep_tail, resample_hop
 
 _HOPS_A_WINDOW, _ZERO = WINDOW // HOP, np.float32(0)
 # Samples are held within these bounds, so that their fourth powers neither overflow nor turn denormal.
-_LARGEST = np.float32(1e5)
 _SMALLEST = np.float32(1e-12)
-_ABSURD = np.float32(1e10)  # beyond any integer that was stored as a float: a glitch, which would deafen the analysis
 _HAMMING = (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
 
 
@@ -29,10 +28,10 @@ def _tame(line: np.ndarray) -> int:
     non_finite = _ZERO
     for n in range(len(line)):
         sample = line[n]
-        is_sane = abs(sample) < _ABSURD
+        is_sane = abs(sample) < ABSURD_SAMPLE
         non_finite += _ZERO if abs(sample) < np.float32(np.inf) else np.float32(1)
-        sample = _LARGEST if sample > _LARGEST else sample  # min and max would test for NaN again
-        sample = -_LARGEST if sample < -_LARGEST else sample
+        sample = LARGEST_SAMPLE if sample > LARGEST_SAMPLE else sample  # min and max would test for NaN again
+        sample = -LARGEST_SAMPLE if sample < -LARGEST_SAMPLE else sample
         line[n] = sample if is_sane & (abs(sample) > _SMALLEST) else _ZERO
     return int(non_finite)
 

@@ -15,6 +15,8 @@ class Declared:
     matrix: np.ndarray | None = None
     position: str | None = None  # of raw capsules, if it was not upright
     columns: tuple[int, ...] | None = None  # the microphone's channels, if they are not simply the first
+    warning: str = ""  # what is lost by reading only those
+    refusal: str = ""  # why it cannot be read, unless the user says what its channels are
 
 
 @dataclass(frozen=True)

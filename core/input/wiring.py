@@ -248,7 +248,12 @@ def _order(convention: str, channels: int, wanted: int | None, spares_expected: 
     if convention == "fuma" and channels in (3, 5, 7) and not spares_expected:
         raise InputError(f"{subject}, which is FuMa without height: a full first order (W X Y Z) is needed")
     if channels < ((wanted or 1) + 1) ** 2:
-        cure = "lower --order" if channels >= 4 else "use an Ambisonic microphone or recording"
+        if channels >= 4:
+            cure = "lower --order"
+        elif channels > 1:
+            cure = "for a pair or a few microphones, give --array a file of their places; or use an Ambisonic recording"
+        else:
+            cure = "use an Ambisonic microphone or recording"
         raise InputError(f"{subject}, but order {wanted or 1} needs {((wanted or 1) + 1) ** 2}: {cure}")
     highest = MAX_FUMA_ORDER if convention == "fuma" else MAX_ORDER
     if wanted and wanted > highest:

@@ -89,12 +89,13 @@ def _describe(value: Any) -> object:
     if typing.get_origin(value):
         return _describe(typing.get_args(value))
     if inspect.isclass(value):
-        return _fields_of(value)
-    if inspect.isfunction(value) and hasattr(value, "__wrapped__"):
+        return _fields_of(typing.cast(Any, value))
+    is_ours = callable(value) and str(getattr(value, "__module__", "")).startswith("gtvv.")
+    if is_ours and hasattr(value, "__wrapped__"):
         return fingerprint(value.__wrapped__)
-    if inspect.isfunction(value) and value.__module__.startswith("gtvv."):
+    if is_ours:
         return value.__name__, _syntax_of(value.__module__)
-    if callable(value):
+    if callable(value) and not isinstance(value, numba.types.Type):
         return getattr(value, "__name__", type(value).__name__)
     return repr(value)
 

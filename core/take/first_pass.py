@@ -9,6 +9,7 @@ import numpy as np
 from ..analyzer import Analyzer
 from ..constants import HOP_S, MAX_SEATS, MAX_SOURCES
 from ..frames import Frame
+from ..input.blocks import without_absurd_samples
 from ..numerics.directions import unit_vector
 from ..sources.declared import DeclaredSeat
 from ..sources.seat import STILL
@@ -16,12 +17,13 @@ from ..sources.seats import Seats
 from ..stems.cues import Cue, list_awake
 from ..stems.separator import Separator
 from .beam_pool import BeamPool, copy_of
+from .peak import PeakMeter
 from .plan import TakePlan, Talker
+from .rest import omni_weights
 from .room_tone import ToneMeter
 
 _SETTLING_HOPS = round(4 / HOP_S)  # of speech, after which a beam gets no better
 _SAVING_INTERVAL_HOPS = 16
-_GLITCH = 1e3  # no recorder gives a sample so far over full scale
 _LEAST_HEARD_S, _LEAST_SHARE = 1.0, 0.1  # a seat with less of both is a cough or a door, and gets no track
 
 
@@ -32,17 +34,21 @@ class FirstPass:
         self._analyzer, self._pool, self._awake = analyzer, BeamPool(), Cue.array(MAX_SOURCES)
         self._talkers: dict[int, Talker] = {}
         self._active_hops: Counter[int] = Counter()  # by id, until it has settled
-        self._meter, self._peak, self._samples = ToneMeter(analyzer.sample_rate_hz, MAX_SOURCES), 0.0, 0
+        self._tone_meter = ToneMeter(analyzer.sample_rate_hz, MAX_SOURCES)
+        self._peak_meter = PeakMeter(analyzer.sample_rate_hz)
+        self._energies = np.zeros(analyzer.input_channels)
+        self._samples = 0
         analyzer.direct(self._direct)
 
     def feed(self, block: np.ndarray) -> tuple[list[Frame], np.ndarray]:
         """As the Analyzer's."""
         frames, beams = self._analyzer.feed(block)
         assert beams is not None
-        self._meter.add(beams)
+        self._tone_meter.add(beams)
         self._samples += len(block)
-        for sizes in (abs(beams), abs(block)):
-            self._peak = max(self._peak, float(sizes.max(initial=0, where=sizes < _GLITCH)))
+        take = without_absurd_samples(block[:, : len(self._energies)])
+        self._peak_meter.add(take, beams)
+        self._energies += np.einsum("nc,nc->c", take, take)
         return frames, beams
 
     def plan(self, seats: Sequence[DeclaredSeat]) -> TakePlan:
@@ -59,7 +65,8 @@ class FirstPass:
         left_out = sorted(others, key=lambda talker: -talker.heard_s)[MAX_SEATS - len(people) :]
         people += [talker for talker in others if talker not in left_out]
         noises = [talker for talker in heard if talker.is_a_noise]
-        return TakePlan(people, noises, left_out, self._meter.tone(), self._peak, self._samples)
+        omni = omni_weights(self._analyzer.encoding, self._energies)
+        return TakePlan(people, noises, left_out, self._tone_meter.tone(), self._peak_meter.peak(), self._samples, omni)
 
     def _direct(self, seats: Sequence[Seats], separator: Separator, time_s: float) -> None:
         """The last talker's beam stays open into a pause, alone as it will be, and hears the room's tone."""

@@ -116,3 +116,4 @@ class TakePlan:
     tone: np.ndarray  # see room_tone
     peak: float  # the largest sample of the take and the beams
     samples: int
+    omni_weights: np.ndarray  # of each input column, in the signal that the rest is taken from

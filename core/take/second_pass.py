@@ -9,11 +9,13 @@ import numpy as np
 
 from ..analyzer import Analyzer
 from ..constants import HOP_S, MAX_SOURCES, RATE_HZ, WINDOW
+from ..input.blocks import without_absurd_samples
 from ..sources.seats import Seats
 from ..stems.cues import Cue, list_awake
 from ..stems.separator import Separator
 from .beam_pool import BeamPool, copy_of
 from .plan import TakePlan, Talker
+from .rest import SpeechAtCapsule
 
 _BEFORE_S, _RISE_S = 0.15, 0.2  # fully open that long before a turn: a soft consonant goes unnoticed
 _AFTER_S, _FALL_S = 0.15, 0.3
@@ -28,6 +30,7 @@ class Passage(NamedTuple):
     take: np.ndarray  # (samples, channels)
     speech: np.ndarray  # (samples, people), silent between turns
     room: np.ndarray  # (samples, people): the gain for a room tone that keeps the noise even
+    rest: np.ndarray  # (samples,): the microphone's omnidirectional sound, less all the speech
 
 
 @dataclass
@@ -67,10 +70,36 @@ class SecondPass:
         self._open: list[_Entry] = []  # until their sound has come out
         self._pool, self._awake = BeamPool(), Cue.array(MAX_SOURCES)
         self._last_cues: dict[int, Any] = {talker.id: talker.settled.cue for _, talker in cast if talker.settled}
+        self._omni_weights = plan.omni_weights
         analyzer.direct(self._direct)
 
     def passages(self, blocks: Iterable[np.ndarray]) -> Iterator[Passage]:
         """As many samples as `blocks` have, and aligned with them."""
+        if self._analyzer.encoding.array:
+            return self._less_speech_at_capsule(self._separated(blocks))
+        return (now._replace(rest=now.rest - now.speech.sum(axis=1)) for now in self._separated(blocks))
+
+    def _less_speech_at_capsule(self, passages: Iterator[Passage]) -> Iterator[Passage]:
+        at_capsule = SpeechAtCapsule(self._analyzer.sample_rate_hz, self._people)
+        held: deque[Passage] = deque()
+        heard = np.zeros(0, np.float32)
+
+        def ready(more: np.ndarray) -> Iterator[Passage]:
+            nonlocal heard
+            heard = np.append(heard, more)
+            while held and len(held[0].rest) <= len(heard):
+                passage = held.popleft()
+                now, heard = np.split(heard, [len(passage.rest)])
+                yield passage._replace(rest=passage.rest - now)
+
+        for passage in passages:
+            held.append(passage)
+            yield from ready(at_capsule.feed(passage.rest, passage.speech))
+        silence = np.zeros((at_capsule.lag_samples, 1 + self._people), np.float32)
+        yield from ready(at_capsule.feed(silence[:, 0], silence[:, 1:]))
+
+    def _separated(self, blocks: Iterable[np.ndarray]) -> Iterator[Passage]:
+        """Passages whose `rest` still holds the speech."""
         held: deque[np.ndarray] = deque()
         late = delay = self._analyzer.stems_delay_samples or 0
         beams = np.zeros((0, MAX_SOURCES), np.float32)
@@ -84,7 +113,7 @@ class SecondPass:
                 yield self._passage(held.popleft(), now)
 
         for block in blocks:
-            held.append(block)
+            held.append(without_absurd_samples(block))
             yield from ready(self._analyzer.feed(block)[1])
         yield from ready(self._analyzer.skip(delay))
 
@@ -99,7 +128,7 @@ class SecondPass:
                 speech[:, entry.track] += gains * beams[:, entry.channel]
                 room[:, entry.track] *= np.sqrt(1 - gains**2)
         self._open = [entry for entry in self._open if entry.end_s + _WINDOW_S > self._sample / rate_hz]
-        return Passage(first, take, speech, room)
+        return Passage(first, take, speech, room, take[:, : len(self._omni_weights)] @ self._omni_weights)
 
     def _direct(self, seats: Sequence[Seats], separator: Separator, time_s: float) -> None:
         for i, seat_id in enumerate(self._awake["id"][: list_awake(seats, self._awake)].tolist()):

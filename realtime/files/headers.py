@@ -13,6 +13,7 @@ from gtvv.core.constants import MAX_CHANNELS
 from gtvv.core.input.stream import Declared
 from gtvv.core.microphone.encoding import highest_order
 
+from .adm_tracks import bed_of
 from .recorder_notes import read_notes, track_names
 from .slate import Slate, from_chunks
 
@@ -89,6 +90,8 @@ def _read_ogg(start: bytes) -> Header:
 def _wav_header(chunks: dict[bytes, bytes], raw: RawLayout | None) -> Header:
     fmt, text = chunks.get(b"fmt ", b""), b"\0".join(chunks.get(name, b"") for name in _NOTES).decode("latin-1")
     slate = from_chunks(chunks.get(b"bext", b""), chunks.get(b"iXML", b""))
+    if chunks.get(b"chna", b"").strip(b"\0"):
+        return Header(bed_of(chunks[b"chna"], int.from_bytes(fmt[2:4], "little")), raw, slate=slate)
     if fmt[28:40] == _AMB_GUID_TAIL:
         return Header(Declared("its header has the B-format GUID", convention="fuma"), raw, slate=slate)
     return Header(read_notes(text, int.from_bytes(fmt[2:4], "little")), raw, track_names(text), slate=slate)
@@ -107,7 +110,7 @@ def read_streamed_wav(read: Callable[[int], bytes]) -> Header | None:
         if length > 16 * MAX_CHUNK_BYTES:
             break
         body = read(length + length % 2)
-        if name in (b"fmt ", *_NOTES):
+        if name in (b"fmt ", b"chna", *_NOTES):
             chunks.setdefault(name, body[:MAX_CHUNK_BYTES])
     return None
 
@@ -128,7 +131,7 @@ def _read_wav(file: BinaryIO, size: int) -> Header:
                 break
             if _read(file, 0, 4) == b"BW64":
                 raw = _raw_layout(chunks.get(b"fmt ", b""), at, length)
-        elif name in (b"fmt ", b"ds64", *_NOTES) and name not in chunks:
+        elif name in (b"fmt ", b"ds64", b"chna", *_NOTES) and name not in chunks:
             chunks[name] = _read(file, at, length)
         at += length + length % 2
     return _wav_header(chunks, raw)

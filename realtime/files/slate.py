@@ -1,9 +1,12 @@
 """What places a take in an editor's project: its timecode, date and slate."""
 
+import contextlib
+import dataclasses
 import html
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from fractions import Fraction
 
 _KEPT_TAGS = ("PROJECT", "SCENE", "TAKE", "TAPE", "CIRCLED", "TIMECODE_RATE", "TIMECODE_FLAG")
@@ -31,6 +34,21 @@ def from_chunks(bext: bytes, ixml: bytes) -> Slate:
     high, low = (int(half) % 2**32 if half.isdecimal() else 0 for half in halves)
     start_sample = int.from_bytes(bext[_TIME_REFERENCE], "little") or high << 32 | low
     return Slate(start_sample, bext[_DATE_AND_TIME], {tag: note for tag in _KEPT_TAGS if (note := _tagged(text, tag))})
+
+
+def dated(slate: Slate, fallback_s: float) -> Slate:
+    """The slate with its date and time as `yyyy-mm-ddhh:mm:ss`, which are those of `fallback_s` if it has none.
+
+    Args:
+        slate: A take's. Recorders part the numbers of a date with all sorts of characters.
+        fallback_s: Seconds since 1970, such as the time at which the take's file was last changed.
+    """
+    when = datetime.fromtimestamp(max(fallback_s, 0))
+    if numbers := re.match(rb"(\d{4}).(\d\d).(\d\d)(?:(\d\d).(\d\d).(\d\d))?", slate.date_and_time):
+        year, month, day, hour, minute, second = map(int, numbers.groups(b"0"))
+        with contextlib.suppress(ValueError):
+            when = datetime(year, month, day, hour, minute, second)
+    return dataclasses.replace(slate, date_and_time=when.isoformat(timespec="seconds").replace("T", "").encode())
 
 
 def from_timecode(timecode: str, frames_a_second: Fraction | None, rate_hz: int) -> Slate:

@@ -38,8 +38,10 @@ class AudioSource(Protocol):
     is_live: bool
     #: True when an unusable stream may turn into a usable one, so that it is worth waiting.
     is_patient: bool
-    #: True when it never makes up for the time in which it gave no samples.
-    can_stall: bool
+
+    @property
+    def can_stall(self) -> bool:
+        """True when it never makes up for the time in which it gave no samples."""
 
     @property
     def fault(self) -> Fault | None:

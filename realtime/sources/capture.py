@@ -13,6 +13,7 @@ from typing import Any
 
 from ..ring import Bell, RingWriter
 from .child import Parent, Refusal, serve
+from .libjack import IS_INPUT, Client
 
 _SUGGESTED_LATENCY_S = 0.032  # ALSA splits this into about four periods; JACK ignores it
 _CORE_AUDIO_BLOCK_S = 0.008  # left to choose, it gives the whole latency as one block
@@ -37,17 +38,16 @@ def _open(sounddevice: Any, device: dict[str, Any], request: dict[str, Any], cal
 def _link_watch(cleanup: contextlib.ExitStack) -> Callable[[], bool]:
     """Says if PortAudio's JACK ports are still fed. It links them only once, and without links gets zeros."""
     try:
-        import jack
-
         name = ctypes.c_char_p()
         ctypes.CDLL(ctypes.util.find_library("portaudio")).PaJack_GetClientName(ctypes.byref(name))
-        watcher = jack.Client("gtvv-watch", no_start_server=True)
+        watcher = Client("gtvv-watch")
         cleanup.callback(watcher.close)
         prefix = f"{(name.value or b'').decode()}:"
-        ports = [port for port in watcher.get_ports(is_input=True) if port.name.startswith(prefix)]
-    except Exception:  # the parent's search for a silent device is slower, but needs none of this
+        ports = [port for port in watcher.audio_ports(IS_INPUT) if port.startswith(prefix)]
+    except (OSError, AttributeError, Refusal):
+        # The parent's search for a silent device is slower, but needs none of this.
         return lambda: True
-    return lambda: not ports or any(map(watcher.get_all_connections, ports))
+    return lambda: not ports or any(map(watcher.has_links, ports))
 
 
 def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:

@@ -1,60 +1,101 @@
 """The capture process for `--jack`: a JACK or PipeWire client with ports of its own.
 
 out: {"rate_hz", "ports": [every audio output's name]}, and again after each {"look": true}
-in:  {"channels", of which "references", "stems", "stem_delay_samples", "links", "bell"}
+in:  {"channels", of which "references", "stems", "stem_delay_samples", "links", "bell", "callback"}
 out: {"client", "is_fed", "links", "latency_samples"}, several times a second
 """
 
 import contextlib
+import ctypes
+import sys
+import time
 from typing import Any
 
 import numpy as np
+from llvmlite import binding as llvm
 
-from ..return_ring import ReturnRing
-from ..ring import Bell, RingWriter
+from ..return_ring import IS_FREEWHEELING, ReturnRing
+from ..ring import Bell, RingWriter, capacity_samples
 from .child import Parent, serve
 from .jack_links import Link, Links
+from .jack_state import STATE
 from .libjack import CAPTURE, IS_INPUT, IS_OUTPUT, PLAYBACK, Client
 
 _STEM_LATENCY_S = 0.080  # the stems' own delay, and the worker's time to make them
 _POLL_S = 0.1
-_LONGEST_PERIOD = 16_384  # in samples: twice the most that JACK and PipeWire offer
+
+
+def _load_callback(code: str, client: Client) -> tuple[object, int]:
+    """Turn the code from `jack_period.py` into machine code. Returns what keeps it in memory, and its address."""
+    if sys.platform == "win32":
+        system = (ctypes.windll.ws2_32.send, ctypes.windll.kernel32.Sleep, ctypes.cdll.msvcrt.abort)
+    else:
+        system = (ctypes.CDLL(None).send, ctypes.CDLL(None).usleep, ctypes.CDLL(None).abort)
+    send, sleep, abort = (ctypes.cast(function, ctypes.c_void_p).value for function in system)
+    addresses = {"gtvv_send": send, "gtvv_sleep": sleep}
+    addresses |= {name: client.address_of(name) for name in ("jack_port_get_buffer", "jack_get_time")}
+    symbol, _, assembly = code.partition("\n")
+    module = llvm.parse_assembly(assembly)
+    for value in (*module.functions, *module.global_variables):
+        # numba also names its own helpers for reporting an exception, which the callback never raises.
+        if value.is_declaration and not value.name.startswith("llvm."):
+            llvm.add_symbol(value.name, addresses.get(value.name, abort))
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(jit=True)
+    engine = llvm.create_mcjit_compiler(module, machine)
+    engine.finalize_object()
+    return engine, engine.get_function_address(symbol)
 
 
 class _Ports:
-    """Moves audio between the ports and the rings, from JACK's thread."""
+    """Our ports, and the callback that moves audio between them and the rings."""
 
     def __init__(self, client: Client, parent: Parent, request: dict[str, Any]) -> None:
-        self._client, self.rate_hz = client, client.rate_hz
-        inputs, references, stems = request["channels"], request["references"], request["stems"]
+        self._client = client
+        self.rate_hz = client.rate_hz
+        self.trouble = ""
+        inputs = request["channels"]
+        references = request["references"]
+        stems = request["stems"]
         for kind, count in {"in": inputs - references, "reference": references, "stem": stems}.items():
             for number in range(1, count + 1):
                 client.register(f"{kind}_{number}", IS_OUTPUT if kind == "stem" else IS_INPUT)
+        bell = Bell(*request["bell"])
         self._returns = ReturnRing(parent.memory_fd, self.rate_hz, inputs, stems)
-        self._ring = RingWriter(parent.memory_fd, Bell(*request["bell"]), self.rate_hz, inputs)
-        self._block = np.zeros((_LONGEST_PERIOD, inputs), np.float32)  # JACK's thread must not allocate
-        self._stem_delay = request["stem_delay_samples"]
-        self._had_xrun = self.is_fed = False
-        self.trouble = ""
-        client.on_period(self._process)
-        client.on_xrun(lambda: setattr(self, "_had_xrun", True))
+        self._ring = RingWriter(parent.memory_fd, bell, self.rate_hz, inputs)
+        self._stem_delay_samples = request["stem_delay_samples"]
+        self._state = state = np.zeros(1, STATE)
+        state["token"] = bell.token
+        state["socket"] = self._ring.socket.fileno()
+        state["inputs"] = inputs
+        state["stems"] = stems
+        state["ring_samples"] = capacity_samples(self.rate_hz)
+        state["least_lead_samples"] = round(_STEM_LATENCY_S * self.rate_hz) - self._stem_delay_samples
+        state["nap"] = 1 if sys.platform == "win32" else 1000
+        state["stuck_at"] = -1
+        self._engine, address = _load_callback(request["callback"], client)
+        shared = (state, self._ring.shared_position, self._ring.samples, self._returns.header, self._returns.samples)
+        client.on_period_natively(address, shared)
+        client.on_freewheel(self._note_freewheel)
+        client.on_xrun(self._note_xrun)
         client.on_shutdown(lambda: setattr(self, "trouble", "the server has stopped"))
 
     def latency_samples(self, period: int) -> int:
         """From an input port to a stem's, if there are any. The worker needs a period at least."""
-        least = round(_STEM_LATENCY_S * self.rate_hz)
-        return int(max(self._stem_delay + period, least)) if self._client.outputs else 0
+        lead_samples = max(period, int(self._state["least_lead_samples"][0]))
+        return int(self._stem_delay_samples + lead_samples) if self._client.outputs else 0
 
-    def _process(self, count: int) -> None:
-        start = self._ring.written - (self.latency_samples(count) - self._stem_delay)
-        if self.is_fed:
-            block = self._block[:count]
-            for column, port in enumerate(self._client.inputs):
-                block[:, column] = self._client.samples(port, count)
-            had_xrun, self._had_xrun = self._had_xrun, False
-            self._ring.write(block.data.cast("B"), had_xrun)
-        for stem, port in enumerate(self._client.outputs):
-            self._returns.take(start if self.is_fed else -count, stem, self._client.samples(port, count))
+    def set_fed(self, is_fed: bool) -> None:
+        """Say whether the inputs have links. Call this a few times a second, which also keeps the clocks together."""
+        self._state["clock_offset_s"] = time.monotonic() - self._client.time_s
+        self._state["is_fed"] = is_fed
+
+    def _note_freewheel(self, is_freewheeling: bool) -> None:
+        self._returns.header[IS_FREEWHEELING] = is_freewheeling
+
+    def _note_xrun(self) -> None:
+        self._state["breaks"] += 1
 
 
 class _LatencyReport:
@@ -88,12 +129,13 @@ def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
         parent.say(rate_hz=(rate_hz := client.rate_hz), ports=client.audio_ports(IS_OUTPUT))
         request = parent.request()
     ports = _Ports(client, parent, request)
+    cleanup.callback(ports.set_fed, False)  # This ends any wait for the worker.
     links, report = Links(client, (Link(*link) for link in request["links"])), _LatencyReport(client)
     client.activate()
     while not ports.trouble and client.rate_hz == ports.rate_hz == rate_hz:
         report.update(latency := ports.latency_samples(client.period_samples))
         links.tend()
-        ports.is_fed = links.is_fed
+        ports.set_fed(links.is_fed)
         if not ports.trouble:  # a dying server's empty answers must not replace the links
             parent.say(client=client.name, is_fed=links.is_fed, links=links.wanted, latency_samples=latency)
         parent.request(_POLL_S)

@@ -14,7 +14,7 @@ from gtvv.core.constants import MAX_CHANNELS
 from gtvv.core.input.stream import StreamInfo
 
 from ..faults import Fault
-from ..return_ring import ReturnRing
+from ..return_ring import DONE, IS_FREEWHEELING, ReturnRing
 from ..sinks.base import Sink
 from .base import Block, BlockReader, SourceLost
 from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, LibraryMissing, Patience
@@ -60,7 +60,7 @@ def source_ports(query: str, ports: list[str]) -> list[str]:
 class JackSource:
     """The ports stay while their source is away. Their links outlive the server and a change of its rate."""
 
-    is_live = can_stall = True
+    is_live = True
     fault: Fault
 
     def __init__(self, patch: Patch, wait: bool = False) -> None:
@@ -77,6 +77,11 @@ class JackSource:
         self._has_asked = self._has_flowed = self._had_ports = self._through_pipewire = False
         self._next_try_s = 0.0
         self._patience, self._audio_patience = Patience(), Patience()  # with the client's reports, and its blocks
+
+    @property
+    def can_stall(self) -> bool:
+        """See AudioSource. A freewheeling server keeps no time, so a pause in its audio is no gap."""
+        return not (self._returns and self._returns.header[IS_FREEWHEELING])
 
     def connect(self, timeout_s: float) -> StreamInfo | None:
         """Join the server, or if the ports are there already, wait for a link."""
@@ -109,11 +114,19 @@ class JackSource:
         """The next block. Raises SourceLost when the last link or the server goes."""
         assert self._process and self._info
         if not self._has_asked:
+            from .jack_period import callback_code
+
             self._has_asked = True
             sizes = {"channels": self._info.channels, "stems": self._patch.stems, "references": self._patch.references}
             self._process.request(
-                links=self._links, stem_delay_samples=self.stem_delay_samples, bell=self._process.files.bell, **sizes
+                callback=callback_code(),
+                links=self._links,
+                stem_delay_samples=self.stem_delay_samples,
+                bell=self._process.files.bell,
+                **sizes,
             )
+        if self._returns and self._reader:
+            self._returns.header[DONE] = self._reader.position
         try:
             self._follow(0 if self._state.get("is_fed") else timeout_s)
             if self._reader and self._state["is_fed"]:

@@ -1,18 +1,21 @@
-"""A client on JACK's C interface, `jack.h`. JACK-Client wraps no call for latency, and keeps its handles private."""
+"""A client on JACK's C interface, `jack.h`. JACK-Client has no call for latency, and no callback but Python's."""
 
-import ctypes.util
-from collections.abc import Callable
+import contextlib
+import sys
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import cffi
-import numpy as np
 
 from .child import Refusal
 
 IS_INPUT, IS_OUTPUT = 1, 2
 CAPTURE, PLAYBACK = 0, 1  # the latency of what comes in, and of what goes out
 _NO_START_SERVER = 1
-_LIBRARY_NAMES = ("jack", "libjack64", "/opt/homebrew/lib/libjack")  # Linux, Windows and Apple silicon
+_LIBRARY_NAMES = {
+    "win32": ["libjack64.dll"],
+    "darwin": ["/usr/local/lib/libjack.0.dylib", "/opt/homebrew/lib/libjack.0.dylib"],
+}.get(sys.platform, ["libjack.so.0"])
 _AUDIO = b"32 bit float mono audio"
 
 _ffi = cffi.FFI()  # ctypes would allocate a thread state in each of JACK's callbacks
@@ -22,10 +25,13 @@ _ffi.cdef("""
     const char *jack_get_client_name(void *), *jack_port_name(void *);
     uint32_t jack_get_sample_rate(void *), jack_get_buffer_size(void *);
     void *jack_port_register(void *, const char *, const char *, unsigned long, unsigned long);
+    void *jack_port_by_name(void *, const char *);
     void *jack_port_by_id(void *, uint32_t), *jack_port_get_buffer(void *, uint32_t);
     char **jack_get_ports(void *, const char *, const char *, unsigned long);
     char **jack_port_get_all_connections(void *, void *);
     void jack_free(void *);
+    uint64_t jack_get_time(void);
+    int jack_set_freewheel_callback(void *, void *, void *);
     int jack_connect(void *, const char *, const char *);
     void jack_port_get_latency_range(void *, int, uint32_t[2]), jack_port_set_latency_range(void *, int, uint32_t[2]);
     int jack_recompute_total_latencies(void *);
@@ -36,13 +42,11 @@ _ffi.cdef("""
 
 
 def _load() -> Any:
-    try:
-        if path := next(filter(None, map(ctypes.util.find_library, _LIBRARY_NAMES)), None):
-            return _ffi.dlopen(path)
-        raise OSError("JACK library not found")
-    except OSError as error:
-        cure = "install its library (Debian: libjack-jackd2-0, with pipewire-jack for PipeWire), or use --device"
-        raise Refusal(f"JACK cannot be loaded ({error}): {cure}") from error
+    for name in _LIBRARY_NAMES:
+        with contextlib.suppress(OSError):
+            return _ffi.dlopen(name)
+    cure = "install its library (Debian: libjack-jackd2-0, with pipewire-jack for PipeWire), or use --device"
+    raise Refusal(f"JACK cannot be loaded ({_LIBRARY_NAMES[0]} is not found): {cure}")
 
 
 def _text(pointer: Any) -> str:
@@ -71,16 +75,21 @@ class Client:
     def period_samples(self) -> int:
         return self._jack.jack_get_buffer_size(self._handle)
 
+    @property
+    def time_s(self) -> float:
+        """JACK's own clock."""
+        return 1e-6 * self._jack.jack_get_time()
+
     def register(self, port: str, direction: int) -> None:
         self._ports[port] = self._jack.jack_port_register(self._handle, port.encode(), _AUDIO, direction, 0)
         if not self._ports[port]:
             raise OSError(f"the server has no room for the port {port}, and needs a larger --port-max")
         (self.inputs if direction == IS_INPUT else self.outputs).append(port)
 
-    def samples(self, port: str, count: int) -> np.ndarray:
-        """The port's own float32 buffer, which is valid only in the process callback."""
+    def samples(self, port: str, count: int) -> Any:
+        """The port's own buffer of 32-bit floats, which is valid only in the process callback."""
         start = self._jack.jack_port_get_buffer(self._ports[port], count)
-        return np.frombuffer(_ffi.buffer(start, 4 * count), np.float32)
+        return _ffi.buffer(start, 4 * count)
 
     def _take_names(self, array: Any) -> list[str]:
         """Read and free a list that ends in a null."""
@@ -96,6 +105,11 @@ class Client:
 
     def linked_to(self, port: str) -> list[str]:
         return self._take_names(self._jack.jack_port_get_all_connections(self._handle, self._ports[port]))
+
+    def has_links(self, other: str) -> bool:
+        """Whether another client's port is linked to anything."""
+        port = self._jack.jack_port_by_name(self._handle, other.encode())
+        return bool(port and self._take_names(self._jack.jack_port_get_all_connections(self._handle, port)))
 
     def link(self, port: str, other: str) -> None:
         """This has no effect until the other's client is active."""
@@ -122,6 +136,23 @@ class Client:
             return 0
 
         self._call_back(self._jack.jack_set_process_callback, "int(uint32_t, void *)", processed)
+
+    def on_period_natively(self, address: int, pointers: Sequence[Any]) -> None:
+        """Have machine code called with the period's length and a list: `pointers`, and then all our ports.
+
+        Each of `pointers` is a buffer, which must outlive the client.
+        """
+        ports = [self._ports[port] for port in (*self.inputs, *self.outputs)]
+        argument = _ffi.new("void *[]", [*map(_ffi.from_buffer, pointers), *ports])
+        self._callbacks.append(argument)
+        self._jack.jack_set_process_callback(self._handle, _ffi.cast("void *", address), argument)
+
+    def address_of(self, function: str) -> int:
+        """Where one of the library's functions is, for machine code to call."""
+        return int(_ffi.cast("uintptr_t", _ffi.addressof(self._jack, function)))
+
+    def on_freewheel(self, tell: Callable[[bool], None]) -> None:
+        self._call_back(self._jack.jack_set_freewheel_callback, "void(int, void *)", lambda is_on, _: tell(bool(is_on)))
 
     def on_xrun(self, tell: Callable[[], None]) -> None:
         def told(_: Any) -> int:

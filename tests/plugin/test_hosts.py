@@ -36,6 +36,15 @@ end
 session:save_state("", false, false, false, false, false)
 close_session()
 """
+BOUNCE = """
+AudioEngine:set_backend("None (Dummy)", "", "")
+local session = load_session("project", "project")
+local track = session:route_by_name("take"):to_track()
+ARDOUR.LuaAPI.usleep(%d)
+assert(not track:bounce_range(0, %d, ARDOUR.InterThreadInfo(), track:main_outs(), false, "bounced"):isnil())
+session:save_state("", false, false, false, false, false)
+close_session()
+"""
 ARDOURS_TICKS_A_SAMPLE = 282_240_000 // 48_000
 
 
@@ -71,8 +80,15 @@ def test_the_turtle_is_valid(tool, plugins, tmp_path):
     assert re.search(r"Has latency:\s+yes", tool("lv2info", "urn:gtvv:order4"))
 
 
-def test_lv2apply(tool, tmp_path):
-    tool("lv2apply", "-i", save(tmp_path / "in.wav", SCENE, 48_000), "-o", "out.wav", "-c", "freewheel", 1, URI)
+@pytest.mark.parametrize("controls", [("-c", "freewheel", 1), ()])
+def test_lv2apply(tool, tmp_path, controls):
+    tool("lv2apply", "-i", save(tmp_path / "in.wav", SCENE, 48_000), "-o", "out.wav", *controls, URI)
+    assert_separates(soundfile.read(tmp_path / "out.wav")[0][48 * layout.LATENCY_MS :])
+
+
+def test_ffmpeg(tool, tmp_path):
+    take = save(tmp_path / "in.wav", SCENE, 48_000)
+    tool("ffmpeg", "-i", take, "-af", "lv2=p=" + URI.replace(":", r"\\:"), "-c:a", "pcm_f32le", "out.wav")
     assert_separates(soundfile.read(tmp_path / "out.wav")[0][48 * layout.LATENCY_MS :])
 
 
@@ -114,11 +130,26 @@ def put_on_the_track(project, take):
     tree.write(project)
 
 
-def test_an_export_from_ardour_is_aligned_repeatable_and_has_the_saved_seat(tool, tmp_path):
+@pytest.fixture
+def ardour_project(tool, tmp_path):
     tool("ardour7-new_session", "-m", 4, "-s", 48_000, tmp_path / "project")
     (tmp_path / "project.lua").write_text(PROJECT)
     tool("ardour7-lua", "project.lua")
     put_on_the_track(tmp_path / "project/project.ardour", save(tmp_path / "take.wav", SCENE, 48_000))
+
+
+@pytest.mark.parametrize("idle_us", [0, 4_000_000], ids=["at once", "after idling"])
+def test_a_bounce_with_processing_in_ardour_has_the_stems(tool, tmp_path, ardour_project, idle_us):
+    (tmp_path / "bounce.lua").write_text(BOUNCE % (idle_us, len(SCENE)))
+    tool("ardour7-lua", "bounce.lua", tries=3)
+    files = sorted(tmp_path.glob("project/interchange/*/*/bounced%*.wav"), key=lambda path: int(path.stem[8:]))
+    stems = np.column_stack([soundfile.read(path)[0] for path in files])
+    assert stems.shape == SCENE.shape
+    assert_separates(stems, (0, 2))
+    assert stems[12_000:48_000, 0].std() > 0.8 * SCENE[12_000:48_000, 0].std()
+
+
+def test_an_export_from_ardour_is_aligned_repeatable_and_has_the_saved_seat(tool, tmp_path, ardour_project):
     exports = []
     for name in ("one.wav", "two.wav"):
         options = "-b", "float", "-s", 48_000, "-o", tmp_path / name

@@ -6,6 +6,7 @@ import signal as signals
 import socket
 import subprocess
 import sys
+import time
 import urllib.request
 from itertools import islice
 from pathlib import Path
@@ -74,14 +75,62 @@ def test_fixed_seats_choose_the_outputs(binary):
     assert levels.argmax(axis=1).tolist() == [2, 0, 1]
 
 
-def test_a_stop_keeps_who_is_where(binary):
+@pytest.mark.parametrize(("is_activated", "output"), [(False, 1), (True, 0)])
+def test_a_pause_keeps_who_is_where_and_activation_forgets_it(binary, is_activated, output):
     with Hosted(binary, rate=RATE) as plugin:
         plugin.idle_until(Status.RUNNING)
         plugin.play(TALKER[:RATE])
-        plugin.activate()
+        plugin.activate() if is_activated else time.sleep(0.3)
         stems = plugin.play(plane_wave(1, -100, seconds=2))
-        assert not stems[: int(plugin["latency"])].any()
-        assert stems[RATE:].std(axis=0).argmax() == 1
+        assert stems[: int(plugin["latency"])].any() != is_activated
+        assert stems[RATE:].std(axis=0).argmax() == output
+
+
+@pytest.mark.parametrize("block", [16, 512, 8192])
+def test_a_host_that_renders_without_saying_so_loses_no_word(binary, block):
+    scene = np.tile(TALKER, (2, 1))
+    with Hosted(binary, rate=RATE, freewheel=1) as plugin:
+        wanted = plugin.play(scene)
+    with Hosted(binary, rate=RATE) as plugin:
+        stems, late = plugin.play(scene, block, is_paced=False), int(plugin["latency"])
+    is_the_omni = stems[late:, 0] == scene[:-late, 0].astype(np.float32)
+    assert (is_the_omni | (stems[late:] == wanted[late:]).all(axis=1)).all()
+    assert (stems[3 * RATE :] == wanted[3 * RATE :]).all()
+
+
+def test_a_render_goes_on_waiting_through_a_hiccup(binary):
+    with Hosted(binary, rate=RATE) as plugin:
+        plugin.play(TALKER, is_paced=False)
+        time.sleep(1.5)
+        stems = plugin.play(TALKER, is_paced=False)
+        assert error_db(stems[:, 0], TALKER, plugin["latency"]) < -20
+        assert plugin["status"] == Status.RUNNING
+
+
+@pytest.mark.parametrize(
+    ("block", "burst_s", "rests_s", "after_a_bounce"),
+    [
+        (256, 0.5, [0.5, 0.5, 0.5], False),
+        (256, 1.5, [1.5], False),
+        (8192, 0.512, [0.512] * 3, False),
+        (256, 0.2, [0.2], True),
+    ],
+    ids=["bursts", "stall", "long blocks", "after a bounce"],
+)
+def test_a_live_host_never_waits(binary, block, burst_s, rests_s, after_a_bounce):
+    """The worker is stopped, so a plug-in that waited would outlast it, and get another."""
+    with Hosted(binary, rate=RATE) as plugin:
+        plugin.idle_until(Status.RUNNING)
+        if after_a_bounce:
+            plugin.play(TALKER, is_paced=False)
+            plugin.play(TALKER[: 2 * RATE])
+        (worker,) = workers_of()
+        worker.suspend()
+        for rest_s in rests_s:
+            time.sleep(rest_s)
+            stems = plugin.play(TALKER[: round(burst_s * RATE)], block, is_paced=False)
+            assert not stems[:, 1:].any()
+            assert plugin["status"] != Status.RUNNING
 
 
 def test_a_worker_that_hangs_or_dies_is_replaced_and_the_timing_holds(binary):
@@ -180,13 +229,15 @@ def test_any_floats_are_settings(values, order):
 
 
 def test_the_audio_thread_can_call_nothing_that_allocates_or_locks(tmp_path):
-    """Its files reach outside themselves only to open, to close, and to wait in a render."""
+    """Its files reach outside themselves only to open, to close, to read the clock, and to wait in a render."""
     (tmp_path / "layout.h").write_text(layout.c_header())
-    sources = [ROOT / "realtime/plugin/shell" / name for name in ("plugin.c", "transport.c")]
+    sources = [ROOT / "realtime/plugin/shell" / name for name in ("plugin.c", "pace.c", "transport.c")]
     subprocess.check_call([need("gcc"), "-O2", "-I.", "-r", "-o", "both.o", *sources], cwd=tmp_path)
     called = set(subprocess.check_output([need("nm"), "-uj", "both.o"], cwd=tmp_path, text=True).split())
     harmless = {"memset", "__stack_chk_fail", "_GLOBAL_OFFSET_TABLE_"}
-    assert called - harmless == {"calloc", "strcmp", "link_open", "link_close", "free", "system_sleep"}
+    opening = {"calloc", "strcmp", "link_open", "fprintf", "stderr"}
+    rendering = {"system_is_real_time", "system_sleep"}
+    assert called - harmless == {*opening, "link_close", "free", "system_now_s", *rendering}
 
 
 @pytest.mark.parametrize("sanitizers", ["address,undefined", "thread"])
@@ -200,6 +251,15 @@ def test_under_a_sanitizer(tmp_path, plugins, sanitizers):
         [need("setarch"), "-R", host, built(tmp_path, *flags, "-Wconversion")], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_compiler_whose_result_does_not_load_is_no_success(tmp_path, monkeypatch, capfd):
+    (compiler := tmp_path / "cc").write_text("#!/bin/sh\necho '!<arch>' > gtvv.so\n")
+    compiler.chmod(0o755)
+    monkeypatch.setenv("CC", str(compiler))
+    assert main(["plugin", "install", "--to", str(tmp_path / "lv2")]) == 2
+    assert "does not load" in capfd.readouterr().err
+    assert not (tmp_path / "lv2").exists()
 
 
 def test_install_says_what_is_missing_and_uninstall_takes_only_its_own(tmp_path, plugins, monkeypatch, capfd):

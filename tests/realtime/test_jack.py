@@ -146,6 +146,55 @@ def test_stems_come_out_as_late_as_the_server_is_told(server, receiver, tmp_path
     assert np.corrcoef(stem[lag:], sound[:-lag])[0, 1] > 0.8
 
 
+EXPORT = """
+import sys, threading, jack, numpy as np
+client, take, blocks, done = jack.Client("export"), np.load(sys.argv[1]), [], threading.Event()
+outs, stem = [client.outports.register(f"out_{i}") for i in range(4)], client.inports.register("stem")
+is_rolling = False
+
+@client.set_freewheel_callback
+def follow(is_on):
+    global is_rolling
+    is_rolling = is_on
+
+@client.set_process_callback
+def process(count):
+    part = take[len(blocks) * count :][:count] if is_rolling else take[:0]
+    for port, channel in zip(outs, np.pad(part, ((0, count - len(part)), (0, 0))).T):
+        port.get_array()[:] = channel
+    if len(part):
+        blocks.append(stem.get_array().copy())
+    elif is_rolling:
+        done.set()
+
+with client:
+    for number, port in enumerate(outs, 1):
+        client.connect(port, f"gtvv:in_{number}")
+    client.connect("gtvv:stem_1", stem)
+    input()
+    client.set_freewheel(True)
+    done.wait()
+    client.set_freewheel(False)
+np.save(sys.argv[1], np.hstack(blocks))
+"""
+
+
+def test_an_export_beside_us_has_no_gap(receiver, tmp_path):
+    need("jackd")
+    scene = signal.resample_poly(plane_wave(1, seconds=20), 3, 1).astype(np.float32)
+    np.save(path := tmp_path / "take.npy", scene)
+    flags = ("--jack", "--wait-for-device", "--osc", receiver.target)
+    with jack_server(SERVER, 48_000), running_on_jack(*GTVV, "run", *flags):
+        eventually(lambda: "gtvv:stem_4" in tool(JACK, "jack_lsp").stdout)
+        with running_on_jack(sys.executable, "-c", EXPORT, path, stdin=subprocess.PIPE) as export:
+            becomes(receiver, "running")
+            export.communicate(b"\n", timeout=120)
+    stem, omni = np.load(path), scene[:, 0]
+    lag = signal.correlate(stem, omni)[len(omni) - 1 :][:24_000].argmax()
+    errors = (stem[lag:][48_000 : 19 * 48_000] - omni[48_000 : 19 * 48_000]).reshape(-1, 4800)
+    assert errors.std(axis=1).max() < 0.1 * omni.std()
+
+
 def test_a_server_with_too_few_ports_is_named():
     need("jackd")
     with jack_server(SERVER, 48_000, "--port-max", "16"):
@@ -256,8 +305,8 @@ def test_jack_ends_when_its_only_reader_leaves(server):
 
 def test_without_the_systems_library_pipewires_is_tried(pipewire, receiver, tmp_path):
     Path(tmp_path, "sitecustomize.py").write_text(
-        "import ctypes.util, os\nif 'pipewire' not in os.environ.get('LD_LIBRARY_PATH', ''):\n"
-        "    ctypes.util.find_library = lambda name: None\n"
+        "import cffi, os\nif 'pipewire' not in os.environ.get('LD_LIBRARY_PATH', ''):\n"
+        "    cffi.FFI.dlopen = lambda ffi, name: open('/nowhere/' + name)\n"
     )
     bare = pipewire | {"LD_LIBRARY_PATH": "", "PYTHONPATH": str(tmp_path)}
     with (

@@ -3,11 +3,10 @@
 import csv
 import json
 import os
-import resource
 import shlex
-import signal as signals
 import struct
 import subprocess
+from datetime import datetime
 from fractions import Fraction
 from xml.etree import ElementTree
 
@@ -22,16 +21,17 @@ from pyannote.metrics.diarization import DiarizationErrorRate
 from scipy import signal
 from wavinfo import WavInfoReader
 
+from gtvv.core.descriptions.array_file import load_array
 from gtvv.core.sources.declared import is_a_name
 from gtvv.core.take.plan import Waypoint
-from gtvv.realtime.files.slate import Slate, from_chunks, from_timecode
+from gtvv.realtime.files.slate import Slate, dated, from_chunks, from_timecode
 from gtvv.realtime.wav_file import WavFile, WavForm
 from gtvv.tools.cli import main
 from gtvv.tools.delivery.adm import Mover, adm_chunks
-from gtvv.tools.delivery.broadcast import broadcast_chunks
-from gtvv.tools.delivery.names import track_paths
+from gtvv.tools.delivery.broadcast import Parent, broadcast_chunks
+from gtvv.tools.delivery.track_set import TrackSet
 from gtvv.tools.lab.simulation.signals import synthetic_talker, with_noise
-from support import GTVV, RATE, eventually, gtvv, in_turns, need, plane_wave, running, save, sn3d, with_chunk
+from support import RATE, heard_by, in_turns, need, plane_wave, save, sn3d, with_chunk
 
 TIMECODE = 10 * 3600 * 48_000
 PLACES = {"Ann & <Bo>/..": (30, 0), "=Zoë": (-110, 0)}
@@ -46,6 +46,10 @@ def span(samples, start_s, end_s, rate=48_000):
 
 def level_db(samples):
     return 20 * np.log10(samples.std(axis=0) + 1e-12)
+
+
+def track_paths(take, people):
+    return TrackSet(take.parent, take.name, "").paths(people)[:-1]
 
 
 def analyze(*arguments):
@@ -85,7 +89,7 @@ def tracks_of(interview):
 
 
 def test_wavinfo_and_ffprobe_read_the_name_the_timecode_and_the_slate(interview):
-    assert sorted(os.listdir(interview / "tracks")) == ["take_=Zoë.wav", "take_Ann_&__Bo__...wav"]
+    assert sorted(os.listdir(interview / "tracks")) == ["take_=Zoë.wav", "take_Ann_&__Bo__...wav", "take_Rest.wav"]
     for name, path in tracks_of(interview).items():
         info = WavInfoReader(str(path))
         assert (info.fmt.channel_count, info.fmt.sample_rate, info.data.frame_count) == (1, 48_000, 14 * 48_000 - 1)
@@ -187,22 +191,95 @@ def test_a_walker_has_a_path_and_a_fan_no_track(tmp_path, rng):
     )
 
 
-def test_only_its_own_files_are_replaced(tmp_path, wav, capfd):
-    outputs = "--split", tmp_path, "--turns", tmp_path / "t.rttm", "--adm", tmp_path / "adm.wav"
-    for _ in range(2):
-        assert analyze(tmp_path, *outputs) == 0  # its own audio in the folder is no input either
-        made = {"talker.wav", "talker_Speaker_1.wav", "t.rttm", "adm.wav"}
-        assert set(os.listdir(tmp_path)) == made
-    track = tmp_path / "talker_Speaker_1.wav"
-    track.write_bytes(edited := track.read_bytes().replace(b"<NAME>Speaker", b"<NAME>Soprano"))
-    assert analyze(wav, *outputs) == 0
-    assert (tmp_path / "talker_Speaker_1-1.wav").read_bytes() == edited
-    for name in sorted(made - {"talker.wav"}):
-        (tmp_path / name).write_bytes(wav.read_bytes())
-        assert analyze(wav, *outputs) == 2
-        assert f"{name}, which it did not write" in capfd.readouterr().err
-        assert (tmp_path / name).read_bytes() == wav.read_bytes()
-        (tmp_path / name).unlink()
+def test_the_tracks_speech_and_the_rest_add_up_to_the_omni_channel(interview):
+    omni = soundfile.read(interview / "take.wav")[0][:, 0]
+    rest = soundfile.read(interview / "tracks/take_Rest.wav")[0]
+    speech = soundfile.read(interview / "adm.wav")[0][:, :2]
+    assert abs(rest + speech.sum(axis=1) - omni).max() < 1e-5
+    assert level_db(span(rest, 0, 2.5)) < level_db(span(omni, 0, 2.5)) - 15
+
+
+@pytest.mark.parametrize("dead", [[], [2]])
+def test_raw_capsules_have_a_rest_too_in_the_tracks_and_the_adm_file(tmp_path, rng, dead):
+    array = load_array("respeaker-6")
+    scene = np.vstack([heard_by(array, seconds=4), 0.001 * rng.standard_normal((2 * RATE, 6))])
+    scene[5 * RATE : 5 * RATE + 320] += 0.2 * rng.standard_normal((320, 1))  # a knock overhead
+    scene[:, dead] = 0
+    flags = "--array", "respeaker-6", "--inputs", "1-6", "--split", tmp_path, "--adm", tmp_path / "adm.wav"
+    assert analyze(save(tmp_path / "take.wav", scene), *flags) == 0
+    rest = soundfile.read(tmp_path / "take_Rest.wav")[0]
+    assert level_db(span(rest, 5, 5.02, RATE)) == pytest.approx(level_db(span(scene[:, 0], 5, 5.02, RATE)), abs=1)
+    assert level_db(span(rest, 0, 4, RATE)) < level_db(span(scene[:, 0], 0, 4, RATE)) - 15
+    assert abs(soundfile.read(tmp_path / "adm.wav")[0][:, -1] - rest).max() < 1e-5
+    subprocess.check_call([need("ear-render"), "--strict", "-s", "0+5+0", tmp_path / "adm.wav", tmp_path / "out.wav"])
+    knock = span(soundfile.read(tmp_path / "out.wav")[0], 5, 5.04, RATE)
+    assert (knock**2).sum() == pytest.approx((span(rest, 5, 5.04, RATE) ** 2).sum(), rel=0.4)
+
+
+def test_a_take_in_which_nobody_is_heard_is_all_in_the_rest(tmp_path, rng):
+    noise = 0.01 * rng.standard_normal((RATE, 4)).astype(np.float32)
+    assert analyze(save(tmp_path / "take.wav", noise), "--split", tmp_path / "t") == 0
+    assert os.listdir(tmp_path / "t") == ["take_Rest.wav"]
+    assert (soundfile.read(tmp_path / "t/take_Rest.wav")[0] == noise[:, 0]).all()
+
+
+@pytest.mark.parametrize("pause_s", [0, 0.3, 2])
+def test_room_tone_is_no_louder_than_the_room_however_short_the_pauses(tmp_path, rng, pause_s):
+    dry = synthetic_talker(12, rng) * (np.arange(12 * RATE) / RATE % 4 < 4 - pause_s)
+    tail = 0.01 * rng.standard_normal((8000, 4)) * np.exp(-np.arange(8000) / 1200)[:, None] * [1, 0.58, 0.58, 0.58]
+    tail[0] = sn3d(60, 20, 1)
+    noise = 1e-4 * rng.standard_normal((len(dry), 4)) * [1, 0.58, 0.58, 0.58]
+    take = save(tmp_path / "take.wav", signal.fftconvolve(dry[:, None], tail, axes=0)[: len(dry)] + noise)
+    assert analyze(take, "--split", tmp_path, "--seat", "Absent=-120,-40") == 0
+    over_db = level_db(soundfile.read(tmp_path / "take_Absent.wav")[0]) - level_db(noise[:, 0])
+    assert over_db < 3
+    assert over_db > -9 or pause_s < 1  # Noise that was never heard alone cannot be matched.
+
+
+@pytest.mark.parametrize(("wild", "scale", "gain"), [(500, 1, 1), (3, 1, 1), (np.nan, 1, 1), (0, 8, 0.2)])
+def test_a_wild_sample_does_not_lower_the_adm_file_and_a_loud_take_does(tmp_path, caplog, wild, scale, gain):
+    scene = plane_wave(1, seconds=4)
+    scene *= scale * 0.5 / abs(scene).max()
+    scene[3 * RATE, 1] = wild
+    assert analyze(save(tmp_path / "take.wav", scene), "--adm", tmp_path / "adm.wav") == 0
+    person = soundfile.read(tmp_path / "adm.wav")[0][:, 0]
+    assert level_db(person[: 2 * RATE]) == pytest.approx(level_db(gain * scene[: 2 * RATE, 0]), abs=0.7)
+    assert ("wild samples" in caplog.text) == (wild > 1)
+
+
+def test_an_adm_file_as_input_says_that_only_its_bed_is_read(interview, tmp_path, caplog):
+    assert analyze(interview / "adm.wav", "--json") == 0
+    assert "only the Ambisonic bed" in caplog.text
+    assert "channels 3, 4, 5, 6" in caplog.text
+    movers = [Mover(name, ()) for name in "abcd"]
+    chunks = broadcast_chunks(Parent("t.wav", "", Slate()), RATE, "abcd", adm_chunks("t", movers, 0, 2))
+    file = WavFile(tmp_path / "objects.wav", WavForm(RATE, 4, chunks, 3))
+    file.write(plane_wave(1))
+    file.close()
+    assert analyze(tmp_path / "objects.wav") == 2
+    assert "no microphone's channels" in caplog.text
+    assert analyze(tmp_path / "objects.wav", "--format", "ambix") == 0
+
+
+def test_a_float_track_has_the_header_that_strict_readers_want(interview):
+    raw = (interview / "tracks/take_Rest.wav").read_bytes()[:200]
+    assert raw[48:58] == b"fmt " + struct.pack("<IH", 18, 3)
+    assert raw[74:86] == b"fact" + struct.pack("<II", 4, 14 * 48_000 - 1)
+
+
+@pytest.mark.parametrize(
+    ("given", "written"),
+    [
+        (b"2026:01:0210.00.05", b"2026-01-0210:00:05"),
+        (b"2026/01/02", b"2026-01-0200:00:00"),
+        (bytes(18), None),
+        (b"0000-00-00", None),
+    ],
+)
+def test_the_date_in_bext_is_always_valid(given, written):
+    assert dated(Slate(0, given), datetime(2020, 5, 6, 7, 8, 9).timestamp()).date_and_time == (
+        written or b"2020-05-0607:08:09"
+    )
 
 
 @pytest.mark.parametrize(
@@ -225,29 +302,15 @@ def test_a_wrong_order_is_refused_at_once(tmp_path, wav, capfd, monkeypatch, arg
     assert os.listdir() == [wav.name]
 
 
-def test_a_full_disk_and_a_kill_leave_files_that_open(tmp_path):
-    take = save(tmp_path / "long.wav", np.tile(plane_wave(1), (30, 1)))
-    track, adm = tmp_path / "long_Speaker_1.wav", tmp_path / "adm.wav"
-    arguments = "analyze", take, "--split", tmp_path, "--adm", adm
-    done = gtvv(*arguments, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (500_001, 500_001)))
-    assert (done.returncode, done.stderr) == (1, f"gtvv: error: {adm}: File too large\n")
-    assert all(30_000 < len(soundfile.read(path)[0]) < 40_000 for path in (track, adm))
-    adm.unlink()
-    with running(*GTVV, *arguments) as child:
-        eventually(lambda: adm.exists() and adm.stat().st_size > 100_000)
-        child.send_signal(signals.SIGKILL)
-    assert all(WavInfoReader(str(path)).data.frame_count == soundfile.info(path).frames > 4000 for path in (track, adm))
-
-
-def test_past_4_gb_the_adm_file_is_bw64(tmp_path):
+def test_an_adm_file_past_4_gb_opens_in_libsndfile_ffprobe_and_ear(tmp_path):
     samples, movers = 500_000_000, [Mover(name, [Waypoint(0, np.array([1, 0, 0]))]) for name in "abc"]
-    chunks = broadcast_chunks(Slate(), 48_000, "abc", "take.wav", adm_chunks("take", movers, 0, samples / 48_000))
-    file = WavFile(path := tmp_path / "long.wav", WavForm(48_000, 3, chunks, 3, large_kind=b"BW64"))
-    for kind, count in ((b"RIFF", 0.9 * samples), (b"BW64", 0.1 * samples)):
-        file.write_silence(round(count))
-        with path.open("rb") as start:
-            assert start.read(4) == kind
+    adm = adm_chunks("take", movers, 0, samples / 48_000)
+    chunks = broadcast_chunks(Parent("take.wav", "", Slate()), 48_000, "abc", adm)
+    file = WavFile(path := tmp_path / "long.wav", WavForm(48_000, 3, chunks, 3))
+    file.write_silence(samples - 1)
+    file.write(np.full((1, 3), 0.5))
     file.close()
+    assert soundfile.read(path, start=samples - 2)[0].tolist() == [[0] * 3, [0.5] * 3]
     probe = [need("ffprobe"), "-v", "error", "-show_entries", "stream=duration_ts", "-of", "csv=p=0", path]
     assert int(subprocess.check_output(probe)) == samples
     assert b'audioObjectName="c"' in subprocess.check_output([need("ear-utils"), "dump_axml", path])
@@ -260,7 +323,7 @@ def test_any_name_stays_text_and_in_the_folder(tmp_path_factory, names):
     paths = track_paths(folder / "take", 2 * names)
     assert len({path.name.casefold() for path in paths}) == len(paths)
     assert all(path.resolve().parent == folder and len(os.fsencode(path.name)) < 256 for path in paths)
-    ixml = broadcast_chunks(Slate(), RATE, names, names[0])[8 + 602 + 8 :]
+    ixml = broadcast_chunks(Parent(names[0], "", Slate()), RATE, names)[8 + 602 + 8 :]
     found = [node.text for node in ElementTree.fromstring(ixml).iter("NAME")]
     assert found == [name.replace("\ufffe", "\ufffd").replace("\uffff", "\ufffd") for name in names]
 

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import soundfile
 
-from gtvv.core import Analyzer
 from gtvv.tools.cli import main
 from support import GTVV, eventually, plane_wave, running, save
 
@@ -72,5 +71,4 @@ def test_ctrl_c_leaves_the_reports_so_far(tmp_path):
     end_s = json.loads(summary.read_text())["end_s"]
     assert table.read_text().endswith("\n") and table.stat().st_size > 9999
     assert 1 < end_s < 800
-    late_s = Analyzer(1, 16000, stems=True, look_ahead=True).stems_delay_samples / 16000
-    assert soundfile.info(stems).duration > max(1, end_s - late_s - 0.016)
+    assert soundfile.info(stems).duration == pytest.approx(end_s, abs=0.016)

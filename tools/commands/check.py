@@ -19,6 +19,7 @@ from ..compiling import compile_kernels
 from ..reports.display import print_table, progress
 from ..settings import options
 from ..settings.config import settle
+from ..settings.idle_options import name_idle_options
 from ..settings.inputs import make_analyzer, open_file, preset_advice, reference_of
 from ..settings.options import Option
 from .run import open_source
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     """Listen, then print each channel's level and what looks wrong."""
     settle(args)
+    name_idle_options(args)
     is_live = args.device or args.stdin or args.jack
     if path := args.path or (args.file if not is_live else None):
         with contextlib.closing(open_file([path], args)) as file:

@@ -25,12 +25,13 @@ from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
 from .. import live
 from ..control import open_inbox
+from ..outputs.destinations import check_destinations, check_origins
+from ..outputs.drafts import Output, writing
+from ..outputs.provenance import SCENE_MARK
 from ..reports.display import print_table
 from ..settings import options
 from ..settings.config import settle
-from ..settings.destinations import check_destinations, make_room, naming
 from ..settings.options import Option
-from ..settings.provenance import SCENE_MARK
 from ..signals import exit_on_signals
 
 if TYPE_CHECKING:
@@ -151,9 +152,9 @@ def _save(audio: np.ndarray, args: argparse.Namespace) -> None:
         file.comment = SCENE_MARK + (f"; {ARRAY_NOTE}{args.array}" if args.array else "")
         file.write(audio)
     if not _holds(args.save, audio):
-        make_room([("--save", args.save)])
-        with naming(args.save):
-            args.save.write_bytes(wav.getvalue())
+        check_origins([("--save", args.save)])
+        with writing(Output("--save", args.save)) as path:
+            path.write_bytes(wav.getvalue())
     log.info("wrote %s: try `gtvv analyze %s`", args.save, args.save)
 
 

@@ -43,7 +43,7 @@ def execute(args: argparse.Namespace) -> None:
         was_there = bundle.uninstall(folder, Target("", "").binary)
         print(printable(f"The plug-in is gone from {folder}" if was_there else f"There was no plug-in at {folder}"))
         return
-    bundle.install(folder, bundle_files(_target(), [*compilers()]))
+    bundle.install(folder, bundle_files(_target(), [*compilers()], must_load=True))
     compile_kernels("default", stems=True)
     print(printable(f"The plug-in is in {folder}, and will start {sys.executable}"))
     print('Have your DAW scan for plug-ins, and put "gtvv, order N" on an AmbiX track.')

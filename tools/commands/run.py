@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import logging
 import sys
 
 from gtvv.core import InputError
@@ -14,9 +13,8 @@ from .. import live, signals
 from ..control import open_inbox
 from ..settings import options
 from ..settings.config import settle
+from ..settings.idle_options import name_idle_options
 from ..settings.inputs import open_file, wiring_of
-
-log = logging.getLogger(__name__)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +36,7 @@ def execute(args: argparse.Namespace) -> None:
     settle(args)
     inbox = open_inbox(args)
     source = open_source(args, args.max_sources * live.makes_stems(args))
+    name_idle_options(args)
     with live.open_outputs(args, [JackStems(source)] if isinstance(source, JackSource) else [], inbox=inbox) as outputs:
         live.serve(source, args, outputs)
 
@@ -56,8 +55,6 @@ def open_source(args: argparse.Namespace, stem_ports: int = 0) -> AudioSource:
         raise InputError("choose one source: --device NAME (see `gtvv devices`), --jack, --file PATH or --stdin")
     if "connect" in args.texts and not args.jack:
         raise InputError("--connect links JACK ports: add --jack, or use --device NAME")
-    if not args.file and (unused := [o.name for o in options.EXCERPT if o.key in args.texts]):
-        log.warning("--%s is for files, and is passed over", unused[0])
     if args.jack:
         microphone = dataclasses.replace(wiring_of(args), reference=())
         inputs = args.channels or (None if args.connect else microphone.channels_needed())

@@ -25,7 +25,7 @@ _TICKS_A_SECOND = 100_000
 
 
 class Mover(NamedTuple):
-    """An object. Its times are from the start of the ADM file."""
+    """An object. Its times are from the start of the ADM file. With no path, it comes from all round."""
 
     name: str
     path: Sequence[Waypoint]
@@ -39,6 +39,14 @@ def _clock(ticks: int) -> str:
 def _add_blocks(channel: Element, number: str, path: Sequence[Waypoint], duration_s: float) -> None:
     """A block glides to its position over its whole length, and the first is there at once."""
     end = int(duration_s * _TICKS_A_SECOND)
+    if not path:
+        block = add(channel, "audioBlockFormat", audioBlockFormatID=f"AB_{number}_00000001")
+        add(block, "position", 0, coordinate="azimuth")
+        add(block, "position", 0, coordinate="elevation")
+        add(block, "width", 360)
+        add(block, "height", 360)
+        add(block, "diffuse", 1)
+        return
     ticked = {round(at_s * _TICKS_A_SECOND): to for at_s, to in path} | {end: path[-1].direction}
     points = [(ticks, to_azimuth_elevation(*to)) for ticks, to in ticked.items() if 0 < ticks <= end]
     start = 0
@@ -107,7 +115,7 @@ class Bed:
 
     def of(self, passage: Passage) -> np.ndarray:
         """As (samples, channels)."""
-        bed = np.nan_to_num(passage.take[:, : len(self._matrix)], posinf=0, neginf=0) @ self._matrix
+        bed = passage.take[:, : len(self._matrix)] @ self._matrix
         times_s = (passage.first_sample + np.arange(len(bed))) / self._rate_hz
         for person in np.flatnonzero(passage.speech.any(axis=0)):
             gains, last = self._gains[person], len(self._gains[person]) - 1

@@ -4,6 +4,7 @@ import re
 import struct
 import zlib
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -12,9 +13,17 @@ from gtvv.realtime.wav_file import chunk
 
 TRACK_MARK, ADM_MARK = b"gtvv analyze --split", b"gtvv analyze --adm"  # as the originator
 _BEXT = struct.Struct("<256s32s32s18sQH254x")  # description, originator, its reference, date and time, time, version
-_BEXT_AT = 80  # in a file of ours
 _SLATE_TAGS = ("PROJECT", "SCENE", "TAKE", "TAPE", "CIRCLED")
 _NO_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+
+
+@dataclass(frozen=True)
+class Parent:
+    """The take that a file is made of."""
+
+    file_name: str
+    mark: str
+    slate: Slate
 
 
 def add(parent: Element, tag: str, text: object = None, /, **attributes: str) -> Element:
@@ -31,7 +40,8 @@ def as_xml(root: Element) -> bytes:
     return document + b"\n" * (len(document) % 2)
 
 
-def _ixml(slate: Slate, rate_hz: int, names: Sequence[str], parent: str) -> bytes:
+def _ixml(parent: Parent, rate_hz: int, names: Sequence[str]) -> bytes:
+    slate = parent.slate
     root = Element("BWFXML")
     add(root, "IXML_VERSION", "2.10")
     speed = Element("SPEED")
@@ -42,7 +52,9 @@ def _ixml(slate: Slate, rate_hz: int, names: Sequence[str], parent: str) -> byte
     add(speed, "TIMESTAMP_SAMPLE_RATE", rate_hz)
     for half, value in zip(("HI", "LO"), divmod(slate.start_sample, 2**32), strict=True):
         add(speed, f"TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_{half}", value)
-    add(add(root, "HISTORY"), "PARENT_FILENAME", parent)
+    history = add(root, "HISTORY")
+    add(history, "PARENT_FILENAME", parent.file_name)
+    add(history, "PARENT_UID", parent.mark)
     add(tracks := add(root, "TRACK_LIST"), "TRACK_COUNT", len(names))
     for number, name in enumerate(names, 1):
         track = add(tracks, "TRACK")
@@ -55,11 +67,11 @@ def _checksum(chunks: bytes) -> bytes:
     return b"%d %08x" % (len(chunks), zlib.crc32(chunks))
 
 
-def broadcast_chunks(slate: Slate, rate_hz: int, names: Sequence[str], parent: str, adm: bytes = b"") -> bytes:
-    """For tracks of those `names`, made from the file `parent`. `adm` has that format's chunks, if it is one."""
-    rest = chunk(b"iXML", _ixml(slate, rate_hz, names, parent)) + adm
-    description = (f"The people of {parent}" if adm else names[0]).encode("ascii", "replace")[:255]
-    when = slate.date_and_time, slate.start_sample % 2**64
+def broadcast_chunks(parent: Parent, rate_hz: int, names: Sequence[str], adm: bytes = b"") -> bytes:
+    """The chunks for a file with tracks of those `names`. `adm` has that format's chunks, if it is an ADM file."""
+    rest = chunk(b"iXML", _ixml(parent, rate_hz, names)) + adm
+    description = (f"The people of {parent.file_name}" if adm else names[0]).encode("ascii", "replace")[:255]
+    when = parent.slate.date_and_time, parent.slate.start_sample % 2**64
     return chunk(b"bext", _BEXT.pack(description, ADM_MARK if adm else TRACK_MARK, _checksum(rest), *when, 1)) + rest
 
 
@@ -68,9 +80,10 @@ def is_untouched(path: Path, start: bytes, mark: bytes) -> bool | None:
     if mark + b"\0" not in start:
         return None
     try:
-        _, originator, checksum, *_ = _BEXT.unpack_from(start, _BEXT_AT)
+        bext_at = start.index(b"bext") + 8
+        _, originator, checksum, *_ = _BEXT.unpack_from(start, bext_at)
         with path.open("rb") as file:
-            file.seek(_BEXT_AT + _BEXT.size)
+            file.seek(bext_at + _BEXT.size)
             is_alike = _checksum(file.read(int(checksum.split()[0]))) == checksum.rstrip(b"\0")
             name, data_bytes = struct.unpack("<4sI", file.read(8))
             data_bytes = data_bytes if start.startswith(b"RIFF") else int.from_bytes(start[28:36], "little")

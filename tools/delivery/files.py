@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import logging
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,99 +17,130 @@ from gtvv.core.take.plan import TakePlan
 from gtvv.core.take.room_tone import RoomTone
 from gtvv.core.take.second_pass import Passage
 from gtvv.realtime.files.recording import Recording
+from gtvv.realtime.files.slate import dated
 from gtvv.realtime.text import printable
 from gtvv.realtime.wav_file import WavFile, WavForm
 
-from ..settings.destinations import check_destinations, make_room, naming
+from ..outputs.drafts import Output, draft_for, writing
 from .adm import BED_NAME, Bed, Mover, adm_chunks
-from .broadcast import broadcast_chunks
-from .names import NUMBERED, distinct, track_paths
+from .broadcast import Parent, broadcast_chunks
+from .names import NUMBERED, REST, distinct
 from .order import Order
+from .track_set import TrackSet
 from .turns import FORMATS, Speaker
 
 log = logging.getLogger(__name__)
 
-_ADM_PEAK = 0.8  # of the first pass, which leaves the second some room
+_ADM_PEAK = 0.8  # The first pass's peak is brought to this, which leaves the second pass some headroom.
 
-Writer = Callable[[Passage, np.ndarray], None]  # the second argument is each person's whole track
+Writer = Callable[[Passage], None]
 
 
 class Delivery:
-    """Of one take."""
+    """An editor's files of one take."""
 
     def __init__(self, plan: TakePlan, file: Recording, order: Order, args: argparse.Namespace) -> None:
-        self._plan, self._order, self._args = plan, order, args
-        self._rate_hz, self._take = file.info.rate_hz, Path(printable(file.path.name))
-        self._start_s, self._duration_s = file.first_sample / self._rate_hz, plan.samples / self._rate_hz
-        self._slate = dataclasses.replace(file.slate, start_sample=file.slate.start_sample + file.first_sample)
+        self._plan = plan
+        self._order = order
+        self._rate_hz = file.info.rate_hz
+        self._start_s = file.first_sample / self._rate_hz
+        slate = dataclasses.replace(file.slate, start_sample=file.slate.start_sample + file.first_sample)
+        self._parent = Parent(printable(file.path.name), order.take_mark, dated(slate, file.path.stat().st_mtime))
+        self._title = Path(self._parent.file_name).stem
         self._names = distinct(
             args.seat[part.declared - 1].name if part.declared else f"{NUMBERED} {part.id}" for part in plan.people
         )
-        self._paths = track_paths(order.tracks, self._names) if order.tracks else []
+        self._track_paths: list[Path] = []
         if plan.left_out:
             log.warning(
-                "%d who spoke least are left out, since a take has %d people at most", len(plan.left_out), MAX_SEATS
+                "%d who spoke least get no track of their own, since a take has %d people at most",
+                len(plan.left_out),
+                MAX_SEATS,
             )
         if not plan.people:
-            log.warning("nobody was heard in %s, so it has no tracks or turns", file.info.name)
+            log.warning("nobody was heard in %s, so it has no people's tracks and no turns", file.info.name)
 
     def people(self) -> list[dict[str, Any]]:
-        """For the summary."""
+        """Each person as the summary has them. A track is named only once it is whole."""
         return [
             {"name": name, "is_named": bool(part.declared), "source_id": part.id or None}
             | dict(zip(("azimuth_deg", "elevation_deg"), to_azimuth_elevation(*part.home), strict=True))
             | {"heard_s": round(part.heard_s, 2), "turns": len(part.turns)}
-            | {"track": printable(str(self._paths[i])) if self._paths else None}
+            | {"track": printable(str(self._track_paths[i])) if self._track_paths else None}
             for i, (name, part) in enumerate(zip(self._names, self._plan.people, strict=True))
         ]
 
+    @property
+    def rest_track(self) -> str | None:
+        """The path of the track that holds all that the others do not, once it is whole."""
+        return printable(str(self._track_paths[-1])) if self._track_paths else None
+
     def write_turns(self) -> None:
-        """If they were ordered. Raises InputError or OSError."""
-        if path := self._order.turns:
+        """Write the turns if they were ordered. Raises OSError."""
+        if output := self._order.turns:
             people = zip(self._names, self._plan.people, strict=True)
             speakers = [Speaker(name, part.id, part.turns) for name, part in people]
-            text = FORMATS[path.suffix.lower()](self._take.stem, speakers).encode()
-            if not (path.is_file() and path.read_bytes() == text):
-                make_room([("--turns", path)])
-                with naming(path):
-                    path.write_bytes(text)
+            with writing(output) as path:
+                path.write_bytes(FORMATS[output.path.suffix.lower()](self._title, speakers).encode())
 
     def write_audio(self, passages: Iterable[Passage], encoding: Encoding) -> None:
-        """The tracks and the ADM file. Raises InputError or OSError."""
-        outputs = [("--adm", self._order.adm), *(("--split", path) for path in self._paths)]
-        check_destinations(self._args, outputs)
-        make_room(outputs)
+        """Write the tracks and the ADM file. They appear when the last passage is in. Raises OSError."""
         with contextlib.ExitStack() as stack:
-            writers = [self._open_track(i, stack) for i in range(len(self._paths))]
+            writers = []
+            if self._order.tracks:
+                writers.append(stack.enter_context(self._writing_tracks(self._order.tracks)))
             if self._order.adm:
-                writers += self._open_adm(self._order.adm, encoding, stack)
-            tone = RoomTone(self._plan.tone, len(self._names))
-            for passage in passages if writers else ():
-                tracks = passage.speech + passage.room * tone.next(len(passage.take))
+                writers.append(stack.enter_context(self._writing_adm(self._order.adm, encoding)))
+            for passage in passages:
                 for write in writers:
-                    write(passage, tracks)
+                    write(passage)
 
-    def _open_track(self, person: int, stack: contextlib.ExitStack) -> Writer:
-        chunks = broadcast_chunks(self._slate, self._rate_hz, [self._names[person]], self._take.name)
-        file = stack.enter_context(contextlib.closing(WavFile(self._paths[person], WavForm(self._rate_hz, 1, chunks))))
-        return lambda _, tracks: file.write(tracks[:, person])
+    @contextlib.contextmanager
+    def _writing_tracks(self, tracks: TrackSet) -> Iterator[Writer]:
+        tone = RoomTone(self._plan.tone, len(self._names))
 
-    def _open_adm(self, path: Path, encoding: Encoding, stack: contextlib.ExitStack) -> list[Writer]:
-        ways = [part.path() for part in self._plan.people]
-        bed = None if encoding.array else Bed(encoding, ways, self._rate_hz)
-        if not bed:
-            log.info("raw capsules give no bed, so %s has only the people%s", path, "" if ways else ": it is not made")
-            if not ways:
-                return []
+        def write(passage: Passage) -> None:
+            people = passage.speech + passage.room * tone.next(len(passage.take))
+            for file, samples in zip(files, (*people.T, passage.rest), strict=True):
+                file.write(samples)
+
+        with contextlib.ExitStack() as drafting:
+            drafts = [drafting.enter_context(draft_for(path)) for path in tracks.paths(self._names)]
+            with contextlib.ExitStack() as closing:
+                files = []
+                for draft, name in zip(drafts, (*self._names, REST), strict=True):
+                    form = WavForm(self._rate_hz, 1, broadcast_chunks(self._parent, self._rate_hz, [name]))
+                    files.append(closing.enter_context(contextlib.closing(WavFile(draft, form))))
+                yield write
+            self._track_paths = tracks.publish(drafts, self._names)
+
+    @contextlib.contextmanager
+    def _writing_adm(self, output: Output, encoding: Encoding) -> Iterator[Writer]:
+        paths = [part.path() for part in self._plan.people]
         movers = [
-            Mover(name, [point._replace(time_s=point.time_s - self._start_s) for point in way])
-            for name, way in zip(self._names, ways, strict=True)
+            Mover(name, [point._replace(time_s=point.time_s - self._start_s) for point in path])
+            for name, path in zip(self._names, paths, strict=True)
         ]
-        names = self._names + [f"{BED_NAME} ACN{acn}" for acn in range(bed.channels if bed else 0)]
-        adm = adm_chunks(self._take.stem, movers, len(names) - len(movers), self._duration_s)
-        chunks = broadcast_chunks(self._slate, self._rate_hz, names, self._take.name, adm)
-        form = WavForm(self._rate_hz, len(names), chunks, sample_bytes=3, large_kind=b"BW64")
-        if (gain := _ADM_PEAK / max(self._plan.peak, _ADM_PEAK)) < 1:
-            log.info("%s is %.1f dB below the take, or its 24 bits might clip", path, -20 * np.log10(gain))
-        file = stack.enter_context(contextlib.closing(WavFile(path, form)))
-        return [lambda now, tracks: file.write(gain * (np.hstack([now.speech, bed.of(now)]) if bed else tracks))]
+        # Raw capsules give no Ambisonic bed, so what is nobody's becomes one more object, from all round.
+        bed = None if encoding.array else Bed(encoding, paths, self._rate_hz)
+        if not bed:
+            movers.append(Mover(distinct([*self._names, REST])[-1], ()))
+        bed_names = [f"{BED_NAME} ACN{acn}" for acn in range(bed.channels if bed else 0)]
+        names = [mover.name for mover in movers] + bed_names
+        adm = adm_chunks(self._title, movers, len(bed_names), self._plan.samples / self._rate_hz)
+        form = WavForm(self._rate_hz, len(names), broadcast_chunks(self._parent, self._rate_hz, names, adm), 3)
+        gain = _ADM_PEAK / max(self._plan.peak, _ADM_PEAK)
+        if gain < 1:
+            log.info("%s is %.1f dB below the take, or its 24 bits might clip", output.path, -20 * np.log10(gain))
+        clipped_at_s: list[float] = []
+
+        def write(passage: Passage) -> None:
+            samples = gain * np.column_stack([passage.speech, bed.of(passage) if bed else passage.rest])
+            if not clipped_at_s and abs(samples).max() > 1:
+                clipped_at_s.append((passage.first_sample + abs(samples).max(axis=1).argmax()) / self._rate_hz)
+            file.write(samples)
+
+        with writing(output) as path, contextlib.closing(WavFile(path, form)) as file:
+            yield write
+        if clipped_at_s:
+            log.warning("%s is clipped where the take has wild samples, first at %.3f s", output.path, *clipped_at_s)

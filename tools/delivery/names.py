@@ -3,11 +3,11 @@
 import os
 import re
 from collections.abc import Callable, Iterable
-from pathlib import Path
 
 NUMBERED = "Speaker"
+REST = "Rest"
+_MOST_NAME_BYTES = 110  # A take's name and a person's then stay within the 255 bytes of a file's name.
 _UNSAFE = re.compile(r"""[\s<>:"/\\|?*\0-\x1f]""")  # on any system
-_MOST_BYTES = 110  # of the take's name and of a person's: together they stay within a file's 255
 
 
 def distinct(names: Iterable[str], spell: Callable[[str], str] = str) -> list[str]:
@@ -21,25 +21,16 @@ def distinct(names: Iterable[str], spell: Callable[[str], str] = str) -> list[st
     return [*taken.values()]
 
 
-def _shortened(text: str) -> str:
-    while len(os.fsencode(text)) > _MOST_BYTES:
-        text = text[:-1]
-    return text
+def shortened(name: str) -> str:
+    """As much of a name as leaves room for a second one in the name of a file."""
+    while len(os.fsencode(name)) > _MOST_NAME_BYTES:
+        name = name[:-1]
+    return name
 
 
-def _in_a_file_name(name: str) -> str:
+def in_a_file_name(name: str) -> str:
+    """A person's name, as far as the name of a file can hold it."""
     try:
-        return _shortened(_UNSAFE.sub("_", name))
-    except UnicodeEncodeError:  # in this locale
-        return _shortened(_UNSAFE.sub("_", name.encode("ascii", "replace").decode()))
-
-
-def track_paths(take: Path, names: Iterable[str]) -> list[Path]:
-    """`take` is the folder and the take's name."""
-    return [take.with_name(f"{_shortened(take.name)}_{name}.wav") for name in distinct(names, _in_a_file_name)]
-
-
-def numbered_tracks(take: Path) -> list[Path]:
-    """The files that are there already, and that a person with no name might get."""
-    pattern = re.compile(rf"{re.escape(_shortened(take.name))}_{NUMBERED}_\d+\.wav")
-    return [path for path in take.parent.iterdir() if pattern.fullmatch(path.name)]
+        return shortened(_UNSAFE.sub("_", name))
+    except UnicodeEncodeError:  # The locale cannot spell it.
+        return shortened(_UNSAFE.sub("_", name.encode("ascii", "replace").decode()))

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,17 +10,19 @@ from pathlib import Path
 from gtvv.core import InputError
 from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
-from .names import numbered_tracks, track_paths
+from ..outputs.drafts import Output
+from .track_set import TrackSet
 from .turns import FORMATS
 
 
 @dataclass(frozen=True)
 class Order:
-    """It is false if nothing is wanted."""
+    """An editor's files for the take with that mark. It is false if none is wanted."""
 
-    tracks: Path | None = None  # their folder, and the name that they begin with
-    turns: Path | None = None
-    adm: Path | None = None
+    take_mark: str
+    tracks: TrackSet | None = None
+    turns: Output | None = None
+    adm: Output | None = None
 
     def __bool__(self) -> bool:
         return bool(self.turns or self.has_audio)
@@ -30,29 +33,32 @@ class Order:
         return bool(self.tracks or self.adm)
 
 
-def check_order(order: Order, args: argparse.Namespace, take: Sequence[Path]) -> list[tuple[str, Path | None]]:
-    """Make the tracks' folder, and return each (flag, path) that can be foreseen. Raises InputError."""
-    if not order:
-        return []
-    flag = "--split" if order.tracks else "--adm" if order.adm else "--turns"
+def check_order(args: argparse.Namespace, paths: Sequence[Path]) -> None:
+    """Raises InputError if an editor's files cannot be made of those files. Makes the folder for the tracks."""
+    if not (args.split or args.adm or args.turns):
+        return
+    flag = "--split" if args.split else "--adm" if args.adm else "--turns"
     if args.response:
         raise InputError(f"an impulse response has no talkers: drop {flag} or --response")
     if args.method != "default":
         raise InputError(f"the method {args.method} knows no seats: use the default method, or drop {flag}")
     if STANDARD_OUTPUT in (args.split, args.adm):
         raise InputError("--split and --adm cannot write to standard output: name a folder and a .wav file")
-    if order.turns and order.turns.suffix.lower() not in FORMATS:
-        raise InputError(f"--turns cannot tell what to write to {order.turns}: end it in one of {', '.join(FORMATS)}")
-    if (order.has_audio or args.stems) and (
-        pipes := [p for p in take if p.exists() and not (p.is_file() or p.is_dir())]
-    ):
+    if args.turns and args.turns.suffix.lower() not in FORMATS:
+        raise InputError(f"--turns cannot tell what to write to {args.turns}: end it in one of {', '.join(FORMATS)}")
+    pipes = [path for path in paths if path.exists() and not (path.is_file() or path.is_dir())]
+    if pipes and (args.split or args.adm or args.stems):
         raise InputError(f"{flag} reads the take twice, which {pipes[0]} does not allow: save it to a file first")
-    tracks = []
-    if order.tracks:
-        try:
-            with contextlib.suppress(FileExistsError):
-                order.tracks.parent.mkdir(parents=True)
-            tracks = [*{*track_paths(order.tracks, [seat.name for seat in args.seat]), *numbered_tracks(order.tracks)}]
-        except OSError as error:
-            raise InputError(f"cannot write to {args.split}: {error.strerror}; give --split a folder") from error
-    return [("--turns", order.turns), ("--adm", order.adm), *(("--split", path) for path in tracks)]
+    if args.split:
+        _make_folder(args.split)
+
+
+def _make_folder(folder: Path) -> None:
+    try:
+        with contextlib.suppress(FileExistsError):
+            folder.mkdir(parents=True)
+        os.listdir(folder)
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}; give --split a folder") from error
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write to {folder}: give --split a writable folder")

@@ -18,6 +18,7 @@ from .turtle import turtle_files
 
 _SHELL = Path(layout.__file__).with_name("shell")
 _SUFFIXES = {"win32": ".dll", "darwin": ".dylib"}
+_LOADING = "import ctypes, sys; sys.exit(not ctypes.CDLL(sys.argv[1]).lv2_descriptor(0))"
 _CURE = "run pip install ziglang, which brings one, or install the system's (Debian, Ubuntu: apt install gcc libc6-dev)"
 
 
@@ -62,8 +63,9 @@ def _header(target: Target) -> str:
 def _compile(compiler: Sequence[str], target: Target, folder: Path) -> str | None:
     """Into that folder. Returns what went wrong."""
     is_windows = target.platform == "win32"
-    names = "plugin.c", "link.c", "transport.c", "system_windows.c" if is_windows else "system_posix.c"
-    flags = ["-static"] if is_windows else ["-fPIC", "-fvisibility=hidden", "-pthread"]
+    names = "plugin.c", "link.c", "pace.c", "transport.c", "system_windows.c" if is_windows else "system_posix.c"
+    # With plain -static, zig writes an archive under the name of the DLL.
+    flags = ["-static-libgcc"] if is_windows else ["-fPIC", "-fvisibility=hidden", "-pthread"]
     command = [*compiler, "-std=gnu11", "-O2", "-shared", *flags, "-I.", "-o", target.binary]
     (folder / "layout.h").write_text(_header(target))
     try:
@@ -74,12 +76,25 @@ def _compile(compiler: Sequence[str], target: Target, folder: Path) -> str | Non
     return next((line for line in said if "error" in line), said[-1]) if done.returncode else None
 
 
-def bundle_files(target: Target, candidates: Sequence[Sequence[str]]) -> dict[str, bytes]:
-    """By name, as built by the first of those compilers that can. Raises InputError."""
+def _try_loading(binary: Path) -> str | None:
+    """Load it as a host would, in a process of its own. Returns what went wrong."""
+    done = subprocess.run([sys.executable, "-I", "-c", _LOADING, binary], capture_output=True)
+    said = done.stderr.decode(errors="replace").splitlines() or [f"exit code {done.returncode}"]
+    return f"what it built does not load: {said[-1].replace(str(binary), binary.name)}" if done.returncode else None
+
+
+def bundle_files(target: Target, candidates: Sequence[Sequence[str]], must_load: bool = False) -> dict[str, bytes]:
+    """The bundle's files by name, as built by the first of those compilers that can. Raises InputError.
+
+    With `must_load`, a compiler counts only if this machine can load what it has built.
+    """
     reason = "the plug-in is built on this machine, and there is no C compiler"
     for compiler in candidates:
         with tempfile.TemporaryDirectory() as folder:
-            if not (trouble := _compile(compiler, target, Path(folder))):
+            trouble = _compile(compiler, target, Path(folder))
+            if must_load and not trouble:
+                trouble = _try_loading(Path(folder, target.binary))
+            if not trouble:
                 texts = {name: text.encode() for name, text in turtle_files(target.binary).items()}
                 return {target.binary: Path(folder, target.binary).read_bytes()} | texts
         reason = f"{compiler[0]} cannot build the plug-in ({trouble.strip()[:200]}), and another C compiler may"

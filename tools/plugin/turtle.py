@@ -8,6 +8,7 @@ _PREFIXES = {
     "atom": "http://lv2plug.in/ns/ext/atom#",
     "doap": "http://usefulinc.com/ns/doap#",
     "lv2": "http://lv2plug.in/ns/lv2core#",
+    "pg": "http://lv2plug.in/ns/ext/port-groups#",
     "pprops": "http://lv2plug.in/ns/ext/port-props#",
     "rdf": "http://www.w3.org/1999/02/22-rdf-syntax-ns#",
     "rdfs": "http://www.w3.org/2000/01/rdf-schema#",
@@ -16,6 +17,7 @@ _PREFIXES = {
     "urid": "http://lv2plug.in/ns/ext/urid#",
 }
 _HEAD = "".join(f"@prefix {prefix}: <{uri}> .\n" for prefix, uri in _PREFIXES.items())
+_MOST_GROUPED_ORDER = 3  # LV2 names the Ambisonic channels up to ACN 15.
 _STATUS_WORDS = {
     Status.RUNNING: "Running",
     Status.STARTING: "Starting",
@@ -37,6 +39,22 @@ def _control(direction: str, control: Control, *more: str) -> list[str]:
     return _port(f"lv2:{direction}Port, lv2:ControlPort", control.symbol, control.name, *limits, manner, *more)
 
 
+def _group_uri(order: int) -> str:
+    return f"<{layout.URI_STEM}{order}#ambisonics>"
+
+
+def _input(order: int, acn: int) -> list[str]:
+    grouping = [f"pg:group {_group_uri(order)}"]
+    if order <= _MOST_GROUPED_ORDER:
+        grouping.append(f"lv2:designation pg:ACN{acn}")
+    return _port("lv2:InputPort, lv2:AudioPort", f"acn_{acn}", f"ACN {acn}", *grouping)
+
+
+def _group(order: int) -> str:
+    kind = f"pg:AmbisonicBH{order}P{order}Group" if order <= _MOST_GROUPED_ORDER else "pg:AmbisonicGroup"
+    return f'\n{_group_uri(order)} a {kind}, pg:InputGroup ; lv2:symbol "ambisonics" ; rdfs:label "AmbiX" .\n'
+
+
 def _ports(order: int) -> list[list[str]]:
     events = "atom:bufferType atom:Sequence", "atom:supports time:Position", "lv2:portProperty lv2:connectionOptional"
     latency = "lv2:designation lv2:latency", "lv2:portProperty lv2:reportsLatency", "units:unit units:frame"
@@ -55,7 +73,7 @@ def _ports(order: int) -> list[list[str]]:
     stems = range(1, layout.stem_count(order) + 1)
     return [
         *(fixed[name] for name in layout.FIXED_PORTS),
-        *(_port("lv2:InputPort, lv2:AudioPort", f"acn_{acn}", f"ACN {acn}") for acn in range((order + 1) ** 2)),
+        *(_input(order, acn) for acn in range((order + 1) ** 2)),
         *(_port("lv2:OutputPort, lv2:AudioPort", f"stem_{number}", f"Stem {number}") for number in stems),
         *(_control("Output", meter) for meter in layout.for_each_stem(layout.METERS, order)),
         *(_control("Input", setting, "lv2:portProperty pprops:notAutomatic") for setting in settings),
@@ -69,11 +87,12 @@ def _plugin(order: int) -> str:
         f'doap:name "gtvv, order {order}"',
         'rdfs:comment "AmbiX in, and each person out on a channel of their own."',
         "doap:license <https://spdx.org/licenses/MIT>",
-        "lv2:minorVersion 2 ; lv2:microVersion 0",
-        "lv2:optionalFeature lv2:hardRTCapable, urid:map",
+        "lv2:minorVersion 4 ; lv2:microVersion 0",
+        "lv2:optionalFeature urid:map",
+        f"pg:mainInput {_group_uri(order)}",
         "lv2:port " + ", ".join(f"[\n        {port}\n    ]" for port in ports),
     )
-    return f"\n<{layout.URI_STEM}{order}>\n    " + " ;\n    ".join(facts) + " .\n"
+    return _group(order) + f"\n<{layout.URI_STEM}{order}>\n    " + " ;\n    ".join(facts) + " .\n"
 
 
 def turtle_files(binary: str) -> dict[str, str]:

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import logging
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from gtvv.realtime.text import printable
 
 from ..compiling import share_out, showing_progress
 from ..delivery.order import Order
-from ..settings.destinations import naming
+from ..outputs.drafts import Output, unfinished
 from ..settings.inputs import open_file
 from .arrivals_csv import arrival_rows
 from .outlets import Reports
@@ -33,10 +32,22 @@ class Job:
     """The files of a take, and those to make of it."""
 
     paths: tuple[Path, ...]
-    plot: Path | None
-    stems: Path | None
+    name: str  # The names that gtvv makes up for its files have this in them.
+    plot: Output | None
+    stems: Output | None
     order: Order
     reading: Reading | InputError | None = None  # of a response that was read together with others
+
+    @property
+    def outputs(self) -> list[Output]:
+        """All its files but the tracks."""
+        return [output for output in (self.plot, self.stems, self.order.turns, self.order.adm) if output]
+
+    @property
+    def folders(self) -> set[Path]:
+        """Each folder that it writes to."""
+        folders = {output.path.resolve().parent for output in self.outputs}
+        return folders | {self.order.tracks.folder} if self.order.tracks else folders
 
 
 def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Described | None:
@@ -51,41 +62,46 @@ def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Descri
     name, passes = str(job.paths[0]), None
     label = {"file": printable(name)} if args.is_batch else None
 
-    def conclude() -> Described | None:
+    def take_frames(frames: list[Frame]) -> None:
+        if reports.frames:
+            reports.frames.write(b"".join([to_line(frame, label) for frame in frames]))
+        if reports.table and (rows := arrival_rows(name, frames)):
+            reports.table.write(rows)
+        for report in (summary, plot):
+            if report:
+                report.add(frames)
+
+    def conclude(is_whole: bool) -> Described | None:
+        if reports.table and is_whole:
+            reports.table.write(b"")  # A take in which nothing was heard has a table too.
         if not summary:
             return None
+        delivery = passes.delivery if passes else None
         described = {"file": printable(file.info.name), "order": order, "sample_rate_hz": file.info.rate_hz}
         described |= {"is_response": args.response} | summary.finish() | {"line_axis": line_axis}
-        described |= {"people": passes and passes.people}
+        described |= {"people": delivery and delivery.people(), "rest_track": delivery and delivery.rest_track}
         if reports.summaries:
             reports.summaries.write(orjson.dumps(described, option=orjson.OPT_APPEND_NEWLINE))
         if plot and job.plot:
-            with naming(job.plot):
-                plot.save(job.plot, described)
+            plot.save(job.plot if is_whole else unfinished(job.plot), described, job.order.take_mark)
         return described
 
     with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as compiled:
-        batches: Iterable[list[Frame]]
         if args.response:
             share_out(compiled, ["default"])
             encoding, frame = job.reading or read_alone(file, args)
-            order, line_axis, batches = order_of(encoding), encoding.shape.line_axis, [[frame]]
-        else:
-            passes = Passes(file, job.stems, job.order, args)
-            share_out(compiled, [args.method])
-            order, line_axis = passes.analyzer.order, passes.analyzer.line_axis
-            batches = passes.frames(reports.has_files)
+            order = order_of(encoding)
+            line_axis = encoding.shape.line_axis
+            take_frames([frame])
+            return conclude(is_whole=True)
+        passes = Passes(file, job.stems, job.order, args)
+        share_out(compiled, [args.method])
+        order = passes.analyzer.order
+        line_axis = passes.analyzer.line_axis
         try:
-            for frames in batches:
-                if reports.frames:
-                    reports.frames.write(b"".join([to_line(frame, label) for frame in frames]))
-                if reports.table and (rows := arrival_rows(name, frames)):
-                    reports.table.write(rows)
-                for report in (summary, plot):
-                    if report:
-                        report.add(frames)
+            passes.run(take_frames, reports.has_files)
         except KeyboardInterrupt:
             log.warning("interrupted: the reports on %s end where the analysis had got to", file.info.name)
-            conclude()
+            conclude(is_whole=False)
             raise
-    return conclude()
+    return conclude(is_whole=True)

@@ -4,17 +4,19 @@ import argparse
 import contextlib
 import logging
 from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from gtvv.core import Frame
 from gtvv.realtime.faults import WarnOnce
-from gtvv.realtime.wav_file import REMAKEABLE, STANDARD_OUTPUT, Aligner, WavFile, WavForm
+from gtvv.realtime.wav_file import STANDARD_OUTPUT, Aligner, WavFile, WavForm
 
 from ..delivery.order import Order
+from ..outputs.drafts import Output, writing
+from ..outputs.provenance import STEMS_MARK
 from ..settings.inputs import make_analyzer
+from ..signals import uninterrupted
 from ..streams import outlasting_the_reader
 from .display import progress
 from .responses import Envelope
@@ -23,6 +25,8 @@ if TYPE_CHECKING:
     from gtvv.core import Analyzer
     from gtvv.core.take.first_pass import FirstPass
     from gtvv.realtime.files.recording import Recording
+
+    from ..delivery.files import Delivery
 
 log = logging.getLogger(__name__)
 
@@ -47,15 +51,15 @@ def _unlogged(steps: Iterator[Step]) -> Iterator[Step]:
 class Passes:
     """Raises InputError if the file cannot be what the settings say."""
 
-    def __init__(self, file: "Recording", stems: Path | None, order: Order, args: argparse.Namespace) -> None:
+    def __init__(self, file: "Recording", stems: Output | None, order: Order, args: argparse.Namespace) -> None:
         self._file, self._stems, self._order, self._args = file, stems, order, args
         self.analyzer = make_analyzer(file.info, args, stems=bool(stems), look_ahead=True)
-        #: For the summary, once the first pass has found those who are to get a track or turns.
-        self.people: list[dict[str, Any]] | None = None
+        #: It is there once the first pass has found those who are to get a track or turns.
+        self.delivery: Delivery | None = None
         self._advance: Callable[[float], None]
 
-    def frames(self, has_files: bool) -> Iterator[list[Frame]]:
-        """Each block's. The stems are written on the way, and the order is filled after the last."""
+    def run(self, take_frames: Callable[[list[Frame]], None], has_files: bool) -> None:
+        """Hand over each block's frames. The stems are written on the way, and the order is filled after the last."""
         from gtvv.core.take.first_pass import FirstPass
 
         file, order, analyzer = self._file, self._order, self._skipped(self.analyzer)
@@ -66,9 +70,10 @@ class Passes:
         with progress(file.path.name, total, is_long) as self._advance:
             with self._writing_stems(has_files) as write:
                 for block in self._blocks():
-                    frames, stems = (first_pass or analyzer).feed(block)
-                    write(stems)
-                    yield frames
+                    with uninterrupted():  # The stems and the reports then end at the same sample.
+                        frames, stems = (first_pass or analyzer).feed(block)
+                        write(stems)
+                        take_frames(frames)
                     warnings.log(analyzer.warnings)
                     envelope.add(block)
             if envelope.is_a_response():
@@ -94,14 +99,22 @@ class Passes:
             return
         analyzer, aligner = self.analyzer, Aligner(self.analyzer.stems_delay_samples)
 
+        is_piped = self._stems.path == STANDARD_OUTPUT
+
         def write(stems: np.ndarray | None) -> None:
             assert stems is not None
-            with outlasting_the_reader(self._stems == STANDARD_OUTPUT and has_files):
+            with outlasting_the_reader(is_piped and has_files):
                 out.write(aligner.trim(stems))
 
-        form = WavForm.of_stems(analyzer.sample_rate_hz, self._args.max_sources, REMAKEABLE)
-        with contextlib.closing(WavFile(self._stems, form)) as out:
-            yield write
+        form = WavForm.of_stems(
+            analyzer.sample_rate_hz, self._args.max_sources, f"{STEMS_MARK}; {self._order.take_mark}"
+        )
+        with writing(self._stems, is_useful_in_part=True) as path, contextlib.closing(WavFile(path, form)) as out:
+            try:
+                yield write
+            except KeyboardInterrupt:
+                write(analyzer.skip(analyzer.stems_delay_samples or 0))
+                raise
             write(analyzer.skip(analyzer.stems_delay_samples or 0))
 
     def _own_first_pass(self) -> Iterator["FirstPass"]:
@@ -123,8 +136,7 @@ class Passes:
             yield from SecondPass(analyzer, plan, file.first_sample).passages(self._blocks())
 
         file, plan = self._file, first_pass.plan(self._args.seat)
-        delivery = Delivery(plan, file, self._order, self._args)
-        self.people = delivery.people()
+        self.delivery = delivery = Delivery(plan, file, self._order, self._args)
         delivery.write_turns()
         if self._order.has_audio:
             delivery.write_audio(_unlogged(perform()), self.analyzer.encoding)

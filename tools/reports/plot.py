@@ -16,7 +16,8 @@ from gtvv.core.numerics.directions import to_azimuth_elevation, unit_vector
 from gtvv.core.room.naming import size_in_words
 from gtvv.realtime.text import printable
 
-from ..settings.provenance import PLOT_MARK
+from ..outputs.drafts import Output, writing
+from ..outputs.provenance import PLOT_MARK
 from .labels import Label, place_labels
 from .summary_text import Described, talkers
 
@@ -51,8 +52,8 @@ class Plot:
             self._step *= 2
             self._points = [point for point in self._points if point[0] % self._step == 0]
 
-    def save(self, path: Path, summary: Described) -> None:
-        """Draw to `path`, in the format that its suffix names."""
+    def save(self, output: Output, summary: Described, take_mark: str) -> None:
+        """Draw to a file, in the format that its suffix names."""
         everyone = talkers(summary)
         shown = [_Talker(name, colour, talker) for (name, talker), colour in zip(everyone, _COLOURS, strict=False)]
         is_response = summary["is_response"]
@@ -79,7 +80,9 @@ class Plot:
             panel.grid(alpha=0.3)
         with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
             place_labels(figure, labels)
-            figure.savefig(path, dpi=110, metadata={"Title": PLOT_MARK})
+            with writing(output) as path:
+                kind = output.path.suffix.lower().removeprefix(".")
+                figure.savefig(path, format=kind, dpi=110, metadata={"Title": f"{PLOT_MARK}; {take_mark}"})
 
     def _draw_tracks(self, azimuth: Axes, elevation: Axes, shown: list[_Talker], summary: Described) -> None:
         colours = {talker.described["id"]: talker.colour for talker in shown}

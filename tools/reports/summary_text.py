@@ -89,9 +89,11 @@ def _print_talker(name: str, talker: Described, walls: list[Described]) -> None:
     _print_arrivals("Its echoes where it stayed longest", talker, walls, _ECHOES_SHOWN)
 
 
-def _print_people(people: list[Described]) -> None:
+def _print_people(people: list[Described], rest_track: str | None) -> None:
     """The options are not wrapped, so that they can be pasted."""
-    rows = ([p["name"], str(p["turns"]), f"{p['heard_s']:.1f}", p["track"] or "-"] for p in people)
+    rows = [[p["name"], str(p["turns"]), f"{p['heard_s']:.1f}", p["track"] or "-"] for p in people]
+    if rest_track:
+        rows.append(["All the rest", "", "", rest_track])
     print_table("People", ("", "turns", "heard, s", "track"), rows)
     if all(person["is_named"] for person in people):
         return
@@ -129,4 +131,4 @@ def print_summary(summary: Described) -> None:
         print(f"{len(everyone) - _TALKERS_SHOWN} more were heard for less time; --summary has them all.\n")
     _print_walls(summary)
     if summary.get("people"):
-        _print_people(summary["people"])
+        _print_people(summary["people"], summary["rest_track"])

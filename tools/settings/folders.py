@@ -5,7 +5,7 @@ from pathlib import Path
 
 from gtvv.core import InputError
 
-from .provenance import Origin, origin_of
+from ..outputs.provenance import Origin, origin_of
 
 AUDIO_SUFFIXES = (
     *(".wav", ".rf64", ".bwf", ".w64", ".caf", ".amb", ".ambix", ".aif", ".aiff", ".flac", ".ogg", ".oga", ".opus"),

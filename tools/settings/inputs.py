@@ -46,6 +46,8 @@ def preset_advice(device_name: str) -> str:
 
 def encoding_for(info: StreamInfo, wiring: Wiring) -> Encoding:
     """Logs what was detected and left out. Raises InputError if the stream cannot be what the settings say."""
+    if info.declared and info.declared.refusal and not (wiring.format or wiring.array or wiring.inputs):
+        raise InputError(f"cannot read {info.name}: {info.declared.refusal}")
     notes: list[str] = []
     preset = preset_advice(info.name) if info.is_device and not (wiring.array or wiring.format) else ""
     try:
@@ -56,6 +58,8 @@ def encoding_for(info: StreamInfo, wiring: Wiring) -> Encoding:
         raise
     if preset:
         log.warning("%s: by its name, this gives raw capsules and not Ambisonics: add %s", info.name, preset)
+    if info.declared and info.declared.warning and not wiring.inputs:
+        log.warning("%s: %s", info.name, info.declared.warning)
     for note in notes:
         log.info("%s: %s", info.name, advice(note))
     return encoding

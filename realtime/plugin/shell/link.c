@@ -12,6 +12,7 @@ enum {
     LONG_PATIENCE_MS = 15000, /* offline, and between two signs of life at a start */
     GOODBYE_MS = 500,
     RETRY_MS = 5000,
+    RING_MS = 2400, /* Half of it holds all that a host can feed before it is known to be rendering. */
     MOST_FAILURES = 3, /* in a row, after which a render no longer waits */
 };
 
@@ -83,7 +84,7 @@ bool link_open(Link *link, int order, int rate_hz) {
     link->inputs = (order + 1) * (order + 1);
     link->stems = link->inputs < MOST_STEMS ? link->inputs : MOST_STEMS;
     link->status = STATUS_STARTING;
-    for (link->ring_samples = METER_STEP; link->ring_samples < rate_hz / 2;) link->ring_samples *= 2;
+    for (link->ring_samples = METER_STEP; link->ring_samples < rate_hz * RING_MS / 1000;) link->ring_samples *= 2;
     size_t heard = (size_t)(link->ring_samples * link->inputs), spoken = (size_t)(link->ring_samples * link->stems);
     void *memory;
     link->system = system_open(EXCHANGE_BYTES + sizeof(float) * (heard + spoken + spoken / METER_STEP * METERS), &memory);

@@ -1,7 +1,9 @@
 /* The plug-in as a host sees it. Unless the host renders offline, `run` only copies. */
 #include "link.h"
+#include "pace.h"
 #include "transport.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #ifdef _WIN32
@@ -15,19 +17,27 @@ enum { PIECE_SAMPLES = 256 /* of a block at a time, so that any size fits the ri
 typedef struct {
     Link link;
     Transport transport;
+    Pace pace;
     float *ports[MOST_PORTS];
     float **ins, **outs, **meters, **settings; /* stretches of `ports` */
     int64_t position, latency;
     int64_t muted_until;  /* what came before belongs to an earlier run */
     int64_t behind_until; /* long enough for a person to read the status */
     bool is_activated;
+    bool is_freewheeling; /* The host has said that it renders. */
+    bool may_be_rendering; /* It has not, but it asks for audio sooner than a live host could. */
 } Plugin;
 
 static const Descriptor *descriptor_of(uint32_t index);
 
 static void *instantiate(const Descriptor *descriptor, double rate_hz, const char *bundle, const Feature *const *features) {
     (void)bundle;
-    Plugin *plugin = rate_hz >= LEAST_RATE_HZ && rate_hz <= MOST_RATE_HZ ? calloc(1, sizeof *plugin) : NULL;
+    if (!(rate_hz >= LEAST_RATE_HZ && rate_hz <= MOST_RATE_HZ)) {
+        fprintf(stderr, "gtvv: error: a rate of %g Hz is not supported: use %d to %d Hz\n", rate_hz, LEAST_RATE_HZ,
+                MOST_RATE_HZ);
+        return NULL;
+    }
+    Plugin *plugin = calloc(1, sizeof *plugin);
     if (!plugin || !link_open(&plugin->link, (int)(descriptor - descriptor_of(0)) + 1, (int)(rate_hz + 0.5))) {
         free(plugin);
         return NULL;
@@ -45,7 +55,7 @@ static void connect_port(void *handle, uint32_t port, void *data) {
     if (port < MOST_PORTS) ((Plugin *)handle)->ports[port] = data;
 }
 
-/* Some hosts do this at each stop, so the worker lives on, and keeps who sits where. */
+/* LV2 wants all history forgotten here. The worker lives on, and begins afresh at the next block. */
 static void activate(void *handle) {
     ((Plugin *)handle)->is_activated = true;
 }
@@ -64,15 +74,37 @@ static void take_controls(Plugin *plugin, uint32_t samples) {
     for (int i = 0; i < SHARED_SETTINGS + link->stems * SEAT_SETTINGS; i++) {
         atomic_store_explicit(&link->settings[i], get(plugin->settings[i]), memory_order_relaxed);
     }
-    bool is_offline = get(plugin->ports[PORT_FREEWHEEL]) > 0;
+    bool is_freewheeling = get(plugin->ports[PORT_FREEWHEEL]) > 0;
     int64_t jump = transport_follow(&plugin->transport, (const Atom *)plugin->ports[PORT_TRANSPORT], samples);
-    if (plugin->is_activated || (is_offline && !link->is_offline)) {
+    if (plugin->is_activated || is_freewheeling != plugin->is_freewheeling) plugin->pace = (Pace){0};
+    if (plugin->is_activated || (is_freewheeling && !plugin->is_freewheeling)) {
         plugin->muted_until = plugin->position;
-        jump = jump < 0 ? 0 : jump;
+        link->afresh_at = plugin->position + (jump < 0 ? 0 : jump);
+    } else if (jump >= 0) {
+        *(is_freewheeling ? &link->afresh_at : &link->jump_at) = plugin->position + jump;
     }
-    if (jump >= 0) *(is_offline ? &link->afresh_at : &link->jump_at) = plugin->position + jump;
-    if (is_offline != link->is_offline) link->is_offline = is_offline;
+    plugin->is_freewheeling = is_freewheeling;
     plugin->is_activated = false;
+}
+
+static void follow_pace(Plugin *plugin, uint32_t samples) {
+    Link *link = &plugin->link;
+    double block_s = (double)samples / link->rate_hz;
+    double latency_s = (double)plugin->latency / link->rate_hz;
+    if (samples && !plugin->is_freewheeling) pace_follow(&plugin->pace, system_now_s(), block_s, latency_s);
+    plugin->may_be_rendering = !plugin->is_freewheeling && plugin->pace.lead_s + block_s > latency_s;
+    bool is_offline = plugin->is_freewheeling || plugin->pace.is_rendering;
+    if (is_offline != link->is_offline) link->is_offline = is_offline;
+}
+
+/* In a render, wait until the stems are there up to `end`. */
+static void await_stems(Plugin *plugin, int64_t end) {
+    Link *link = &plugin->link;
+    if (!link->is_offline || link->done >= end) return;
+    if (!plugin->is_freewheeling && system_is_real_time()) return;
+    double began_s = system_now_s();
+    while (link->done < end && link->status != STATUS_FAILED) system_sleep(1);
+    plugin->pace.began_s += system_now_s() - began_s;
 }
 
 static void run_piece(Plugin *plugin, uint32_t offset, uint32_t count) {
@@ -86,7 +118,7 @@ static void run_piece(Plugin *plugin, uint32_t offset, uint32_t count) {
     }
     link->written = plugin->position += count;
     bool is_wanted = end > plugin->muted_until;
-    while (link->is_offline && is_wanted && link->done < end && link->status != STATUS_FAILED) system_sleep(1);
+    if (is_wanted) await_stems(plugin, end);
     int64_t done = link->done, from = link->valid_from;
     if (is_wanted && done < end) plugin->behind_until = plugin->position + link->rate_hz;
     from = from > plugin->muted_until ? from : plugin->muted_until;
@@ -94,6 +126,11 @@ static void run_piece(Plugin *plugin, uint32_t offset, uint32_t count) {
         for (int64_t at = first; plugin->outs[c] && at < end; at++) {
             plugin->outs[c][offset + at - first] = from <= at && at < done ? link->spoken[(at & mask) * link->stems + c] : 0;
         }
+    }
+    /* Until a render is recognised, the first output has the omni channel where the stems are late. No word is lost. */
+    for (int64_t at = first; plugin->may_be_rendering && plugin->outs[0] && at < end; at++) {
+        bool is_missing = at >= plugin->muted_until && (at < from || at >= done);
+        if (is_missing) plugin->outs[0][offset + at - first] = link->heard[(at & mask) * link->inputs];
     }
     bool has_meters = from <= first && first < done;
     const float *meters = link->meters + (first & mask) / METER_STEP * link->stems * METERS;
@@ -103,6 +140,7 @@ static void run_piece(Plugin *plugin, uint32_t offset, uint32_t count) {
 static void run(void *handle, uint32_t samples) {
     Plugin *plugin = handle;
     take_controls(plugin, samples);
+    follow_pace(plugin, samples);
     for (uint32_t offset = 0, count; offset < samples; offset += count) {
         count = samples - offset < PIECE_SAMPLES ? samples - offset : PIECE_SAMPLES;
         run_piece(plugin, offset, count);

@@ -1,4 +1,4 @@
-/* What the shell asks of an operating system. None of it is for the audio thread in real time. */
+/* What the shell asks of an operating system. Only the last two calls are for a live audio thread. */
 #pragma once
 
 #include <stdbool.h>
@@ -25,3 +25,8 @@ void system_ring(System *system);
 int system_listen(System *system, int ms);
 /* Hangs up, and kills it after `grace_ms`. */
 void system_end_worker(System *system, int grace_ms);
+
+/* A monotonic clock. */
+double system_now_s(void);
+/* Whether the calling thread has real-time priority, and so serves a sound card. */
+bool system_is_real_time(void);

@@ -6,6 +6,7 @@
 #include <fcntl.h>
 #include <poll.h>
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -167,4 +168,20 @@ void system_end_worker(System *system, int grace_ms) {
         kill(-system->worker, SIGKILL); /* with any that compile for it */
         has_ended(system->worker, REAPING_MS);
     }
+}
+
+double system_now_s(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
+}
+
+bool system_is_real_time(void) {
+#ifdef __linux__
+    /* The pthread call takes a lock, and misses a priority that RealtimeKit gave from outside. */
+    int policy = sched_getscheduler(0) & ~SCHED_RESET_ON_FORK;
+    return policy == SCHED_FIFO || policy == SCHED_RR;
+#else
+    return false;
+#endif
 }

@@ -140,3 +140,14 @@ void system_end_worker(System *system, int grace_ms) {
     release(&system->worker);
     release(&system->job);
 }
+
+double system_now_s(void) {
+    LARGE_INTEGER count, counts_a_second;
+    QueryPerformanceCounter(&count);
+    QueryPerformanceFrequency(&counts_a_second);
+    return (double)count.QuadPart / (double)counts_a_second.QuadPart;
+}
+
+bool system_is_real_time(void) {
+    return GetThreadPriority(GetCurrentThread()) >= THREAD_PRIORITY_TIME_CRITICAL;
+}

@@ -128,6 +128,19 @@ def test_sofa_angles_in_radians_or_from_the_top(tmp_path, unit, from_the_top):
     assert load_array(path).directions == pytest.approx(grid, abs=1e-6)
 
 
+def test_sofa_capsules_may_be_given_for_each_measurement(tmp_path):
+    each = sofa_of(tmp_path / "each.sofa", BOARD, spiral_grid(100))
+    positions_m = load_array(each).positions_m
+    with netCDF4.Dataset(each, "a") as file:
+        file.renameVariable("ReceiverPosition", "Earlier")
+        file.createVariable("ReceiverPosition", "f8", ("R", "C", "M"))[:] = positions_m[..., None].repeat(100, axis=2)
+    assert np.array_equal(load_array(each).positions_m, positions_m)
+    with netCDF4.Dataset(each, "a") as file:
+        file["ReceiverPosition"][0, 0, 50] += 0.01
+    with pytest.raises(InputError, match="move"):
+        load_array(each)
+
+
 def test_sofa_files_that_will_not_do(tmp_path):
     level = spiral_grid(200) * [1, 1, 0]
     ring = load_array(sofa_of(tmp_path / "ring.sofa", BOARD, level / np.linalg.norm(level, axis=1, keepdims=True)))

@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from gtvv.realtime.sources.libjack import IS_OUTPUT, Client
+
 _PERIOD = 512
 _START_DEADLINE_S = 15
 
@@ -82,30 +84,29 @@ def sound_card(audio: np.ndarray, rate_hz: int, server: str, names: Sequence[str
         yield
 
 
-def _offer(audio: np.ndarray, name: str) -> Any:
-    import jack
-
+def _offer(audio: np.ndarray, name: str) -> Client:
     deadline_s = time.monotonic() + _START_DEADLINE_S
     while True:
         try:
-            client = jack.Client(name, no_start_server=True)
+            client = Client(name)
             break
-        except jack.JackOpenError:
+        except OSError:
             if time.monotonic() > deadline_s:
                 raise
             time.sleep(0.1)
-    ports = [client.outports.register(f"out_{i + 1}") for i in range(len(audio))]
+    for number in range(1, len(audio) + 1):
+        client.register(f"out_{number}", IS_OUTPUT)
     played = 0
 
     def fill(count: int) -> None:
         nonlocal played
         for port, channel in zip(
-            ports, audio.take(np.arange(played, played + count) % audio.shape[1], axis=1), strict=True
+            client.outputs, audio.take(np.arange(played, played + count) % audio.shape[1], axis=1), strict=True
         ):
-            port.get_array()[:] = channel
+            np.frombuffer(client.samples(port, count), np.float32)[:] = channel
         played += count
 
-    client.set_process_callback(fill)
+    client.on_period(fill)
     client.activate()
     return client
 

@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gtvv.core import InputError
-from gtvv.realtime.wav_file import STANDARD_OUTPUT, set_aside
+from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
-from .folders import AUDIO_SUFFIXES
-from .provenance import Origin, origin_of
+from ..outputs.provenance import Origin, origin_of
+from ..settings.folders import AUDIO_SUFFIXES
 
 _SETTINGS = (".toml", ".cfg", ".sofa")
 _WAV = (".wav", ".rf64", ".bwf")
-_WRITERS_OF_AUDIO = ("--stems", "--save", "--split", "--adm")
+_WRITERS_OF_AUDIO = ("--stems", "--save", "--adm")
 
 
 def _identity(path: Path) -> object:
@@ -45,14 +45,16 @@ def _in_use(args: argparse.Namespace) -> Iterator[tuple[object, str]]:
 
 def _check_place(flag: str, path: Path) -> None:
     suffix, is_special = path.suffix.lower(), path.exists() and not path.is_file()
-    if path.is_dir() or not (
-        os.access(path, os.W_OK) if path.exists() else path.parent.is_dir() and os.access(path.parent, os.W_OK)
-    ):
+    folder = path.resolve().parent
+    # A new file is written beside an earlier one, and only a record of frames is appended to.
+    needs_folder = not (is_special or (flag == "--record" and path.exists()))
+    is_folder_writable = folder.is_dir() and os.access(folder, os.W_OK)
+    if path.is_dir() or (path.exists() and not os.access(path, os.W_OK)) or (needs_folder and not is_folder_writable):
         raise InputError(f"cannot write {path}: give {flag} a file in a writable folder")
     if flag in _WRITERS_OF_AUDIO:
         if suffix not in _WAV and not is_special:
             raise InputError(f"{flag} writes a WAV file, which {path} is not: end the name in .wav")
-    elif flag == "--state" and (is_special or not os.access(path.resolve().parent, os.W_OK)):
+    elif flag == "--state" and is_special:
         raise InputError(f"cannot replace {path}: give {flag} a plain file in a writable folder")
     elif suffix in AUDIO_SUFFIXES or (suffix in _SETTINGS and (flag, suffix) != ("--state", ".toml")):
         held = "audio" if suffix in AUDIO_SUFFIXES else "settings"
@@ -79,26 +81,8 @@ def check_destinations(args: argparse.Namespace, outputs: Sequence[tuple[str, Pa
             taken[identity] = f"what {flag} writes to {path}"
 
 
-def check_origins(outputs: Sequence[tuple[str, Path | None]]) -> list[Path]:
-    """Raises InputError if what is at one of the paths is not gtvv's, and returns those that are in doubt."""
-    origins = [(flag, path, origin_of(flag, path)) for flag, path in outputs if path and path != STANDARD_OUTPUT]
-    for flag, path, origin in origins:
-        if origin is Origin.FOREIGN:
+def check_origins(outputs: Sequence[tuple[str, Path | None]]) -> None:
+    """Raises InputError if a file that gtvv did not write is at one of the paths."""
+    for flag, path in outputs:
+        if path and path != STANDARD_OUTPUT and origin_of(flag, path) is Origin.FOREIGN:
             raise InputError(f"{flag} would overwrite {path}, which it did not write: name another file, or delete it")
-    return [path for _, path, origin in origins if origin is Origin.DOUBTFUL]
-
-
-def make_room(outputs: Sequence[tuple[str, Path | None]]) -> None:
-    """For outputs that replace what is there. Raises InputError if that is not gtvv's, and keeps it if in doubt."""
-    for path in check_origins(outputs):
-        set_aside(path)
-
-
-@contextlib.contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Give a write error its path, which a full disk leaves out."""
-    try:
-        yield
-    except OSError as error:
-        error.filename = error.filename or str(path)
-        raise

@@ -1,0 +1,93 @@
+"""From the files and the settings to a job for each take, with the names of all that it will write."""
+
+import argparse
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from gtvv.core import InputError
+from gtvv.core.extras import optional
+from gtvv.realtime.wav_file import STANDARD_OUTPUT
+
+from ..delivery.names import shortened
+from ..delivery.order import Order, check_order
+from ..delivery.track_set import TrackSet
+from ..outputs.destinations import check_destinations, check_origins
+from ..outputs.drafts import Output
+from ..outputs.take_names import first_name_for, numbered, take_mark
+from .offline import Job
+from .responses import read_together
+
+log = logging.getLogger(__name__)
+
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def plan_jobs(args: argparse.Namespace) -> list[Job]:
+    """Raises InputError if the options do not go together, or an output would cost a file."""
+    _check_options(args)
+    check_order(args, args.paths)
+    takes = [tuple(args.paths)] if args.join else [(path,) for path in args.paths]
+    jobs = list(_jobs(takes, args))
+    outputs = [("--csv", args.csv), ("--summary", args.summary)]
+    outputs += [(output.flag, output.path) for job in jobs for output in job.outputs]
+    check_destinations(args, outputs)
+    check_origins(outputs)
+    if args.same_room:
+        return [replace(job, reading=reading) for job, reading in zip(jobs, read_together(takes, args), strict=True)]
+    if args.response and len(jobs) > 1:
+        log.info("if the microphone stood at one place in one room for all these, --same-room finds more")
+    return jobs
+
+
+def _check_options(args: argparse.Namespace) -> None:
+    if args.plot:
+        if args.plot.suffix.lower() not in _PLOT_SUFFIXES:
+            raise InputError(f"cannot draw to {args.plot}: name a {', '.join(_PLOT_SUFFIXES)} file")
+        with optional("--plot", "plot"):
+            import matplotlib  # noqa: F401
+    if args.response and args.stems:
+        raise InputError("an impulse response has no talkers to separate: drop --stems or --response")
+    if args.same_room and not args.response:
+        raise InputError("--same-room is for impulse responses: add --response, or drop it")
+
+
+def _jobs(takes: Sequence[tuple[Path, ...]], args: argparse.Namespace) -> Iterator[Job]:
+    names_repeat = max(Counter(take[0].stem.casefold() for take in takes).values()) > 1
+    names_in_use: set[str] = set()
+    for number, take in enumerate(takes, 1):
+        mark = take_mark(take, (args.track, args.start or 0.0, args.duration, args.inputs))
+        wanted = shortened(f"{number}-{take[0].stem}" if names_repeat else take[0].stem)
+        candidates = (name for name in numbered(wanted) if name.casefold() not in names_in_use)
+        job = _first_free_job(take, mark, candidates, args, is_one_of_many=len(takes) > 1)
+        names_in_use.add(job.name.casefold())
+        if job.name != wanted and (job.order.tracks or (len(takes) > 1 and job.outputs)):
+            log.info("another take has files named %s, so those of %s are named %s", wanted, take[0], job.name)
+        yield job
+
+
+def _first_free_job(
+    take: tuple[Path, ...], mark: str, names: Iterator[str], args: argparse.Namespace, is_one_of_many: bool
+) -> Job:
+    """The job under the first of those names that no other take's files have."""
+
+    def job_named(name: str) -> Job:
+        def output(flag: str, path: Path | None) -> Output | None:
+            if path and is_one_of_many and path != STANDARD_OUTPUT:
+                return Output(flag, path.with_stem(f"{path.stem}-{name}"), mark)
+            return Output(flag, path) if path else None
+
+        tracks = TrackSet(args.split, name, mark) if args.split else None
+        order = Order(mark, tracks, output("--turns", args.turns), output("--adm", args.adm))
+        return Job(take, name, output("--plot", args.plot), output("--stems", args.stems), order)
+
+    def files_under(name: str) -> list[Path]:
+        job = job_named(name)
+        # A list of turns has no room for a mark. An earlier one is always kept, so it need not be in the way.
+        made_up = [output.path for output in job.outputs if output.take_mark and output is not job.order.turns]
+        tracks = job.order.tracks.files_under(name) if job.order.tracks else []
+        return [*filter(Path.is_file, made_up), *tracks]
+
+    return job_named(first_name_for(mark, names, files_under))
