@@ -2,9 +2,9 @@
 
 import re
 
-from gtvv.core.hop import STAGES
 from gtvv.core.numerics.jit import DISPATCHERS
-from gtvv.core.warmup import warm_up
+from gtvv.core.pipeline.hop import STAGES
+from gtvv.core.pipeline.warmup import warm_up
 
 HOT = (
     "find_residual",

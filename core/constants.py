@@ -9,6 +9,9 @@ BIN_HZ = RATE_HZ / WINDOW
 SPEED_OF_SOUND_M_S = 343.0
 
 METHODS = ("default", "paper", "htdvv", "tramp")
+CONVENTION_NAMES = {"ambix": "AmbiX", "n3d": "N3D", "fuma": "FuMa"}
+LEFT_OUT = "-"  # In the option `inputs`, this stands for a capsule that is left out.
+NO_COLUMN = -1  # Such a capsule has this column.
 MAX_ORDER = 7
 MAX_HARMONICS = (MAX_ORDER + 1) ** 2
 MIN_RATE_HZ = 8_000

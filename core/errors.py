@@ -1,47 +1,55 @@
-"""The one error that users are meant to see, and advice in the terms that they use."""
+"""The one error that users are meant to see, and advice that names an option as they gave it."""
 
-import contextlib
-import re
-from collections.abc import Iterator
-
-_FLAG = re.compile(
-    r"(?<![\w/.-])--(?:(format|array) (ambix|n3d|fuma|tetra|[a-z]+-?\d+\w*|respeaker-usb)\b"
-    r"|(order) (\d+)|(format|array|order|inputs|mount|rotate|reference|track|start|duration)\b)"
-)
-_IN_PYTHON = (
-    (", or raw PCM with the wrong --sample-format", ""),
-    ("--mic-height", "mic_height_m="),
-    ("--sample-format and --channels", "the samples' type and the block's shape"),
-)
-_names_flags = False
+from collections.abc import Collection
 
 
-@contextlib.contextmanager
-def naming_flags() -> Iterator[None]:
-    """For the command line: advice keeps the flags that it is written with."""
-    global _names_flags
-    before, _names_flags = _names_flags, True
-    try:
-        yield
-    finally:
-        _names_flags = before
+class Advice(str):
+    """Text that names options as Python's keywords, and has a second wording with the command line's flags.
+
+    Join it to other text with `+`, which keeps both wordings. An f-string would keep only the first.
+    """
+
+    with_flags: str
+
+    def __add__(self, other: str) -> "Advice":
+        return worded(str(self) + str(other), self.with_flags + with_flags(other))
+
+    def __radd__(self, other: str) -> "Advice":
+        return worded(str(other) + str(self), with_flags(other) + self.with_flags)
 
 
-def _as_argument(flag: re.Match[str]) -> str:
-    return f'{flag[1]}="{flag[2]}"' if flag[1] else f"{flag[3] or flag[5]}={flag[4] or ''}"
+def worded(for_python: str, for_command_line: str) -> Advice:
+    """Advice that a program and the command line get in other words."""
+    advice = Advice(for_python)
+    advice.with_flags = for_command_line
+    return advice
 
 
-def advice(text: str) -> str:
-    """`text`, with arguments in place of flags unless the command line is speaking."""
-    if _names_flags or "--" not in text:
-        return text
-    for words, in_python in _IN_PYTHON:
-        text = text.replace(words, in_python)
-    return _FLAG.sub(_as_argument, text)
+def option(name: str, value: object = None) -> Advice:
+    """An option, as in `format="fuma"` and `--format fuma`. `name` is the flag, with or without its dashes."""
+    name = name.removeprefix("--")
+    keyword = name.replace("-", "_")
+    if value is None:
+        return worded(f"{keyword}=", f"--{name}")
+    return worded(f'{keyword}="{value}"' if isinstance(value, str) else f"{keyword}={value}", f"--{name} {value}")
+
+
+def numbered(word: str, numbers: Collection[int]) -> str:
+    """A word and its numbers, as in "channels 2, 3"."""
+    return f"{word}{'s' * (len(numbers) > 1)} " + ", ".join(map(str, numbers))
 
 
 class InputError(ValueError):
     """Unusable input or settings. The message names the cause and the cure."""
 
-    def __str__(self) -> str:
-        return advice(super().__str__())
+    @property
+    def advice(self) -> str:
+        """The message in both its wordings, for a longer one to be built on."""
+        return self.args[0]
+
+
+def with_flags(text: object) -> str:
+    """The wording of text or of an error for a user of the command line."""
+    if isinstance(text, InputError):
+        text = text.advice
+    return text.with_flags if isinstance(text, Advice) else str(text)

@@ -6,19 +6,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
+from .descriptions.places import Cone, DeclaredSeat
+from .diagnostics.finding import Finding
 from .frames import Frame
 from .microphone.encoding import Encoding
 from .numerics.records import Spectra
-from .sources.declared import DeclaredSeat
-from .sources.zones import Cone
 
 if TYPE_CHECKING:
     from .microphone.response import Microphone
-    from .stems.cues import Cues
 
 
 @dataclass(frozen=True)
-class Setting:
+class EstimatorSetup:
     """What a method is told at its start."""
 
     order: int
@@ -39,7 +38,7 @@ class Hop(NamedTuple):
     pursue: bool = True  # without it, the reflections may be those of an earlier hop
     least_uncertainty_deg: float = 0.0
     is_spoilt: bool = False  # by a failing capsule
-    left: np.ndarray | None = None  # of the device's own loudspeaker: a power for each bin
+    loudspeaker_power: np.ndarray | None = None  # in each bin, of what is left of the device's own loudspeaker
 
 
 class KnownSeat(NamedTuple):
@@ -61,8 +60,8 @@ class Estimator(Protocol):
         """Go on from an estimator of the same method, which had another model of the microphone."""
 
     @property
-    def warnings(self) -> dict[str, str]:
-        """What the sound says against the settings, by kind."""
+    def findings(self) -> list[Finding]:
+        """What the sound says against the settings."""
 
     @property
     def to_room(self) -> np.ndarray:
@@ -82,7 +81,7 @@ class Estimator(Protocol):
     def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """Take in a hop."""
 
-    def cue(self, cues: "Cues", omni_filter: np.ndarray) -> None:
+    def cue(self, cues: Any, omni_filter: np.ndarray) -> None:
         """Describe the last hop's sources for the stems, and copy out the filter that the omni channel gets."""
 
     def forget(self) -> None:

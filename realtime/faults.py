@@ -2,6 +2,9 @@
 
 import logging
 import time
+from collections.abc import Iterable
+
+from gtvv.core.diagnostics.finding import Finding
 
 log = logging.getLogger(__name__)
 
@@ -53,9 +56,10 @@ class WarnOnce:
         self._prefix = prefix
         self._told: set[str] = set()
 
-    def log(self, warnings: dict[str, str]) -> None:
-        """Take the standing warnings, by kind."""
-        for kind, message in warnings.items():
-            if (key := message if kind in _OF_CHANNELS else kind) not in self._told:
+    def log(self, findings: Iterable[Finding]) -> None:
+        """Take the findings that stand now."""
+        for finding in findings:
+            key = finding.advice if finding.kind in _OF_CHANNELS else finding.kind
+            if key not in self._told:
                 self._told.add(key)
-                log.warning("%s%s", self._prefix, message)
+                log.warning("%s%s", self._prefix, finding.advice)

@@ -1,7 +1,5 @@
 """Sends recorded frames to the sinks again, at their own pace."""
 
-import codecs
-import io
 import logging
 import threading
 import time
@@ -10,6 +8,7 @@ from pathlib import Path
 
 from gtvv.core import Frame, InputError
 from gtvv.core.constants import HOP_S
+from gtvv.core.descriptions.user_toml import as_text
 
 from .frame_json import from_line
 from .sinks.base import Outputs
@@ -27,18 +26,17 @@ def read_frames(path: Path) -> Iterator[Frame]:
     good = bad = 0
     cause = ""
     try:
-        with path.open("rb") as raw:
-            wide = raw.peek(2)[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)  # as PowerShell's > writes
-            with io.TextIOWrapper(raw, "utf-16" if wide else "utf-8-sig", errors="replace") as file:
-                while (good or bad < _BAD_LINES_AT_START) and (line := file.readline(MAX_LINE_CHARACTERS)):
-                    try:
-                        frame = from_line(line.strip("\0").encode())
-                    except ValueError as error:
-                        if line.strip():
-                            bad, cause = bad + 1, cause or f" (in the first bad line, {error})"
-                    else:
-                        good += 1
-                        yield frame
+        with as_text(path.open("rb")) as file:
+            while (good or bad < _BAD_LINES_AT_START) and (line := file.readline(MAX_LINE_CHARACTERS)):
+                try:
+                    frame = from_line(line.strip("\0").encode())
+                except ValueError as error:
+                    if line.strip():
+                        bad += 1
+                        cause = cause or f" (in the first bad line, {error})"
+                else:
+                    good += 1
+                    yield frame
     except OSError as error:
         raise InputError(
             f"cannot read {path}: {error.strerror or error}; check the path and its permissions"

@@ -1,4 +1,4 @@
-"""The worker: it moves audio from a source through the analyser to the sinks, and rides out faults."""
+"""The worker: it moves audio from a source through the pipeline to the sinks, and rides out faults."""
 
 import dataclasses
 import logging
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from gtvv.core import Frame, InputError
 from gtvv.core.constants import HOP_S
+from gtvv.core.errors import with_flags
 from gtvv.core.input.stream import StreamInfo
 
 from .faults import Fault, WarnOnce
@@ -20,7 +21,7 @@ from .sources.base import AudioSource, Block, SourceEnded, SourceLost
 from .status import Status
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 log = logging.getLogger(__name__)
 
@@ -33,20 +34,20 @@ _LONGEST_JITTER_S = 0.5  # a block that is later than this follows a stall
 
 
 class Service:
-    """`make_analyzer` is called for each kind of stream that the source finds, and may refuse it with InputError."""
+    """`make_pipeline` is called for each kind of stream that the source finds, and may refuse it with InputError."""
 
     def __init__(
-        self, source: AudioSource, make_analyzer: Callable[[StreamInfo], "Analyzer"], outputs: Outputs
+        self, source: AudioSource, make_pipeline: Callable[[StreamInfo], "Pipeline"], outputs: Outputs
     ) -> None:
         self._source = source
-        self._make_analyzer = make_analyzer
+        self._make_pipeline = make_pipeline
         self._outputs = outputs
         self._governor = LoadGovernor(source.is_live)
         self._drops = Fault("audio dropped")
         self._refusals = Fault("input")
-        self._analyzer: Analyzer | None = None
-        self._pending: Analyzer | None = None
-        self._known: tuple[StreamInfo, Analyzer] | None = None  # the last stream's, whose seats outlive an outage
+        self._pipeline: Pipeline | None = None
+        self._pending: Pipeline | None = None
+        self._known: tuple[StreamInfo, Pipeline] | None = None  # the last stream's, whose seats outlive an outage
         self._told_s = 0.0  # how far that one's clock has run, when a stream begins
         self._input = ""
         self._flowing = False
@@ -96,17 +97,17 @@ class Service:
             send_errors=self._outputs.errors,
             frames=self._frames,
             input=self._input,
-            warnings=tuple(self._analyzer.warnings.values()) if self._analyzer else (),
+            warnings=tuple(with_flags(finding.advice) for finding in self._pipeline.findings) if self._pipeline else (),
             dropped_changes=self._outputs.dropped_changes,
-            removed_db=self._analyzer.removed_db if self._analyzer else None,
+            removed_db=self._pipeline.removed_db if self._pipeline else None,
         )
 
     def _step(self) -> None:
-        if not self._analyzer:
-            self._analyzer, self._pending = self._pending or self._find_stream(_POLL_S), None
-            if self._analyzer:
-                self._source.start(self._analyzer.input_channels)
-                self._outputs.attach(self._analyzer)
+        if not self._pipeline:
+            self._pipeline, self._pending = self._pending or self._find_stream(_POLL_S), None
+            if self._pipeline:
+                self._source.start(self._pipeline.input_channels)
+                self._outputs.attach(self._pipeline)
                 self._is_new_stream = True
             return
         try:
@@ -114,85 +115,85 @@ class Service:
         except SourceLost:
             self._restarts += 1
             self._finish_stems()
-            self._analyzer = None
+            self._pipeline = None
             self._fall_silent()
             return
         if block:
-            self._analyze(self._analyzer, block)
+            self._analyze(self._pipeline, block)
         elif time.monotonic() - self._last_block_s > _STALL_S:
             self._flowing = False
 
-    def _find_stream(self, timeout_s: float) -> "Analyzer | None":
+    def _find_stream(self, timeout_s: float) -> "Pipeline | None":
         if not (info := self._source.connect(timeout_s)):
             return None
         if self._known and self._known[0] == info:
             return self._known[1]
         try:
-            analyzer = self._make_analyzer(info)
+            pipeline = self._make_pipeline(info)
         except InputError as error:
             if not self._source.is_patient:
                 raise
-            self._refusals.report(f"{error}; waiting for it to change")  # JACK ports appear one by one
+            self._refusals.report(error.advice + "; waiting for it to change")  # JACK ports appear one by one
             self._source.close()
             return None
         self._refusals.clear()
-        self._known, self._told_s = (info, analyzer), 0.0
-        self._input = f"{info.name}, {info.rate_hz} Hz, order {analyzer.order}"
-        return analyzer
+        self._known, self._told_s = (info, pipeline), 0.0
+        self._input = f"{info.name}, {info.rate_hz} Hz, order {pipeline.order}"
+        return pipeline
 
-    def _analyze(self, analyzer: "Analyzer", block: Block) -> None:
+    def _analyze(self, pipeline: "Pipeline", block: Block) -> None:
         began_s = time.monotonic()
         if not self._flowing:
             self._flowing = True
             log.info("listening to %s", self._input)
-        block = self._keep_time(analyzer, block)
+        block = self._keep_time(pipeline, block)
         if block.lost or block.overflowed:
             if block.lost:  # an overflow of unknown length costs less as a click than as a window of missing frames
-                self._skip(analyzer, block.lost)
+                self._skip(pipeline, block.lost)
             self._dropped_samples += block.lost
             self._overflows += block.overflowed
             self._drops.report("the worker fell behind" if block.lost else "the device overflowed")
         else:
             self._drops.clear()
-        analyzer.pursuit_interval = self._governor.pursuit_interval
-        frames, stems = analyzer.feed(block.samples)
+        pipeline.pursuit_interval = self._governor.pursuit_interval
+        frames, stems = pipeline.feed(block.samples)
         if stems is not None:
             self._outputs.stems(stems)
         for frame in frames:
             self._publish(frame)
         self._last_block_s = time.monotonic()
         self._latency_s = max(self._latency_s, self._last_block_s - block.arrived_s)
-        self._governor.account(self._last_block_s - began_s, len(block.samples) / analyzer.sample_rate_hz)
-        self._warnings.log(analyzer.warnings)
+        self._governor.account(self._last_block_s - began_s, len(block.samples) / pipeline.sample_rate_hz)
+        self._warnings.log(pipeline.findings)
 
-    def _keep_time(self, analyzer: "Analyzer", block: Block) -> Block:
+    def _keep_time(self, pipeline: "Pipeline", block: Block) -> Block:
         """Time that passed without samples, in an outage or a stall, passes in the frames and stems too."""
-        rate_hz = analyzer.sample_rate_hz
+        rate_hz = pipeline.sample_rate_hz
         if block.arrived_s < self._resumed_s + _LONGEST_JITTER_S:  # a clock without a card rushes through a stall
             block = dataclasses.replace(block, lost=0)
         span_s = (block.lost + len(block.samples)) / rate_hz
         gap_s = 0.0 if self._arrived_s is None else max(block.arrived_s - span_s - self._arrived_s, 0.0)
         if self._is_new_stream and self._arrived_s is not None:
             self._outputs.silence(round(gap_s * rate_hz))
-            analyzer.skip(max(round((self._stream_s + gap_s - self._told_s) * rate_hz), 0))
+            pipeline.skip(max(round((self._stream_s + gap_s - self._told_s) * rate_hz), 0))
         elif self._source.can_stall and gap_s > _LONGEST_JITTER_S:
-            self._skip(analyzer, round(gap_s * rate_hz))
+            self._skip(pipeline, round(gap_s * rate_hz))
             self._resumed_s = block.arrived_s
         else:
             gap_s = 0.0
         self._stream_s, self._arrived_s, self._is_new_stream = self._stream_s + gap_s + span_s, block.arrived_s, False
         return block
 
-    def _skip(self, analyzer: "Analyzer", samples: int) -> None:
-        if (stems := analyzer.skip(samples)) is not None:
+    def _skip(self, pipeline: "Pipeline", samples: int) -> None:
+        if (stems := pipeline.skip(samples)) is not None:
             self._outputs.stems(stems)
             self._outputs.silence(samples - len(stems))
 
     def _finish_stems(self) -> None:
-        if self._analyzer and not self._is_new_stream:
-            if delay_samples := self._analyzer.stems_delay_samples or 0:
-                self._skip(self._analyzer, delay_samples)
-            self._told_s = self._stream_s + delay_samples / self._analyzer.sample_rate_hz
+        if self._pipeline and not self._is_new_stream:
+            if delay_samples := self._pipeline.stems_delay_samples or 0:
+                self._skip(self._pipeline, delay_samples)
+            self._told_s = self._stream_s + delay_samples / self._pipeline.sample_rate_hz
 
     def _publish(self, frame: Frame) -> None:
         self._last_frame = frame

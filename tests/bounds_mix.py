@@ -5,15 +5,15 @@ import sys
 
 import numpy as np
 
-from gtvv.core import Analyzer, InputError
-from gtvv.core.arrangement import VERBS, Change
+from gtvv.core import InputError
 from gtvv.core.constants import MAX_SEATS, MAX_SOURCES, METHODS
 from gtvv.core.microphone.open_array import Capsule, OpenArray
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import spiral_grid, to_azimuth_elevation
-from gtvv.core.packed.osc import source_elements
-from gtvv.core.response_room import compile_response_kernels
+from gtvv.core.pipeline.arrangement import VERBS, Change
+from gtvv.core.pipeline.response_room import compile_response_kernels
 from gtvv.tools import compiling
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation import rigs, trials
 from gtvv.tools.lab.simulation.signals import synthetic_talker
 from support import RATE, heard_by, plane_wave
@@ -31,8 +31,7 @@ def exercise(analyzer, audio, rng):
     audio = audio.copy()
     audio[rng.integers(len(audio), size=4), 0] = np.nan, np.inf, 1e30, -1e-42
     for block in np.split(audio, np.sort(rng.integers(len(audio), size=12))):
-        for frame in analyzer.feed(block)[0]:
-            source_elements(frame)
+        analyzer.feed(block)[0]
         analyzer.pursuit_interval = rng.choice([1, 1, 8])
         analyzer.echogram(), analyzer.energy_map()
     for samples in (1, 99_999):
@@ -40,8 +39,8 @@ def exercise(analyzer, audio, rng):
 
 
 def change_at_random(audio, rng):
-    analyzer = Analyzer(2, RATE, max_sources=MAX_SOURCES, stems=True)
-    desk = analyzer.desk((0.0, 0.0, 0.0))
+    analyzer = LabAnalyzer(2, RATE, max_sources=MAX_SOURCES, stems=True)
+    desk = analyzer.live_control((0.0, 0.0, 0.0))
     for block in np.array_split(audio, 600):
         verb = str(rng.choice([*VERBS, *["seat"] * 8]))
         arguments = [str(rng.integers(12)) if kind == "name" else rng.uniform(-90, 90) for kind in VERBS[verb]]
@@ -58,32 +57,34 @@ def mix(rng):
     for rate_hz, references in ((8000, [5]), (44_100, [8, 5, 6, 7])):
         played = rng.standard_normal((3 * rate_hz, 4))
         audio = np.c_[np.roll(played, rate_hz // 4, axis=0), played]
-        exercise(Analyzer(1, rate_hz, reference=references, stems=True), audio, rng)
+        exercise(LabAnalyzer(1, rate_hz, reference=references, stems=True), audio, rng)
     for order in (1, 2, 4, 7):
         audio, rate_hz = crowd(order, rng), int(rng.choice([8000, RATE, 22_050, 44_100]))
         for sources in (1, MAX_SOURCES):
             options = {"max_sources": sources, "mic_height_m": rng.choice([None, 1.2]), "ignore": [(90, 0, 15)]}
             options["seat"] = [("a", 0, 90), ("b", 40, 0)][: sources - 1]
-            exercise(Analyzer(order, rate_hz, stems=True, look_ahead=sources > 1, **options), audio, rng)
+            exercise(LabAnalyzer(order, rate_hz, stems=True, look_ahead=sources > 1, **options), audio, rng)
         for method in METHODS[1:]:
-            exercise(Analyzer(order, 192_000 if order == 1 else RATE, method), audio, rng)
+            exercise(LabAnalyzer(order, 192_000 if order == 1 else RATE, method), audio, rng)
     places = (to_azimuth_elevation(*direction) for direction in spiral_grid(2 * MAX_SEATS))
     exercise(
-        Analyzer(3, RATE), np.vstack([plane_wave(3, *place, 0.5, seed=2) for place in rng.permutation([*places])]), rng
+        LabAnalyzer(3, RATE),
+        np.vstack([plane_wave(3, *place, 0.5, seed=2) for place in rng.permutation([*places])]),
+        rng,
     )
     for seed, kind in enumerate(rigs.KINDS.values()):
         audio = trials.lifelike_trial(kind, trials.Person(0.02), synthetic_talker(4, rng), seed).audio
-        exercise(Analyzer(kind.order, RATE, encoding=rigs.encoding_of(kind), stems=True), audio, rng)
+        exercise(LabAnalyzer(kind.order, RATE, encoding=rigs.encoding_of(kind), stems=True), audio, rng)
     wide = OpenArray("wide", tuple(Capsule(tuple(place)) for place in 0.5 * spiral_grid(40)))
     for array in (wide, *(PRESETS[name] for name in ("respeaker-2", "ps3eye", "respeaker-6"))):
         audio = heard_by(array.refitted(range(array.capsule_count), 1.2), 80, 5, 7, [(-70, 20, 5, 0.5)])
         audio[2 * RATE : 3 * RATE, -1] = 0
-        exercise(Analyzer(sample_rate_hz=RATE, array=array, stems=True), audio, rng)
+        exercise(LabAnalyzer(sample_rate_hz=RATE, array=array, stems=True), audio, rng)
 
 
 def with_a_bad_index():
-    analyzer = Analyzer(1, RATE)
-    analyzer._estimator.analysis.microphone.channels = 5  # the spectra have four
+    analyzer = LabAnalyzer(1, RATE)
+    analyzer.estimator.analysis.microphone.channels = 5  # the spectra have four
     analyzer.process(plane_wave(1))
 
 

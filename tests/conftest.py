@@ -9,7 +9,6 @@ import pytest
 from hypothesis import settings
 
 import support
-from gtvv.core.errors import naming_flags
 from gtvv.core.numerics import jit
 from gtvv.tools import compiling
 from gtvv.tools.cli import main
@@ -76,10 +75,3 @@ def last_source(capfd):
         return json.loads(output.splitlines()[-1])["sources"][0], log
 
     return analyze
-
-
-@pytest.fixture
-def flags():
-    """Advice as the command line gives it."""
-    with naming_flags():
-        yield

@@ -17,5 +17,8 @@ def test_kernels_stay_in_bounds_and_one_that_did_not_would_be_caught(tmp_path):
 
     done = run(ROOT / "tests" / "bounds_mix.py")
     assert done.returncode == 0, done.stderr
-    assert run("-c", "from gtvv.core.compile_jobs import rounds_left; print(rounds_left(['default']))").stdout == "[]\n"
+    assert (
+        run("-c", "from gtvv.core.pipeline.compile_jobs import rounds_left; print(rounds_left(['default']))").stdout
+        == "[]\n"
+    )
     assert "IndexError" in run(ROOT / "tests" / "bounds_mix.py", "--spoil").stderr

@@ -1,16 +1,17 @@
-"""The command line, the room simulator and the measuring tools."""
+"""The command line, the analysis of files, and the lab that simulates and measures."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .files import analyze_file
+    from .files import analyze_file, summarize_file, summarize_files
+    from .reports.summary import Summary
 
-__all__ = ["analyze_file"]
+__all__ = ["Summary", "analyze_file", "summarize_file", "summarize_files"]
 
 
 def __getattr__(name: str) -> Any:
-    if name == "analyze_file":  # loaded on first use, so that commands start quickly
-        from .files import analyze_file
-
-        return analyze_file
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    # The names are loaded on first use, so that commands start quickly.
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(".reports.summary" if name == "Summary" else ".files", __name__), name)

@@ -2,7 +2,7 @@
 
 import sys
 
-from gtvv.core.compile_jobs import do_job
+from gtvv.core.pipeline.compile_jobs import do_job
 
 from .compiling import seldom_collecting, telling_of_kernels
 

@@ -108,7 +108,7 @@ def share_out(progress: Progress, methods: Sequence[str]) -> None:
 
     Whatever they fail to do is done by this process when it needs it, which also shows the reason.
     """
-    from gtvv.core.compile_jobs import rounds_left
+    from gtvv.core.pipeline.compile_jobs import rounds_left
 
     if not (rounds := rounds_left(methods)):
         return
@@ -132,7 +132,7 @@ def showing_progress() -> Iterator[Progress]:
 
 def compile_kernels(method: str, stems: bool = False) -> None:
     """Compile and load what these settings need, before audio starts."""
-    from gtvv.core.warmup import warm_up
+    from gtvv.core.pipeline.warmup import warm_up
 
     with showing_progress() as progress:
         share_out(progress, [method])

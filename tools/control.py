@@ -1,31 +1,35 @@
 """From --control and --state to the inbox of a service."""
 
-import argparse
+import dataclasses
 
 from gtvv.core import InputError
-from gtvv.core.arrangement import Arrangement, NamedSeat
+from gtvv.core.pipeline.arrangement import Arrangement, NamedSeat
 from gtvv.realtime.control.inbox import Inbox
 from gtvv.realtime.control.state_file import StateFile, load_state
 
 from .outputs.destinations import check_destinations
+from .settings.config import AnySettings
 
 
-def open_inbox(args: argparse.Namespace) -> Inbox | None:
-    """If the settings ask for one. It takes their seats and ignored places over, and may raise `max_sources`."""
-    if not (args.control or args.state):
-        return None
-    if args.method != "default":
-        raise InputError(
-            f"the method {args.method} cannot be changed as it runs: drop --method, or --control and --state"
-        )
-    from gtvv.core.sources.zones import checked
+def open_inbox(settings: AnySettings) -> tuple[Inbox | None, AnySettings]:
+    """The inbox, if the settings ask for one, and the settings to go on with.
 
-    seats = tuple(NamedSeat(place, channel) for channel, place in enumerate(args.seat, 1))
-    arrangement = options = Arrangement(seats, checked(args.ignore), args.rotate or Arrangement.rotate)
-    args.seat, args.ignore, state = [], [], None
-    if args.state:
-        check_destinations(args, [("--record", args.record), ("--stems", args.stems), ("--state", args.state)])
-        arrangement = load_state(args.state, options)
-        state = StateFile(args.state, options, arrangement)
-        args.max_sources = max([args.max_sources, *(seat.channel for seat in arrangement.seats)])
-    return Inbox(arrangement, options.rotate, state)
+    An inbox takes the seats and the ignored places over from the settings, and its state may need more channels.
+    """
+    if not (settings.control or settings.state):
+        return None, settings
+    if settings.method != "default":
+        cure = "drop --method, or --control and --state"
+        raise InputError(f"the method {settings.method} cannot be changed as it runs: {cure}")
+    seats = tuple(NamedSeat(place, channel) for channel, place in enumerate(settings.seat, 1))
+    from_options = Arrangement(seats, settings.ignore, settings.rotate or Arrangement.rotate)
+    arrangement = from_options
+    state = None
+    if settings.state:
+        outputs = [("--record", settings.record), ("--stems", settings.stems), ("--state", settings.state)]
+        check_destinations(settings, outputs)
+        arrangement = load_state(settings.state, from_options)
+        state = StateFile(settings.state, from_options, arrangement)
+    channels = max([settings.max_sources, *(seat.channel for seat in arrangement.seats)])
+    inbox = Inbox(arrangement, from_options.rotate, state)
+    return inbox, dataclasses.replace(settings, seat=(), ignore=(), max_sources=channels)

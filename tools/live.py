@@ -1,6 +1,5 @@
 """What the live commands share: signals, sinks and the service's life cycle."""
 
-import argparse
 import contextlib
 import gc
 import logging
@@ -31,7 +30,8 @@ from gtvv.realtime.sources.base import AudioSource
 from . import logs
 from .compiling import compile_kernels
 from .outputs.destinations import check_destinations
-from .settings.inputs import make_analyzer
+from .settings.inputs import make_pipeline
+from .settings.record import Settings
 from .signals import stop_on_signals
 
 log = logging.getLogger(__name__)
@@ -39,69 +39,73 @@ log = logging.getLogger(__name__)
 _GIL_TURN_S = 0.0005  # how long a drawing or serving thread may keep the worker waiting
 
 
-def makes_stems(args: argparse.Namespace) -> bool:
+def makes_stems(settings: Settings) -> bool:
     """Whether the settings ask for stems: in a file, or on JACK ports unless they are turned off."""
-    return bool(args.stems or (vars(args).get("jack") and args.method == "default" and "stems" not in args.texts))
+    return bool(settings.stems or (settings.jack and settings.method == "default" and "stems" not in settings.given))
 
 
-def _server(open_sink: Callable[[], Sink], args: argparse.Namespace) -> Sink:
+def _server(open_sink: Callable[[], Sink], settings: Settings) -> Sink:
     """A service that waits for its device waits for its network address too."""
     try:
         return open_sink()
     except AddressAbsent as error:
-        if not vars(args).get("wait_for_device"):
+        if not settings.wait_for_device:
             raise
         log.warning("%s; waiting for it", error.cause)
         return LateSink(open_sink)
 
 
-def _asked_sinks(args: argparse.Namespace, inbox: Inbox | None) -> Iterator[Sink]:
-    control = inbox if inbox and args.control else None
-    if control:
-        yield _server(lambda: ControlPort(args.control, control), args)
+def _asked_sinks(settings: Settings, inbox: Inbox | None) -> Iterator[Sink]:
+    control = inbox if inbox and settings.control else None
+    if control and (port := settings.control):
+        yield _server(lambda: ControlPort(port, control), settings)
         log.info(
-            "changes are taken by OSC at %s%s", args.control, "" if args.control.is_loopback else ", with no password"
+            "changes are taken by OSC at %s%s",
+            settings.control,
+            "" if settings.control.is_loopback else ", with no password",
         )
-    yield from (target.open(args.name, args.max_sources, makes_stems(args)) for target in args.osc)
-    yield from (OdasSink(address, args.max_sources) for address in args.odas)
-    if args.metrics:
+    yield from (target.open(settings.name, settings.max_sources, makes_stems(settings)) for target in settings.osc)
+    yield from (OdasSink(address, settings.max_sources) for address in settings.odas)
+    if metrics := settings.metrics:
         with optional("--metrics", "metrics"):
             from gtvv.realtime.sinks.metrics import MetricsSink
-        yield _server(lambda: MetricsSink(args.metrics), args)
-    if args.web:
+        yield _server(lambda: MetricsSink(metrics), settings)
+    if web := settings.web:
         with optional("--web", "web"):
             from gtvv.realtime.monitor.changes import PageChanges
             from gtvv.realtime.monitor.server import MonitorSink
         token = secrets.token_urlsafe(16)
-        yield _server(lambda: MonitorSink(args.web, args.name, PageChanges(control, token) if control else None), args)
-        log.info("the monitor is at http://%s/", args.web)
-        if control and not args.web.is_loopback:
+        yield _server(
+            lambda: MonitorSink(web, settings.name, PageChanges(control, token) if control else None), settings
+        )
+        log.info("the monitor is at http://%s/", settings.web)
+        if control and not settings.web.is_loopback:
             log.info("to make changes from another machine, add #token=%s to that address", token)
-    if args.record:
-        yield Recorder(args.record, args.name)
+    if settings.record:
+        yield Recorder(settings.record, settings.name)
 
 
 @contextlib.contextmanager
 def open_outputs(
-    args: argparse.Namespace,
+    settings: Settings,
     extra: Sequence[Sink] = (),
     draw: Callable[[Frame], RenderableType] = frame_table,
     inbox: Inbox | None = None,
 ) -> Iterator[Outputs]:
     """The sinks that the settings ask for."""
-    check_destinations(args, [("--record", args.record), ("--stems", args.stems)])
+    check_destinations(settings, [("--record", settings.record), ("--stems", settings.stems)])
     sinks = [*extra, inbox] if inbox else [*extra]
     with contextlib.closing(Outputs(sinks)) as outputs:
-        for sink in _asked_sinks(args, inbox):
+        for sink in _asked_sinks(settings, inbox):
             sinks.append(sink)  # one by one, so that those already open are closed if the next is refused
-        others = len(sinks) - len(extra) - ("osc" not in args.texts) - (1 + bool(args.control) if inbox else 0)
-        if args.stems:
-            sinks.append(StemsSink(args.stems, args.max_sources, essential=not others))
-        if args.json:
-            sinks.append(JsonSink(sys.stdout.fileno(), args.name, essential=not (others or args.stems)))
+        others = len(sinks) - len(extra) - ("osc" not in settings.given) - (1 + bool(settings.control) if inbox else 0)
+        if settings.stems:
+            sinks.append(StemsSink(settings.stems, settings.max_sources, essential=not others))
+        if settings.json:
+            sinks.append(JsonSink(sys.stdout.fileno(), settings.name, essential=not (others or settings.stems)))
         if os.environ.get("NOTIFY_SOCKET"):
             sinks.append(SystemdSink(os.environ))
-        if sys.stderr.isatty() and not (args.json and sys.stdout.isatty()):
+        if sys.stderr.isatty() and not (settings.json and sys.stdout.isatty()):
             sinks.append(TerminalSink(Console(stderr=True), draw))
         else:
             logs.never_block()
@@ -115,12 +119,12 @@ def drain(outputs: Outputs, stop: threading.Event) -> None:
         pass
 
 
-def serve(source: AudioSource, args: argparse.Namespace, outputs: Outputs) -> None:
+def serve(source: AudioSource, settings: Settings, outputs: Outputs) -> None:
     """Run the service until its audio ends or a signal comes."""
     with contextlib.closing(source):
-        service = Service(source, lambda info: make_analyzer(info, args, makes_stems(args)), outputs)
+        service = Service(source, lambda info: make_pipeline(info, settings, makes_stems(settings)), outputs)
         service.prepare()
-        compile_kernels(args.method, makes_stems(args))
+        compile_kernels(settings.method, makes_stems(settings))
         gc.freeze()  # a full collection over numba's objects would hold the worker up for several hops
         sys.setswitchinterval(_GIL_TURN_S)
         stop = stop_on_signals()

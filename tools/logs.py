@@ -4,6 +4,7 @@ import contextlib
 import logging
 import sys
 
+from gtvv.core.errors import Advice, InputError, with_flags
 from gtvv.realtime.line_writer import LineWriter
 from gtvv.realtime.text import printable
 
@@ -17,7 +18,11 @@ class _Handler(logging.Handler):
     writer: LineWriter | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        line = f"gtvv: {_LABELS.get(record.levelno, '')}{printable(record.getMessage())}\n"
+        values = tuple(
+            with_flags(each) if isinstance(each, Advice | InputError) else each for each in record.args or ()
+        )
+        text = str(record.msg) % values if values else str(record.msg)
+        line = f"gtvv: {_LABELS.get(record.levelno, '')}{printable(text)}\n"
         if self.writer:
             self.writer.put(line.encode())
         elif sys.stderr:

@@ -3,12 +3,13 @@
 import dataclasses
 import math
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
+from msgspec import Meta
 
 from ..constants import MAX_CHANNELS
-from ..errors import InputError
+from ..errors import InputError, option
 from ..microphone.capsules import CapsuleArray
 from ..microphone.measured_array import MeasuredArray
 from ..microphone.open_array import FARTHEST_M, Capsule, OpenArray
@@ -16,14 +17,15 @@ from ..microphone.presets import PRESETS
 from ..numerics.directions import unit_vector
 from .odas_config import load_odas_array
 from .sofa_file import load_sofa_array
-from .user_toml import check_keys, number_in, read_toml, word_in
+from .typed import Azimuth, Elevation, Table, convert
+from .user_toml import read_toml
 
-_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_METRES_IN = {f"radius_{unit}": metres for unit, metres in _UNITS.items()}
-_PLACE_KEYS = tuple(f"{axis}_{unit}" for unit in _UNITS for axis in "xyz")
-_FACING_KEYS = ("facing_azimuth_deg", "facing_elevation_deg")
-_RADIUS_RANGE_M = (0.002, FARTHEST_M / 2)
-_ROUNDNESS = 0.1  # how far capsules may lie off a rigid sphere, as a share of its radius
+AnyArray = CapsuleArray | OpenArray | MeasuredArray
+
+_METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_LEAST_RADIUS_M = 0.002
+_MOST_RADIUS_M = FARTHEST_M / 2
+_ROUNDNESS = 0.1  # Capsules may lie this far off a rigid sphere, as a share of its radius.
 _OMNI_SHARES = {
     "omni": 1.0,
     "subcardioid": 0.7,
@@ -32,13 +34,61 @@ _OMNI_SHARES = {
     "hypercardioid": 0.25,
     "figure8": 0.0,
 }
-_KEYS = ("name", "preset", "baffle", "pattern", "capsules", *_METRES_IN)
 
-Table = dict[str, Any]
+_Pattern = Literal["omni", "subcardioid", "cardioid", "supercardioid", "hypercardioid", "figure8"]
+_Baffle = Literal["rigid", "open"]
+_Length = Annotated[float, Meta(ge=-1e6, le=1e6)]
 
 
-def load_array(choice: str | Path) -> CapsuleArray | OpenArray | MeasuredArray:
-    """The array that `--array` names."""
+class _CapsuleOnSphere(Table, frozen=True, kw_only=True):
+    azimuth_deg: Azimuth
+    elevation_deg: Elevation
+    name: Any = None
+
+
+class _PlacedCapsule(Table, frozen=True, kw_only=True):
+    x_m: _Length | None = None
+    y_m: _Length | None = None
+    z_m: _Length | None = None
+    x_cm: _Length | None = None
+    y_cm: _Length | None = None
+    z_cm: _Length | None = None
+    x_mm: _Length | None = None
+    y_mm: _Length | None = None
+    z_mm: _Length | None = None
+    facing_azimuth_deg: Azimuth | None = None
+    facing_elevation_deg: Elevation | None = None
+    pattern: _Pattern | None = None
+    name: Any = None
+
+
+class _ArrayFile(Table, frozen=True, kw_only=True):
+    name: Any = None
+    radius_m: _Length | None = None
+    radius_cm: _Length | None = None
+    radius_mm: _Length | None = None
+
+
+class _PresetFile(_ArrayFile, frozen=True, kw_only=True):
+    preset: str
+
+
+class _SphereFile(_ArrayFile, frozen=True, kw_only=True):
+    capsules: Annotated[list[_CapsuleOnSphere], Meta(max_length=MAX_CHANNELS)]
+    baffle: _Baffle
+    pattern: _Pattern | None = None
+
+
+class _PlacesFile(_ArrayFile, frozen=True, kw_only=True):
+    capsules: Annotated[list[_PlacedCapsule], Meta(max_length=MAX_CHANNELS)]
+    baffle: _Baffle = "open"
+    pattern: _Pattern = "omni"
+
+
+def load_array(choice: str | Path | AnyArray) -> AnyArray:
+    """The array that the option `array` names: a preset, a file, or the array itself. Raises InputError."""
+    if isinstance(choice, AnyArray):
+        return choice
     if isinstance(choice, str):
         return PRESETS[choice]
     if choice.suffix.lower() == ".sofa":
@@ -50,72 +100,107 @@ def load_array(choice: str | Path) -> CapsuleArray | OpenArray | MeasuredArray:
     except InputError as error:
         if choice.suffix.lower() == ".toml" or not choice.is_file():
             raise
-        kinds = "a preset's name, a .toml file of capsules, an ODAS .cfg or a .sofa file"
-        raise InputError(f"{choice} is in no format that gtvv knows: --array takes {kinds}") from error
-    check_keys(table, _KEYS, choice)
+        kinds = " takes a preset's name, a .toml file of capsules, an ODAS .cfg or a .sofa file"
+        raise InputError(f"{choice} is in no format that gtvv knows: " + option("array") + kinds) from error
     name = str(table.get("name", choice))
     if "preset" in table:
-        return _from_preset(table, name, choice)
-    capsules = _capsule_tables(table.get("capsules"), choice)
-    if any(key in capsule for capsule in capsules for key in _PLACE_KEYS):
-        return _from_places(table, capsules, name, choice)
-    radius_m, rigid = _radius_m(table, choice), word_in(table, "baffle", ("rigid", "open"), choice) == "rigid"
-    pattern = word_in(table, "pattern", ("omni",) if rigid else _OMNI_SHARES, choice, "omni" if rigid else "")
-    return CapsuleArray(name, _angles_deg(capsules, choice), radius_m, rigid, _OMNI_SHARES[pattern])
+        return _from_preset(convert(table, _PresetFile, choice), name, choice)
+    if _gives_places(table):
+        return _from_places(convert(table, _PlacesFile, choice), name, choice)
+    return _from_sphere(convert(table, _SphereFile, choice), name, choice)
 
 
 def _is_our_toml(path: Path) -> bool:
-    """Array files have always been read whatever their names."""
+    """An array file is read whatever its name ends in."""
     try:
         return bool({"capsules", "preset"} & read_toml(path).keys())
     except InputError:
         return False
 
 
-def _from_preset(table: Table, name: str, path: Path) -> CapsuleArray:
-    check_keys(table, ("name", "preset", *_METRES_IN), f"{path}, which has a preset")
-    if not isinstance(preset := PRESETS[word := word_in(table, "preset", PRESETS, path)], CapsuleArray):
-        raise InputError(f"{path}: {word} is no sphere, so it has no radius; use --array {word}, or list the capsules")
-    return dataclasses.replace(preset, name=name, radius_m=_radius_m(table, path))
+def _gives_places(table: dict[str, Any]) -> bool:
+    """Whether the capsules are given by x, y and z, and not by their angles on a sphere."""
+    capsules = table["capsules"] if isinstance(table.get("capsules"), list) else []
+    keys = (key for capsule in capsules if isinstance(capsule, dict) for key in capsule)
+    return any(key.partition("_")[0] in ("x", "y", "z") for key in keys)
 
 
-def _coordinate_m(capsule: Table, axis: str, where: str) -> float:
-    units = [unit for unit in _UNITS if f"{axis}_{unit}" in capsule]
-    if not units and axis == "z":
+def _lengths(table: Table, quantity: str) -> dict[str, float]:
+    """A length in each unit that it is given in, such as {"mm": 39} for x_mm = 39."""
+    values = {unit: getattr(table, f"{quantity}_{unit}") for unit in _METRES_PER_UNIT}
+    return {unit: value for unit, value in values.items() if value is not None}
+
+
+def _radius_m(file: _ArrayFile, path: Path) -> float:
+    if len(given := _lengths(file, "radius")) != 1:
+        raise InputError(f"{path}: give the radius once, as one of radius_m, radius_cm, radius_mm")
+    ((unit, value),) = given.items()
+    radius_m = value * _METRES_PER_UNIT[unit]
+    if not _LEAST_RADIUS_M <= radius_m <= _MOST_RADIUS_M:
+        is_too_large = radius_m > _MOST_RADIUS_M
+        guess = "if that is millimetres, write radius_mm" if is_too_large else "if that is metres, write radius_m"
+        limits = f"{_LEAST_RADIUS_M * 1000:g} to {_MOST_RADIUS_M * 1000:g} mm"
+        raise InputError(f"{path}: radius_{unit} = {value:g} is outside {limits}; {guess}")
+    return radius_m
+
+
+def _from_preset(file: _PresetFile, name: str, path: Path) -> CapsuleArray:
+    word = file.preset.strip().lower()
+    if word not in PRESETS:
+        raise InputError(f"{path}: preset = {file.preset!r} will not do; use one of {', '.join(PRESETS)}")
+    preset = PRESETS[word]
+    if not isinstance(preset, CapsuleArray):
+        cure = "use " + option("array", word) + ", or list the capsules"
+        raise InputError(f"{path}: {word} is no sphere, so it has no radius; " + cure)
+    return dataclasses.replace(preset, name=name, radius_m=_radius_m(file, path))
+
+
+def _from_sphere(file: _SphereFile, name: str, path: Path) -> CapsuleArray:
+    radius_m = _radius_m(file, path)
+    is_rigid = file.baffle == "rigid"
+    if is_rigid and file.pattern not in (None, "omni"):
+        raise InputError(f'{path}: pattern = "{file.pattern}" will not do on a rigid baffle; use omni')
+    if not (is_rigid or file.pattern):
+        raise InputError(f"{path}: pattern is missing; use one of {', '.join(_OMNI_SHARES)}")
+    angles_deg = tuple((capsule.azimuth_deg, capsule.elevation_deg) for capsule in file.capsules)
+    return CapsuleArray(name, angles_deg, radius_m, is_rigid, _OMNI_SHARES[file.pattern or "omni"])
+
+
+def _coordinate_m(capsule: _PlacedCapsule, axis: str, where: str) -> float:
+    given = _lengths(capsule, axis)
+    if not given and axis == "z":
         return 0.0
-    if len(units) != 1:
-        raise InputError(f"{where}: give {axis} once, as one of {', '.join(f'{axis}_{unit}' for unit in _UNITS)}")
-    value = number_in(capsule, key := f"{axis}_{units[0]}", -1e6, 1e6, where)
-    if abs(value * _UNITS[units[0]]) > FARTHEST_M:
-        cure = "measure from the array's middle" if units == ["mm"] else f"if that is millimetres, write {axis}_mm"
-        raise InputError(f"{where}: {key} = {value:g} is beyond {FARTHEST_M * 1000:g} mm; {cure}")
-    return value * _UNITS[units[0]]
+    if len(given) != 1:
+        raise InputError(f"{where}: give {axis} once, as one of {axis}_m, {axis}_cm, {axis}_mm")
+    ((unit, value),) = given.items()
+    if abs(value * _METRES_PER_UNIT[unit]) > FARTHEST_M:
+        cure = "measure from the array's middle" if unit == "mm" else f"if that is millimetres, write {axis}_mm"
+        raise InputError(f"{where}: {axis}_{unit} = {value:g} is beyond {FARTHEST_M * 1000:g} mm; {cure}")
+    return value * _METRES_PER_UNIT[unit]
 
 
-def _placed_capsule(capsule: Table, pattern: str, where: str) -> Capsule:
-    check_keys(capsule, (*_PLACE_KEYS, *_FACING_KEYS, "pattern", "name"), where)
+def _placed_capsule(capsule: _PlacedCapsule, usual_pattern: str, where: str) -> Capsule:
     x, y, z = (_coordinate_m(capsule, axis, where) for axis in "xyz")
-    omni_share, reach_m = _OMNI_SHARES[word_in(capsule, "pattern", _OMNI_SHARES, where, pattern)], math.hypot(x, y, z)
-    if any(key in capsule for key in _FACING_KEYS):
-        angles = dict.fromkeys(_FACING_KEYS, 0) | capsule
-        azimuth_deg = number_in(angles, _FACING_KEYS[0], -360, 360, where)
-        return Capsule(
-            (x, y, z), omni_share, unit_vector(azimuth_deg, number_in(angles, _FACING_KEYS[1], -90, 90, where))
-        )
+    omni_share = _OMNI_SHARES[capsule.pattern or usual_pattern]
+    if capsule.facing_azimuth_deg is not None or capsule.facing_elevation_deg is not None:
+        facing = unit_vector(capsule.facing_azimuth_deg or 0.0, capsule.facing_elevation_deg or 0.0)
+        return Capsule((x, y, z), omni_share, facing)
     if omni_share == 1:
         return Capsule((x, y, z))
+    reach_m = math.hypot(x, y, z)
     if not reach_m:
-        raise InputError(f"{where} is at the origin, so it cannot face outwards: give its {' and '.join(_FACING_KEYS)}")
+        cure = "give its facing_azimuth_deg and facing_elevation_deg"
+        raise InputError(f"{where} is at the origin, so it cannot face outwards: {cure}")
     return Capsule((x, y, z), omni_share, (x / reach_m, y / reach_m, z / reach_m))
 
 
-def _from_places(table: Table, tables: list[Table], name: str, path: Path) -> CapsuleArray | OpenArray:
-    if radius := [key for key in _METRES_IN if key in table]:
-        raise InputError(f"{path}: the capsules have x, y and z, so they need no radius; remove {radius[0]}")
-    pattern = word_in(table, "pattern", _OMNI_SHARES, path, "omni")
-    capsules = tuple(_placed_capsule(entry, pattern, f"{path}, capsule {i}") for i, entry in enumerate(tables, 1))
+def _from_places(file: _PlacesFile, name: str, path: Path) -> CapsuleArray | OpenArray:
+    if units := list(_lengths(file, "radius")):
+        raise InputError(f"{path}: the capsules have x, y and z, so they need no radius; remove radius_{units[0]}")
+    numbered = enumerate(file.capsules, 1)
+    capsules = tuple(_placed_capsule(each, file.pattern, f"{path}, capsule {number}") for number, each in numbered)
     array = OpenArray(name, capsules)
-    if word_in(table, "baffle", ("rigid", "open"), path, "open") == "open":
+    if file.baffle == "open":
         return array
     array.check_spacing()
     x, y, z = np.transpose([capsule.position_m for capsule in capsules])
@@ -127,36 +212,3 @@ def _from_places(table: Table, tables: list[Table], name: str, path: Path) -> Ca
         )
     angles_deg = np.degrees([np.arctan2(y, x), np.arcsin(z / reaches_m)]).T.tolist()
     return CapsuleArray(name, tuple(map(tuple, angles_deg)), float(reaches_m.mean()))
-
-
-def _radius_m(table: Table, path: Path) -> float:
-    if len(keys := [key for key in _METRES_IN if key in table]) != 1:
-        raise InputError(f"{path}: give the radius once, as one of {', '.join(_METRES_IN)}")
-    value = number_in(table, keys[0], 0, 1e6, path)
-    low_m, high_m = _RADIUS_RANGE_M
-    if not low_m <= (radius_m := value * _METRES_IN[keys[0]]) <= high_m:
-        guess = "if that is millimetres, write radius_mm" if radius_m > high_m else "if that is metres, write radius_m"
-        raise InputError(f"{path}: {keys[0]} = {value:g} is outside {low_m * 1000:g} to {high_m * 1000:g} mm; {guess}")
-    return radius_m
-
-
-def _capsule_tables(capsules: Any, path: Path) -> list[Table]:
-    if not isinstance(capsules, list) or not all(isinstance(capsule, dict) for capsule in capsules):
-        raise InputError(
-            f"{path}: list the capsules as capsules = [{{x_mm = 39, y_mm = 22, z_mm = 0}}, ...], "
-            "or with a radius as [{azimuth_deg = 45, elevation_deg = 35}, ...]"
-        )
-    if len(capsules) > MAX_CHANNELS:
-        raise InputError(f"{path} has {len(capsules)} capsules: use at most {MAX_CHANNELS}")
-    return capsules
-
-
-def _angles_deg(capsules: list[Table], path: Path) -> tuple[tuple[float, float], ...]:
-    angles = []
-    for number, capsule in enumerate(capsules, 1):
-        where = f"{path}, capsule {number}"
-        check_keys(capsule, ("azimuth_deg", "elevation_deg", "name"), where)
-        angles.append(
-            (number_in(capsule, "azimuth_deg", -360, 360, where), number_in(capsule, "elevation_deg", -90, 90, where))
-        )
-    return tuple(angles)

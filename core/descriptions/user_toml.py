@@ -1,10 +1,9 @@
 """TOML files as people type and save them."""
 
-import codecs
-import difflib
+import io
+import json
 import re
 import tomllib
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +11,6 @@ from ..errors import InputError
 
 MAX_FILE_BYTES = 256 * 1024
 _MAX_LINE = 8192  # the parser takes quadratic time over a dotted key
-_MARKS = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _HINTS = (
     (_UNDECODED, "save it as UTF-8"),
@@ -22,14 +20,6 @@ _HINTS = (
     (r'"[^"]*\\', "put a path with backslashes in single quotes"),
     (r"", "write key = value, with text in double quotes"),
 )
-
-
-def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if not encoding and b"\0" in data[:2]:
-        encoding = "utf-16-le" if data[0] else "utf-16-be"
-    text = data.decode(encoding or "utf-8-sig", errors="replace").rstrip("\0\x1a")
-    return re.sub(r"\r+\n?", "\n", text)
 
 
 def _lowered(value: Any, path: Path) -> Any:
@@ -48,6 +38,11 @@ def _lowered(value: Any, path: Path) -> Any:
     return table
 
 
+def as_text(file: io.BufferedReader) -> io.TextIOWrapper:
+    """A file in any Unicode encoding and with any line ending, as editors and shells write them."""
+    return io.TextIOWrapper(file, json.detect_encoding(file.peek(4)), errors="replace")
+
+
 def read_text(path: Path) -> str:
     """A settings file, whichever way an editor saved it. Raises InputError if it is absent or too large."""
     try:
@@ -57,7 +52,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot open {path}: {error.strerror}; check the path and its permissions") from error
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over {MAX_FILE_BYTES // 1024} KiB, too large for a settings file: check the path")
-    return _decode(data)
+    return as_text(io.BufferedReader(io.BytesIO(data))).read().rstrip("\0\x1a")
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -74,31 +69,3 @@ def read_toml(path: Path) -> dict[str, Any]:
         line = lines[int(at[1]) - 1].strip()[:80] if (at := re.search(r"at line (\d+)", str(error))) else ""
         hint = next(hint for pattern, hint in _HINTS if re.search(pattern, line))
         raise InputError(f"{path} is not valid TOML: {error}{f' in {line!r}' if line else ''}; {hint}") from error
-
-
-def check_keys(table: Collection[str], known: Collection[str], where: object) -> None:
-    """Refuse an unknown key, and name the nearest right one."""
-    for key in table:
-        if key not in known:
-            nearest = difflib.get_close_matches(key, known, n=1, cutoff=0.5)
-            cure = f"did you mean {nearest[0]!r}?" if nearest else f"use one of {', '.join(known)}"
-            raise InputError(f"{where}: unknown key {key!r}; {cure}")
-
-
-def number_in(table: dict[str, Any], key: str, low: float, high: float, where: object) -> float:
-    """A required number within bounds."""
-    if key not in table:
-        raise InputError(f"{where}: {key} is missing; add it, as a number from {low:g} to {high:g}")
-    if type(value := table[key]) not in (int, float) or not low <= value <= high:
-        raise InputError(
-            f"{where}: {key} = {value!r} will not do; use a number from {low:g} to {high:g}, without quotes"
-        )
-    return float(value)
-
-
-def word_in(table: dict[str, Any], key: str, choices: Collection[str], where: object, default: str = "") -> str:
-    """One of `choices`, in any letter case."""
-    if (word := str(table.get(key, default)).strip().lower()) not in choices:
-        problem = f"{key} = {table[key]!r} will not do" if key in table else f"{key} is missing"
-        raise InputError(f"{where}: {problem}; use one of {', '.join(choices)}")
-    return word

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..constants import BIN_HZ, BINS, LEAST_TOP_HZ, MAX_ORDER, RATE_HZ, SPEED_OF_SOUND_M_S
-from ..errors import InputError
+from ..errors import InputError, option
 from ..numerics.directions import from_azimuth_elevation
 from . import general
 from .encoding import Encoding, highest_order
@@ -42,26 +42,26 @@ class CapsuleArray:
 
     @property
     def capsule_count(self) -> int:
-        """See general.Array."""
+        """See `Array`."""
         return len(self.angles_deg)
 
     @property
     def shape(self) -> Shape:
-        """See general.Array."""
+        """See `Array`."""
         return shape_of(self.directions - self.directions.mean(axis=0))
 
     @property
     def reach_m(self) -> float:
-        """See general.Array."""
+        """See `Array`."""
         return self.radius_m
 
     @property
     def is_all_omni(self) -> bool:
-        """See general.Array."""
+        """See `Array`."""
         return self.rigid or self.omni_share == 1
 
     def refitted(self, kept: Sequence[int], size: float = 1.0) -> "CapsuleArray":
-        """See general.Array."""
+        """See `Array`."""
         return replace(self, angles_deg=tuple(self.angles_deg[i] for i in kept), radius_m=size * self.radius_m)
 
     def _ambisonic_order(self) -> int:
@@ -86,7 +86,7 @@ class CapsuleArray:
         return self._ambisonic_order() or general.effective_order(self.capsule_count)
 
     def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-        """See general.Array."""
+        """See `Array`."""
         patterns = np.polynomial.legendre.legvander(self.directions @ directions.T, _SERIES_ORDER)
         return patterns * (2 * np.arange(_SERIES_ORDER + 1) + 1) @ self.mode_strengths(_SERIES_ORDER, frequencies_hz)
 
@@ -116,7 +116,7 @@ class CapsuleArray:
                 if few
                 else "its capsules are spread too unevenly"
             )
-            raise InputError(f"{self.name} cannot give order {order}, because {why}: use --order {highest}")
+            raise InputError(f"{self.name} cannot give order {order}, because {why}: use " + option("order", highest))
         strengths = self.mode_strengths(order, np.arange(BINS) * BIN_HZ)
         most_gain = 10 ** (_NOISE_GAIN_DB / 20) * math.sqrt(count) / abs(strengths[0, 0])
         filters = strengths.conj() / (abs(strengths) ** 2 + (2 * most_gain) ** -2)

@@ -4,20 +4,53 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from ..constants import RATE_HZ
 from .shape import Shape
 
-if TYPE_CHECKING:
-    from .general import Array
-
 MAX_FUMA_ORDER = 3
 # For each FuMa channel, W X Y Z R S T U V K L M N O P Q: its ACN index and the square of its gain to SN3D.
 _FUMA_ACN = (0, 3, 1, 2, 6, 7, 5, 8, 4, 12, 13, 11, 14, 10, 15, 9)
 _FUMA_POWER = (2, 1, 1, 1, 1, 3 / 4, 3 / 4, 3 / 4, 3 / 4, 1, 32 / 45, 32 / 45, 5 / 9, 5 / 9, 5 / 8, 5 / 8)
+
+
+class Array(Protocol):
+    """What must be known of an array."""
+
+    @property
+    def name(self) -> str:
+        """For people."""
+
+    @property
+    def capsule_count(self) -> int:
+        """Its raw channels."""
+
+    @property
+    def shape(self) -> Shape:
+        """Which directions it hears alike."""
+
+    @property
+    def reach_m(self) -> float:
+        """From its middle to its farthest capsule."""
+
+    @property
+    def is_all_omni(self) -> bool:
+        """Then capsules differ in level only by the shadow of a baffle."""
+
+    def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
+        """Each capsule's response, as (capsules, directions, frequencies)."""
+
+    def refitted(self, kept: Sequence[int], size: float = 1.0) -> "Array":
+        """With only these capsules, counted from 0, and `size` times as large."""
+
+    def highest_order(self) -> int:
+        """What to give the Analyzer and `encoding`."""
+
+    def encoding(self, order: int) -> "Encoding":
+        """Raises InputError if the array can give no direction."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +61,7 @@ class Encoding:
     radial_filters: np.ndarray | None = None  # complex, (order + 1, BINS)
     top_hz: float = RATE_HZ / 2  # above this the channels are no longer plain Ambisonics
     kind: str = "ambix"  # what the input is taken for: a convention, "capsules" or "matrix"
-    array: "Array | None" = None  # whose capsules the input is, if it is raw
+    array: Array | None = None  # whose capsules the input is, if it is raw
     rotation: np.ndarray | None = None  # from the microphone's axes to the room's
     bin_matrices: np.ndarray | None = None  # complex, (channels, channels, BINS), if the channels are no Ambisonics
     columns: tuple[int, ...] | None = None  # of the input, in the order of the channels that `picking` was given

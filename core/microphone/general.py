@@ -5,15 +5,12 @@ Their response is expanded in the field's harmonics, so that the pursuit works o
 """
 
 import math
-from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
 from ..constants import BIN_HZ, BINS, MAX_ORDER
-from ..errors import InputError
-from .encoding import Encoding, channel_orders
-from .shape import Shape
+from ..errors import InputError, option
+from .encoding import Array, Encoding, channel_orders
 
 MOST_CHANNELS = 32  # a larger array keeps its strongest mixtures
 WIDEST_M = 1.05
@@ -24,42 +21,6 @@ _MOST_UNMODELLED = 0.02  # of the capsules' power, at the top of the band
 _SMALL_M = 0.15  # a larger array has so few bins that more of them are worth a rougher model
 _NOISE_SHARE = 0.035  # of a capsule's power: its hiss and mismatch, which bound the gain of small differences
 _LEAST_ENTRY = 0.02
-
-
-class Array(Protocol):
-    """What must be known of an array."""
-
-    @property
-    def name(self) -> str:
-        """For people."""
-
-    @property
-    def capsule_count(self) -> int:
-        """Its raw channels."""
-
-    @property
-    def shape(self) -> Shape:
-        """Which directions it hears alike."""
-
-    @property
-    def reach_m(self) -> float:
-        """From its middle to its farthest capsule."""
-
-    @property
-    def is_all_omni(self) -> bool:
-        """Then capsules differ in level only by the shadow of a baffle."""
-
-    def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-        """Each capsule's response, as (capsules, directions, frequencies)."""
-
-    def refitted(self, kept: Sequence[int], size: float = 1.0) -> "Array":
-        """With only these capsules, counted from 0, and `size` times as large."""
-
-    def highest_order(self) -> int:
-        """What to give the Analyzer and `encoding`."""
-
-    def encoding(self, order: int) -> Encoding:
-        """Raises InputError if the array can give no direction."""
 
 
 def effective_order(capsules: int) -> int:
@@ -104,7 +65,9 @@ def _to_bins(values: np.ndarray, array: Array) -> np.ndarray:
 def encoding(array: Array, order: int) -> Encoding:
     """Raises InputError if the array is too large, or `order` is not its own."""
     if order != (own := effective_order(array.capsule_count)):
-        raise InputError(f"{array.name} is analysed by its own response, about as finely as order {own}: drop --order")
+        raise InputError(
+            f"{array.name} is analysed by its own response, about as finely as order {own}: drop " + option("order")
+        )
     frequencies_hz = _frequencies_hz(array)
     transfer, power = _sampled(array, np.eye(3), frequencies_hz)
     power = np.maximum(power, 1e-3 * power.max())

@@ -32,12 +32,12 @@ class MeasuredArray:
 
     @property
     def capsule_count(self) -> int:
-        """See general.Array."""
+        """See `Array`."""
         return self.responses.shape[1]
 
     @functools.cached_property
     def shape(self) -> Shape:
-        """See general.Array. If only the upper half was measured, only that is known."""
+        """See `Array`. If only the upper half was measured, only that is known."""
         offsets_m = self.positions_m - self.positions_m.mean(axis=0)
         shape = shape_of(offsets_m, self.directions.mean(axis=0)) if offsets_m.any() else Shape()
         is_half = shape.dimensions == 3 and self.directions[:, 2].min() > _LOWEST_OF_UPPER_HALF
@@ -45,17 +45,17 @@ class MeasuredArray:
 
     @property
     def reach_m(self) -> float:
-        """See general.Array."""
+        """See `Array`."""
         return float(np.linalg.norm(self.positions_m - self.positions_m.mean(axis=0), axis=1).max())
 
     @functools.cached_property
     def is_all_omni(self) -> bool:
-        """See general.Array."""
+        """See `Array`."""
         bass = abs(self._spectra(np.array([_BASS_HZ])))
         return bool((bass.max(axis=0) < 2 * bass.min(axis=0)).all())
 
     def refitted(self, kept: Sequence[int], size: float = 1.0) -> "MeasuredArray":
-        """See general.Array."""
+        """See `Array`."""
         responses, positions_m = self.responses[:, kept], size * self.positions_m[kept]
         return replace(self, responses=responses, rate_hz=self.rate_hz / size, positions_m=positions_m)
 
@@ -74,7 +74,7 @@ class MeasuredArray:
         return spectra * np.exp(2j * np.pi * arrivals_s * frequencies_hz)[:, None] * (frequencies_hz < self.rate_hz / 2)
 
     def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-        """See general.Array. What the harmonics cannot fit is passed on as the nearest measurement has it."""
+        """See `Array`. What the harmonics cannot fit is passed on as the nearest measurement has it."""
         from ..numerics.harmonics import n3d_harmonics
 
         known, spectra, side = self.directions, self._spectra(frequencies_hz), self.shape.side
@@ -92,7 +92,7 @@ class MeasuredArray:
         return waves.reshape(len(directions), self.capsule_count, -1).transpose(1, 0, 2)
 
     def highest_order(self) -> int:
-        """See general.Array."""
+        """See `Array`."""
         return general.effective_order(self.capsule_count)
 
     def encoding(self, order: int) -> Encoding:

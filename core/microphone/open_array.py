@@ -39,7 +39,7 @@ class OpenArray:
 
     @property
     def capsule_count(self) -> int:
-        """See general.Array."""
+        """See `Array`."""
         return len(self.capsules)
 
     @functools.cached_property
@@ -53,33 +53,33 @@ class OpenArray:
 
     @property
     def is_all_omni(self) -> bool:
-        """See general.Array."""
+        """See `Array`."""
         return all(capsule.omni_share == 1 for capsule in self.capsules)
 
     @property
     def reach_m(self) -> float:
-        """See general.Array."""
+        """See `Array`."""
         return float(np.linalg.norm(self._offsets_m, axis=1).max())
 
     @functools.cached_property
     def shape(self) -> Shape:
-        """See general.Array."""
+        """See `Array`."""
         spans = np.vstack([self._offsets_m, _PATTERN_M * (self._lobes - self._lobes.mean(axis=0))])
         return shape_of(spans, np.mean([capsule.facing for capsule in self.capsules], axis=0))
 
     def refitted(self, kept: Sequence[int], size: float = 1.0) -> "OpenArray":
-        """See general.Array."""
+        """See `Array`."""
         places_m = size * np.array([capsule.position_m for capsule in self.capsules])
         return OpenArray(self.name, tuple(replace(self.capsules[i], position_m=tuple(places_m[i])) for i in kept))
 
     def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-        """See general.Array."""
+        """See `Array`."""
         patterns = np.array([[capsule.omni_share] for capsule in self.capsules]) + self._lobes @ directions.T
         leads_s = self._offsets_m @ directions.T / SPEED_OF_SOUND_M_S
         return patterns[..., None] * np.exp(2j * np.pi * leads_s[..., None] * frequencies_hz)
 
     def highest_order(self) -> int:
-        """See general.Array."""
+        """See `Array`."""
         return general.effective_order(self.capsule_count)
 
     def check_spacing(self) -> None:
@@ -100,6 +100,6 @@ class OpenArray:
             raise InputError(f"capsules {first} and {second} of {self.name} are at one point: check their signs")
 
     def encoding(self, order: int) -> Encoding:
-        """See general.Array."""
+        """See `Array`."""
         self.check_spacing()
         return general.encoding(self, order)

@@ -15,6 +15,7 @@ class Steering(Record):
     """A direction, and its plane wave as of the last `steer`."""
 
     direction: Vector
+    is_steered: bool  # Until the first `steer`, the fields below are zero, and give no beam.
     harmonics: Harmonics
     norm: Bins  # |a|^2
     wave: Spectra  # (I + S) y, if there is any aliasing
@@ -30,6 +31,7 @@ def _add_scaled(gain: np.float32, spectrum: Spectrum, total: Spectrum) -> None:
 def steer(microphone: Microphone, steering: Steering) -> None:
     """Bring `steering` up to date with its direction."""
     fill_harmonics(microphone.field_order, steering.direction, steering.harmonics)
+    steering.is_steered = True
     norm = steering.norm
     for f in range(BINS):
         norm[f] = 1e-5 if microphone.term_count else microphone.norm[f]

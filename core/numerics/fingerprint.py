@@ -46,7 +46,8 @@ def fingerprint(function: Callable[..., Any]) -> str:
     instructions = [_instructions(code, function.__doc__) for code in codes]
     reached = list(_globals_read(function.__globals__, names))
     annotations = [_describe(annotation) for annotation in function.__annotations__.values()]
-    return digest(instructions, reached, annotations, _describe(function.__defaults__))
+    # numba's files name the modules of the kernel and of its arguments' classes, so a move counts as a change.
+    return digest(function.__module__, instructions, reached, annotations, _describe(function.__defaults__))
 
 
 def _with_nested(code: types.CodeType) -> Iterator[types.CodeType]:
@@ -103,7 +104,7 @@ def _describe(value: Any) -> object:
 @functools.cache
 def _fields_of(kind: type) -> str:
     fields = [(name, _describe(annotation)) for name, annotation in inspect.get_annotations(kind).items()]
-    return digest(kind.__name__, fields)
+    return digest(kind.__module__, kind.__name__, fields)
 
 
 @functools.cache

@@ -5,14 +5,12 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from ..constants import MAX_ZONES
-from ..errors import InputError
+from ..descriptions.places import Cone
 from ..microphone.flatness import Flatness, fold
 from ..numerics.directions import from_azimuth_elevation
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Rotation, Vector
 from ..numerics.vectors import angle_rad, rotate_back
-
-Cone = tuple[float, float, float]  # azimuth, elevation and radius, in degrees
 
 
 class _Zone(Record):
@@ -25,24 +23,6 @@ class Zones(Record):
 
     zones: Annotated[Sequence[_Zone], MAX_ZONES]
     count: int
-
-
-def checked(cones: Sequence[Cone]) -> tuple[Cone, ...]:
-    """Raises InputError for a cone that is none, or for too many."""
-    try:
-        found = tuple((float(azimuth), float(elevation), float(radius)) for azimuth, elevation, radius in cones)
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            "give the directions to ignore as a list of (azimuth, elevation, radius), in degrees"
-        ) from error
-    if len(found) > MAX_ZONES:
-        raise InputError(f"cannot ignore {len(found)} directions: give at most {MAX_ZONES}, with wider radii")
-    for cone in found:
-        if not (abs(cone[0]) <= 360 and abs(cone[1]) <= 90 and 0 < cone[2] <= 180):
-            raise InputError(
-                f"cannot ignore {cone}: give an azimuth, an elevation of -90 to 90 and a radius of up to 180"
-            )
-    return found
 
 
 def set_up(zones: Zones, cones: Sequence[Cone]) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from gtvv.core import Frame, InputError
-from gtvv.core.arrangement import Arrangement, Change
+from gtvv.core.pipeline.arrangement import Arrangement, Change
 
 from ..faults import Fault
 from ..sinks.base import Sink
@@ -15,8 +15,8 @@ from ..status import Status
 from .state_file import StateFile
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
-    from gtvv.core.desk import Desk
+    from gtvv.core.pipeline.live_control import LiveControl
+    from gtvv.core.pipeline.stream import Pipeline
 
 MOST_A_SECOND = 200  # of turns, and as many of the rest, so that a tracker that is too quick starves nothing else
 _BURST = _MOST_WAITING = 100
@@ -39,7 +39,7 @@ class Allowance:
 
 
 class Inbox(Sink):
-    """`arrangement` outlives any one analyser. Each of those has its input turned by `start_rotate` already."""
+    """`arrangement` outlives any one pipeline. Each of those has its input turned by `start_rotate` already."""
 
     def __init__(
         self, arrangement: Arrangement, start_rotate: tuple[float, float, float], state: StateFile | None = None
@@ -48,8 +48,8 @@ class Inbox(Sink):
         self._drops, self._lock = Fault("a control message was dropped", most_kinds=1), threading.Lock()
         self._allowances = {is_a_turn: Allowance(MOST_A_SECOND) for is_a_turn in (False, True)}
         self._waiting: deque[tuple[Change, Answer | None]] = deque()
-        self._analyzer: Analyzer | None = None
-        self._desk: Desk | None = None
+        self._pipeline: Pipeline | None = None
+        self._control: LiveControl | None = None
 
     @property
     def dropped_changes(self) -> int:
@@ -72,11 +72,11 @@ class Inbox(Sink):
                 raise InputError(f"{_MOST_WAITING} changes are waiting for audio already: wait for the input")
             self._waiting.append((change, answer))
 
-    def attach(self, analyzer: "Analyzer") -> None:
-        """A new analyser begins where the last one ended."""
-        if analyzer is not self._analyzer:
-            self._analyzer, self._desk = analyzer, analyzer.desk(self._start_rotate)
-            self._desk.restore(self.arrangement)
+    def attach(self, pipeline: "Pipeline") -> None:
+        """A new pipeline begins where the last one ended."""
+        if pipeline is not self._pipeline:
+            self._pipeline, self._control = pipeline, pipeline.live_control(self._start_rotate)
+            self._control.restore(self.arrangement)
         self._work()
 
     def send(self, frame: Frame) -> None:
@@ -94,19 +94,19 @@ class Inbox(Sink):
             self._state.close()
 
     def _work(self) -> None:
-        if not (self._waiting and self._desk):
+        if not (self._waiting and self._control):
             return
         with self._lock:
             waiting, self._waiting = self._waiting, deque()
         for change, answer in waiting:
             refusal = None
             try:
-                self._desk.apply(change)
+                self._control.apply(change)
                 with self._lock:
                     self._drops.clear()
             except InputError as error:
                 self.drop(refusal := str(error))
-            self.arrangement = self._desk.arrangement
+            self.arrangement = self._control.arrangement
             if answer:
                 answer(refusal)
         if self._state:

@@ -8,7 +8,7 @@ from typing import Any
 from pythonosc.parsing import osc_types
 
 from gtvv.core import InputError
-from gtvv.core.arrangement import change_of
+from gtvv.core.pipeline.arrangement import change_of
 
 from ..address import Address
 from ..listener import listen_on

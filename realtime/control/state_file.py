@@ -8,14 +8,18 @@ import os
 import tempfile
 import threading
 import time
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from msgspec import Meta, structs
 
 from gtvv.core import InputError
-from gtvv.core.arrangement import Arrangement, NamedSeat
 from gtvv.core.constants import MAX_SOURCES, MAX_ZONES
-from gtvv.core.descriptions.user_toml import check_keys, number_in, read_toml
-from gtvv.core.sources.declared import parse_seat
+from gtvv.core.descriptions.places import parse_seat
+from gtvv.core.descriptions.typed import Azimuth, Elevation, Table, convert
+from gtvv.core.descriptions.user_toml import read_toml
+from gtvv.core.pipeline.arrangement import Arrangement, NamedSeat
 
 from ..faults import Fault
 from ..wav_file import set_aside
@@ -25,67 +29,83 @@ log = logging.getLogger(__name__)
 VERSION = 1
 _HEADING = "# What was changed while gtvv ran. Each key wins over its option; delete it to go back to that."
 _REST_S, _LONGEST_WAIT_S, _RETRY_S = 0.25, 2.0, 5.0
-_AZIMUTH, _ELEVATION = ("azimuth_deg", -360, 360), ("elevation_deg", -90, 90)
-_ZONE = (_AZIMUTH, _ELEVATION, ("radius_deg", 1e-3, 180))
-_SEAT = (_AZIMUTH, _ELEVATION, ("channel", 1, MAX_SOURCES))
-_TURN = tuple((f"{angle}_deg", -360, 360) for angle in ("yaw", "pitch", "roll"))
-
-_Fields = tuple[tuple[str, float, float], ...]  # each key, and its bounds
 
 
-def _inline(fields: _Fields, values: tuple[float, ...], name: str | None = None) -> str:
-    pairs = [f"{key} = {value:.10g}" for (key, _, _), value in zip(fields, values, strict=True)]
-    if name:  # a quote is spelt out, so that every reader finds the string's end
-        text = "\\u0022".join(json.dumps(part, ensure_ascii=False)[1:-1] for part in name.split('"'))
-        pairs.insert(0, f'name = "{text}"')
+class _Seat(Table, frozen=True, kw_only=True):
+    name: str
+    azimuth_deg: Azimuth
+    elevation_deg: Elevation
+    channel: Annotated[int, Meta(ge=1, le=MAX_SOURCES)]
+
+
+class _Zone(Table, frozen=True, kw_only=True):
+    azimuth_deg: Azimuth
+    elevation_deg: Elevation
+    radius_deg: Annotated[float, Meta(ge=1e-3, le=180)]
+
+
+class _Rotation(Table, frozen=True, kw_only=True):
+    yaw_deg: Azimuth
+    pitch_deg: Azimuth
+    roll_deg: Azimuth
+
+
+class _State(Table, frozen=True, kw_only=True):
+    version: int
+    seats: Annotated[list[_Seat], Meta(max_length=MAX_SOURCES)] | None = None
+    ignore: Annotated[list[_Zone], Meta(max_length=MAX_ZONES)] | None = None
+    rotate: _Rotation | None = None
+
+
+def _as_toml(value: str | float) -> str:
+    if not isinstance(value, str):
+        return f"{value:.10g}"
+    # A quote is spelt out, so that every reader finds the string's end.
+    return '"' + "\\u0022".join(json.dumps(part, ensure_ascii=False)[1:-1] for part in value.split('"')) + '"'
+
+
+def _inline_table(kind: type[Table], values: Sequence[str | float]) -> str:
+    pairs = (f"{field.name} = {_as_toml(value)}" for field, value in zip(structs.fields(kind), values, strict=True))
     return f"{{ {', '.join(pairs)} }}"
 
 
+def _list_of(items: Iterable[str]) -> str:
+    return "[\n" + "".join(f"  {item},\n" for item in items) + "]"
+
+
 def state_text(arrangement: Arrangement, options: Arrangement) -> str:
-    """The file, for those options."""
-    seats = [_inline(_SEAT, (*place[1:], channel), place.name) for place, channel in arrangement.seats]
-    lists = {"seats": seats, "ignore": [_inline(_ZONE, cone) for cone in arrangement.ignore]}
-    values = {key: "[\n" + "".join(f"  {item},\n" for item in items) + "]" for key, items in lists.items()}
-    values["rotate"] = _inline(_TURN, arrangement.rotate)
+    """The text of the file, which holds the parts of `arrangement` that differ from the `options`."""
+    values = {
+        "seats": _list_of(_inline_table(_Seat, (*place, channel)) for place, channel in arrangement.seats),
+        "ignore": _list_of(_inline_table(_Zone, cone) for cone in arrangement.ignore),
+        "rotate": _inline_table(_Rotation, arrangement.rotate),
+    }
     changed = [f"{key} = {text}" for key, text in values.items() if getattr(arrangement, key) != getattr(options, key)]
     return "\n".join([_HEADING, f"version = {VERSION}", *changed, ""])
 
 
-def _numbers(table: object, fields: _Fields, where: str, *others: str) -> Any:
-    if not isinstance(table, dict):
-        raise InputError(f"{where}: write each as {_inline(fields, (0,) * len(fields))}")
-    check_keys(table, [*others, *(key for key, _, _ in fields)], where)
-    return tuple(number_in(table, *field, where) for field in fields)
-
-
-def _listed(items: object, most: int, where: str) -> list[Any]:
-    if not isinstance(items, list) or len(items) > most:
-        raise InputError(f"{where}: give a list of at most {most}")
-    return items
-
-
-def _seats(items: object, where: str) -> tuple[NamedSeat, ...]:
-    seats = []
-    for item in _listed(items, MAX_SOURCES, where):
-        azimuth_deg, elevation_deg, channel = _numbers(item, _SEAT, where, "name")
-        seats.append(NamedSeat(parse_seat((item.get("name"), azimuth_deg, elevation_deg)), round(channel)))
-    if len({seat.channel for seat in seats}) < len(seats) or len({s.place.name.casefold() for s in seats}) < len(seats):
-        raise InputError(f"{where}: two have one name or one channel")
+def _named_seats(tables: list[_Seat], path: Path) -> tuple[NamedSeat, ...]:
+    seats = [NamedSeat(parse_seat((seat.name, seat.azimuth_deg, seat.elevation_deg)), seat.channel) for seat in tables]
+    channels = {seat.channel for seat in seats}
+    names = {seat.place.name.casefold() for seat in seats}
+    if min(len(channels), len(names)) < len(seats):
+        raise InputError(f"{path}: two seats have the same name or the same channel")
     return tuple(sorted(seats, key=lambda seat: seat.channel))
 
 
 def _read(path: Path) -> dict[str, Any]:
-    table, parts = read_toml(path), dict[str, Any]()
-    if table.pop("version", None) != VERSION:
+    """The fields of an Arrangement that the file holds."""
+    table = read_toml(path)
+    if table.get("version") != VERSION:
         raise InputError(f"{path} does not say version = {VERSION}, so another program or a later gtvv wrote it")
-    check_keys(table, ("seats", "ignore", "rotate"), path)
-    if "seats" in table:
-        parts["seats"] = _seats(table["seats"], f"{path}: seats")
-    if "ignore" in table:
-        where = f"{path}: ignore"
-        parts["ignore"] = tuple(_numbers(item, _ZONE, where) for item in _listed(table["ignore"], MAX_ZONES, where))
-    if "rotate" in table:
-        parts["rotate"] = _numbers(table["rotate"], _TURN, f"{path}: rotate")
+    state: _State = convert(table, _State, path)
+    parts: dict[str, Any] = {}
+    if state.seats is not None:
+        parts["seats"] = _named_seats(state.seats, path)
+    if state.ignore is not None:
+        parts["ignore"] = tuple(map(structs.astuple, state.ignore))
+    if state.rotate is not None:
+        parts["rotate"] = structs.astuple(state.rotate)
     return parts
 
 

@@ -3,6 +3,7 @@
 import math
 import re
 
+from gtvv.core.errors import option
 from gtvv.core.input.stream import Declared
 
 _HEADING_BYTES = 4
@@ -25,11 +26,10 @@ def bed_of(chna: bytes, channels: int) -> Declared:
     present = next(place for place in range(len(columns) + 1) if place not in columns)
     bed = tuple(columns[place] for place in range(math.isqrt(present) ** 2))
     if len(bed) < 4:
-        refusal = (
-            "it is an ADM file with no bed in SN3D or N3D, and its objects are no microphone's channels: "
-            "analyse the take that it was made of, or give --format, --array or --inputs to say what its tracks are"
-        )
-        return Declared("it is an ADM file", refusal=refusal)
+        cause = "it is an ADM file with no bed in SN3D or N3D, and its objects are no microphone's channels"
+        options = option("format") + ", " + option("array") + " or " + option("inputs")
+        cure = "analyse the take that it was made of, or give " + options + " to say what its tracks are"
+        return Declared("it is an ADM file", refusal=f"{cause}: " + cure)
     left_out = channels - len(bed)
     warning = (
         f"only the Ambisonic bed of this ADM file is read, and not its {left_out} other track{'s' * (left_out > 1)}, "

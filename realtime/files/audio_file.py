@@ -112,7 +112,7 @@ class AudioFile:
             return read_header(self._bytes)
         except InputError as error:
             if heed_header:
-                raise InputError(f"cannot read {self._path}: {error}") from error
+                raise InputError(f"cannot read {self._path}: " + error.advice) from error
             return Header()
         finally:
             self._bytes.seek(0)

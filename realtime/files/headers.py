@@ -10,6 +10,7 @@ import numpy as np
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
+from gtvv.core.errors import option
 from gtvv.core.input.stream import Declared
 from gtvv.core.microphone.encoding import highest_order
 
@@ -181,18 +182,18 @@ def _read_caf(file: BinaryIO, size: int) -> Declared | None:
 
 
 def _adaptor_matrix(body: bytes, byte_order: str, channels: int) -> np.ndarray:
-    cure = "export it again, or give --format to ignore the matrix"
+    cure = "export it again, or give " + option("format") + " to ignore the matrix"
     rows, columns = struct.unpack(byte_order + "II", body[:8].ljust(8, b"\0"))
     if (
         not (4 <= rows <= MAX_CHANNELS and 1 <= columns <= min(channels, MAX_CHANNELS))
         or (highest_order(rows) + 1) ** 2 != rows
     ):
         raise InputError(
-            f"its AmbiX matrix of {rows} x {columns} does not fit an order and {channels} channels: {cure}"
+            f"its AmbiX matrix of {rows} x {columns} does not fit an order and {channels} channels: " + cure
         )
     if len(body) < 8 + 4 * rows * columns:
-        raise InputError(f"its AmbiX matrix is cut short: {cure}")
+        raise InputError("its AmbiX matrix is cut short: " + cure)
     matrix = np.frombuffer(body, byte_order + "f4", rows * columns, 8).reshape(rows, columns)
     if not np.isfinite(matrix).all() or not 1e-6 < abs(matrix[:4]).max() <= abs(matrix).max() < 1e3:
-        raise InputError(f"its AmbiX matrix holds no usable gains: {cure}")
+        raise InputError("its AmbiX matrix holds no usable gains: " + cure)
     return matrix.astype(float)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
-from gtvv.core.errors import advice
+from gtvv.core.errors import option
 from gtvv.core.input.stream import StreamInfo
 
 from .audio_file import AudioFile, OtherCodec
@@ -46,7 +46,9 @@ def _open(path: Path, track: int | None, heed_header: bool) -> Reader:
         return VideoFile(path, track, str(refusal))
     if track not in (None, 1):
         file.close()
-        raise InputError(f"{path} has one audio track: drop --track, and pick its channels with --inputs")
+        raise InputError(
+            f"{path} has one audio track: drop " + option("track") + ", and pick its channels with " + option("inputs")
+        )
     return file
 
 
@@ -173,7 +175,8 @@ class Recording:
                 if heard_s > _LFE_HEARING_S:
                     break
             if treble[lfe] < _LFE_TREBLE * treble.max():
-                cure = "use the original, or an export that is not 5.1; for a file from YouTube, try --inputs 3,2,5,1"
+                cure = "use the original, or an export that is not 5.1; for a file from YouTube, try "
+                cure += option("inputs", "3,2,5,1")
                 cause = f"channel {lfe + 1} seems to have gone through the LFE filter, so directions will be wrong"
-                log.warning("%s: %s: %s", self.info.name, cause, advice(cure))
+                log.warning("%s: %s: %s", self.info.name, cause, cure)
         yield from blocks

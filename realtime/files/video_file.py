@@ -10,7 +10,7 @@ import av
 import numpy as np
 
 from gtvv.core import InputError
-from gtvv.core.errors import advice
+from gtvv.core.errors import option
 from gtvv.core.input.stream import Declared, StreamInfo
 
 from .reader import Undecodable, without_first
@@ -103,12 +103,12 @@ class VideoFile:
             raise InputError(f"{self._path} has no audio track that can be decoded: export it as WAV")
         listing = "; ".join(f"{streams.index(s) + 1}: {_channels(s)} channels, {s.codec_context.name}" for s in usable)
         if track and not (track <= len(streams) and streams[track - 1] in usable):
-            raise InputError(f"{self._path} has no audio track {track}: give --track one of {listing}")
+            raise InputError(f"{self._path} has no audio track {track}: give " + option("track") + f" one of {listing}")
         stream = streams[track - 1] if track else max(usable, key=lambda s: (bool(_declared(s, boxes)), _channels(s)))
         if len(streams) > 1:
             number = streams.index(stream) + 1
             log.info(
-                "%s: using audio track %d of (%s); %s", self._path, number, listing, advice("--track takes another")
+                "%s: using audio track %d of (%s); %s", self._path, number, listing, option("track") + " takes another"
             )
         return stream
 

@@ -8,7 +8,7 @@ import orjson
 from aiohttp import web
 
 from gtvv.core import InputError
-from gtvv.core.arrangement import Change, change_of
+from gtvv.core.pipeline.arrangement import Change, change_of
 
 from ..address import Address
 from ..control.inbox import Inbox

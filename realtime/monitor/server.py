@@ -23,7 +23,7 @@ from .changes import MAX_BODY_BYTES, PageChanges
 from .snapshot import Scene
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 MAX_CLIENTS = 8
 _INTERVAL_S = 0.06
@@ -58,9 +58,9 @@ class MonitorSink(Sink):
         self._closing = asyncio.Event()
         self._thread.start()
 
-    def attach(self, analyzer: "Analyzer") -> None:
-        """Keep the analyser, for its levels, seats and GTVV."""
-        self._scene.analyzer = analyzer
+    def attach(self, pipeline: "Pipeline") -> None:
+        """Keep the pipeline, for its levels, seats and GTVV."""
+        self._scene.pipeline = pipeline
 
     def send(self, frame: Frame) -> None:
         """Take a snapshot if one is due."""

@@ -6,9 +6,8 @@ import numpy as np
 import orjson
 
 from gtvv.core import Frame
-from gtvv.core.arrangement import Arrangement
 from gtvv.core.constants import RATE_HZ
-from gtvv.core.packed.frame import source_ids
+from gtvv.core.pipeline.arrangement import Arrangement
 from gtvv.core.room.naming import room_size_m, size_in_words, wall_names
 
 from ..frame_json import to_line
@@ -16,20 +15,20 @@ from ..status import Status
 from ..text import printable
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 _ENERGY_FORGETTING = 0.75  # a snapshot
 
 
-def _echogram(analyzer: "Analyzer", source_id: int) -> list[float]:
-    return analyzer.echogram(source_id).astype(float).round(4).tolist()
+def _echogram(pipeline: "Pipeline", source_id: int) -> list[float]:
+    return pipeline.echogram(source_id).astype(float).round(4).tolist()
 
 
 class Scene:
     """The newest of all that the worker has told the monitor. Only the worker may use it."""
 
     def __init__(self, name: str | None) -> None:
-        self.analyzer: Analyzer | None = None
+        self.pipeline: Pipeline | None = None
         self.frame: Frame | None = None
         self.status = Status()
         self._name = name
@@ -37,30 +36,38 @@ class Scene:
 
     def snapshot(self, arrangement: Arrangement | None) -> dict[str, Any]:
         """`arrangement` is given if the page may change it."""
-        analyzer, frame = (None, None) if self.status.state == "waiting" else (self.analyzer, self.frame)
-        echograms = {str(i): _echogram(analyzer, i) for i in sorted(source_ids(frame))} if analyzer and frame else {}
+        pipeline, frame = (None, None) if self.status.state == "waiting" else (self.pipeline, self.frame)
+        echograms = (
+            {str(i): _echogram(pipeline, i) for i in sorted(source.id for source in frame.sources)}
+            if pipeline and frame
+            else {}
+        )
         walls = self.frame.walls if self.frame else ()
-        seats = self.analyzer.known_seats() if self.analyzer else None
+        seats = self.pipeline.known_seats() if self.pipeline else None
         return {
             "name": self._name,
             "status": vars(self.status) | {"input": printable(self.status.input)},
             "frame": orjson.Fragment(to_line(frame)[:-1]) if frame else None,
-            "levels": list(analyzer.levels_dbfs().items()) if analyzer else [],
+            "levels": list(pipeline.levels_dbfs().items()) if pipeline else [],
             "gtvv": next(iter(echograms.values()), []),
             "gtvv_step_ms": 1000 / RATE_HZ,
             "chosen_gtvvs": echograms,
-            "peaks": list(analyzer.peaks_dbfs().values()) if analyzer else [],
-            "energy": self._energy_shades(analyzer) if analyzer else [],
-            "needs_height": bool(analyzer and analyzer.needs_mic_height),
+            "peaks": list(pipeline.peaks_dbfs().values()) if pipeline else [],
+            "energy": self._energy_shades(pipeline) if pipeline else [],
+            "needs_height": bool(pipeline and pipeline.needs_mic_height),
             "wall_names": {str(i): name for i, name in wall_names(walls).items()},
             "room_size": size_in_words(room_size_m(walls)),
-            "line_axis": analyzer.line_axis if analyzer else None,
+            "line_axis": pipeline.line_axis if pipeline else None,
             "seats": None if seats is None else [seat._asdict() for seat in seats],
-            "control": {"ignore": arrangement.ignore, "rotate": arrangement.rotate} if arrangement else None,
+            "control": _controls(arrangement) if arrangement else None,
         }
 
-    def _energy_shades(self, analyzer: "Analyzer") -> list[list[int]]:
+    def _energy_shades(self, pipeline: "Pipeline") -> list[list[int]]:
         """From 0 to 99, over the map's own range. Sound from all round alike gives 0."""
-        power = analyzer.energy_map().astype(float)
+        power = pipeline.energy_map().astype(float)
         self._energy = energy = power if self._energy is None else _ENERGY_FORGETTING * self._energy + power
         return (99 * (energy - energy.min()) / (energy.max() + 1e-30)).astype(int).tolist()
+
+
+def _controls(arrangement: Arrangement) -> dict[str, Any]:
+    return {"ignore": [list(cone) for cone in arrangement.ignore], "rotate": arrangement.rotate}

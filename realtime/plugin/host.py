@@ -21,7 +21,7 @@ from .line import Line
 from .settings import Settings, read_settings
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 
 class SharedMemory:
@@ -53,11 +53,11 @@ class HostStems(Sink):
         self.position = 0
         #: See Settings.
         self.outputs = list(range(len(self._readings)))
-        self.analyzer: Analyzer | None = None
+        self.pipeline: Pipeline | None = None
 
-    def attach(self, analyzer: "Analyzer") -> None:
+    def attach(self, pipeline: "Pipeline") -> None:
         """See Sink."""
-        self.analyzer, self._aligner, self._readings[:] = analyzer, Aligner(analyzer.stems_delay_samples), 0
+        self.pipeline, self._aligner, self._readings[:] = pipeline, Aligner(pipeline.stems_delay_samples), 0
 
     def send(self, frame: Frame) -> None:
         """A channel keeps its direction through a pause."""
@@ -128,10 +128,10 @@ class HostSource:
             self._afresh_at, is_reseated = exchange.afresh_at, is_reseated or self._has_begun
         if is_reseated:
             raise SourceEnded
-        if self._jump_at < exchange.jump_at <= self._position and self.stems.analyzer:
+        if self._jump_at < exchange.jump_at <= self._position and self.stems.pipeline:
             self._jump_at = exchange.jump_at
             if self._has_begun:
-                self.stems.analyzer.skip(0)
+                self.stems.pipeline.skip(0)
         end = min([end, *(mark for mark in (exchange.afresh_at, exchange.jump_at) if mark > self._position)])
         samples = self._heard[self._position % len(self._heard) :][: end - self._position]
         self._position += len(samples)

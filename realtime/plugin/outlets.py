@@ -15,7 +15,7 @@ from ..sinks.osc import OscSink
 from ..status import Status
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class Switch(Sink):
         self._open_sink, self._changed, self._lock = open_sink, threading.Event(), threading.Lock()
         self._sink = self._attached = self._nothing = Sink()
         self._port: int | None = None
-        self._analyzer: Analyzer | None = None
+        self._pipeline: Pipeline | None = None
         #: Why it could not be opened, or nothing.
         self.trouble = ""
         threading.Thread(target=self._follow, daemon=True).start()
@@ -53,9 +53,9 @@ class Switch(Sink):
             self._port = port
             self._changed.set()
 
-    def attach(self, analyzer: "Analyzer") -> None:
+    def attach(self, pipeline: "Pipeline") -> None:
         """See Sink."""
-        self._analyzer, self._attached = analyzer, self._nothing
+        self._pipeline, self._attached = pipeline, self._nothing
 
     def send(self, frame: Frame) -> None:
         """See Sink."""
@@ -74,9 +74,9 @@ class Switch(Sink):
         sink.close()
 
     def _current(self) -> Sink:
-        if self._analyzer and self._attached is not self._sink:
+        if self._pipeline and self._attached is not self._sink:
             self._attached = self._sink
-            self._sink.attach(self._analyzer)
+            self._sink.attach(self._pipeline)
         return self._sink
 
     def _follow(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from gtvv.core import InputError
-from gtvv.core.sources.declared import DeclaredSeat, checked_seats
+from gtvv.core.descriptions.places import DeclaredSeat, checked_seats
 
 from .layout import SEAT_SETTINGS, SHARED_SETTINGS, for_each_stem, stem_count
 

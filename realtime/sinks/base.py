@@ -11,7 +11,7 @@ from ..faults import Fault
 from ..status import Status
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 
 class Sink:
@@ -30,8 +30,8 @@ class Sink:
         """Whether it gives the service a purpose just now that its settings do not show."""
         return False
 
-    def attach(self, analyzer: "Analyzer") -> None:
-        """A stream begins. The analyser may be read, during calls from the worker only."""
+    def attach(self, pipeline: "Pipeline") -> None:
+        """A stream begins. The pipeline may be read, during calls from the worker only."""
 
     def send(self, frame: Frame) -> None:
         """Publish a frame."""
@@ -74,10 +74,10 @@ class Outputs:
         """Whether there is no point in going on."""
         return any(sink.abandoned for sink in self._sinks) and not any(sink.is_heard() for sink in self._sinks)
 
-    def attach(self, analyzer: "Analyzer") -> None:
+    def attach(self, pipeline: "Pipeline") -> None:
         """See Sink."""
         for sink in self._sinks:
-            sink.attach(analyzer)
+            sink.attach(pipeline)
 
     def send(self, frame: Frame) -> None:
         """See Sink."""

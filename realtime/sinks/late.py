@@ -12,7 +12,7 @@ from ..status import Status
 from .base import Sink
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 log = logging.getLogger(__name__)
 
@@ -25,14 +25,14 @@ class LateSink(Sink):
     def __init__(self, open_sink: Callable[[], Sink]) -> None:
         self._sink = Sink()
         self._opened: Sink | None = None
-        self._analyzer: Analyzer | None = None
+        self._pipeline: Pipeline | None = None
         self._closed = threading.Event()
         threading.Thread(target=self._keep_trying, args=(open_sink,), name="late address", daemon=True).start()
 
-    def attach(self, analyzer: "Analyzer") -> None:
+    def attach(self, pipeline: "Pipeline") -> None:
         """Pass it on, now or later."""
-        self._analyzer = analyzer
-        self._sink.attach(analyzer)
+        self._pipeline = pipeline
+        self._sink.attach(pipeline)
 
     def send(self, frame: Frame) -> None:
         """Pass it on."""
@@ -43,8 +43,8 @@ class LateSink(Sink):
         if self._opened and self._opened is not self._sink:
             self._sink = self._opened
             log.info("the address has come, and is listened on")
-            if self._analyzer:
-                self._sink.attach(self._analyzer)
+            if self._pipeline:
+                self._sink.attach(self._pipeline)
         self._sink.status(status)
 
     def close(self) -> None:

@@ -4,10 +4,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Literal
+
+from msgspec import Meta
 
 from gtvv.core import InputError
-from gtvv.core.descriptions.user_toml import check_keys, number_in, read_toml, word_in
+from gtvv.core.descriptions.typed import Table, convert
+from gtvv.core.descriptions.user_toml import read_toml
 from gtvv.core.numerics.directions import unit_vector
 
 from .osc_wire import message
@@ -47,8 +50,8 @@ class _Value:
     address: str
     field: str
     tag: str
-    span: tuple[float, float] | None
-    target_span: tuple[float, float] | None
+    span: list[float] | None
+    target_span: list[float] | None
 
     def messages(self, slot: int, value: float | str | None) -> list[bytes]:
         if value is None:
@@ -63,42 +66,48 @@ class _Value:
         return [message(address, self.tag, round(value) if self.tag == "i" else value)]
 
 
-def _span(table: dict[str, Any], key: str, where: str) -> tuple[float, float]:
-    if not isinstance(ends := table.get(key), list) or len(ends) != 2 or ends[0] == ends[1]:
-        raise InputError(f"{where}: give {key} as two different numbers, such as {key} = [0, 1]")
-    low, high = (number_in({key: end}, key, -_LARGEST, _LARGEST, where) for end in ends)
-    return low, high
+_Span = Annotated[list[Annotated[float, Meta(ge=-_LARGEST, le=_LARGEST)]], Meta(min_length=2, max_length=2)]
 
 
-def _value(table: dict[str, Any], where: str) -> _Value:
-    check_keys(table, ("address", "field", "from", "to", "type"), where)
-    address = str(table.get("address", "")).strip()
+class _ValueTable(Table, frozen=True, kw_only=True, rename={"span": "from", "target_span": "to"}):
+    address: str
+    field: str
+    span: _Span | None = None
+    target_span: _Span | None = None
+    type: Literal["float", "int"] | None = None
+
+
+class _MappingFile(Table, frozen=True, kw_only=True):
+    value: Annotated[list[_ValueTable], Meta(min_length=1, max_length=_MAX_VALUES)]
+    port: Annotated[int, Meta(ge=1, le=65535)] | None = None
+    first_slot: Annotated[int, Meta(ge=0, le=999)] = 1
+
+
+def _value(table: _ValueTable, where: str) -> _Value:
+    address = table.address.strip()
     if not _ADDRESS.fullmatch(plain := _SLOT.sub("1", address)) or re.search(r"[{}#]", plain):
         raise InputError(f"{where}: {address!r} is no address; write one like /track/{{slot}}/pan or /p/{{4*slot+3}}")
-    if (field := word_in(table, "field", _FIELDS, where)) == "name" and {"from", "to", "type"} & set(table):
+    field = table.field.strip().lower()
+    if field not in _FIELDS:
+        raise InputError(f"{where}: field = {table.field!r} will not do; use one of {', '.join(_FIELDS)}")
+    if field == "name" and (table.span or table.target_span or table.type):
         raise InputError(f"{where}: a name is sent as text: remove from, to and type")
-    tag = word_in(table, "type", ("float", "int"), where, "float")[0]
-    spans = (_span(table, "from", where), _span(table, "to", where)) if {"from", "to"} & set(table) else (None, None)
-    return _Value(address, field, tag, *spans)
+    if table.span or table.target_span:
+        for key, ends in (("from", table.span), ("to", table.target_span)):
+            if not ends or ends[0] == ends[1]:
+                raise InputError(f"{where}: give {key} as two different numbers, such as {key} = [0, 1]")
+    return _Value(address, field, "i" if table.type == "int" else "f", table.span, table.target_span)
 
 
 def load_mapping(path: Path) -> Profile:
-    """Raises InputError for a file that is no mapping."""
-    table = read_toml(path)
-    check_keys(table, ("value", "port", "first_slot"), path)
-    entries = table.get("value")
-    if (
-        not isinstance(entries, list)
-        or not 0 < len(entries) <= _MAX_VALUES
-        or not all(isinstance(e, dict) for e in entries)
-    ):
-        raise InputError(f"{path}: give 1 to {_MAX_VALUES} [[value]] tables, each with an address and a field")
-    values = [_value(entry, f"{path}, value {number}") for number, entry in enumerate(entries, 1)]
-    first_slot = int(number_in({"first_slot": 1} | table, "first_slot", 0, 999, path))
+    """The profile that a file describes. Raises InputError if it is no mapping."""
+    file: _MappingFile = convert(read_toml(path), _MappingFile, path)
+    values = [_value(table, f"{path}, value {number}") for number, table in enumerate(file.value, 1)]
+    first_slot = file.first_slot
     return Profile(
         lambda slot, at: [data for value in values for data in value.messages(slot, _FIELDS[value.field](at))],
         lambda slot: [data for value in values for data in value.messages(slot, _WHEN_FREE.get(value.field))],
-        port=int(number_in(table, "port", 1, 65535, path)) if "port" in table else None,
+        port=file.port,
         first_slot=first_slot,
         last_slot=9999 if any(_SLOT.search(value.address) for value in values) else first_slot,
     )

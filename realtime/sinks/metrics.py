@@ -13,7 +13,6 @@ from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, Metric, Pr
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 
 from gtvv.core import Frame
-from gtvv.core.packed.frame import source_count
 
 from ..address import Address
 from ..listener import listen_on
@@ -56,7 +55,7 @@ class MetricsSink(Sink):
 
     def send(self, frame: Frame) -> None:
         """Count the sources."""
-        self._sources = source_count(frame)
+        self._sources = len(frame.sources)
 
     def status(self, status: Status) -> None:
         """Keep the status."""

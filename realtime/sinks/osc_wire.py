@@ -2,7 +2,7 @@
 
 import functools
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 MAX_PACKET_BYTES = 1472  # an Ethernet frame less the IP and UDP headers
 _IMMEDIATE_BUNDLE = b"#bundle\0" + struct.pack(">Q", 1)
@@ -30,6 +30,13 @@ def message(address: str, tags: str, *values: float | str) -> bytes:
 def element(data: bytes) -> bytes:
     """A message as it stands in a bundle."""
     return len(data).to_bytes(4) + data
+
+
+def element_packer(address: str, tags: str) -> Callable[..., bytes]:
+    """A quick way to make the elements of one message whose `tags` are i and f, from its arguments."""
+    head = _head(address, tags)
+    opening = _SIZE.pack(len(head) + 4 * len(tags)) + head
+    return functools.partial(struct.Struct(f">{len(opening)}s{tags}").pack, opening)
 
 
 def split_bundles(elements: bytes, label: bytes = b"") -> Iterator[bytes]:

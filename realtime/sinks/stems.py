@@ -15,7 +15,7 @@ from ..wav_file import STANDARD_OUTPUT, Aligner, WavFile, WavForm, set_aside
 from .base import Sink
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 log = logging.getLogger(__name__)
 
@@ -44,12 +44,12 @@ class StemsSink(Sink):
         self._changed = threading.Condition()
         threading.Thread(target=self._write_all, name="stems", daemon=True).start()
 
-    def attach(self, analyzer: "Analyzer") -> None:
+    def attach(self, pipeline: "Pipeline") -> None:
         """A new rate begins a new file."""
-        self._aligner = Aligner(analyzer.stems_delay_samples)
-        if analyzer.sample_rate_hz != self._rate_hz:
-            self._rate_hz = analyzer.sample_rate_hz
-            late_ms = 1000 * (analyzer.stems_delay_samples or 0) / self._rate_hz
+        self._aligner = Aligner(pipeline.stems_delay_samples)
+        if pipeline.sample_rate_hz != self._rate_hz:
+            self._rate_hz = pipeline.sample_rate_hz
+            late_ms = 1000 * (pipeline.stems_delay_samples or 0) / self._rate_hz
             form = f"{self._channels} channels of f32le at {self._rate_hz} Hz, {late_ms:.0f} ms after the sound"
             log.info("stems go to %s: %s", self._name, form)
             self._put(_Start(self._rate_hz))

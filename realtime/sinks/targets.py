@@ -7,7 +7,7 @@ from pathlib import Path
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_SOURCES
-from gtvv.core.descriptions.user_toml import check_keys
+from gtvv.core.descriptions.typed import check_keys
 
 from ..address import Address, parse_address
 from .base import Sink

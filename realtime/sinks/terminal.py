@@ -9,7 +9,6 @@ from rich.table import Table
 from rich.text import Text
 
 from gtvv.core import Frame, Source
-from gtvv.core.packed.frame import source_ids
 
 from ..status import Status
 from ..text import printable
@@ -88,7 +87,7 @@ class EventLog(Sink):
 
     def send(self, frame: Frame) -> None:
         """Log the changes since the last frame."""
-        if (heard := source_ids(frame)) == self._heard:
+        if (heard := {source.id for source in frame.sources}) == self._heard:
             return
         for source in frame.sources:
             if source.id not in self._heard:

@@ -1,47 +1,14 @@
-"""Two views of the frames: when each person's turn starts and stops, and who holds the floor."""
+"""Who holds the floor, for a camera or a panner that follows the speaker."""
 
 import dataclasses
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from gtvv.core import Frame, Source
-from gtvv.core.constants import ACTIVE_HOPS, HOP_S, PAUSE_S
-from gtvv.core.packed.frame import voices_of
 
 _CLAIM_S = 0.37  # a cough or a "yes" is over by then
 _SOUNDING_DB = 12.0  # under a claim's loudest, since `active` outlasts the sound
 _PATIENCE_S = 2.0  # after this long together, the louder takes the floor
 _LEVEL_RATE, _LOUDER_DB, _SILENT_DB = 0.03, 3.0, -140.0  # the first is a frame
-
-
-class Event(NamedTuple):
-    """`name` is empty if the seat has none."""
-
-    is_a_start: bool
-    source_id: int
-    name: str
-
-
-class Turns:
-    """A turn lasts through the pauses within a phrase. A steady noise has none."""
-
-    def __init__(self) -> None:
-        self._open: dict[int, tuple[float, str]] = {}  # by id: when it was last active, and its name
-
-    def events(self, frame: Frame) -> list[Event]:
-        """Those of the next frame, the stops first."""
-        voices, starts, talkers = voices_of(frame), [], 0
-        for source_id, is_talking, name in voices:
-            if is_talking:
-                talkers += 1
-                if source_id not in self._open:
-                    starts.append(Event(True, source_id, name or ""))
-                self._open[source_id] = frame.time_s, name or ""
-        if talkers == len(self._open):
-            return starts
-        listed, longest_s = {voice[0] for voice in voices}, PAUSE_S - ACTIVE_HOPS * HOP_S
-        over = [i for i, (at_s, _) in self._open.items() if i not in listed or not 0 <= frame.time_s - at_s < longest_s]
-        return [Event(False, source_id, self._open.pop(source_id)[1]) for source_id in over] + starts
 
 
 @dataclass

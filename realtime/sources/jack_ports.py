@@ -22,7 +22,7 @@ from .device import RETRY_S, START_DEADLINE_S
 from .device_list import WAITING_HINT
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
 
 log = logging.getLogger(__name__)
 
@@ -245,9 +245,9 @@ class JackStems(Sink):
         """See Sink."""
         return self._source.has_listeners
 
-    def attach(self, analyzer: "Analyzer") -> None:
+    def attach(self, pipeline: "Pipeline") -> None:
         """The stems' own delay is part of the latency that the client reports."""
-        self._source.stem_delay_samples = analyzer.stems_delay_samples or 0
+        self._source.stem_delay_samples = pipeline.stems_delay_samples or 0
 
     def stems(self, block: np.ndarray) -> None:
         """Play a block."""

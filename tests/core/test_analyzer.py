@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from gtvv.core import Analyzer, InputError
+from gtvv.tools.lab.analysis import LabAnalyzer
 from support import RATE, analyze, off_by_deg, plane_wave
 
 METHODS = ["default", "paper"]
@@ -24,9 +25,9 @@ def at_rate(rate_hz, seconds=1):
 @settings(max_examples=15)
 @given(st.lists(st.integers(0, 8000), max_size=12), st.sampled_from([8000, 16_000, 44_100]), st.sampled_from(METHODS))
 def test_frames_do_not_depend_on_the_blocks(cuts, rate_hz, method):
-    scene, analyzer = at_rate(rate_hz), Analyzer(1, rate_hz, method)
+    scene, analyzer = at_rate(rate_hz), LabAnalyzer(1, rate_hz, method)
     pieces = [frame for block in np.split(scene, sorted(cuts)) for frame in analyzer.process(block)]
-    assert pieces == Analyzer(1, rate_hz, method).process(scene)
+    assert pieces == LabAnalyzer(1, rate_hz, method).process(scene)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -88,8 +89,8 @@ def test_wrong_shapes_are_refused(shape):
 def test_nothing_is_left_to_compile_after_the_warm_up(method):
     program = f"""
 import gc, numba, numpy as np
-from gtvv.core import Analyzer
-from gtvv.core.warmup import warm_up
+from gtvv.tools.lab.analysis import LabAnalyzer
+from gtvv.core.pipeline.warmup import warm_up
 from gtvv.tools.lab.simulation import room
 from gtvv.tools.lab.simulation import ideal, scenes
 hall = room.Room((5.6, 4.4, 2.8), 0.2, (2.5, 2.1, 1.2))
@@ -99,7 +100,7 @@ scene = ideal.talking(hall, paths, 4, 3, np.random.default_rng(0)).audio
 count = lambda: sum(len(k.signatures) for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher))
 before = count()
 for order, rate_hz in ((3, 16000), (2, 22050)):
-    analyzer = Analyzer(order, rate_hz, {method!r})
+    analyzer = LabAnalyzer(order, rate_hz, {method!r})
     analyzer.process(scene), analyzer.skip(99999), analyzer.process(scene[::-1]), analyzer.echogram()
 assert 0 < before == count()
 """

@@ -11,6 +11,7 @@ from gtvv.core.microphone.encoding import fuma_to_ambix
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.tools import analyze_file
+from gtvv.tools.lab.analysis import LabAnalyzer
 from support import RATE, heard_by, off_by_deg, plane_wave, room_scene, save
 
 FIRST = plane_wave(1)
@@ -75,7 +76,7 @@ def test_threads_take_turns():
     ("samples", "arguments"), [(plane_wave(3), {"order": 3}), (BOARD, {"array": "respeaker-usb", "inputs": "1-4"})]
 )
 def test_the_energy_map_peaks_at_the_source(samples, arguments):
-    analyzer, total = Analyzer(sample_rate_hz=RATE, **arguments), 0
+    analyzer, total = LabAnalyzer(sample_rate_hz=RATE, **arguments), 0
     for block in np.split(samples, 40):
         analyzer.process(block)
         total = total + analyzer.energy_map()
@@ -85,6 +86,6 @@ def test_the_energy_map_peaks_at_the_source(samples, arguments):
 
 
 def test_peaks_and_the_version():
-    (analyzer := Analyzer(1, RATE)).process(FIRST[:4096])
+    (analyzer := LabAnalyzer(1, RATE)).process(FIRST[:4096])
     assert analyzer.peaks_dbfs()[2] == pytest.approx(20 * np.log10(abs(FIRST[:4096, 1]).max()), abs=0.06)
     assert __version__ == version("gtvv")

@@ -6,6 +6,7 @@ import soundfile
 from scipy import signal
 
 from gtvv.core import Analyzer
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation import lifelike, rigs, scenes, signals
 from gtvv.tools.lab.simulation.room import random_room
 from gtvv.tools.lab.simulation.scoring import Score, mean
@@ -91,7 +92,7 @@ def test_reflections_keep_their_ids_and_do_not_flicker():
 
 
 def test_shedding_load_keeps_the_frames_and_the_answer():
-    (scene, truth), analyzer = room_scene(1), Analyzer(3, RATE)
+    (scene, truth), analyzer = room_scene(1), LabAnalyzer(3, RATE)
     analyzer.pursuit_interval = 4
     frames = analyzer.process(scene)
     assert len(frames) == 247
@@ -116,10 +117,10 @@ def test_a_late_omni_channel_is_learnt_and_undone():
 
 def test_the_pursuit_of_a_settled_source_rests_more_and_keeps_its_echoes():
     scene, truth = room_scene(0)
-    analyzer, steps, scores = Analyzer(3, RATE), [0], []
+    analyzer, steps, scores = LabAnalyzer(3, RATE), [0], []
     for _ in range(10):
         scores.append(Score().add(analyzer.process(scene)[::8], truth))
-        steps.append(analyzer._estimator.reported_seats[0].echoes.steps)
+        steps.append(analyzer.estimator.reported_seats[0].echoes.steps)
     assert np.diff(steps)[-1] < np.diff(steps)[0] / 3
     assert mean(scores[-1].recall) >= mean(scores[0].recall) > 0.8
     assert mean(scores[-1].real) > 0.93

@@ -5,18 +5,19 @@ import pytest
 from scipy import signal
 
 from gtvv.core import Analyzer, InputError
-from gtvv.core.arrangement import change_of
 from gtvv.core.constants import HOP
 from gtvv.core.microphone.rotation import orientation_matrix
 from gtvv.core.numerics.directions import from_azimuth_elevation, to_azimuth_elevation
+from gtvv.core.pipeline.arrangement import change_of
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation.room import Room
 from gtvv.tools.lab.simulation.signals import pink_noise, synthetic_talker, with_noise
 from support import RATE, in_turns, off_by_deg, plane_wave, room_scene, sn3d
 
 
 def controlled(order=2, rotate=None, **options):
-    analyzer = Analyzer(order, RATE, rotate=rotate, **options)
-    desk = analyzer.desk(rotate or (0.0, 0.0, 0.0))
+    analyzer = LabAnalyzer(order, RATE, rotate=rotate, **options)
+    desk = analyzer.live_control(rotate or (0.0, 0.0, 0.0))
     return analyzer, desk, lambda verb, *arguments: desk.apply(change_of(f"/gtvv/{verb}", arguments))
 
 
@@ -133,7 +134,10 @@ def test_changes_leave_no_gap_or_click_in_the_stems():
     for block, message in zip(np.split(scene, 8), messages, strict=True):
         parts.append(analyzer.separate(block)[1][:, 0])
         change(*message)
-    stem, plain = np.concatenate(parts)[RATE // 4 :], Analyzer(2, RATE, stems=True).separate(scene)[1][RATE // 4 :, 0]
+    stem, plain = (
+        np.concatenate(parts)[RATE // 4 :],
+        LabAnalyzer(2, RATE, stems=True).separate(scene)[1][RATE // 4 :, 0],
+    )
     assert abs(stem - plain).max() < 0.03 * abs(plain).max()
 
 

@@ -3,10 +3,10 @@ import pytest
 import soundfile
 from scipy import signal
 
-from gtvv.core.impulse_response import read_response
 from gtvv.core.microphone.encoding import from_convention
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
+from gtvv.core.pipeline.impulse_response import read_response
 from gtvv.realtime.frame_json import from_line
 from gtvv.tools.cli import main
 from gtvv.tools.lab.experiments.walls import count_walls
@@ -64,7 +64,7 @@ def test_the_flag_is_suggested_and_gives_every_report(tmp_path, rng, wav):
     assert frames_of(gtvv("analyze", save(path, 0 * plane_wave(1)), "--response", "--json"))[0]["sources"] == []
 
 
-def test_responses_give_range_and_walls_alone_and_more_together(tmp_path, flags, capfd):
+def test_responses_give_range_and_walls_alone_and_more_together(tmp_path, capfd):
     room, places = Room((6.3, 4.1, 2.9), 0.3, (2.0, 1.5, 1.2)), np.array([[3.4, 2.6, 1.6], [0.9, 2.9, 1.2]])
     for i, place in enumerate(places):
         save(tmp_path / f"{i}.wav", room.response(place, 2).ir)

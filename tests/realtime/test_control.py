@@ -14,12 +14,13 @@ from hypothesis import strategies as st
 from pythonosc.udp_client import SimpleUDPClient
 
 from gtvv.core import Analyzer
-from gtvv.core.arrangement import Arrangement, Change, NamedSeat
-from gtvv.core.sources.declared import is_a_name, parse_seat
+from gtvv.core.descriptions.places import is_a_name, parse_seat
+from gtvv.core.pipeline.arrangement import Arrangement, Change, NamedSeat
 from gtvv.realtime.control.inbox import Inbox
 from gtvv.realtime.control.osc_port import take_packet
 from gtvv.realtime.control.state_file import StateFile, load_state, state_text
 from gtvv.realtime.sinks.osc_wire import bundles, message
+from gtvv.tools.lab.analysis import LabAnalyzer
 from support import GTVV, RATE, ROOT, assert_refused, eventually, free_port, gtvv, in_turns, need, running, save
 
 FULL = Arrangement((NamedSeat(parse_seat('Zoë "\\ #=70,10'), 2),), ((-50.0, 15.0, 20.0),), (30.0, 0.0, -5.5))
@@ -58,7 +59,7 @@ def mutations(originals, count):
 @pytest.fixture
 def inbox():
     opened = Inbox(Arrangement(), (0.0, 0.0, 0.0))
-    opened.attach(Analyzer(1, RATE))
+    opened.attach(LabAnalyzer(1, RATE))
     return opened
 
 
@@ -126,13 +127,13 @@ def test_only_what_was_changed_wins_over_the_options(tmp_path):
 
 
 def test_a_mutated_state_is_usable_or_set_aside_whole(tmp_path, caplog):
-    analyzer, usable = Analyzer(1, RATE, max_sources=8), 0
+    analyzer, usable = LabAnalyzer(1, RATE, max_sources=8), 0
     for data in mutations([state_text(FULL, Arrangement()).encode()], 1000):
         (path := tmp_path / "state.toml").write_bytes(data)
         caplog.clear()
         arrangement = load_state(path, Arrangement())
         if path.exists():
-            analyzer.desk((0.0, 0.0, 0.0)).restore(arrangement)
+            analyzer.live_control((0.0, 0.0, 0.0)).restore(arrangement)
             usable += 1
         else:
             assert (arrangement, (tmp_path / "state-1.toml").read_bytes()) == (Arrangement(), data)

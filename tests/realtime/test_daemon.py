@@ -144,7 +144,7 @@ def test_frames_survive_json():
     )
 )
 def test_other_json_is_no_frame(value):
-    with pytest.raises(ValueError, match=r"not|no list|missing"):
+    with pytest.raises(ValueError, match=r"a value is wrong: .* at `\$.sources"):
         from_line(json.dumps({"frame": 1, "time_s": 1, "sources": [value]}).encode())
 
 

@@ -170,7 +170,7 @@ def test_an_excerpt_keeps_the_times_of_its_file(encode, name):
 
 def test_an_empty_loop_and_odd_numbers_get_their_cause(tmp_path):
     assert_refused(gtvv("run", "--file", save(tmp_path / "a.wav", FIRST[:0]), "--loop", "--osc", "none"), "no samples")
-    for time_s, cause in (("0,064", "decimal commas"), ('"0.064"', "not a plain number")):
+    for time_s, cause in (("0,064", "decimal commas"), ('"soon"', "time_s"), ("1e300", "not a plain number")):
         (path := tmp_path / "a.jsonl").write_text(f'{{"frame": 0, "time_s": {time_s}, "sources": []}}')
         assert_refused(gtvv("replay", path, "--osc", "none"), cause)
     path.write_text('{"frame": 7.0, "time_s": 6.4e-2, "sources": []}')

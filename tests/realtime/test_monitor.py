@@ -7,12 +7,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from gtvv.core import Analyzer, Frame
-from gtvv.core.arrangement import Arrangement
+from gtvv.core.pipeline.arrangement import Arrangement
 from gtvv.realtime.address import Address
 from gtvv.realtime.control.inbox import Inbox
 from gtvv.realtime.monitor.changes import PageChanges
 from gtvv.realtime.monitor.server import MAX_CLIENTS, MonitorSink
 from gtvv.realtime.status import Status
+from gtvv.tools.lab.analysis import LabAnalyzer
 from support import (
     RATE,
     assert_refused,
@@ -98,7 +99,7 @@ def test_without_control_nothing_can_be_changed(monitor):
 
 def test_changes_come_only_from_its_own_page_and_from_elsewhere_only_with_the_token():
     inbox, port = Inbox(Arrangement(), (0.0, 0.0, 0.0)), free_port()
-    inbox.attach(Analyzer(1, RATE))
+    inbox.attach(LabAnalyzer(1, RATE))
 
     def post(headers, body='{"address": "/gtvv/ignore", "arguments": [1, 2, 3]}'):
         answer = sender.submit(get, port, "/change", "POST", body, **{"Content-Type": "application/json"} | headers)

@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 import soundfile
 
-from gtvv.core import Analyzer, Frame, Source
+from gtvv.core import Frame, Source
 from gtvv.realtime.sinks import stems as stems_sink
 from gtvv.realtime.sinks.slots import Slots
 from gtvv.realtime.wav_file import WavFile, WavForm
+from gtvv.tools.lab.analysis import LabAnalyzer
 from support import GTVV, RATE, assert_refused, eventually, frames_of, gtvv, need, running
 
 
@@ -75,7 +76,7 @@ def test_a_recording_passes_4_gb(tmp_path):
 def test_a_stalled_disk_costs_audio_but_not_time(tmp_path, monkeypatch):
     monkeypatch.setattr(stems_sink, "_QUEUED_BYTES", 50_000)
     os.mkfifo(pipe := tmp_path / "slow.wav")
-    sink, analyzer, read = stems_sink.StemsSink(pipe, 4), Analyzer(1, RATE, stems=True), []
+    sink, analyzer, read = stems_sink.StemsSink(pipe, 4), LabAnalyzer(1, RATE, stems=True), []
     sink.attach(analyzer)
     for _ in range(100):  # nobody has opened the pipe, so the writer is stuck
         sink.stems(np.ones((1000, 4), np.float32))

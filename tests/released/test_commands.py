@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 from pythonosc.osc_bundle import OscBundle
 
-from gtvv.core.array_presets import PRESETS
 from gtvv.core.descriptions.array_file import load_array
+from gtvv.core.microphone.presets import PRESETS
 from gtvv.tools.cli import main
 from support import GTVV, frames_of, free_port, gtvv, heard_by, off_by_deg, plane_wave, room_scene, running, save
 

@@ -1,4 +1,4 @@
-"""The Python names and arguments of releases 0.1 and 0.2. Later releases may only add at the end, with defaults."""
+"""The Python names that the manual of release 0.3 shows. Later releases may only add at the end, with defaults."""
 
 import importlib
 import inspect
@@ -6,41 +6,25 @@ import subprocess
 import sys
 from importlib.metadata import entry_points
 
-import numpy as np
 import pytest
 
-from gtvv.core import Analyzer, InputError
-from gtvv.core.array_presets import PRESETS
-from gtvv.core.capsules import CapsuleArray
-from gtvv.core.encoding import Encoding, from_convention
-from support import RATE, off_by_deg, plane_wave
+from gtvv.core import Analyzer, InputError, __version__
+from gtvv.tools import analyze_file
+from support import RATE, off_by_deg
 
 # After the star come arguments that were offered by keyword alone. A question mark means that it has a default.
 SIGNATURES = {
-    "core:Analyzer": "order? sample_rate_hz? method? * max_sources? mic_height_m? encoding? ignore? stems? look_ahead? "
-    "format? array? inputs? mount? rotate?",
+    "core:Analyzer": "order? sample_rate_hz? method? * max_sources? mic_height_m? ignore? stems? look_ahead? "
+    "format? array? inputs? mount? rotate? seat? reference?",
     "core:Analyzer.separate": "self block",
     "core:Analyzer.process": "self block",
     "core:Analyzer.skip": "self samples",
-    "core:Analyzer.echogram": "self source_id?",
-    "core:Analyzer.levels_dbfs": "self",
     "core:Frame": "frame time_s sources walls?",
-    "core:Source": "id azimuth_deg elevation_deg confidence uncertainty_deg distance_m reflections level_db? channel?",
-    "core:Reflection": "id azimuth_deg elevation_deg delay_ms gain confidence",
+    "core:Source": "id azimuth_deg elevation_deg confidence uncertainty_deg distance_m reflections level_db? channel? "
+    "active? steady? name?",
+    "core:Reflection": "id azimuth_deg elevation_deg delay_ms gain confidence wall?",
     "core:Wall": "id normal azimuth_deg elevation_deg distance_m confidence",
-    "core.encoding:Encoding": "matrix radial_filters? top_hz? kind?",
-    "core.encoding:Encoding.picking": "self columns",
-    "core.encoding:from_convention": "convention order",
-    "core.encoding:ambix_to_n3d": "order",
-    "core.encoding:fuma_to_ambix": "order",
-    "core.encoding:channel_orders": "order",
-    "core.encoding:highest_order": "channels",
-    "core.capsules:CapsuleArray": "name angles_deg radius_m rigid? omni_share? design_order?",
-    "core.capsules:CapsuleArray.encoding": "self order",
-    "core.capsules:CapsuleArray.highest_order": "self",
-    "core.capsules:CapsuleArray.mode_strengths": "self order frequencies_hz",
-    "tools:analyze_file": "path * order? track? start_s? duration_s?",
-    "tools.cli:main": "argv?",
+    "tools:analyze_file": "path",
 }
 
 
@@ -59,27 +43,22 @@ def test_arguments(name):
     assert set(required) <= {word for word in positional if not word.endswith("?")}  # a new default breaks no caller
 
 
-def test_attributes():
+def test_the_analyzer_offers_what_the_manual_shows_and_no_more():
     analyzer = Analyzer(1, RATE)
-    assert (analyzer.order, analyzer.sample_rate_hz, analyzer.method) == (1, RATE, "default")
-    assert (analyzer.input_channels, analyzer.pursuit_interval, analyzer.warnings) == (4, 1, {})
-    assert (analyzer.echogram().shape, list(analyzer.levels_dbfs())) == ((512,), [1, 2, 3, 4])
-    assert analyzer.stems_delay_samples is None
-    assert importlib.import_module("gtvv.core").__version__.count(".") == 2
+    public = {name for name in dir(analyzer) if not name.startswith("_")}
+    assert public == {"process", "separate", "skip", "warnings", "removed_db", "stems_delay_samples"}
+    assert (analyzer.warnings, analyzer.removed_db, analyzer.stems_delay_samples) == ({}, None, None)
+    assert __version__.count(".") == 2
     assert issubclass(InputError, ValueError)
-    assert {"tetra", "ambeo", "h3vr", "zm1", "em32", "em64"} <= set(PRESETS)
-    assert importlib.import_module("gtvv.core.encoding").MAX_FUMA_ORDER == 3
 
 
-def test_encodings_of_each_kind():
-    ambix = plane_wave(1)
-    cardioids = ambix[:, :1] + ambix[:, [3, 1, 2]] @ PRESETS["tetra"].directions.T
-    for samples, encoding in (
-        (ambix[:, ::-1], from_convention("ambix", 1).picking([3, 2, 1, 0])),
-        (ambix, Encoding(np.diag([1, 3**0.5, 3**0.5, 3**0.5]), np.ones((2, 512), complex), 6000, "matrix")),
-        (cardioids, CapsuleArray("mine", PRESETS["tetra"].angles_deg, 0.0, False, 0.5).encoding(1)),
-    ):
-        assert off_by_deg(Analyzer(1, RATE, encoding=encoding).process(samples)[-1].sources[0]) < 2
+def test_analyze_file_takes_an_excerpt_and_the_analyzers_keywords(wav):
+    keywords = {"order": 1, "method": "default", "max_sources": 2, "mic_height_m": 1.2, "ignore": [(-90, 0, 10)]}
+    keywords |= {"stems": True, "look_ahead": True, "format": "ambix", "inputs": [1, 2, 3, 4], "mount": "upright"}
+    keywords |= {"rotate": (10, 0, 0), "seat": [("Host", 70, 20)], "reference": None, "array": None}
+    frames = list(analyze_file([wav], track=1, start_s=0.5, duration_s=1, **keywords))
+    assert (frames[0].time_s, frames[-1].time_s) == pytest.approx((0.57, 1.5), abs=0.02)
+    assert off_by_deg(frames[-1].sources[0], 70) < 2
 
 
 def test_entry_points():

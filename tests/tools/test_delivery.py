@@ -21,9 +21,9 @@ from pyannote.metrics.diarization import DiarizationErrorRate
 from scipy import signal
 from wavinfo import WavInfoReader
 
+from gtvv.core.audio.take.plan import Waypoint
 from gtvv.core.descriptions.array_file import load_array
-from gtvv.core.sources.declared import is_a_name
-from gtvv.core.take.plan import Waypoint
+from gtvv.core.descriptions.places import is_a_name
 from gtvv.realtime.files.slate import Slate, dated, from_chunks, from_timecode
 from gtvv.realtime.wav_file import WavFile, WavForm
 from gtvv.tools.cli import main

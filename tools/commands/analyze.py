@@ -1,64 +1,50 @@
 """gtvv analyze"""
 
-import argparse
-import contextlib
 import logging
 
 from gtvv.core import InputError
 from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
-from ..compiling import compile_kernels
-from ..reports.jobs import WorkerKilled, in_parallel, in_turn
-from ..reports.outlets import Reports
-from ..reports.planning import plan_jobs
+from ..files import FileSettings, summarize_takes
+from ..reports.jobs import WorkerKilled
+from ..reports.outlets import has_file_outputs
 from ..reports.summary_text import print_summary
-from ..settings import options
-from ..settings.config import settle
-from ..settings.folders import audio_files_at
-from ..settings.idle_options import name_idle_options
+from ..settings.record import ANALYSIS, CONFIG, EXCERPT, INPUT, REPORT, STEMS
 from ..signals import interrupting_on_signals
 from ..streams import outlasting_the_reader
 
 log = logging.getLogger(__name__)
 
-
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    parser.add_argument("paths", nargs="+", type=options.file_path, metavar="FILE", help="or a folder of them")
-    report = (*options.JSON, *options.REPORT, *options.STEMS)
-    options.add_options(
-        parser,
-        input=(*options.INPUT, *options.EXCERPT),
-        analysis=options.ANALYSIS,
-        report=report,
-        settings=options.CONFIG,
-    )
+SETTINGS = FileSettings
+OPTIONS = {
+    "input": ("paths", *INPUT, *EXCERPT),
+    "analysis": ANALYSIS,
+    "report": ("json", *REPORT, *STEMS),
+    "settings": CONFIG,
+}
+_MONO_FILES_FOR_A_HINT = 3
 
 
-def execute(args: argparse.Namespace) -> int:
-    """Report on each file in turn. A bad one is named, the rest go on, and the exit code is 2."""
-    settle(args)
-    given, args.paths = args.paths, [file for path in args.paths for file in audio_files_at(path)]
-    args.is_batch = not args.join and (len(given) > 1 or given != args.paths)
-    jobs = plan_jobs(args)
-    name_idle_options(args)
-    args.jobs = 1 if args.same_room else min(args.jobs, len(jobs))
-    if args.jobs > 1:
-        compile_kernels(args.method)  # Or each worker would compile them.
-    is_output_taken = args.json or STANDARD_OUTPUT in (args.stems, args.csv, args.summary)
+def execute(settings: FileSettings) -> int:
+    """Report on each file in turn. One that cannot be used is named, the rest go on, and the exit code is 2."""
+    is_output_taken = settings.json or STANDARD_OUTPUT in (settings.stems, settings.csv, settings.summary)
     exit_code = 0
-    with (
-        interrupting_on_signals(),
-        Reports(args) as reports,
-        contextlib.closing((in_parallel if args.jobs > 1 else in_turn)(args, reports, jobs)) as outcomes,
-    ):
-        for outcome in outcomes:
-            if isinstance(outcome, InputError | WorkerKilled):
-                log.error("%s", outcome)
-                exit_code = max(exit_code, 2 if isinstance(outcome, InputError) else 1)
-                if not args.join and len(jobs) >= 3 and "has 1 channel" in str(outcome):
-                    log.info("if the files are the tracks of one take, add --join")
-            elif outcome and not is_output_taken:
-                with outlasting_the_reader(reports.has_files):
-                    print_summary(outcome)
+    mono_files = 0
+    outcomes = summarize_takes(settings)
+    with interrupting_on_signals():
+        try:
+            for outcome in outcomes:
+                if isinstance(outcome, InputError | WorkerKilled):
+                    log.error("%s", outcome)
+                    exit_code = max(exit_code, 2 if isinstance(outcome, InputError) else 1)
+                    mono_files += "has 1 channel" in str(outcome)
+                elif outcome and not is_output_taken:
+                    with outlasting_the_reader(has_file_outputs(settings)):
+                        print_summary(outcome)
+        except BaseException as error:
+            # The reports that are open must learn why they end, so that Ctrl-C leaves them as it should.
+            outcomes.throw(error)
+            raise
+    if mono_files >= _MONO_FILES_FOR_A_HINT:
+        log.info("if the files are the tracks of one take, add --join")
     return exit_code

@@ -1,62 +1,84 @@
 """gtvv check"""
 
-import argparse
 import contextlib
 from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
 
 import numpy as np
+from msgspec import Meta
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
+from gtvv.core.errors import with_flags
 from gtvv.core.input.stream import StreamInfo
 from gtvv.core.microphone.open_array import OpenArray
 from gtvv.core.microphone.presets import PRESETS
+from gtvv.core.settings import Option, parse_path
 from gtvv.realtime.sources.base import AudioSource, SourceEnded, SourceLost
 from gtvv.realtime.sources.device_list import WAITING_HINT
 from gtvv.realtime.text import printable
 
 from ..compiling import compile_kernels
 from ..reports.display import print_table, progress
-from ..settings import options
-from ..settings.config import settle
 from ..settings.idle_options import name_idle_options
-from ..settings.inputs import make_analyzer, open_file, preset_advice, reference_of
-from ..settings.options import Option
+from ..settings.inputs import make_pipeline, open_file, preset_advice, reference_of
+from ..settings.record import (
+    ANALYSIS,
+    CONFIG,
+    EXCERPT,
+    INPUT,
+    SOURCE,
+    Settings,
+    switch,
+)
 from .run import open_source
 
-_OPTIONS = (
-    *(option for option in options.SOURCE if option.name not in ("loop", "wait-for-device")),
-    *options.EXCERPT,
-    Option("seconds", "how long to listen", "S", options.number(1, 600, float), "5"),
-    Option("strict", "exit with 1 if a fault is found"),
-)
 _FAINT_DBFS = -70
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    parser.add_argument("path", nargs="?", type=options.file_path, metavar="FILE")
-    options.add_options(
-        parser, source=_OPTIONS, input=options.INPUT, analysis=options.ANALYSIS, settings=options.CONFIG
-    )
+@dataclass(frozen=True, kw_only=True)
+class CheckSettings(Settings):
+    """The settings of `gtvv check`."""
+
+    paths: Annotated[
+        tuple[Path, ...],
+        Option("a recording, in place of a live source", "FILE", parse_path, repeats=True, positional="?"),
+    ] = ()
+    seconds: Annotated[float, Meta(ge=1, le=600), Option("how long to listen", "S")] = 5
+    strict: Annotated[bool, switch("exit with 1 if a fault is found")] = False
 
 
-def execute(args: argparse.Namespace) -> int:
+SETTINGS = CheckSettings
+OPTIONS = {
+    "source": (
+        "paths",
+        *(name for name in SOURCE if name not in ("loop", "wait_for_device")),
+        *EXCERPT,
+        "seconds",
+        "strict",
+    ),
+    "input": INPUT,
+    "analysis": ANALYSIS,
+    "settings": CONFIG,
+}
+
+
+def execute(settings: CheckSettings) -> int:
     """Listen, then print each channel's level and what looks wrong."""
-    settle(args)
-    name_idle_options(args)
-    is_live = args.device or args.stdin or args.jack
-    if path := args.path or (args.file if not is_live else None):
-        with contextlib.closing(open_file([path], args)) as file:
-            findings = _report(file.info, file.blocks(), args)
+    name_idle_options(settings)
+    is_live = settings.device or settings.stdin or settings.jack
+    if path := settings.paths[0] if settings.paths else None if is_live else settings.file:
+        with contextlib.closing(open_file([path], settings)) as file:
+            findings = _report(file.info, file.blocks(), settings)
     elif is_live:
-        args.wait_for_device = False
-        with contextlib.closing(open_source(args)) as source:
+        with contextlib.closing(open_source(settings)) as source:
             info = _connect(source)
-            findings = _report(info, _capture(source, info, args), args)
+            findings = _report(info, _capture(source, info, settings), settings)
     else:
         raise InputError("nothing to check: give a FILE, --device NAME (see `gtvv devices`), --jack or --stdin")
-    return int(bool(args.strict and findings))
+    return int(bool(settings.strict and findings))
 
 
 def _connect(source: AudioSource) -> StreamInfo:
@@ -68,8 +90,8 @@ def _connect(source: AudioSource) -> StreamInfo:
     return info
 
 
-def _capture(source: AudioSource, info: StreamInfo, args: argparse.Namespace) -> Iterator[np.ndarray]:
-    compile_kernels(args.method)
+def _capture(source: AudioSource, info: StreamInfo, settings: CheckSettings) -> Iterator[np.ndarray]:
+    compile_kernels(settings.method)
     source.start(min(info.channels, MAX_CHANNELS))
     while True:
         try:
@@ -82,44 +104,44 @@ def _capture(source: AudioSource, info: StreamInfo, args: argparse.Namespace) ->
             yield block.samples[:, : info.channels]
 
 
-def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Namespace) -> dict[str, str]:
-    from gtvv.core.input.meters import SILENCE
+def _report(info: StreamInfo, blocks: Iterator[np.ndarray], settings: CheckSettings) -> dict[str, str]:
+    from gtvv.core.diagnostics.samples import SILENCE
 
-    analyzer, wanted = make_analyzer(info, args), round(args.seconds * info.rate_hz)
+    pipeline, wanted = make_pipeline(info, settings), round(settings.seconds * info.rate_hz)
     energy, peak = np.zeros((2, min(info.channels, MAX_CHANNELS)))
     findings: dict[str, str] = {}
     count, heard = 0, None
     with progress("listening; talk or clap", wanted, info.is_device) as advance:
         for block in blocks:
             block = block[: wanted - count]
-            heard = next((frame.sources[0] for frame in analyzer.process(block)[::-1] if frame.sources), heard)
-            findings |= analyzer.warnings
+            heard = next((frame.sources[0] for frame in pipeline.feed(block)[0][::-1] if frame.sources), heard)
+            findings |= {finding.kind: with_flags(finding.advice) for finding in pipeline.findings}
             finite = np.where(np.isfinite(block), block, 0).astype(float)
             energy, peak = energy + (finite**2).sum(axis=0), np.maximum(peak, abs(finite).max(axis=0))
             advance(len(block))
             if (count := count + len(block)) >= wanted:
                 break
-    references = [column + 1 for column in reference_of(info, args)]
-    roles = dict.fromkeys(analyzer.levels_dbfs(), "yes") | dict.fromkeys(references, "reference")
+    references = [column + 1 for column in reference_of(info, settings)]
+    roles = dict.fromkeys(pipeline.levels_dbfs(), "yes") | dict.fromkeys(references, "reference")
     rows = (
         (str(number), _dbfs(np.sqrt(total / max(count, 1))), _dbfs(top), roles.get(number, "no"))
         for number, (total, top) in enumerate(zip(energy, peak, strict=True), 1)
     )
-    title = f"{info.name}: {count / info.rate_hz:.1f} s at {info.rate_hz} Hz, order {analyzer.order}"
+    title = f"{info.name}: {count / info.rate_hz:.1f} s at {info.rate_hz} Hz, order {pipeline.order}"
     print_table(title, ("channel", "RMS, dBFS", "peak, dBFS", "used"), rows)
     findings.pop("silence", None)
     if not peak.any():
-        findings["silence"] = SILENCE if count else "no audio came: check what feeds this input"
+        findings["silence"] = SILENCE.advice if count else "no audio came: check what feeds this input"
     elif peak.max() < 10 ** (_FAINT_DBFS / 20):
         findings["faint"] = f"nothing is above {_FAINT_DBFS} dBFS: check the gain and phantom power"
-    if info.is_device and not (args.array or args.format) and (advice := preset_advice(info.name)):
+    if info.is_device and not (settings.array or settings.format) and (advice := preset_advice(info.name)):
         findings = {"preset": f"by its name, this device gives raw capsules: add {advice}"} | findings
     if references:
         was_played = peak[np.array(references) - 1].max() > 10 ** (_FAINT_DBFS / 20)
-        removed = f"The loudspeaker was turned down by {analyzer.removed_db:.0f} dB."
+        removed = f"The loudspeaker was turned down by {pipeline.removed_db:.0f} dB."
         print(removed if was_played else "The reference was silent: play something while it listens.")
     elif playing := [
-        c + 1 for c in _loop_back(info, args) if c + 1 not in roles and peak[c] > 10 ** (_FAINT_DBFS / 20)
+        c + 1 for c in _loop_back(info, settings) if c + 1 not in roles and peak[c] > 10 ** (_FAINT_DBFS / 20)
     ]:
         print(f"The board passes back what it plays: to take that out, add --reference {','.join(map(str, playing))}.")
     if heard:
@@ -130,9 +152,9 @@ def _report(info: StreamInfo, blocks: Iterator[np.ndarray], args: argparse.Names
     return findings
 
 
-def _loop_back(info: StreamInfo, args: argparse.Namespace) -> tuple[int, ...]:
+def _loop_back(info: StreamInfo, settings: CheckSettings) -> tuple[int, ...]:
     """A preset's, if the stream has all of its device's channels."""
-    preset = PRESETS.get(args.array)
+    preset = PRESETS.get(str(settings.array))
     return preset.loop_back if isinstance(preset, OpenArray) and info.channels >= preset.device_channels else ()
 
 

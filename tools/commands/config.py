@@ -1,22 +1,32 @@
 """gtvv config"""
 
-import argparse
 import sys
+from dataclasses import dataclass
 from importlib import resources
+from typing import Annotated
 
-from ..settings import options
-from ..settings.config import config_text, settle
+from ..settings.config import config_text
+from ..settings.record import (
+    CONFIG,
+    CONFIGURABLE,
+    Settings,
+    switch,
+)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    options.add_options(parser, options=options.CONFIGURABLE, settings=options.CONFIG)
-    parser.add_argument("--systemd", action="store_true", help="print the systemd unit instead")
+@dataclass(frozen=True, kw_only=True)
+class ConfigSettings(Settings):
+    """The settings of `gtvv config`."""
+
+    systemd: Annotated[bool, switch("print the systemd unit instead")] = False
 
 
-def execute(args: argparse.Namespace) -> None:
+SETTINGS = ConfigSettings
+OPTIONS = {"options": CONFIGURABLE, "settings": (*CONFIG, "systemd")}
+
+
+def execute(settings: ConfigSettings) -> None:
     """Print the settings in force."""
-    settle(args)
     unit = resources.files("gtvv.tools") / "gtvv.service"
-    text = unit.read_text() if args.systemd else config_text(args) + "\n"
+    text = unit.read_text() if settings.systemd else config_text(settings) + "\n"
     sys.stdout.buffer.write(text.encode(errors="replace"))  # TOML is UTF-8 in any locale

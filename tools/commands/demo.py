@@ -1,22 +1,24 @@
 """gtvv demo"""
 
-import argparse
 import contextlib
 import io
 import itertools
 import logging
 import sys
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import numpy as np
+from msgspec import Meta
 from rich.console import Group, RenderableType
 
 from gtvv.core import Frame, InputError, Source
 from gtvv.core.constants import RATE_HZ
 from gtvv.core.input.stream import StreamInfo
 from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
+from gtvv.core.settings import Option, parse_path
 from gtvv.realtime.files.recorder_notes import ARRAY_NOTE
 from gtvv.realtime.sinks.base import Sink
 from gtvv.realtime.sinks.terminal import frame_table
@@ -29,9 +31,16 @@ from ..outputs.destinations import check_destinations, check_origins
 from ..outputs.drafts import Output, writing
 from ..outputs.provenance import SCENE_MARK
 from ..reports.display import print_table
-from ..settings import options
-from ..settings.config import settle
-from ..settings.options import Option
+from ..settings.record import (
+    ANALYSIS,
+    CONFIG,
+    CONTROL,
+    OUTPUT,
+    STEMS,
+    Seed,
+    Settings,
+    switch,
+)
 from ..signals import exit_on_signals
 
 if TYPE_CHECKING:
@@ -52,31 +61,42 @@ _SCENES = {
     "conversation": [(60, 12, 1.7, 0), (-110, 5, 1.4, 0), (-20, 15, 1.2, 0)],
 }
 _SECONDS, _CONVERSATION_S = 10.0, 25.0
-_OPTIONS = (
-    Option(
-        "scene",
-        "a seated talker, a moving one, two at once, or three in turns",
-        "|".join(_SCENES),
-        options.one_of(*_SCENES),
-        "still",
-    ),
-    Option(
-        "seconds",
-        f"the scene's length; {_SECONDS:g} if unset, or {_CONVERSATION_S:g} for a conversation",
-        "S",
-        options.number(1, 60, float),
-    ),
-    Option("loop", "repeat the scene until stopped"),
-    Option("ideal", "a perfect microphone, smooth walls, no furniture and no sway"),
-    options.SEED,
-    Option(
-        "save",
-        "write the scene to this WAV (scene.wav) instead of playing it",
-        "PATH",
-        options.file_path,
-        bare="scene.wav",
-    ),
-)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemoSettings(Settings):
+    """The settings of `gtvv demo`."""
+
+    scene: Annotated[
+        Literal["still", "moving", "two", "conversation"],
+        Option("a seated talker, a moving one, two at once, or three in turns"),
+    ] = "still"
+    seconds: Annotated[
+        Annotated[float, Meta(ge=1, le=60)] | None,
+        Option(f"the scene's length; {_SECONDS:g} if unset, or {_CONVERSATION_S:g} for a conversation", "S"),
+    ] = None
+    loop: Annotated[bool, switch("repeat the scene until stopped")] = False
+    ideal: Annotated[bool, switch("a perfect microphone, smooth walls, no furniture and no sway")] = False
+    seed: Seed = 1
+    save: Annotated[
+        Path | None,
+        Option("write the scene to this WAV (scene.wav) instead of playing it", "PATH", parse_path, bare="scene.wav"),
+    ] = None
+
+    @property
+    def scene_s(self) -> float:
+        """The scene's length."""
+        return self.seconds or (_CONVERSATION_S if self.scene == "conversation" else _SECONDS)
+
+
+SETTINGS = DemoSettings
+OPTIONS = {
+    "scene": ("scene", "seconds", "loop", "ideal", "seed", "save"),
+    "analysis": ANALYSIS,
+    "output": (*OUTPUT, *STEMS),
+    "control": CONTROL,
+    "settings": CONFIG,
+}
 
 
 class _LastHeard(Sink):
@@ -87,75 +107,61 @@ class _LastHeard(Sink):
         self.sources |= {source.id: (frame.time_s, source) for source in frame.sources if source.active}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    options.add_options(
-        parser,
-        scene=_OPTIONS,
-        analysis=options.ANALYSIS,
-        output=(*options.OUTPUT, *options.STEMS),
-        control=options.CONTROL,
-        settings=options.CONFIG,
-    )
-    options.leave_unset(parser, options.INPUT)
-
-
-def execute(args: argparse.Namespace) -> None:
+def execute(settings: DemoSettings) -> None:
     """Play the scene, then print the last estimates beside the truth."""
     exit_on_signals()
-    settle(args)
-    if args.save == STANDARD_OUTPUT:
+    if settings.save == STANDARD_OUTPUT:
         raise InputError("--save writes a file: give it a name that ends in .wav")
-    check_destinations(args, [("--save", args.save)])
-    inbox = open_inbox(args)
+    check_destinations(settings, [("--save", settings.save)])
+    inbox, settings = open_inbox(settings)
     from ..lab.simulation import conversation, lifelike, rigs, scenes, signals
     from ..lab.simulation.room import Room
 
     rng, order, room = (
-        np.random.default_rng(args.seed),
-        args.order or _ORDER,
+        np.random.default_rng(settings.seed),
+        settings.order or _ORDER,
         Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2)),
     )
-    args.array = None if args.ideal else _ARRAY_BY_ORDER.get(order)
-    rig = rigs.build(rigs.Kind(args.array, order) if args.array else rigs.ideal(order), rng)
+    preset = None if settings.ideal else _ARRAY_BY_ORDER.get(order)
+    settings = replace(settings, array=preset)
+    rig = rigs.build(rigs.Kind(preset, order) if preset else rigs.ideal(order), rng)
     log.info("simulating a room of 5.6 x 4.4 x 2.8 m, heard by %s", rig.name)
-    furnished = lifelike.lived_in(room, rng, clutter=0.0 if args.ideal else 1.0)
-    paths = [scenes.circling(room, *talker) for talker in _SCENES[args.scene]]
-    paths = [scenes.swaying(path, 0.0 if args.ideal else _SWAY_M, rng) for path in paths]
-    args.seconds = args.seconds or (_CONVERSATION_S if args.scene == "conversation" else _SECONDS)
-    voices: Iterable[np.ndarray] = (signals.synthetic_talker(args.seconds, rng) for _ in paths)
-    if args.scene == "conversation":
-        voices = conversation.converse(len(paths), args.seconds, signals.Talkers(), rng).voices.T
+    furnished = lifelike.lived_in(room, rng, clutter=0.0 if settings.ideal else 1.0)
+    paths = [scenes.circling(room, *talker) for talker in _SCENES[settings.scene]]
+    paths = [scenes.swaying(path, 0.0 if settings.ideal else _SWAY_M, rng) for path in paths]
+    voices: Iterable[np.ndarray] = (signals.synthetic_talker(settings.scene_s, rng) for _ in paths)
+    if settings.scene == "conversation":
+        voices = conversation.converse(len(paths), settings.scene_s, signals.Talkers(), rng).voices.T
     takes = [scenes.record(furnished, path, voice, rig, rng) for path, voice in zip(paths, voices, strict=True)]
     audio = rig.deliver(np.sum([take.capsules / (take.capsules.std() or 1) for take in takes], axis=0), _SNR_DB, rng)
-    if args.save:
-        _save(audio, args)
+    if settings.save:
+        _save(audio, settings.save, preset)
         return
 
     def draw(frame: Frame) -> RenderableType:
-        places = (to_azimuth_elevation(*(path(frame.time_s % args.seconds) - room.mic_m)) for path in paths)
+        places = (to_azimuth_elevation(*(path(frame.time_s % settings.scene_s) - room.mic_m)) for path in paths)
         return Group(*(f"truth: azimuth {az:.1f}°, elevation {el:.1f}°" for az, el in places), frame_table(frame))
 
-    blocks = itertools.repeat(audio) if args.loop else [audio]
+    blocks = itertools.repeat(audio) if settings.loop else [audio]
     scene, last = PacedSource(StreamInfo("a simulated room", RATE_HZ, audio.shape[1]), blocks), _LastHeard()
-    with live.open_outputs(args, [last], draw, inbox) as outputs:
-        live.serve(scene, args, outputs)
+    with live.open_outputs(settings, [last], draw, inbox) as outputs:
+        live.serve(scene, settings, outputs)
     for time_s, source in last.sources.values():
-        _compare(source, time_s, takes, args)
+        _compare(source, time_s, takes, settings)
 
 
-def _save(audio: np.ndarray, args: argparse.Namespace) -> None:
+def _save(audio: np.ndarray, destination: Path, preset: str | None) -> None:
     import soundfile
 
     wav = io.BytesIO()
     with soundfile.SoundFile(wav, "w", RATE_HZ, audio.shape[1], "FLOAT", format="WAV") as file:
-        file.comment = SCENE_MARK + (f"; {ARRAY_NOTE}{args.array}" if args.array else "")
+        file.comment = SCENE_MARK + (f"; {ARRAY_NOTE}{preset}" if preset else "")
         file.write(audio)
-    if not _holds(args.save, audio):
-        check_origins([("--save", args.save)])
-        with writing(Output("--save", args.save)) as path:
+    if not _holds(destination, audio):
+        check_origins([("--save", destination)])
+        with writing(Output("--save", destination)) as path:
             path.write_bytes(wav.getvalue())
-    log.info("wrote %s: try `gtvv analyze %s`", args.save, args.save)
+    log.info("wrote %s: try `gtvv analyze %s`", destination, destination)
 
 
 def _holds(path: Path, audio: np.ndarray) -> bool:
@@ -167,16 +173,16 @@ def _holds(path: Path, audio: np.ndarray) -> bool:
     return False
 
 
-def _compare(source: Source, time_s: float, takes: "list[Take]", args: argparse.Namespace) -> None:
+def _compare(source: Source, time_s: float, takes: "list[Take]", settings: DemoSettings) -> None:
     from ..lab.simulation.scoring import direction_of
 
-    truths = [take.truth((time_s - 1e-6) % args.seconds) for take in takes]
+    truths = [take.truth((time_s - 1e-6) % settings.scene_s) for take in takes]
     truth = min(truths, key=lambda truth: float(angle_between_deg(truth.direction, direction_of(source))))
     print_table(
         f"Source {source.id} at {time_s:.1f} s: estimate (truth)",
         ("", "azimuth, deg", "elevation, deg", "range, m", "delay, ms", "gain"),
         _rows(source, truth),
-        sys.stderr if args.json or args.stems == STANDARD_OUTPUT else sys.stdout,
+        sys.stderr if settings.json or settings.stems == STANDARD_OUTPUT else sys.stdout,
     )
 
 

@@ -1,22 +1,18 @@
 """gtvv devices"""
 
-import argparse
-
 from gtvv.core.constants import MAX_ORDER
 from gtvv.core.microphone.encoding import highest_order
 from gtvv.realtime.sources.device_list import list_devices
 
 from ..reports.display import print_table
-from ..settings import options
 from ..settings.inputs import preset_advice
+from ..settings.record import Settings
+
+SETTINGS = Settings
+OPTIONS = {"devices": ("host_api",)}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    options.add_options(parser, devices=[options.HOST_API])
-
-
-def execute(args: argparse.Namespace) -> None:
+def execute(settings: Settings) -> None:
     """Print the inputs."""
     rows = [
         (
@@ -28,7 +24,7 @@ def execute(args: argparse.Namespace) -> None:
             d.host,
             preset_advice(d.name) if d.channels else "--jack --connect",
         )
-        for d in list_devices(args.host_api)
+        for d in list_devices(settings.host_api)
         if d.channels or "JACK" in d.host
     ]
     if rows:

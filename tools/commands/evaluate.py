@@ -1,89 +1,103 @@
 """gtvv evaluate"""
 
-import argparse
 import importlib
+import typing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Literal
 
-from ..settings import options
-from ..settings.config import settle
-from ..settings.options import Option
+from msgspec import Meta
 
-_EXPERIMENTS = (
-    "microphones",
-    "people",
-    "conversations",
-    "live",
-    "loudspeaker",
-    "walls",
-    "calibration",
-    "stems",
-    "rooms",
-    "paper",
-)
-_MEASURED = {"live", "loudspeaker"}  # these take their rooms from --responses, if given
-_OPTIONS = (
-    Option(
-        "only",
-        "run just this experiment; repeatable",
-        "|".join((*_EXPERIMENTS, "words")),
-        options.one_of(*_EXPERIMENTS, "words"),  # which needs a recogniser, and so is run only when named
-        repeats=True,
-    ),
-    Option("speech", "dry speech to use instead of the synthetic talker", "FOLDER", options.file_path),
-    Option(
-        "rooms",
-        "rooms or positions for each figure, instead of each experiment's own number",
-        "N",
-        options.number(1, 1000),
-    ),
-    options.SEED,
-    Option(
-        "responses",
-        "score the measured AmbiX impulse responses in this folder instead; repeatable",
-        "FOLDER",
-        options.file_path,
-        repeats=True,
-    ),
-    Option("plan", "score the one folder of --responses against this plan of its room", "FILE", options.file_path),
-    Option("recogniser", "for `--only words`: a Whisper model's name or folder", "MODEL", str, "openai/whisper-base"),
-    Option("recordings", "score the recordings in this folder against its truth.json", "FOLDER", options.file_path),
+from gtvv.core import InputError
+from gtvv.core.settings import Option, parse_path
+
+from ..settings.record import (
+    Seed,
+    Settings,
+    parse_text,
+    path_option,
 )
 
+_Experiment = Literal[
+    "microphones", "people", "conversations", "live", "loudspeaker", "walls", "calibration", "stems", "rooms", "paper"
+]
+_EXPERIMENTS = typing.get_args(_Experiment)
+_MEASURED = {"live", "loudspeaker"}  # These take their rooms from --responses, if that is given.
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    options.add_options(parser, experiments=_OPTIONS)
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluateSettings(Settings):
+    """The settings of `gtvv evaluate`. The experiment `words` needs a recogniser, so it runs only when it is named."""
+
+    only: Annotated[
+        tuple[Literal[_Experiment, "words"], ...], Option("run just this experiment; repeatable", repeats=True)
+    ] = ()
+    speech: Annotated[Path | None, path_option("dry speech to use instead of the synthetic talker", "FOLDER")] = None
+    rooms: Annotated[
+        Annotated[int, Meta(ge=1, le=1000)] | None,
+        Option("rooms or positions for each figure, instead of each experiment's own number", "N"),
+    ] = None
+    seed: Seed = 1
+    responses: Annotated[
+        tuple[Path, ...],
+        Option(
+            "score the measured AmbiX impulse responses in this folder instead; repeatable",
+            "FOLDER",
+            parse_path,
+            repeats=True,
+        ),
+    ] = ()
+    plan: Annotated[
+        Path | None, path_option("score the one folder of --responses against this plan of its room", "FILE")
+    ] = None
+    recogniser: Annotated[str, Option("for `--only words`: a Whisper model's name or folder", "MODEL", parse_text)] = (
+        "openai/whisper-base"
+    )
+    recordings: Annotated[
+        Path | None, path_option("score the recordings in this folder against its truth.json", "FOLDER")
+    ] = None
 
 
-def execute(args: argparse.Namespace) -> None:
+SETTINGS = EvaluateSettings
+OPTIONS = {"experiments": ("only", "speech", "rooms", "seed", "responses", "plan", "recogniser", "recordings")}
+
+
+def execute(settings: EvaluateSettings) -> None:
     """Run the experiments and print their tables."""
     import numpy as np
 
     from ..lab.simulation.signals import Talkers
 
-    settle(args)
-    if "words" in args.only:
+    if "words" in settings.only:
         from ..lab.experiments import words
 
-        words.report(args)
+        if not (settings.speech and settings.responses) or len(settings.only) > 1:
+            raise InputError("--only words runs alone, on real voices in measured rooms: give --speech and --responses")
+        talkers = Talkers(settings.speech)
+        words.report(
+            talkers, np.random.default_rng(settings.seed), settings.responses, settings.plan, settings.recogniser
+        )
         return
-    measured = _MEASURED.intersection(args.only if args.responses else ())
-    wants_echoes = not measured or measured != set(args.only)
-    if args.plan and wants_echoes:
+    measured = _MEASURED.intersection(settings.only if settings.responses else ())
+    wants_echoes = not measured or measured != set(settings.only)
+    if settings.plan and wants_echoes:
         from ..lab.experiments import plan
 
-        plan.report(Talkers(args.speech), np.random.default_rng(args.seed), args.plan, args.responses or ())
-    elif args.responses and wants_echoes:
+        plan.report(
+            Talkers(settings.speech), np.random.default_rng(settings.seed), settings.plan, settings.responses or ()
+        )
+    elif settings.responses and wants_echoes:
         from ..lab.experiments import responses
 
-        responses.report(Talkers(args.speech), np.random.default_rng(args.seed), args.responses)
-    if args.recordings:
+        responses.report(Talkers(settings.speech), np.random.default_rng(settings.seed), settings.responses)
+    if settings.recordings:
         from ..lab.experiments import recordings
 
-        recordings.report(args.recordings)
-    for name in args.only or (() if args.responses or args.recordings else _EXPERIMENTS):
+        recordings.report(settings.recordings)
+    for name in settings.only or (() if settings.responses or settings.recordings else _EXPERIMENTS):
         experiment = importlib.import_module(f"gtvv.tools.lab.experiments.{name}")
-        talkers, rng = Talkers(args.speech), np.random.default_rng(args.seed)
+        talkers, rng = Talkers(settings.speech), np.random.default_rng(settings.seed)
         if name in measured:
-            experiment.report_measured(talkers, rng, args.responses)
+            experiment.report_measured(talkers, rng, settings.responses)
         else:
-            experiment.report(talkers, rng, args.rooms or experiment.ROOMS)
+            experiment.report(talkers, rng, settings.rooms or experiment.ROOMS)

@@ -1,30 +1,42 @@
 """gtvv listen"""
 
-import argparse
 import logging
 import socket
+from dataclasses import dataclass
+from typing import Annotated
 
 from pythonosc.osc_packet import OscPacket, ParseError
 
 from gtvv.core import InputError
+from gtvv.core.settings import Option
 from gtvv.realtime.address import parse_address
 from gtvv.realtime.text import printable
 
-from ..settings.options import DEFAULT_OSC
+from ..settings.record import (
+    DEFAULT_OSC,
+    Settings,
+    parse_text,
+)
 from ..signals import exit_on_signals
 
 log = logging.getLogger(__name__)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    parser.add_argument("address", nargs="?", default=DEFAULT_OSC, metavar="[HOST:]PORT", help="default: %(default)s")
+@dataclass(frozen=True, kw_only=True)
+class ListenSettings(Settings):
+    """The settings of `gtvv listen`."""
+
+    address: Annotated[str, Option("where to listen", "[HOST:]PORT", parse_text, positional="?")] = DEFAULT_OSC
 
 
-def execute(args: argparse.Namespace) -> None:
+SETTINGS = ListenSettings
+OPTIONS = {"input": ("address",)}
+
+
+def execute(settings: ListenSettings) -> None:
     """Print a message a line until a signal comes."""
     exit_on_signals()
-    address = parse_address(args.address)
+    address = parse_address(settings.address)
     with socket.socket(socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         try:
             receiver.bind((address.host, address.port))

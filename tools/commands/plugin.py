@@ -1,26 +1,38 @@
 """gtvv plugin"""
 
-import argparse
 import importlib.util
 import os
 import subprocess
 import sys
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Annotated, Literal
 
 from gtvv.core import InputError
+from gtvv.core.settings import Option
 from gtvv.realtime.text import printable
 
 from ..compiling import compile_kernels
 from ..plugin import bundle
 from ..plugin.build import Target, bundle_files, compilers
-from ..settings import options
+from ..settings.record import (
+    Settings,
+    path_option,
+)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    parser.add_argument("action", choices=("install", "uninstall"))
-    where = f"the folder of LV2 plug-ins (default: {bundle.usual_folder()})".replace("%", "%%")
-    parser.add_argument("--to", type=options.file_path, metavar="FOLDER", help=where)
+@dataclass(frozen=True, kw_only=True)
+class PluginSettings(Settings):
+    """The settings of `gtvv plugin`."""
+
+    action: Annotated[Literal["install", "uninstall"] | None, Option("what to do", positional=1)] = None
+    to: Annotated[
+        Path | None, path_option(f"the folder of LV2 plug-ins (default: {bundle.usual_folder()})", "FOLDER")
+    ] = None
+
+
+SETTINGS = PluginSettings
+OPTIONS = {"plug-in": ("action", "to")}
 
 
 def _target() -> Target:
@@ -36,10 +48,10 @@ def _target() -> Target:
     return Target(sys.executable, cache, library_path=os.environ.get("LD_LIBRARY_PATH", ""))
 
 
-def execute(args: argparse.Namespace) -> None:
+def execute(settings: PluginSettings) -> None:
     """Build the plug-in and its kernels, or take it away."""
-    folder: Path = (args.to or bundle.usual_folder()) / bundle.NAME
-    if args.action == "uninstall":
+    folder: Path = (settings.to or bundle.usual_folder()) / bundle.NAME
+    if settings.action == "uninstall":
         was_there = bundle.uninstall(folder, Target("", "").binary)
         print(printable(f"The plug-in is gone from {folder}" if was_there else f"There was no plug-in at {folder}"))
         return

@@ -1,33 +1,44 @@
 """gtvv replay"""
 
-import argparse
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
 
 from gtvv.core import InputError
+from gtvv.core.settings import Option, parse_path
 from gtvv.realtime.replay import read_frames, replay
 
 from .. import live, signals
-from ..settings import options
-from ..settings.config import settle
-from ..settings.options import Option
+from ..settings.record import (
+    CONFIG,
+    OUTPUT,
+    Settings,
+    switch,
+)
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    parser.add_argument("path", type=options.file_path, metavar="PATH", help="frames from --record or --json")
-    options.add_options(
-        parser, replay=[Option("loop", "repeat until stopped")], output=options.OUTPUT, settings=options.CONFIG
-    )
-    options.leave_unset(parser, (*options.ANALYSIS, *options.STEMS))
+@dataclass(frozen=True, kw_only=True)
+class ReplaySettings(Settings):
+    """The settings of `gtvv replay`."""
+
+    paths: Annotated[
+        tuple[Path, ...], Option("frames from --record or --json", "PATH", parse_path, repeats=True, positional=1)
+    ] = ()
+    loop: Annotated[bool, switch("repeat until stopped")] = False
 
 
-def execute(args: argparse.Namespace) -> None:
+SETTINGS = ReplaySettings
+OPTIONS = {"replay": ("paths", "loop"), "output": OUTPUT, "settings": CONFIG}
+
+
+def execute(settings: ReplaySettings) -> None:
     """Send the frames to the sinks."""
     stop = signals.stop_on_signals()
-    settle(args)
-    if args.path.is_file():
-        next(read_frames(args.path))  # refuse a wrong file before any sink opens
-        if args.record and args.record.exists() and args.record.samefile(args.path):
-            raise InputError(f"{args.path} cannot be replayed into itself: give --record another path")
-    with live.open_outputs(args) as outputs:
-        replay(args.path, outputs, stop, args.loop)
+    (path,) = settings.paths
+    if path.is_file():
+        next(read_frames(path))  # refuse a wrong file before any sink opens
+        if settings.record and settings.record.exists() and settings.record.samefile(path):
+            raise InputError(f"{path} cannot be replayed into itself: give --record another path")
+    with live.open_outputs(settings) as outputs:
+        replay(path, outputs, stop, settings.loop)
         live.drain(outputs, stop)

@@ -1,79 +1,88 @@
 """gtvv run"""
 
-import argparse
-import dataclasses
 import sys
+from dataclasses import replace
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_REFERENCES
+from gtvv.core.input.wiring import channels_needed
 from gtvv.realtime.sources.base import AudioSource
 from gtvv.realtime.sources.jack_ports import JackSource, JackStems, Patch
 
 from .. import live, signals
 from ..control import open_inbox
-from ..settings import options
-from ..settings.config import settle
 from ..settings.idle_options import name_idle_options
-from ..settings.inputs import open_file, wiring_of
+from ..settings.inputs import open_file
+from ..settings.record import (
+    ANALYSIS,
+    CONFIG,
+    CONTROL,
+    EXCERPT,
+    INPUT,
+    OUTPUT,
+    SOURCE,
+    STEMS,
+    Settings,
+)
+
+SETTINGS = Settings
+OPTIONS = {
+    "source": (*SOURCE, *EXCERPT),
+    "input": INPUT,
+    "analysis": ANALYSIS,
+    "output": (*OUTPUT, *STEMS),
+    "control": CONTROL,
+    "settings": CONFIG,
+}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    options.add_options(
-        parser,
-        source=(*options.SOURCE, *options.EXCERPT),
-        input=options.INPUT,
-        analysis=options.ANALYSIS,
-        output=(*options.OUTPUT, *options.STEMS),
-        control=options.CONTROL,
-        settings=options.CONFIG,
-    )
-
-
-def execute(args: argparse.Namespace) -> None:
+def execute(settings: Settings) -> None:
     """Serve until the input ends or a signal comes."""
     signals.exit_on_signals()
-    settle(args)
-    inbox = open_inbox(args)
-    source = open_source(args, args.max_sources * live.makes_stems(args))
-    name_idle_options(args)
-    with live.open_outputs(args, [JackStems(source)] if isinstance(source, JackSource) else [], inbox=inbox) as outputs:
-        live.serve(source, args, outputs)
+    inbox, settings = open_inbox(settings)
+    source = open_source(settings, settings.max_sources * live.makes_stems(settings))
+    name_idle_options(settings)
+    with live.open_outputs(
+        settings, [JackStems(source)] if isinstance(source, JackSource) else [], inbox=inbox
+    ) as outputs:
+        live.serve(source, settings, outputs)
 
 
-def _reference_ports(args: argparse.Namespace) -> int:
-    if args.reference and (len(args.reference) > 1 or args.reference[0] >= MAX_REFERENCES):
+def _reference_ports(settings: Settings) -> int:
+    if settings.reference and (len(settings.reference) > 1 or settings.reference[0] >= MAX_REFERENCES):
         raise InputError(
             f"with --jack, --reference is how many ports to add for what is played: give 1 to {MAX_REFERENCES}"
         )
-    return args.reference[0] + 1 if args.reference else 0
+    return settings.reference[0] + 1 if settings.reference else 0
 
 
-def open_source(args: argparse.Namespace, stem_ports: int = 0) -> AudioSource:
+def open_source(settings: Settings, stem_ports: int = 0) -> AudioSource:
     """The one source that the settings name."""
-    if sum(map(bool, (args.device, args.file, args.stdin, args.jack))) != 1:
+    if sum(map(bool, (settings.device, settings.file, settings.stdin, settings.jack))) != 1:
         raise InputError("choose one source: --device NAME (see `gtvv devices`), --jack, --file PATH or --stdin")
-    if "connect" in args.texts and not args.jack:
+    if "connect" in settings.given and not settings.jack:
         raise InputError("--connect links JACK ports: add --jack, or use --device NAME")
-    if args.jack:
-        microphone = dataclasses.replace(wiring_of(args), reference=())
-        inputs = args.channels or (None if args.connect else microphone.channels_needed())
-        return JackSource(Patch(args.connect, inputs, stem_ports, _reference_ports(args)), args.wait_for_device)
-    if args.device:
+    if settings.jack:
+        microphone = replace(settings, reference=())
+        inputs = settings.channels or (None if settings.connect else channels_needed(microphone))
+        return JackSource(
+            Patch(settings.connect, inputs, stem_ports, _reference_ports(settings)), settings.wait_for_device
+        )
+    if settings.device:
         from gtvv.realtime.sources.device import DeviceSource
 
-        return DeviceSource(args.device, args.rate, args.wait_for_device, args.host_api)
-    if args.file:
+        return DeviceSource(settings.device, settings.rate, settings.wait_for_device, settings.host_api)
+    if settings.file:
         from gtvv.realtime.sources.paced import PacedSource
 
-        file = open_file([args.file], args)
-        return PacedSource(file.info, file.blocks(args.loop))
+        file = open_file([settings.file], settings)
+        return PacedSource(file.info, file.blocks(settings.loop))
     from gtvv.realtime.sources.pcm import PcmSource
 
     if not sys.stdin or sys.stdin.isatty():
         raise InputError("--stdin has no audio to read: pipe it in, as in `arecord ... | gtvv run --stdin ...`")
-    if not args.rate:
+    if not settings.rate:
         return PcmSource.from_wav(sys.stdin.fileno())
-    if not args.channels:
+    if not settings.channels:
         raise InputError("raw PCM does not say what it is: give --rate HZ and --channels N with --stdin")
-    return PcmSource(sys.stdin.fileno(), args.rate, args.channels, args.sample_format)
+    return PcmSource(sys.stdin.fileno(), settings.rate, settings.channels, settings.sample_format)

@@ -1,31 +1,42 @@
 """gtvv soak"""
 
-import argparse
+from dataclasses import dataclass
+from typing import Annotated
+
+from msgspec import Meta
+
+from gtvv.core.settings import Option
 
 from ..compiling import compile_kernels
 from ..reports.display import print_table, progress
-from ..settings import options
-from ..settings.config import settle
-from ..settings.options import Option
+from ..settings.record import (
+    ANALYSIS,
+    Seed,
+    Settings,
+)
 
-_OPTIONS = (Option("hours", "of audio", "H", options.number(0.05, 1000, float), "8"), options.SEED)
 _MOST_GROWTH, _MOST_SLOWING, _MOST_LOSS, _MOST_CONFUSION = 0.05, 0.3, 0.05, 0.02
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Declare the options."""
-    options.add_options(parser, soak=_OPTIONS, analysis=options.ANALYSIS)
-    options.leave_unset(parser, options.INPUT)
+@dataclass(frozen=True, kw_only=True)
+class SoakSettings(Settings):
+    """The settings of `gtvv soak`."""
+
+    hours: Annotated[float, Meta(ge=0.05, le=1000), Option("how much audio", "H")] = 8
+    seed: Seed = 1
 
 
-def execute(args: argparse.Namespace) -> int:
+SETTINGS = SoakSettings
+OPTIONS = {"soak": ("hours", "seed"), "analysis": ANALYSIS}
+
+
+def execute(settings: SoakSettings) -> int:
     """Soak, and fail if the trial at the end is worse than at the start."""
     from ..lab.soak import soak
 
-    settle(args)
-    compile_kernels(args.method, stems=True)
-    with progress("soaking", args.hours * 3600) as advance:
-        result = soak(args, advance)
+    compile_kernels(settings.method, stems=True)
+    with progress("soaking", settings.hours * 3600) as advance:
+        result = soak(settings, settings.hours, settings.seed, advance)
     burdens, accuracies = result.burdens, result.accuracies
     rows = [
         ("resident memory, MB", *(f"{burden.resident_mb:.1f}" for burden in burdens)),
@@ -34,7 +45,7 @@ def execute(args: argparse.Namespace) -> int:
         ("DoA error, deg", *(f"{accuracy.doa_error_deg:.2f}" for accuracy in accuracies)),
         ("reported echoes that are real", *(f"{accuracy.real_share:.1%}" for accuracy in accuracies)),
     ]
-    title = f"{args.hours:g} hours, {result.frames} frames, at {result.speed:.0f} times real time"
+    title = f"{settings.hours:g} hours, {result.frames} frames, at {result.speed:.0f} times real time"
     print_table(title, ("", "at the start", "at the end"), rows)
     first, last = accuracies
     has_held = (

@@ -1,22 +1,20 @@
 """gtvv warmup"""
 
-import argparse
-
 from gtvv.core import InputError
 from gtvv.core.constants import METHODS
 
 from ..compiling import share_out, showing_progress
+from ..settings.record import Settings
+
+SETTINGS = Settings
+OPTIONS: dict[str, tuple[str, ...]] = {}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """There are no options."""
-
-
-def execute(args: argparse.Namespace) -> None:
+def execute(settings: Settings) -> None:
     """Compile every kernel into the cache."""
     from gtvv.core.numerics.jit import CACHE_FOLDER
-    from gtvv.core.response_room import compile_response_kernels
-    from gtvv.core.warmup import warm_up
+    from gtvv.core.pipeline.response_room import compile_response_kernels
+    from gtvv.core.pipeline.warmup import warm_up
 
     if not CACHE_FOLDER:
         raise InputError("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")

@@ -7,11 +7,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from gtvv.core.audio.take.plan import Waypoint
+from gtvv.core.audio.take.second_pass import Passage
 from gtvv.core.microphone.encoding import Encoding, channel_orders, highest_order
 from gtvv.core.numerics.directions import to_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
-from gtvv.core.take.plan import Waypoint
-from gtvv.core.take.second_pass import Passage
 from gtvv.realtime.wav_file import chunk
 
 from .broadcast import add, as_xml

@@ -1,27 +1,27 @@
 """From a take's plan to the files that were ordered."""
 
-import argparse
 import contextlib
 import dataclasses
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from gtvv.core.audio.take.plan import TakePlan
+from gtvv.core.audio.take.room_tone import RoomTone
+from gtvv.core.audio.take.second_pass import Passage
 from gtvv.core.constants import MAX_SEATS
 from gtvv.core.microphone.encoding import Encoding
 from gtvv.core.numerics.directions import to_azimuth_elevation
-from gtvv.core.take.plan import TakePlan
-from gtvv.core.take.room_tone import RoomTone
-from gtvv.core.take.second_pass import Passage
 from gtvv.realtime.files.recording import Recording
 from gtvv.realtime.files.slate import dated
 from gtvv.realtime.text import printable
 from gtvv.realtime.wav_file import WavFile, WavForm
 
 from ..outputs.drafts import Output, draft_for, writing
+from ..reports.summary import Person
+from ..settings.record import Settings
 from .adm import BED_NAME, Bed, Mover, adm_chunks
 from .broadcast import Parent, broadcast_chunks
 from .names import NUMBERED, REST, distinct
@@ -39,8 +39,10 @@ Writer = Callable[[Passage], None]
 class Delivery:
     """An editor's files of one take."""
 
-    def __init__(self, plan: TakePlan, file: Recording, order: Order, args: argparse.Namespace) -> None:
+    def __init__(self, plan: TakePlan, file: Recording, order: Order, settings: Settings) -> None:
         self._plan = plan
+        #: The turns of every source in the take.
+        self.turns = plan.turns
         self._order = order
         self._rate_hz = file.info.rate_hz
         self._start_s = file.first_sample / self._rate_hz
@@ -48,7 +50,7 @@ class Delivery:
         self._parent = Parent(printable(file.path.name), order.take_mark, dated(slate, file.path.stat().st_mtime))
         self._title = Path(self._parent.file_name).stem
         self._names = distinct(
-            args.seat[part.declared - 1].name if part.declared else f"{NUMBERED} {part.id}" for part in plan.people
+            settings.seat[part.declared - 1].name if part.declared else f"{NUMBERED} {part.id}" for part in plan.people
         )
         self._track_paths: list[Path] = []
         if plan.left_out:
@@ -60,15 +62,20 @@ class Delivery:
         if not plan.people:
             log.warning("nobody was heard in %s, so it has no people's tracks and no turns", file.info.name)
 
-    def people(self) -> list[dict[str, Any]]:
+    def people(self) -> tuple[Person, ...]:
         """Each person as the summary has them. A track is named only once it is whole."""
-        return [
-            {"name": name, "is_named": bool(part.declared), "source_id": part.id or None}
-            | dict(zip(("azimuth_deg", "elevation_deg"), to_azimuth_elevation(*part.home), strict=True))
-            | {"heard_s": round(part.heard_s, 2), "turns": len(part.turns)}
-            | {"track": printable(str(self._track_paths[i])) if self._track_paths else None}
-            for i, (name, part) in enumerate(zip(self._names, self._plan.people, strict=True))
-        ]
+        return tuple(
+            Person(
+                name,
+                bool(talker.declared),
+                talker.id or None,
+                *to_azimuth_elevation(*talker.home),
+                heard_s=talker.heard_s,
+                turns=len(talker.turns),
+                track=printable(str(self._track_paths[i])) if self._track_paths else None,
+            )
+            for i, (name, talker) in enumerate(zip(self._names, self._plan.people, strict=True))
+        )
 
     @property
     def rest_track(self) -> str | None:

@@ -1,6 +1,5 @@
 """Which of an editor's files are wanted, and whether they can be made."""
 
-import argparse
 import contextlib
 import os
 from collections.abc import Sequence
@@ -8,9 +7,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from gtvv.core import InputError
+from gtvv.core.errors import option
 from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
 from ..outputs.drafts import Output
+from ..settings.record import Settings
 from .track_set import TrackSet
 from .turns import FORMATS
 
@@ -33,24 +34,26 @@ class Order:
         return bool(self.tracks or self.adm)
 
 
-def check_order(args: argparse.Namespace, paths: Sequence[Path]) -> None:
+def check_order(settings: Settings, paths: Sequence[Path]) -> None:
     """Raises InputError if an editor's files cannot be made of those files. Makes the folder for the tracks."""
-    if not (args.split or args.adm or args.turns):
+    if not (settings.split or settings.adm or settings.turns):
         return
-    flag = "--split" if args.split else "--adm" if args.adm else "--turns"
-    if args.response:
-        raise InputError(f"an impulse response has no talkers: drop {flag} or --response")
-    if args.method != "default":
-        raise InputError(f"the method {args.method} knows no seats: use the default method, or drop {flag}")
-    if STANDARD_OUTPUT in (args.split, args.adm):
-        raise InputError("--split and --adm cannot write to standard output: name a folder and a .wav file")
-    if args.turns and args.turns.suffix.lower() not in FORMATS:
-        raise InputError(f"--turns cannot tell what to write to {args.turns}: end it in one of {', '.join(FORMATS)}")
+    asked = option("split" if settings.split else "adm" if settings.adm else "turns")
+    if settings.response:
+        raise InputError("an impulse response has no talkers: drop " + asked + " or " + option("response"))
+    if settings.method != "default":
+        raise InputError(f"the method {settings.method} knows no seats: use the default method, or drop " + asked)
+    if STANDARD_OUTPUT in (settings.split, settings.adm):
+        raise InputError(asked + " cannot write to standard output: name a folder and a .wav file")
+    if settings.turns and settings.turns.suffix.lower() not in FORMATS:
+        raise InputError(
+            option("turns") + f" cannot tell what to write to {settings.turns}: end it in one of {', '.join(FORMATS)}"
+        )
     pipes = [path for path in paths if path.exists() and not (path.is_file() or path.is_dir())]
-    if pipes and (args.split or args.adm or args.stems):
-        raise InputError(f"{flag} reads the take twice, which {pipes[0]} does not allow: save it to a file first")
-    if args.split:
-        _make_folder(args.split)
+    if pipes and (settings.split or settings.adm or settings.stems):
+        raise InputError(asked + f" reads the take twice, which {pipes[0]} does not allow: save it to a file first")
+    if settings.split:
+        _make_folder(settings.split)
 
 
 def _make_folder(folder: Path) -> None:
@@ -59,6 +62,8 @@ def _make_folder(folder: Path) -> None:
             folder.mkdir(parents=True)
         os.listdir(folder)
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}; give --split a folder") from error
+        raise InputError(
+            f"cannot write to {folder}: {error.strerror}; give " + option("split") + " a folder"
+        ) from error
     if not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write to {folder}: give --split a writable folder")
+        raise InputError(f"cannot write to {folder}: give " + option("split") + " a writable folder")

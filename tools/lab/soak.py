@@ -1,7 +1,7 @@
 """A working day through the live service, as fast as it goes, with the same trial at its start and at its end."""
 
-import argparse
 import contextlib
+import dataclasses
 import gc
 import itertools
 import multiprocessing
@@ -19,10 +19,11 @@ from typing import IO, Any
 import numpy as np
 from pythonosc.udp_client import SimpleUDPClient
 
-from gtvv.core import Analyzer, Frame
+from gtvv.core import Frame
 from gtvv.core.constants import HOP, HOP_S, RATE_HZ
 from gtvv.core.extras import optional
 from gtvv.core.input.stream import StreamInfo
+from gtvv.core.pipeline.stream import Pipeline
 from gtvv.realtime.address import LOOPBACK, Address
 from gtvv.realtime.control.osc_port import ControlPort
 from gtvv.realtime.frame_json import to_line
@@ -35,38 +36,13 @@ from gtvv.realtime.sinks.stems import StemsSink
 from gtvv.realtime.sources.base import Block, SourceEnded
 
 from ..control import open_inbox
-from ..settings.inputs import make_analyzer
+from ..settings.inputs import make_pipeline
+from ..settings.record import Settings
+from .soak_messages import PARTS, Accuracy, Plan
 
-PARTS = 150  # of a minute, each a whole number of hops
 _TRIAL_MINUTES = 4  # at each end it is played twice, and scored the second time
 
 _Messages = list[tuple[str, Any]]  # OSC addresses with their arguments
-
-
-@dataclass(frozen=True)
-class Plan:
-    """The day between the trials. With no `order`, a ring hears it."""
-
-    minutes: int
-    order: int | None
-    seed: int
-
-
-@dataclass(frozen=True)
-class Feed:
-    """What the service is fed. The reference is the last of the channels."""
-
-    preset: str | None
-    channels: int
-
-
-@dataclass(frozen=True)
-class Accuracy:
-    """In one trial."""
-
-    diarization_error: float
-    doa_error_deg: float
-    real_share: float  # of the echoes that are reported
 
 
 @dataclass(frozen=True)
@@ -122,8 +98,8 @@ class _Day:
         self._line, self._info, self._on_minute = line, info, on_minute
         self._blocks: Iterator[np.ndarray] = iter(())
 
-    def schedule(self, minutes: int, recordings: list[Path], args: argparse.Namespace) -> None:
-        first, last = (self._try(recording, args) for recording in recordings)
+    def schedule(self, minutes: int, recordings: list[Path], settings: Settings) -> None:
+        first, last = (self._try(recording, settings) for recording in recordings)
         day = (block for _ in range(minutes) for part in self._minute() for block in part)
         self._blocks = itertools.chain(first, day, last)
 
@@ -146,7 +122,7 @@ class _Day:
         for _ in range(PARTS):
             yield np.frombuffer(self._line.recv_bytes(), np.float32).reshape(-1, HOP, self._info.channels).copy()
 
-    def _race(self, newcomer: Analyzer) -> Generator[np.ndarray, None, float]:
+    def _race(self, newcomer: Pipeline) -> Generator[np.ndarray, None, float]:
         """A minute. The two take turns, since the machine's own speed changes from one second to the next."""
         ours_s = theirs_s = 0.0
         for part in self._minute():
@@ -158,8 +134,8 @@ class _Day:
             ours_s, theirs_s = ours_s + handed_over_s - began_s, theirs_s + time.thread_time() - handed_over_s
         return ours_s / theirs_s
 
-    def _try(self, recording: Path, args: argparse.Namespace) -> Iterator[np.ndarray]:
-        newcomer = make_analyzer(self._info, args, stems=True)
+    def _try(self, recording: Path, settings: Settings) -> Iterator[np.ndarray]:
+        newcomer = make_pipeline(self._info, settings, stems=True)
         yield from self._race(newcomer)
         with recording.open("wb") as self.witness.recording:
             cost = yield from self._race(newcomer)
@@ -182,11 +158,11 @@ def _make_the_day(plan: Plan, line: Connection) -> None:
     make_the_day(plan, line)
 
 
-def soak(args: argparse.Namespace, advance: Callable[[float], None]) -> SoakResult:
-    """`args.hours` through a service with OSC, JSON, stems, a reference and a control port."""
+def soak(settings: Settings, hours: float, seed: int, advance: Callable[[float], None]) -> SoakResult:
+    """Push `hours` of a meeting room through a service with OSC, JSON, stems, a reference and a control port."""
     resident_mb()  # so that a missing package is named before the hours, not after
-    is_default, began_s = args.method == "default", time.monotonic()
-    plan = Plan(max(round(60 * args.hours) - _TRIAL_MINUTES, 0), args.order or (None if is_default else 4), args.seed)
+    is_default, began_s = settings.method == "default", time.monotonic()
+    plan = Plan(max(round(60 * hours) - _TRIAL_MINUTES, 0), settings.order or (None if is_default else 4), seed)
     line, far_end = multiprocessing.Pipe()
     maker = multiprocessing.get_context("spawn").Process(target=_make_the_day, args=(plan, far_end))
     with contextlib.ExitStack() as stack:
@@ -198,7 +174,8 @@ def soak(args: argparse.Namespace, advance: Callable[[float], None]) -> SoakResu
         receiver.bind((LOOPBACK, 0))
         control = _free_port() if is_default else Address(*receiver.getsockname())  # the published methods take none
         feed, desk = line.recv(), SimpleUDPClient(control.host, control.port)
-        args.array, args.control, args.state = feed.preset, is_default and control, None
+        settings = dataclasses.replace(settings, array=feed.preset, control=control if is_default else None)
+        inbox, settings = open_inbox(settings)
 
         def on_minute(messages: _Messages) -> None:
             advance(60)
@@ -206,14 +183,14 @@ def soak(args: argparse.Namespace, advance: Callable[[float], None]) -> SoakResu
                 desk.send_message(*message)
 
         day = _Day(line, StreamInfo("the meeting room", RATE_HZ, feed.channels, references=1), on_minute)
-        day.schedule(plan.minutes, recordings := [folder / "start.jsonl", folder / "end.jsonl"], args)
+        day.schedule(plan.minutes, recordings := [folder / "start.jsonl", folder / "end.jsonl"], settings)
         nowhere = stack.enter_context(open(os.devnull, "wb"))
         sinks = [day.witness, OscSink(Address(*receiver.getsockname())), JsonSink(nowhere.fileno())]
-        sinks += [StemsSink(Path(os.devnull), args.max_sources)]
-        if inbox := open_inbox(args):
+        sinks += [StemsSink(Path(os.devnull), settings.max_sources)]
+        if inbox:
             sinks += [inbox, ControlPort(control, inbox)]
         outputs = stack.enter_context(contextlib.closing(Outputs(sinks)))
-        Service(day, lambda info: make_analyzer(info, args, stems=True), outputs).run(threading.Event())
+        Service(day, lambda info: make_pipeline(info, settings, stems=True), outputs).run(threading.Event())
         line.send(recordings)
         accuracies = line.recv()
     speed = day.witness.frames * HOP_S / (time.monotonic() - began_s)

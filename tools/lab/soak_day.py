@@ -15,7 +15,7 @@ from .simulation import rigs
 from .simulation.conversation import diarization_error
 from .simulation.office import MINUTE_S, Office
 from .simulation.scoring import FLAT_RULE, STRICT_RULE, Rule, Score, mean
-from .soak import PARTS, Accuracy, Feed, Plan
+from .soak_messages import PARTS, Accuracy, Feed, Plan
 
 _SCORING_STEP = 16  # frames
 

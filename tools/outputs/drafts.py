@@ -88,11 +88,13 @@ def writing(output: Output, is_useful_in_part: bool = False) -> Iterator[Path]:
             outlasts a kill. If there is one, an interrupted file is kept beside it.
     """
     if output.path == STANDARD_OUTPUT or (output.path.exists() and not output.path.is_file()):
-        yield output.path
+        with naming(output.path):
+            yield output.path
         return
     path = output.path.resolve() if output.path.is_symlink() else output.path
     if is_useful_in_part and _create(path):
-        yield path
+        with naming(path):
+            yield path
         return
     with draft_for(path) as draft:
         try:

@@ -18,8 +18,9 @@ _GIL_TURN_S = 0.0005
 
 
 def _work(line: Line, stream: str, memory_name: str) -> None:
-    from gtvv.core import Analyzer
     from gtvv.core.input.stream import StreamInfo
+    from gtvv.core.pipeline.stream import Pipeline
+    from gtvv.core.settings import AnalysisSettings
     from gtvv.realtime.plugin.host import HostSource, SharedMemory
     from gtvv.realtime.plugin.outlets import Switch, open_monitor, open_osc
     from gtvv.realtime.plugin.settings import Settings
@@ -36,8 +37,11 @@ def _work(line: Line, stream: str, memory_name: str) -> None:
         monitor.turn_to(settings.web_port)
         return bool(monitor.trouble)
 
-    def make_analyzer(_: StreamInfo) -> Analyzer:
-        return Analyzer(order, rate_hz, max_sources=layout.stem_count(order), stems=True, seat=source.settings.seats)
+    def make_pipeline(_: StreamInfo) -> Pipeline:
+        settings = AnalysisSettings.checked(
+            order=order, max_sources=layout.stem_count(order), seat=source.settings.seats
+        )
+        return Pipeline(settings, rate_hz, stems=True)
 
     info = StreamInfo("the plug-in", rate_hz, (order + 1) ** 2)
     source = HostSource(line, SharedMemory(memory_name, order, ring_samples), info, obey)
@@ -47,7 +51,7 @@ def _work(line: Line, stream: str, memory_name: str) -> None:
     sys.setswitchinterval(_GIL_TURN_S)
     line.say_ready()
     while not line.has_ended.is_set():
-        Service(source, make_analyzer, outputs).run(line.has_ended)
+        Service(source, make_pipeline, outputs).run(line.has_ended)
         gc.collect()  # the last analysis's memory
     outputs.close()
 

@@ -1,6 +1,5 @@
 """Takes that are analysed side by side, each worker in a process that may be killed without harm to the others."""
 
-import argparse
 import contextlib
 import multiprocessing
 import queue
@@ -13,34 +12,33 @@ from pathlib import Path
 from typing import Any
 
 from gtvv.core import InputError
-from gtvv.core.errors import naming_flags
 
 from .. import logs
 from ..outputs.drafts import remove_drafts_of
+from ..settings.record import Settings
 from ..signals import interrupting_on_signals
 from .offline import Job, analyze_take
 from .outlets import Reports
-from .summary_text import Described
+from .summary import Summary
 
 
 class WorkerKilled(Exception):
     """The process that analysed a take ended without a result."""
 
 
-Outcome = Described | InputError | WorkerKilled | None
+Outcome = Summary | InputError | WorkerKilled | None
 
 
-def in_turn(args: argparse.Namespace, reports: Reports, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
+def in_turn(settings: Settings, reports: Reports, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
     """Analyse each take in this process."""
     for job in jobs:
         try:
-            yield analyze_take(job, args, reports)
+            yield analyze_take(job, settings, reports)
         except InputError as error:
             yield error
 
 
-@naming_flags()
-def _serve(connection: Connection, args: argparse.Namespace) -> None:
+def _serve(connection: Connection, settings: Settings) -> None:
     """The life of a worker. The parent passes Ctrl-C on as a request to end, so that it arrives only once."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logs.set_up()
@@ -48,8 +46,8 @@ def _serve(connection: Connection, args: argparse.Namespace) -> None:
         while True:
             job, folder = connection.recv()
             try:
-                with Reports(args, folder) as reports:
-                    result: Outcome | OSError = next(in_turn(args, reports, [job]))
+                with Reports(settings, folder) as reports:
+                    result: Outcome | OSError = next(in_turn(settings, reports, [job]))
             except OSError as error:
                 result = error
             connection.send(result)
@@ -58,8 +56,8 @@ def _serve(connection: Connection, args: argparse.Namespace) -> None:
 class _Worker:
     """A process that is started when it is needed, and again after a kill."""
 
-    def __init__(self, args: argparse.Namespace) -> None:
-        self._args = args
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         self._process: Any = None
         self._connection: Connection
         self._is_stopped = False
@@ -96,7 +94,7 @@ class _Worker:
     def _start(self) -> None:
         context = multiprocessing.get_context("spawn")
         self._connection, theirs = context.Pipe()
-        process = context.Process(target=_serve, args=(theirs, self._args), daemon=True)
+        process = context.Process(target=_serve, args=(theirs, self._settings), daemon=True)
         process.start()
         theirs.close()
         self._process = process
@@ -104,10 +102,9 @@ class _Worker:
             process.terminate()
 
 
-def in_parallel(args: argparse.Namespace, reports: Reports, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
-    """Analyse `args.jobs` takes at once. Each writes its text to a folder, and they are joined in the order given."""
-    settings = argparse.Namespace(**{k: v for k, v in vars(args).items() if k not in ("options", "execute")})
-    workers = [_Worker(settings) for _ in range(args.jobs)]
+def in_parallel(settings: Settings, reports: Reports, jobs: Sequence[Job]) -> Generator[Outcome, None, None]:
+    """Analyse `settings.jobs` takes at once. Each writes its text to a folder, and those are joined in order."""
+    workers = [_Worker(settings) for _ in range(settings.jobs)]
     idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
     for worker in workers:
         idle.put(worker)
@@ -121,7 +118,7 @@ def in_parallel(args: argparse.Namespace, reports: Reports, jobs: Sequence[Job])
 
     with tempfile.TemporaryDirectory() as scratch:
         folders = [Path(tempfile.mkdtemp(dir=scratch)) for _ in jobs]
-        threads = ThreadPoolExecutor(args.jobs)
+        threads = ThreadPoolExecutor(settings.jobs)
         is_interrupted = False
         try:
             for outcome, folder in zip(threads.map(analyze, jobs, folders), folders, strict=True):

@@ -1,10 +1,10 @@
 """One take, analysed as fast as it goes, into the reports that were asked for."""
 
-import argparse
 import contextlib
 import logging
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import orjson
 
@@ -17,12 +17,16 @@ from ..compiling import share_out, showing_progress
 from ..delivery.order import Order
 from ..outputs.drafts import Output, unfinished
 from ..settings.inputs import open_file
+from ..settings.record import Settings
 from .arrivals_csv import arrival_rows
 from .outlets import Reports
 from .passes import Passes
 from .responses import Reading, read_alone
+from .summarizer import Summarizer, TakeFacts
 from .summary import Summary
-from .summary_text import Described
+
+if TYPE_CHECKING:
+    from ..delivery.files import Delivery
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +40,7 @@ class Job:
     plot: Output | None
     stems: Output | None
     order: Order
+    is_in_batch: bool = False  # Then each of its frames names the file.
     reading: Reading | InputError | None = None  # of a response that was read together with others
 
     @property
@@ -50,58 +55,65 @@ class Job:
         return folders | {self.order.tracks.folder} if self.order.tracks else folders
 
 
-def analyze_take(job: Job, args: argparse.Namespace, reports: Reports) -> Described | None:
-    """Write the reports, and return the summary if it is of use. Raises InputError."""
+class _TakeReports:
+    """Hands one take's frames to each report, and finishes those that need the whole take."""
+
+    def __init__(self, job: Job, settings: Settings, reports: Reports) -> None:
+        self._job = job
+        self._reports = reports
+        self._label = {"file": printable(str(job.paths[0]))} if job.is_in_batch else None
+        is_summary_wanted = settings.summary or job.plot or not settings.json
+        self._summarizer = Summarizer() if is_summary_wanted else None
+        self._plot = None
+        if job.plot:
+            from .plot import Plot
+
+            self._plot = Plot()
+
+    def add(self, frames: list[Frame]) -> None:
+        if self._reports.frames:
+            self._reports.frames.write(b"".join([to_line(frame, self._label) for frame in frames]))
+        if self._reports.table and (rows := arrival_rows(str(self._job.paths[0]), frames)):
+            self._reports.table.write(rows)
+        if self._summarizer:
+            self._summarizer.add(frames)
+        if self._plot:
+            self._plot.add(frames)
+
+    def finish(self, facts: TakeFacts, delivery: "Delivery | None" = None, is_whole: bool = True) -> Summary | None:
+        if self._reports.table and is_whole:
+            self._reports.table.write(b"")  # A take in which nothing was heard has a table too.
+        if not self._summarizer:
+            return None
+        summary = self._summarizer.finish(facts, delivery)
+        if self._reports.summaries:
+            self._reports.summaries.write(orjson.dumps(summary, option=orjson.OPT_APPEND_NEWLINE))
+        if self._plot and self._job.plot:
+            output = self._job.plot if is_whole else unfinished(self._job.plot)
+            self._plot.save(output, summary, self._job.order.take_mark)
+        return summary
+
+
+def analyze_take(job: Job, settings: Settings, reports: Reports) -> Summary | None:
+    """Write a take's reports and files, and return its summary if that is wanted. Raises InputError or OSError."""
     if isinstance(job.reading, InputError):
         raise job.reading
-    summary, plot = Summary() if args.summary or job.plot or not args.json else None, None
-    if job.plot:
-        from .plot import Plot
-
-        plot = Plot()
-    name, passes = str(job.paths[0]), None
-    label = {"file": printable(name)} if args.is_batch else None
-
-    def take_frames(frames: list[Frame]) -> None:
-        if reports.frames:
-            reports.frames.write(b"".join([to_line(frame, label) for frame in frames]))
-        if reports.table and (rows := arrival_rows(name, frames)):
-            reports.table.write(rows)
-        for report in (summary, plot):
-            if report:
-                report.add(frames)
-
-    def conclude(is_whole: bool) -> Described | None:
-        if reports.table and is_whole:
-            reports.table.write(b"")  # A take in which nothing was heard has a table too.
-        if not summary:
-            return None
-        delivery = passes.delivery if passes else None
-        described = {"file": printable(file.info.name), "order": order, "sample_rate_hz": file.info.rate_hz}
-        described |= {"is_response": args.response} | summary.finish() | {"line_axis": line_axis}
-        described |= {"people": delivery and delivery.people(), "rest_track": delivery and delivery.rest_track}
-        if reports.summaries:
-            reports.summaries.write(orjson.dumps(described, option=orjson.OPT_APPEND_NEWLINE))
-        if plot and job.plot:
-            plot.save(job.plot if is_whole else unfinished(job.plot), described, job.order.take_mark)
-        return described
-
-    with contextlib.closing(open_file(job.paths, args)) as file, showing_progress() as compiled:
-        if args.response:
-            share_out(compiled, ["default"])
-            encoding, frame = job.reading or read_alone(file, args)
-            order = order_of(encoding)
-            line_axis = encoding.shape.line_axis
-            take_frames([frame])
-            return conclude(is_whole=True)
-        passes = Passes(file, job.stems, job.order, args)
-        share_out(compiled, [args.method])
-        order = passes.analyzer.order
-        line_axis = passes.analyzer.line_axis
+    take_reports = _TakeReports(job, settings, reports)
+    with contextlib.closing(open_file(job.paths, settings)) as file, showing_progress() as compiling:
+        name = printable(file.info.name)
+        if settings.response:
+            share_out(compiling, ["default"])
+            encoding, frame = job.reading or read_alone(file, settings)
+            take_reports.add([frame])
+            facts = TakeFacts(name, order_of(encoding), file.info.rate_hz, True, encoding.shape.line_axis)
+            return take_reports.finish(facts)
+        passes = Passes(file, job.stems, job.order, settings)
+        share_out(compiling, [settings.method])
+        facts = TakeFacts(name, passes.pipeline.order, file.info.rate_hz, False, passes.pipeline.line_axis)
         try:
-            passes.run(take_frames, reports.has_files)
+            passes.run(take_reports.add, reports.has_files)
         except KeyboardInterrupt:
             log.warning("interrupted: the reports on %s end where the analysis had got to", file.info.name)
-            conclude(is_whole=False)
+            take_reports.finish(facts, passes.delivery, is_whole=False)
             raise
-    return conclude(is_whole=True)
+    return take_reports.finish(facts, passes.delivery)

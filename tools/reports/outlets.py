@@ -1,6 +1,5 @@
 """Where the text of `gtvv analyze` goes. It is written as it comes, so that Ctrl-C loses none of it."""
 
-import argparse
 import contextlib
 import sys
 from pathlib import Path
@@ -9,10 +8,25 @@ from typing import BinaryIO
 from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
 from ..outputs.drafts import Output, naming, writing
+from ..settings.record import Settings
 from ..streams import outlasting_the_reader
 from .arrivals_csv import COLUMNS
 
 _COPIED_BYTES = 1 << 20
+
+
+def has_file_outputs(settings: Settings) -> bool:
+    """Whether anything is to be written but standard output."""
+    paths = (
+        settings.csv,
+        settings.summary,
+        settings.plot,
+        settings.stems,
+        settings.split,
+        settings.turns,
+        settings.adm,
+    )
+    return any(path not in (None, STANDARD_OUTPUT) for path in paths)
 
 
 class Outlet:
@@ -45,11 +59,14 @@ class Outlet:
 class Reports(contextlib.ExitStack):
     """The text reports that were asked for. With a `folder` they go there, for another process to `take_over`."""
 
-    def __init__(self, args: argparse.Namespace, folder: Path | None = None) -> None:
+    def __init__(self, settings: Settings, folder: Path | None = None) -> None:
         super().__init__()
-        files = args.csv, args.summary, args.plot, args.stems, args.split, args.turns, args.adm
-        self.has_files = any(path not in (None, STANDARD_OUTPUT) for path in files)
-        paths = {"--json": STANDARD_OUTPUT if args.json else None, "--csv": args.csv, "--summary": args.summary}
+        self.has_files = has_file_outputs(settings)
+        paths = {
+            "--json": STANDARD_OUTPUT if settings.json else None,
+            "--csv": settings.csv,
+            "--summary": settings.summary,
+        }
         headings = {} if folder else {"--csv": COLUMNS + "\n"}
         self._outlets = {
             flag: Outlet(Output(flag, folder / flag if folder else path), self, self.has_files, headings.get(flag, ""))

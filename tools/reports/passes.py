@@ -1,6 +1,5 @@
 """The passes over a take's samples: one for the frames and the stems, and a second for an editor's files."""
 
-import argparse
 import contextlib
 import logging
 from collections.abc import Callable, Iterator
@@ -9,21 +8,23 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from gtvv.core import Frame
+from gtvv.core.errors import worded
 from gtvv.realtime.faults import WarnOnce
 from gtvv.realtime.wav_file import STANDARD_OUTPUT, Aligner, WavFile, WavForm
 
 from ..delivery.order import Order
 from ..outputs.drafts import Output, writing
 from ..outputs.provenance import STEMS_MARK
-from ..settings.inputs import make_analyzer
+from ..settings.inputs import make_pipeline
+from ..settings.record import Settings
 from ..signals import uninterrupted
 from ..streams import outlasting_the_reader
 from .display import progress
 from .responses import Envelope
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
-    from gtvv.core.take.first_pass import FirstPass
+    from gtvv.core.audio.take.first_pass import FirstPass
+    from gtvv.core.pipeline.stream import Pipeline
     from gtvv.realtime.files.recording import Recording
 
     from ..delivery.files import Delivery
@@ -51,41 +52,45 @@ def _unlogged(steps: Iterator[Step]) -> Iterator[Step]:
 class Passes:
     """Raises InputError if the file cannot be what the settings say."""
 
-    def __init__(self, file: "Recording", stems: Output | None, order: Order, args: argparse.Namespace) -> None:
-        self._file, self._stems, self._order, self._args = file, stems, order, args
-        self.analyzer = make_analyzer(file.info, args, stems=bool(stems), look_ahead=True)
+    def __init__(self, file: "Recording", stems: Output | None, order: Order, settings: Settings) -> None:
+        self._file, self._stems, self._order, self._settings = file, stems, order, settings
+        self.pipeline = make_pipeline(file.info, settings, stems=bool(stems), look_ahead=True)
         #: It is there once the first pass has found those who are to get a track or turns.
         self.delivery: Delivery | None = None
         self._advance: Callable[[float], None]
 
     def run(self, take_frames: Callable[[list[Frame]], None], has_files: bool) -> None:
         """Hand over each block's frames. The stems are written on the way, and the order is filled after the last."""
-        from gtvv.core.take.first_pass import FirstPass
+        from gtvv.core.audio.take.first_pass import FirstPass
 
-        file, order, analyzer = self._file, self._order, self._skipped(self.analyzer)
+        file, order, pipeline = self._file, self._order, self._skipped(self.pipeline)
         total = file.samples * (1 + bool(order and self._stems) + order.has_audio)
-        is_long = self._args.jobs == 1 and total > _LONG_FILE_S * file.info.rate_hz
-        first_pass = FirstPass(analyzer) if order and not self._stems else None
+        is_long = self._settings.jobs == 1 and total > _LONG_FILE_S * file.info.rate_hz
+        first_pass = FirstPass(pipeline) if order and not self._stems else None
         warnings, envelope = WarnOnce(f"{file.info.name}: "), Envelope(file)
         with progress(file.path.name, total, is_long) as self._advance:
             with self._writing_stems(has_files) as write:
                 for block in self._blocks():
                     with uninterrupted():  # The stems and the reports then end at the same sample.
-                        frames, stems = (first_pass or analyzer).feed(block)
+                        frames, stems = (first_pass or pipeline).feed(block)
                         write(stems)
                         take_frames(frames)
-                    warnings.log(analyzer.warnings)
+                    warnings.log(pipeline.findings)
                     envelope.add(block)
             if envelope.is_a_response():
-                log.warning("%s looks like an impulse response: --response lists its arrivals", file.info.name)
+                log.warning(
+                    "%s looks like an impulse response: %s lists its arrivals",
+                    file.info.name,
+                    worded("response=True", "--response"),
+                )
             if order:
                 self._deliver(first_pass or next(_unlogged(self._own_first_pass())))
 
-    def _skipped(self, analyzer: "Analyzer") -> "Analyzer":
+    def _skipped(self, pipeline: "Pipeline") -> "Pipeline":
         """So that times are the file's."""
         if self._file.first_sample:
-            analyzer.skip(self._file.first_sample)
-        return analyzer
+            pipeline.skip(self._file.first_sample)
+        return pipeline
 
     def _blocks(self) -> Iterator[np.ndarray]:
         for block in self._file.blocks():
@@ -97,7 +102,7 @@ class Passes:
         if not self._stems:
             yield lambda _: None
             return
-        analyzer, aligner = self.analyzer, Aligner(self.analyzer.stems_delay_samples)
+        pipeline, aligner = self.pipeline, Aligner(self.pipeline.stems_delay_samples)
 
         is_piped = self._stems.path == STANDARD_OUTPUT
 
@@ -107,36 +112,36 @@ class Passes:
                 out.write(aligner.trim(stems))
 
         form = WavForm.of_stems(
-            analyzer.sample_rate_hz, self._args.max_sources, f"{STEMS_MARK}; {self._order.take_mark}"
+            pipeline.sample_rate_hz, self._settings.max_sources, f"{STEMS_MARK}; {self._order.take_mark}"
         )
         with writing(self._stems, is_useful_in_part=True) as path, contextlib.closing(WavFile(path, form)) as out:
             try:
                 yield write
             except KeyboardInterrupt:
-                write(analyzer.skip(analyzer.stems_delay_samples or 0))
+                write(pipeline.skip(pipeline.stems_delay_samples or 0))
                 raise
-            write(analyzer.skip(analyzer.stems_delay_samples or 0))
+            write(pipeline.skip(pipeline.stems_delay_samples or 0))
 
     def _own_first_pass(self) -> Iterator["FirstPass"]:
         """In a pass of its own, since `--stems` had the beams of the first."""
-        from gtvv.core.take.first_pass import FirstPass
+        from gtvv.core.audio.take.first_pass import FirstPass
 
-        first_pass = FirstPass(self._skipped(make_analyzer(self._file.info, self._args)))
+        first_pass = FirstPass(self._skipped(make_pipeline(self._file.info, self._settings)))
         for block in self._blocks():
             first_pass.feed(block)
         yield first_pass
 
     def _deliver(self, first_pass: "FirstPass") -> None:
-        from gtvv.core.take.second_pass import Passage, SecondPass
+        from gtvv.core.audio.take.second_pass import Passage, SecondPass
 
         from ..delivery.files import Delivery
 
         def perform() -> Iterator[Passage]:
-            analyzer = self._skipped(make_analyzer(file.info, self._args))
-            yield from SecondPass(analyzer, plan, file.first_sample).passages(self._blocks())
+            pipeline = self._skipped(make_pipeline(file.info, self._settings))
+            yield from SecondPass(pipeline, plan, file.first_sample).passages(self._blocks())
 
-        file, plan = self._file, first_pass.plan(self._args.seat)
-        self.delivery = delivery = Delivery(plan, file, self._order, self._args)
+        file, plan = self._file, first_pass.plan(self._settings.seat)
+        self.delivery = delivery = Delivery(plan, file, self._order, self._settings)
         delivery.write_turns()
         if self._order.has_audio:
-            delivery.write_audio(_unlogged(perform()), self.analyzer.encoding)
+            delivery.write_audio(_unlogged(perform()), self.pipeline.encoding)

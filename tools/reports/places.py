@@ -4,10 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass, field
-from typing import Any
 
 from gtvv.core import Source
 from gtvv.core.numerics.directions import to_azimuth_elevation, unit_vector
+
+from .summary import Echo
 
 _SAME_PLACE_COSINE = math.cos(math.radians(15))
 _SAME_DELAY_MS = 0.25
@@ -28,7 +29,7 @@ class Cluster:
     gain_sum: float = 0.0
     wall: int | None = None  # the last that was named
 
-    def holds(self, other: "Cluster") -> bool:
+    def is_near(self, other: "Cluster") -> bool:
         """Whether the two point the same way."""
         along = self.x * other.x + self.y * other.y + self.z * other.z
         return along > _SAME_PLACE_COSINE * math.hypot(self.x, self.y, self.z) * math.hypot(other.x, other.y, other.z)
@@ -40,9 +41,9 @@ class Cluster:
         self.delay_sum_ms, self.gain_sum = self.delay_sum_ms + other.delay_sum_ms, self.gain_sum + other.gain_sum
         self.wall = other.wall or self.wall
 
-    def angles(self) -> dict[str, float]:
-        """The mean direction, as JSON has it."""
-        return dict(zip(("azimuth_deg", "elevation_deg"), to_azimuth_elevation(self.x, self.y, self.z), strict=True))
+    def angles_deg(self) -> tuple[float, float]:
+        """The mean azimuth and elevation."""
+        return to_azimuth_elevation(self.x, self.y, self.z)
 
 
 def direct_sound(source: Source) -> Cluster:
@@ -83,31 +84,26 @@ class Place:
             self._add_echo(echo)
         self._prune()
 
-    def described(self, wall_ids: Container[int]) -> dict[str, Any]:
-        """As JSON has it, with the echoes that were there for a good part of the time, the strongest first."""
-        frames = self.direct.frames
-        echoes: list[dict[str, Any]] = [
-            echo.angles()
-            | {
-                "delay_ms": round(echo.delay_sum_ms / echo.frames, 3),
-                "gain": round(echo.gain_sum / echo.frames, 3),
-                "confidence": round(echo.confidence_sum / echo.frames, 3),
-                "seen": round(min(echo.frames / frames, 1), 3),
-                "wall": echo.wall if echo.wall in wall_ids else None,
-            }
+    def lasting_echoes(self, wall_ids: Container[int]) -> tuple[Echo, ...]:
+        """The echoes that were there for a good part of the time, the strongest first."""
+        echoes = (
+            Echo(
+                *echo.angles_deg(),
+                delay_ms=round(echo.delay_sum_ms / echo.frames, 3),
+                gain=round(echo.gain_sum / echo.frames, 3),
+                confidence=round(echo.confidence_sum / echo.frames, 3),
+                seen=round(min(echo.frames / self.direct.frames, 1), 3),
+                wall=echo.wall if echo.wall in wall_ids else None,
+            )
             for echo in self._commonest()
-            if echo.frames >= _LEAST_ECHO_SHARE * frames
-        ]
-        return self.direct.angles() | {
-            "distance_m": median_m(self.ranges_cm),
-            "confidence": round(self.direct.confidence_sum / frames, 3),
-            "reflections": sorted(echoes, key=lambda echo: -echo["gain"]),
-        }
+            if echo.frames >= _LEAST_ECHO_SHARE * self.direct.frames
+        )
+        return tuple(sorted(echoes, key=lambda echo: -echo.gain))
 
     def _add_echo(self, new: Cluster) -> None:
         step = round(new.delay_sum_ms / new.frames / _SAME_DELAY_MS)
         near = (echo for at in (step, step - 1, step + 1) for echo in self.echoes.get(at, ()))
-        if not (echo := next((echo for echo in near if echo.holds(new)), None)):
+        if not (echo := next((echo for echo in near if echo.is_near(new)), None)):
             self.echoes.setdefault(step, []).append(echo := Cluster())
         echo.absorb(new)
 

@@ -1,6 +1,5 @@
 """Files that are impulse responses: each gives one frame, with its range and the walls."""
 
-import argparse
 import contextlib
 import logging
 from collections.abc import Sequence
@@ -11,16 +10,18 @@ import numpy as np
 
 from gtvv.core import Frame, InputError
 from gtvv.core.constants import MAX_RATE_HZ, MIN_RATE_HZ
+from gtvv.core.diagnostics.room_advice import HEIGHT_NOT_USED
+from gtvv.core.errors import option
 from gtvv.core.input.wiring import order_of
 from gtvv.core.microphone.encoding import Encoding
-from gtvv.core.room import notices
 from gtvv.realtime.faults import WarnOnce
 
 from ..compiling import share_out, showing_progress
-from ..settings.inputs import encoding_for, open_file, wiring_of
+from ..settings.inputs import encoding_for, open_file
+from ..settings.record import Settings
 
 if TYPE_CHECKING:
-    from gtvv.core.response_room import ResponseRoom
+    from gtvv.core.pipeline.response_room import ResponseRoom
     from gtvv.realtime.files.recording import Recording
 
 log = logging.getLogger(__name__)
@@ -65,13 +66,13 @@ class Envelope:
         return bool(is_sharp and before.sum() < 0.02 * slices.sum() and not rises.any() and after[-1] < 0.1 * after[0])
 
 
-def _read(file: "Recording", args: argparse.Namespace) -> Reading:
-    from gtvv.core.impulse_response import read_response
+def _read(file: "Recording", settings: Settings) -> Reading:
+    from gtvv.core.pipeline.impulse_response import read_response
 
     info, count = file.info, 0
     if not MIN_RATE_HZ <= info.rate_hz <= MAX_RATE_HZ:
         raise InputError(f"{info.name} is at {info.rate_hz} Hz: resample it to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
-    encoding, envelope, blocks = encoding_for(info, wiring_of(args)), Envelope(file), []
+    encoding, envelope, blocks = encoding_for(info, settings), Envelope(file), []
     for block in file.blocks():
         blocks.append(block[:, : encoding.matrix.shape[1]])
         envelope.add(block)
@@ -83,41 +84,46 @@ def _read(file: "Recording", args: argparse.Namespace) -> Reading:
     return Reading(encoding, Frame(0, round(frame.time_s + file.first_sample / info.rate_hz, 5), frame.sources))
 
 
-def _room_for(encoding: Encoding, args: argparse.Namespace) -> "ResponseRoom":
-    from gtvv.core.response_room import ResponseRoom
+def _room_for(encoding: Encoding, settings: Settings) -> "ResponseRoom":
+    from gtvv.core.pipeline.response_room import ResponseRoom
 
-    if args.mic_height and encoding.shape.dimensions < 3:
-        log.info("%s", notices.HEIGHT_NOT_USED)
-    return ResponseRoom(encoding, args.mic_height)
+    if settings.mic_height_m and encoding.shape.dimensions < 3:
+        log.info("%s", HEIGHT_NOT_USED)
+    return ResponseRoom(encoding, settings.mic_height_m)
 
 
-def read_alone(file: "Recording", args: argparse.Namespace) -> Reading:
+def read_alone(file: "Recording", settings: Settings) -> Reading:
     """Raises InputError."""
-    encoding, frame = _read(file, args)
-    frame = (room := _room_for(encoding, args)).locate(frame)
-    WarnOnce(f"{file.info.name}: ").log(room.warnings)
+    encoding, frame = _read(file, settings)
+    frame = (room := _room_for(encoding, settings)).locate(frame)
+    WarnOnce(f"{file.info.name}: ").log(room.findings)
     return Reading(encoding, frame)
 
 
-def read_together(takes: Sequence[Sequence[Path]], args: argparse.Namespace) -> list[Reading | InputError]:
+def read_together(takes: Sequence[Sequence[Path]], settings: Settings) -> list[Reading | InputError]:
     """Responses of one room. Each is located twice, so that the first knows of the last."""
     readings: list[Reading | InputError] = []
     first: Encoding | None = None
     for paths in takes:
         try:
-            with contextlib.closing(open_file(paths, args)) as file:
-                reading = _read(file, args)
+            with contextlib.closing(open_file(paths, settings)) as file:
+                reading = _read(file, settings)
             if order_of(first := first or reading.encoding) != order_of(reading.encoding):
-                raise InputError(f"{paths[0]} is of another order than the first: drop --same-room, or give --order")
+                raise InputError(
+                    f"{paths[0]} is of another order than the first: drop "
+                    + option("same-room")
+                    + ", or give "
+                    + option("order")
+                )
             readings.append(reading)
         except InputError as error:
             readings.append(error)
     if not first:
         return readings
-    room = _room_for(first, args)
+    room = _room_for(first, settings)
     with showing_progress() as progress:
         share_out(progress, ["default"])
         for _ in range(2):
             located = [r._replace(frame=room.locate(r.frame)) if isinstance(r, Reading) else r for r in readings]
-    WarnOnce().log(room.warnings)
+    WarnOnce().log(room.findings)
     return located

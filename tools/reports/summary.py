@@ -1,145 +1,147 @@
-"""What a whole file held, seat by seat. docs/frames.md describes the result."""
+"""What a whole take held. The fields' names are those of the JSON that `--summary` writes.
 
-from collections import Counter
-from collections.abc import Container, Iterable
-from dataclasses import asdict, dataclass, field
-from typing import Any
+Angles are in degrees, as in the frames. What is not known is None.
+"""
 
-from gtvv.core import Frame, Source, Wall
-from gtvv.core.constants import ACTIVE_HOPS, HOP_S, PAUSE_S
-from gtvv.core.room.naming import room_size_m, wall_names
+from dataclasses import dataclass
 
-from .places import Place, direct_sound, median_m
-
-_LEAST_LEG_FRAMES = round(0.3 / HOP_S)  # a shorter one is an estimate that settles or strays
-
-Span = list[float]
+from gtvv.core import Wall
 
 
-@dataclass
-class _Leg:
-    """Time in one place."""
+@dataclass(frozen=True)
+class Echo:
+    """A reflection that was there for a good part of the time, with the means of its values.
 
-    place: Place = field(default_factory=Place)
-    start_s: float = 0.0
-    end_s: float = 0.0
+    Attributes:
+        seen: The share of the source's frames that had it.
+        wall: The id of the wall that it came off.
+    """
 
-    @property
-    def frames(self) -> int:
-        return self.place.direct.frames
-
-
-@dataclass
-class _Story:
-    """One source, which is one seat. A leg is closed only when the next is known to lie elsewhere."""
-
-    source: Source  # as last heard
-    spans: list[Span] = field(default_factory=list)
-    is_sounding: bool = False
-    steady_votes: int = 0
-    ranges_cm: Counter[int] = field(default_factory=Counter)
-    path: list[dict[str, Any]] = field(default_factory=list)
-    longest: Place = field(default_factory=Place)
-    leg: _Leg = field(default_factory=_Leg)
-    leg_before: _Leg | None = None
-    frames_astray: int = 0
-
-    def add(self, source: Source, time_s: float) -> None:
-        if source.active:
-            if not self.spans or time_s - self.spans[-1][1] > PAUSE_S:
-                self.spans.append([time_s, time_s])
-            self.source, self.spans[-1][1] = source, time_s
-            self.steady_votes += 1 if source.steady else -1
-            self._follow(source, time_s)
-        elif self.is_sounding:  # `active` outlasts the sound by this much
-            self.spans[-1][1] = max(self.spans[-1][0], round(self.spans[-1][1] - ACTIVE_HOPS * HOP_S, 3))
-        self.is_sounding = source.active
-
-    def finish(self) -> None:
-        self._end_leg()
-        assert self.leg_before
-        self._close(self.leg_before)
-
-    @property
-    def heard(self) -> dict[str, Any]:
-        return {"heard_s": round(sum(end - start + HOP_S for start, end in self.spans), 2), "spans_s": self.spans}
-
-    @property
-    def who(self) -> dict[str, Any]:
-        return {"name": self.source.name, "channel": self.source.channel, "steady": self.steady_votes > 0}
-
-    def as_source(self, seat: int, wall_ids: Container[int]) -> dict[str, Any]:
-        way = {"distance_m": median_m(self.ranges_cm), "path": [leg | {"seat": seat} for leg in self.path]}
-        return (
-            {"id": self.source.id} | self.heard | self.longest.described(wall_ids) | way | {"seats": [seat]} | self.who
-        )
-
-    def as_seat(self, seat: int, wall_ids: Container[int]) -> dict[str, Any]:
-        return {"seat": seat, "source_ids": [self.source.id]} | self.heard | self.longest.described(wall_ids) | self.who
-
-    def _follow(self, source: Source, time_s: float) -> None:
-        is_astray = self.leg.frames and not self.leg.place.direct.holds(direct_sound(source))
-        self.frames_astray = self.frames_astray + 1 if is_astray else 0
-        if self.frames_astray > min(_LEAST_LEG_FRAMES, self.leg.frames):
-            self._end_leg()
-        if not self.frames_astray:
-            self.leg.start_s, self.leg.end_s = self.leg.start_s if self.leg.frames else time_s, time_s
-            self.leg.place.add(source)
-
-    def _end_leg(self) -> None:
-        leg, before = self.leg, self.leg_before
-        self.leg, self.frames_astray = _Leg(), 0
-        if before and before.place.direct.holds(leg.place.direct):
-            before.place.absorb(leg.place)
-            before.end_s = leg.end_s
-        elif not before or leg.frames > min(_LEAST_LEG_FRAMES, before.frames):
-            if before and before.frames > _LEAST_LEG_FRAMES:
-                self._close(before)
-            self.leg_before = leg
-
-    def _close(self, leg: _Leg) -> None:
-        when = {"start_s": leg.start_s, "end_s": leg.end_s}
-        self.path.append(when | leg.place.direct.angles() | {"distance_m": median_m(leg.place.ranges_cm)})
-        self.ranges_cm += leg.place.ranges_cm
-        if leg.frames > self.longest.direct.frames:
-            self.longest = leg.place
+    azimuth_deg: float
+    elevation_deg: float
+    delay_ms: float
+    gain: float
+    confidence: float
+    seen: float
+    wall: int | None
 
 
+@dataclass(frozen=True)
+class Leg:
+    """A stretch of time that a source spent in about one direction."""
+
+    start_s: float
+    end_s: float
+    azimuth_deg: float
+    elevation_deg: float
+    distance_m: float | None
+    seat: int
+
+
+@dataclass(frozen=True)
+class _Heard:
+    heard_s: float
+    spans_s: tuple[tuple[float, float], ...]
+    azimuth_deg: float
+    elevation_deg: float
+    distance_m: float | None
+    confidence: float
+    reflections: tuple[Echo, ...]
+    name: str | None
+    channel: int | None
+    steady: bool
+
+
+@dataclass(frozen=True)
+class SourceSummary(_Heard):
+    """One source. Its direction and echoes are from where it stayed longest.
+
+    Attributes:
+        heard_s: The length of its turns in all.
+        spans_s: The start and the end of each turn.
+        reflections: Its echoes, the strongest first.
+        steady: Whether it was mostly a steady noise.
+        path: Where it was when.
+        seats: Its number among the summary's seats.
+        track: The path of the file that `split` wrote for it.
+    """
+
+    id: int
+    path: tuple[Leg, ...]
+    seats: tuple[int, ...]
+    track: str | None
+
+
+@dataclass(frozen=True)
+class SeatSummary(_Heard):
+    """One source again, numbered by how long it was heard, and with its range where it stayed longest."""
+
+    seat: int
+    source_ids: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class NamedWall(Wall):
+    """A wall, with a name such as "left wall" or "floor"."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class RoomSize:
+    """In metres. Each is None unless both of its walls are known."""
+
+    length: float | None
+    width: float | None
+    height: float | None
+
+
+@dataclass(frozen=True)
+class Person:
+    """Someone who has a track or turns.
+
+    Attributes:
+        is_named: Whether the name is that of a declared seat.
+        source_id: None for a declared seat that was never heard.
+        turns: How many turns they took.
+        track: The path of the file that `split` wrote for them.
+    """
+
+    name: str
+    is_named: bool
+    source_id: int | None
+    azimuth_deg: float
+    elevation_deg: float
+    heard_s: float
+    turns: int
+    track: str | None
+
+
+@dataclass(frozen=True)
 class Summary:
-    """Takes frames in order."""
+    """A take, or an impulse response.
 
-    def __init__(self) -> None:
-        self._frames = self._frames_heard = 0
-        self._stories: dict[int, _Story] = {}
-        self._walls: tuple[Wall, ...] = ()
-        self._span_s = [0.0, 0.0]
+    Attributes:
+        start_s: The time of the first frame.
+        end_s: The time of the last frame.
+        frames_heard: How many frames had a source.
+        line_axis: The axis of a line of capsules.
+        people: They are listed only with `split`, `turns` or `adm`.
+        rest_track: The path of the track that holds all that the people's do not.
+    """
 
-    def add(self, frames: Iterable[Frame]) -> None:
-        """Take in frames."""
-        for frame in frames:
-            self._span_s = [self._span_s[0] if self._frames else frame.time_s, frame.time_s]
-            self._frames += 1
-            self._frames_heard += bool(frame.sources)
-            self._walls = frame.walls
-            for source in frame.sources:
-                if source.active and source.id not in self._stories:
-                    self._stories[source.id] = _Story(source)
-                if story := self._stories.get(source.id):
-                    story.add(source, frame.time_s)
-
-    def finish(self) -> dict[str, Any]:
-        """The result, as JSON has it. Seats are numbered by how long they were heard."""
-        for story in self._stories.values():
-            story.finish()
-        seats = [*enumerate(sorted(self._stories.values(), key=lambda story: -story.heard["heard_s"]), 1)]
-        names = wall_names(self._walls)
-        return {
-            "start_s": self._span_s[0],
-            "end_s": self._span_s[1],
-            "frames": self._frames,
-            "frames_heard": self._frames_heard,
-            "sources": sorted((story.as_source(seat, names) for seat, story in seats), key=lambda source: source["id"]),
-            "seats": [story.as_seat(seat, names) for seat, story in seats],
-            "walls": [asdict(wall) | {"name": names[wall.id]} for wall in self._walls],
-            "room_size_m": room_size_m(self._walls),
-        }
+    file: str
+    order: int
+    sample_rate_hz: int
+    is_response: bool
+    start_s: float
+    end_s: float
+    frames: int
+    frames_heard: int
+    sources: tuple[SourceSummary, ...]
+    seats: tuple[SeatSummary, ...]
+    walls: tuple[NamedWall, ...]
+    room_size_m: RoomSize
+    line_axis: tuple[float, ...] | None
+    people: tuple[Person, ...] | None
+    rest_track: str | None

@@ -1,96 +1,90 @@
-"""The settings in force: flags, then the configuration file, then the defaults."""
+"""Settings files: reading one beneath the options that were given, and printing one."""
 
-import argparse
-import contextlib
 import json
 import re
+from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from gtvv.core import InputError
-from gtvv.core.descriptions.user_toml import check_keys, read_toml
-from gtvv.core.sources.declared import checked_seats
+from gtvv.core.descriptions.typed import check_keys
+from gtvv.core.descriptions.user_toml import read_toml
+from gtvv.core.settings import Given, default_of, options_of, parse_path
 from gtvv.realtime.sinks.targets import Target
+from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
-from .options import CONFIGURABLE, Option, parse_value
+from .record import CONFIGURABLE, Settings
 
-# A flag replaces the file's choice among these, not only the same key.
+#: An option that is given replaces the file's choice among these, and not only the same key.
 _ALTERNATIVES = (("device", "file", "stdin", "jack"), ("format", "array"))
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_PLAIN_NUMBER = re.compile(r"(0|[1-9][0-9]{0,8})(\.[0-9]{0,3}[1-9])?")
+
+AnySettings = TypeVar("AnySettings", bound=Settings)
 
 
-def settle(args: argparse.Namespace) -> None:
-    """Replace each option's text in `args` by its value. `args.texts` keeps the texts that are not defaults."""
-    path = Path(args.config).expanduser() if getattr(args, "config", None) else None
-    stored = _read_config(path) if path else {}
-    for keys in _ALTERNATIVES:
-        if any(getattr(args, key, None) for key in keys):
-            stored = {key: value for key, value in stored.items() if key not in keys}
-    if not (getattr(args, "jack", None) or stored.get("jack")):
+def settings_from(kind: type[AnySettings], offered: Collection[str], values: Mapping[str, Any]) -> AnySettings:
+    """The checked settings, from the options that were given, then the file that `config` names, then the defaults.
+
+    Args:
+        kind: The class of the settings.
+        offered: The names of the options that the caller has a use for. The file's other keys are passed over.
+        values: Flags' text or Python's keywords. None leaves an option unset.
+
+    Raises:
+        InputError: For an option that is not offered, or a value that will not do.
+    """
+    options = options_of(kind)
+    names = {options[name].key: name for name in offered} | {name: name for name in offered}
+    check_keys(values, names, "the options")
+    given = {names[key]: value for key, value in values.items() if value is not None}
+    stored = _read_file(parse_path(given["config"])) if "config" in given else {}
+    for alternatives in _ALTERNATIVES:
+        if any(given.get(name) for name in alternatives):
+            stored = {name: value for name, value in stored.items() if name not in alternatives}
+    if not (given.get("jack") or ("jack" in stored and stored["jack"].value)):
         stored.pop("connect", None)
-    args.texts = {}
-    for option in args.options:
-        given = getattr(args, option.key)
-        if given is None and path and option.key in stored:
-            given = stored[option.key]
-            with contextlib.chdir(path.parent):  # paths in the file start from the file
-                value = _absolute(parse_value(option, given, f"{path}: {option.key}"))
-        elif given is None and option.default:
-            value = parse_value(option, [option.default] if option.repeats else option.default, "")
-        else:
-            value = parse_value(option, given, f"--{option.name}")
-        if given is not None:
-            args.texts[option.key] = given
-        setattr(args, option.key, value)
-    if seats := checked_seats(getattr(args, "seat", None) or ()):
-        args.max_sources = max(args.max_sources, len(seats))
+    return kind.checked(**{name: value for name, value in stored.items() if name in offered} | given)
 
 
-def _absolute(value: Any) -> Any:
-    return value.absolute() if isinstance(value, Path) and value != Path("-") else value
-
-
-def _read_config(path: Path) -> dict[str, Any]:
-    """Each key's value as the command line would have given it."""
-    table, options = read_toml(path), {option.key: option for option in CONFIGURABLE}
+def _read_file(path: Path) -> dict[str, Given]:
+    table = read_toml(path)
+    options = options_of(Settings)
+    names = {options[name].key: name for name in CONFIGURABLE}
     if section := next((key for key, value in table.items() if isinstance(value, dict)), None):
         raise InputError(f"{path}: remove the heading [{section}], since all keys stand at the top level")
-    check_keys(table, options, path)
-    texts = {key: _as_text(options[key], value, f"{path}: {key}") for key, value in table.items()}
-    return {key: text for key, text in texts.items() if text is not None}
+    check_keys(table, names, path)
+    stored = {}
+    for key, value in table.items():
+        bare = options[names[key]].bare
+        if not (bare and value is False):
+            stored[names[key]] = Given(bare if bare and value is True else value, path)
+    return stored
 
 
-def _as_text(option: Option, value: Any, where: str) -> Any:
-    if not option.parse:
-        if (truth := _TRUTH.get(str(value).strip().lower())) is None:
-            raise InputError(f"{where}: {value!r} will not do: use true or false")
-        return truth
-    if isinstance(value, bool) and option.bare:
-        return option.bare if value else None
-    items = value if isinstance(value, list) else [value]
-    if not all(type(item) in (str, int, float) for item in items) or (items is value and not option.takes_list):
-        raise InputError(f"{where}: {value!r} will not do: give {option.metavar}")
-    texts = [str(int(item) if isinstance(item, float) and item.is_integer() else item) for item in items]
-    return texts if option.repeats else ",".join(texts)
-
-
-def config_text(args: argparse.Namespace) -> str:
-    """A commented file that gives the settled `args` again, from any folder."""
+def config_text(settings: Settings) -> str:
+    """A commented file that gives the same settings again, from any folder."""
     lines = ["# Settings for `gtvv run --config FILE`. Flags win over them; a commented key shows its default or form."]
-    for option in CONFIGURABLE:
-        value = getattr(args, option.key)
-        if option.key not in args.texts:
-            shown, prefix = option.default or option.bare or option.metavar or False, "# "
-            setting: Any = [shown] if option.repeats else shown
-        elif option.repeats:
-            setting, prefix = [item.text if isinstance(item, Target) else str(item) for item in value], ""
+    for name in CONFIGURABLE:
+        option = options_of(Settings)[name]
+        if name in settings.given:
+            line = f"{option.key} = {_as_toml(_as_stored(settings, name))}"
         else:
-            setting, prefix = str(_absolute(value)) if isinstance(value, Path) else args.texts[option.key], ""
-        if isinstance(setting, str) and re.fullmatch(r"(0|[1-9][0-9]{0,8})(\.[0-9]{0,3}[1-9])?", setting):
-            setting = json.loads(setting)  # a plain number needs no quotes
-        lines += [
-            "",
-            f"# {option.help[0].upper()}{option.help[1:]}.",
-            f"{prefix}{option.key} = {json.dumps(setting, ensure_ascii=False)}",
-        ]
+            example = default_of(Settings, name) or option.bare or option.metavar or False
+            line = f"# {option.key} = {_as_toml([example] if option.repeats else example)}"
+        lines += ["", f"# {option.help[0].upper()}{option.help[1:]}.", line]
     return "\n".join(lines)
+
+
+def _as_stored(settings: Settings, name: str) -> object:
+    value = getattr(settings, name)
+    if options_of(Settings)[name].repeats:
+        return [item.text if isinstance(item, Target) else str(item) for item in value]
+    if isinstance(value, Path):
+        return str(value if value == STANDARD_OUTPUT else value.absolute())
+    return value if isinstance(value, bool) else settings.given[name]
+
+
+def _as_toml(value: object) -> str:
+    if isinstance(value, str) and _PLAIN_NUMBER.fullmatch(value):
+        return value
+    return json.dumps(value, ensure_ascii=False)

@@ -1,6 +1,5 @@
-"""From the settings to an open file and an analyser."""
+"""From the settings to an open file and its analysis."""
 
-import argparse
 import dataclasses
 import logging
 from collections.abc import Sequence
@@ -8,35 +7,32 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from gtvv.core import InputError
-from gtvv.core.errors import advice
 from gtvv.core.input.stream import StreamInfo
-from gtvv.core.input.wiring import Wiring, order_of
+from gtvv.core.input.wiring import encoding_of
 from gtvv.core.microphone.encoding import Encoding
 from gtvv.core.microphone.presets import presets_for_device
+from gtvv.core.settings import AnalysisSettings
+
+from .record import Settings
 
 if TYPE_CHECKING:
-    from gtvv.core import Analyzer
+    from gtvv.core.pipeline.stream import Pipeline
     from gtvv.realtime.files.recording import Recording
 
 log = logging.getLogger(__name__)
 
 
-def open_file(paths: Sequence[Path], args: argparse.Namespace) -> "Recording":
-    """One file, or the files of one take. A header counts unless a flag replaces it."""
+def open_file(paths: Sequence[Path], settings: Settings) -> "Recording":
+    """Open one file, or the files of one take. What a header says counts unless an option replaces it."""
     from gtvv.realtime.files.recording import Excerpt, Recording
 
-    excerpt = Excerpt(args.track, args.start or 0.0, args.duration)
-    return Recording(paths, excerpt, heed_header=not (args.format or args.array))
+    excerpt = Excerpt(settings.track, settings.start_s, settings.duration_s)
+    return Recording(paths, excerpt, heed_header=not (settings.format or settings.array))
 
 
-def wiring_of(args: argparse.Namespace) -> Wiring:
-    """The input options among the settings."""
-    return Wiring(args.order, args.format, args.array, args.inputs, args.mount, args.rotate, args.reference or ())
-
-
-def reference_of(info: StreamInfo, args: argparse.Namespace) -> tuple[int, ...]:
-    """The columns that carry what is played."""
-    return tuple(range(info.channels - info.references, info.channels)) or args.reference or ()
+def reference_of(info: StreamInfo, settings: AnalysisSettings) -> tuple[int, ...]:
+    """The columns that carry what is played. A JACK client has ports of its own for those, after the others."""
+    return tuple(range(info.channels - info.references, info.channels)) or settings.reference
 
 
 def preset_advice(device_name: str) -> str:
@@ -44,47 +40,37 @@ def preset_advice(device_name: str) -> str:
     return " or ".join(f"--array {preset}" for preset in presets_for_device(device_name))
 
 
-def encoding_for(info: StreamInfo, wiring: Wiring) -> Encoding:
+def encoding_for(info: StreamInfo, settings: AnalysisSettings) -> Encoding:
     """Logs what was detected and left out. Raises InputError if the stream cannot be what the settings say."""
-    if info.declared and info.declared.refusal and not (wiring.format or wiring.array or wiring.inputs):
-        raise InputError(f"cannot read {info.name}: {info.declared.refusal}")
+    is_described = settings.format or settings.array
+    if info.declared and info.declared.refusal and not (is_described or settings.inputs):
+        raise InputError(f"cannot read {info.name}: " + info.declared.refusal)
     notes: list[str] = []
-    preset = preset_advice(info.name) if info.is_device and not (wiring.array or wiring.format) else ""
+    preset = preset_advice(info.name) if info.is_device and not is_described else ""
     try:
-        encoding = wiring.encoding(info, notes.append)
+        encoding = encoding_of(info, settings, notes.append)
     except InputError as error:
         if preset:
-            raise InputError(f"{error}; by its name, this device needs {preset}") from error
+            raise InputError(error.advice + f"; by its name, this device needs {preset}") from error
         raise
     if preset:
         log.warning("%s: by its name, this gives raw capsules and not Ambisonics: add %s", info.name, preset)
-    if info.declared and info.declared.warning and not wiring.inputs:
+    if info.declared and info.declared.warning and not settings.inputs:
         log.warning("%s: %s", info.name, info.declared.warning)
     for note in notes:
-        log.info("%s: %s", info.name, advice(note))
+        log.info("%s: %s", info.name, note)
     return encoding
 
 
-def make_analyzer(
-    info: StreamInfo, args: argparse.Namespace, stems: bool = False, look_ahead: bool = False
-) -> "Analyzer":
-    """Raises InputError as `encoding_for` does."""
-    wiring = dataclasses.replace(wiring_of(args), reference=reference_of(info, args))
-    encoding = encoding_for(info, wiring)
-    from gtvv.core import Analyzer
+def make_pipeline(
+    info: StreamInfo, settings: AnalysisSettings, stems: bool = False, look_ahead: bool = False
+) -> "Pipeline":
+    """The analysis of a stream. Raises InputError as `encoding_for` does."""
+    settings = dataclasses.replace(settings, reference=reference_of(info, settings))
+    encoding = encoding_for(info, settings)
+    from gtvv.core.pipeline.stream import Pipeline
 
-    helpers = {"max_sources": args.max_sources, "mic_height_m": args.mic_height, "ignore": args.ignore}
     try:
-        return Analyzer(
-            order_of(encoding),
-            info.rate_hz,
-            args.method,
-            encoding=encoding,
-            stems=stems,
-            look_ahead=look_ahead,
-            seat=args.seat,
-            reference=[column + 1 for column in wiring.reference],
-            **helpers,
-        )
+        return Pipeline(settings, info.rate_hz, encoding, stems, look_ahead)
     except InputError as error:
-        raise InputError(f"{info.name}: {error}") from error
+        raise InputError(f"{info.name}: " + error.advice) from error

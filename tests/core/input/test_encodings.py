@@ -3,13 +3,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gtvv.core import Analyzer, InputError
+from gtvv.core import InputError
 from gtvv.core.microphone.capsules import CapsuleArray
 from gtvv.core.microphone.encoding import channel_orders, from_convention, fuma_to_ambix
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.microphone.rotation import MOUNTS, orientation_matrix, rotated
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation.signals import synthetic_talker
 from support import RATE, analyze, off_by_deg, plane_wave, sn3d
 from twins import capsule_response
@@ -24,7 +25,7 @@ def test_each_preset_on_a_simulated_sphere(rng, name):
     capsules += 0.02 * capsules.std() * rng.standard_normal(capsules.shape)
     order = array.highest_order()
     assert order == {"zm1": 3, "em32": 4, "em64": 6}.get(name, 1)
-    analyzer = Analyzer(order, RATE, encoding=array.encoding(order))
+    analyzer = LabAnalyzer(order, RATE, encoding=array.encoding(order))
     (source,) = analyzer.process(capsules)[-1].sources
     assert off_by_deg(source) < 1.5
     assert off_by_deg(source.reflections[0], -75, -30) < 4
@@ -80,7 +81,7 @@ def test_orientations_mean_what_the_manual_says(angles_deg, own_axis, in_room):
 
 
 def test_silent_orders_are_left_out_until_they_wake():
-    scene, analyzer = plane_wave(3, echoes=[(-70, 0, 5, 0.5)]), Analyzer(3, RATE)
+    scene, analyzer = plane_wave(3, echoes=[(-70, 0, 5, 0.5)]), LabAnalyzer(3, RATE)
     assert analyzer.process(scene * (channel_orders(3) < 2)) == analyze(scene[:, :4])
     assert list(analyzer.warnings) == ["silent orders"]
     assert off_by_deg(analyzer.process(scene)[-1].sources[0]) < 1

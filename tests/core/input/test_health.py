@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from gtvv.core import Analyzer
+from gtvv.core.errors import with_flags
 from gtvv.core.microphone.encoding import from_convention
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.realtime.sources.pcm import decode_pcm
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation import rigs, signals, trials
 from support import RATE, hum, plane_wave, room_scene, wind
-
-pytestmark = pytest.mark.usefixtures("flags")
 
 
 @functools.cache
@@ -25,10 +25,10 @@ def warnings_of(scene, reading="ambix"):
     """The first words of each kind."""
     array = PRESETS.get(reading)
     order, found = array.highest_order() if array else 1, {}
-    analyzer = Analyzer(order, RATE, encoding=array.encoding(order) if array else from_convention(reading, 1))
+    analyzer = LabAnalyzer(order, RATE, encoding=array.encoding(order) if array else from_convention(reading, 1))
     for block in np.array_split(scene, 16):
         analyzer.process(block)
-        found = analyzer.warnings | found
+        found = {kind: with_flags(advice) for kind, advice in analyzer.warnings.items()} | found
     return found
 
 
@@ -41,7 +41,7 @@ def as_fuma(scene):
     ("fault", "kind", "word"),
     [
         (lambda x: x * [1, *[3**0.5] * 3], "normalisation", "n3d"),
-        (lambda x: x[:, [0, 3, 1, 2]] * [0.5**0.5, 1, 1, 1], "normalisation", "--format fuma"),
+        (lambda x: x[:, [0, 3, 1, 2]] * [0.5**0.5, 1, 1, 1], "normalisation", 'format="fuma"'),
         (lambda x: x[:, :1] + x[:, [3, 1, 2]] @ PRESETS["tetra"].directions.T, "normalisation", "A-format"),
         (lambda x: x * [1, 0, 1, 1], "dead", "channel 2"),
         (lambda x: np.clip(4 * x, -1, 1), "clipping", "gain"),
@@ -56,7 +56,7 @@ def test_faults_are_named(seed, fault, kind, word):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_sound_input_draws_no_warning(seed):
-    scene, analyzer = room_scene(seed)[0], Analyzer(3, RATE)
+    scene, analyzer = room_scene(seed)[0], LabAnalyzer(3, RATE)
     for block in np.split(2 * scene, 16):
         analyzer.process(block)
         assert not analyzer.warnings
@@ -119,5 +119,5 @@ def test_hum_silence_and_misread_samples(rng):
 
 def test_no_small_uncertainty_is_claimed_while_the_input_looks_wrong():
     scene = room_scene(1, order=1)[0]
-    right, wrong = (Analyzer(1, RATE).process(sound)[-1].sources[0] for sound in (scene, as_fuma(scene)))
+    right, wrong = (LabAnalyzer(1, RATE).process(sound)[-1].sources[0] for sound in (scene, as_fuma(scene)))
     assert right.uncertainty_deg < 8 < 45 < wrong.uncertainty_deg

@@ -9,9 +9,10 @@ import pytest
 from scipy import signal
 
 from gtvv.core import Analyzer, InputError
-from gtvv.core.loudspeaker import lanes
+from gtvv.core.audio.loudspeaker import lanes
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation.room import Room
 from gtvv.tools.lab.simulation.separation import sdr_db
 from gtvv.tools.lab.simulation.signals import synthetic_talker
@@ -108,7 +109,7 @@ def test_stereo_whose_channels_are_alike(difference):
 
 def test_a_silent_reference_changes_nothing(rng):
     audio, options = scene(0, 3e-5 * rng.uniform(-1, 1, SECONDS * RATE)), {"stems": True, "look_ahead": True}
-    (frames, stems), plain = (Analyzer(2, RATE, reference=given, **options).separate(audio) for given in (10, None))
+    (frames, stems), plain = (LabAnalyzer(2, RATE, reference=given, **options).separate(audio) for given in (10, None))
     assert frames == plain[0]
     assert (stems == plain[1]).all()
 
@@ -121,8 +122,8 @@ def numbers_in(frames):
 
 
 def test_one_that_explains_nothing_draws_a_warning_and_does_no_harm():
-    audio, analyzer = scene(0, voice(2)), Analyzer(2, RATE, reference=10)
-    frames, plain = analyzer.process(audio), Analyzer(2, RATE).process(audio)
+    audio, analyzer = scene(0, voice(2)), LabAnalyzer(2, RATE, reference=10)
+    frames, plain = analyzer.process(audio), LabAnalyzer(2, RATE).process(audio)
     # Its second on trial touches the hiss, and so the noise floor, which can tip the rounding of a last digit.
     assert plain[-1].sources
     assert numbers_in(frames) == pytest.approx(numbers_in(plain), abs=0.011)
@@ -150,9 +151,9 @@ def test_it_rides_out_blocks_of_any_size_pauses_gaps_and_glitches(rng):
 def test_a_near_loudspeaker_teaches_a_board_no_gains():
     capsules = heard_by(PRESETS["respeaker-6"], seconds=6) * [1, 1.5, 1.1, 1, 0.7, 0.85]
     for reference, is_levelled in ((None, True), (7, False)):
-        analyzer = Analyzer(sample_rate_hz=RATE, array="respeaker-6", reference=reference)
+        analyzer = LabAnalyzer(sample_rate_hz=RATE, array="respeaker-6", reference=reference)
         analyzer.process(np.c_[capsules, capsules[:, 0], 0 * capsules[:, 0]])
-        assert (np.ptp(analyzer._stft.capsules["gain"]) > 0.3) == is_levelled
+        assert (np.ptp(analyzer.stft.capsules["gain"]) > 0.3) == is_levelled
 
 
 def test_wrong_references_are_refused(tmp_path):
@@ -161,7 +162,7 @@ def test_wrong_references_are_refused(tmp_path):
         assert_refused(gtvv("analyze", path, "--array", "respeaker-6", "--reference", reference), words)
     with pytest.raises(InputError, match="microphone's own"):
         Analyzer(1, RATE, reference=4)
-    with pytest.raises(InputError, match="counts channels"):
+    with pytest.raises(InputError, match=r"reference: .* use a whole number"):
         Analyzer(1, RATE, reference=4.5)
 
 

@@ -11,15 +11,17 @@ import soundfile
 from scipy import signal
 
 from gtvv.core import Analyzer, InputError
+from gtvv.core.errors import with_flags
 from gtvv.core.input.stream import StreamInfo
-from gtvv.core.input.wiring import Wiring
+from gtvv.core.input.wiring import encoding_of
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation, to_azimuth_elevation
+from gtvv.core.settings import AnalysisSettings
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation import lifelike, rigs, scenes, signals
 from gtvv.tools.lab.simulation.room import Room
 from support import RATE, heard_by, off_by_deg, shared
 
-pytestmark = pytest.mark.usefixtures("flags")
 RING, PLACE = PRESETS["respeaker-6"], (40, 20)
 TIME_S = np.arange(10 * RATE) / RATE
 BROKEN = (TIME_S > 3) & (TIME_S < 6)
@@ -37,7 +39,7 @@ def talk(name, form="raw"):
 class Run:
     frames: list
     said: dict  # by kind: when it first stood, and its words
-    analyzer: Analyzer
+    analyzer: LabAnalyzer
 
     def found(self, from_s, to_s, place=PLACE, within_deg=8):
         frames = [frame for frame in self.frames if from_s < frame.time_s < to_s]
@@ -51,10 +53,10 @@ class Run:
 
 
 def run(scene, **options):
-    analyzer, frames, said = Analyzer(sample_rate_hz=RATE, **options), [], {}
+    analyzer, frames, said = LabAnalyzer(sample_rate_hz=RATE, **options), [], {}
     for at in range(0, len(scene), RATE // 10):
         frames += analyzer.process(scene[at : at + RATE // 10])
-        said = {kind: (at / RATE, words) for kind, words in analyzer.warnings.items()} | said
+        said = {kind: (at / RATE, with_flags(words)) for kind, words in analyzer.warnings.items()} | said
     return Run(frames, said, analyzer)
 
 
@@ -89,13 +91,14 @@ def test_frames_and_stems_do_not_depend_on_the_blocks_and_the_stem_loses_the_his
         parts = [analyzer.separate(block) for block in np.array_split(audio, pieces)]
         results.append(([frame for frames, _ in parts for frame in frames], np.vstack([stems for _, stems in parts])))
     assert results[0][0] == results[1][0]
+    assert np.isfinite([source.level_db for frame in results[0][0] for source in frame.sources]).all()
     assert np.array_equal(results[0][1], results[1][1])
     mended, clean = (stems[4 * RATE : 6 * RATE, 0] for _, stems in results[1:])
     assert np.corrcoef(mended, clean)[0, 1] > 0.9
 
 
 def test_a_loose_contact_is_taken_back_ever_more_slowly():
-    scene, analyzer, spans = talk("respeaker-6")[: 8 * RATE].copy(), Analyzer(2, RATE, array="respeaker-6"), []
+    scene, analyzer, spans = talk("respeaker-6")[: 8 * RATE].copy(), LabAnalyzer(2, RATE, array="respeaker-6"), []
     scene[RATE : 2 * RATE, 4] = 0
     for _ in range(2):
         spans.append(sum(analyzer.process(block) and "dead" in analyzer.warnings for block in np.split(scene, 80)))
@@ -170,8 +173,8 @@ def test_a_dead_first_capsule_is_no_shift_and_a_device_is_opened_whole():
     done = run(np.pad(talk("respeaker-6") * [0, 1, 1, 1, 1, 1], ((0, 0), (0, 2))), array="respeaker-6")
     assert "capsule 1," in done.said["dead"][1]
     assert done.found(2, 10) > 0.9
-    encoding = Wiring(array="respeaker-6").encoding(StreamInfo("a board", RATE, 8, is_device=True), print)
-    assert Analyzer(2, RATE, encoding=encoding).input_channels == 8
+    encoding = encoding_of(StreamInfo("a board", RATE, 8, is_device=True), AnalysisSettings(array="respeaker-6"), print)
+    assert LabAnalyzer(2, RATE, encoding=encoding).input_channels == 8
 
 
 @pytest.mark.parametrize(("name", "size"), [("zm1", 0.82), ("zm1", 1.22), ("respeaker-6", 0.8), ("respeaker-6", 1.22)])
@@ -182,7 +185,7 @@ def test_a_wrong_size_is_learnt(caplog, name, size):
         )
     assert not done.said
     assert f"% {'larger' if size > 1 else 'smaller'} than stated" in caplog.text
-    assert done.analyzer._model.size == pytest.approx(size, rel=0.07)
+    assert done.analyzer.array_model.size == pytest.approx(size, rel=0.07)
     assert done.found(15, 20, within_deg=10) > 0.9
 
 
@@ -257,13 +260,13 @@ def test_inputs_can_leave_a_capsule_out(inputs):
 )
 def test_gaps_that_will_not_do(options, words):
     with pytest.raises(InputError, match=words):
-        Analyzer(sample_rate_hz=RATE, **options)
+        LabAnalyzer(sample_rate_hz=RATE, **options)
 
 
 @pytest.mark.parametrize("name", ["respeaker-2", "respeaker-line", "ps3eye"])
 def test_a_line_reports_the_level_direction_in_front_with_its_echos_delay(name):
     scene = heard_by(PRESETS[name], 140, 30, seconds=5, echoes=[(-50, 0, 6, 0.5)])
-    (source,) = Analyzer(sample_rate_hz=RATE, array=name).process(scene)[-1].sources
+    (source,) = LabAnalyzer(sample_rate_hz=RATE, array=name).process(scene)[-1].sources
     left = from_azimuth_elevation(140, 30)[1]
     assert source.elevation_deg == 0
     assert off_by_deg(source, *to_azimuth_elevation((1 - left**2) ** 0.5, left, 0)) < 3

@@ -9,6 +9,7 @@ from gtvv.core.microphone.open_array import Capsule, OpenArray
 from gtvv.core.microphone.presets import PRESETS, presets_for_device
 from gtvv.core.microphone.rotation import MOUNTS, orientation_matrix, rotated
 from gtvv.core.numerics.directions import from_azimuth_elevation, spiral_grid, to_azimuth_elevation
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation import lifelike, rigs, scenes, signals
 from gtvv.tools.lab.simulation.room import Room
 from support import RATE, heard_by, off_by_deg
@@ -23,7 +24,7 @@ def omnis(*places_mm):
 
 def frames_of(array, scene, mount="upright", **options):
     encoding = rotated(array.encoding(order := array.highest_order()), orientation_matrix(*MOUNTS[mount]))
-    return Analyzer(order, RATE, encoding=encoding, **options).process(scene)
+    return LabAnalyzer(order, RATE, encoding=encoding, **options).process(scene)
 
 
 @pytest.mark.parametrize("name", BOARDS)
@@ -164,7 +165,7 @@ def test_a_ring_written_as_a_sphere_is_taken_as_flat():
 
 def test_the_published_methods_refuse_a_board():
     with pytest.raises(InputError, match="needs Ambisonics"):
-        Analyzer(2, RATE, "paper", encoding=RING.encoding(2))
+        LabAnalyzer(2, RATE, "paper", encoding=RING.encoding(2))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,6 @@ import dataclasses
 import numpy as np
 import pytest
 
-from gtvv.core import Analyzer
 from gtvv.core.microphone import response
 from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.microphone.presets import PRESETS
@@ -13,6 +12,7 @@ from gtvv.core.microphone.rotation import orientation_matrix, rotated
 from gtvv.core.microphone.steering import Steering, add_plane_wave, beamform, steer
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.records import Spectrum
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation.signals import synthetic_talker
 from support import RATE, off_by_deg, plane_wave
 from twins import DOA, capsule_response, joined, noise, spectra_of
@@ -29,7 +29,7 @@ def plane_wave_of(microphone, direction):
 
 
 def microphone_for(encoding):
-    return Analyzer(int(len(encoding.matrix) ** 0.5) - 1, RATE, encoding=encoding)._estimator.analysis.microphone
+    return LabAnalyzer(int(len(encoding.matrix) ** 0.5) - 1, RATE, encoding=encoding).estimator.analysis.microphone
 
 
 @pytest.mark.parametrize("angles_deg", [(0, 0, 0), (25, -90, 10)])
@@ -82,25 +82,25 @@ def recorded(rng, array, places_deg, gains=1.0):
 def test_an_unknown_tetrahedron_gives_away_its_radius(rng, radius_m):
     angles_deg = np.array(PRESETS["tetra"].angles_deg) * [1, -1 if radius_m < 0 else 1]
     array = dataclasses.replace(PRESETS["tetra"], angles_deg=tuple(angles_deg), radius_m=abs(radius_m))
-    analyzer = Analyzer(1, RATE)
+    analyzer = LabAnalyzer(1, RATE)
     (source,) = analyzer.process(recorded(rng, array, [(60, 20)]))[-1].sources
-    assert analyzer._estimator.analysis.tetrahedron.values[2] == pytest.approx(radius_m, abs=0.002)
+    assert analyzer.estimator.analysis.tetrahedron.values[2] == pytest.approx(radius_m, abs=0.002)
     assert off_by_deg(source) < 2
 
 
 def test_a_wide_tetrahedron_is_learnt_from_a_smaller_preset(rng):
-    wide, analyzer = PRESETS["sps200"], Analyzer(sample_rate_hz=RATE, array="tetramic")
+    wide, analyzer = PRESETS["sps200"], LabAnalyzer(sample_rate_hz=RATE, array="tetramic")
     to_capsules = np.linalg.inv(np.column_stack([np.full(4, 0.5), 1.5 * wide.directions[:, [1, 2, 0]]]))
     assert off_by_deg(analyzer.process(recorded(rng, wide, [(60, 20)]) @ to_capsules)[-1].sources[0]) < 2
-    assert analyzer._estimator.analysis.tetrahedron.values[2] == pytest.approx(0.027, abs=0.002)
+    assert analyzer.estimator.analysis.tetrahedron.values[2] == pytest.approx(0.027, abs=0.002)
 
 
 def test_a_preset_of_the_wrong_radius_gives_way_among_echoes():
     preset = dataclasses.replace(PRESETS["tetra"], radius_m=0.02)
-    analyzer = Analyzer(sample_rate_hz=RATE, array=preset)
+    analyzer = LabAnalyzer(sample_rate_hz=RATE, array=preset)
     scene = plane_wave(1, seconds=2, echoes=[(60, -50, 3, 0.7), (-70, 0, 7, 0.6), (170, 10, 11, 0.6), (60, 55, 5, 0.6)])
     analyzer.process(scene @ np.c_[np.ones(4), PRESETS["tetra"].directions[:, [1, 2, 0]]].T)  # coincident capsules
-    analysis = analyzer._estimator.analysis
+    analysis = analyzer.estimator.analysis
     assert analysis.tetrahedron.values[2] == pytest.approx(0, abs=0.002)
     omni, first = preset.mode_strengths(1, np.arange(512) * RATE / 1024)
     np.testing.assert_allclose(joined(analysis.learner.omni_filter) * first / omni, 1 / 3, rtol=0.25)
@@ -111,4 +111,4 @@ def test_unequal_capsules_are_learnt_from_talkers_in_several_places(rng):
     scene = recorded(rng, PRESETS["h3vr"], places_deg, gains)
     plain = recorded(rng, PRESETS["tetra"], places_deg[-1:], gains)[:, [3, 1, 2]]
     unaided_deg = np.degrees(np.arccos(abs(np.linalg.eigh(plain.T @ plain)[1][:, -1] @ from_azimuth_elevation(60, 20))))
-    assert off_by_deg(Analyzer(1, RATE).process(scene)[-1].sources[0]) < unaided_deg / 2
+    assert off_by_deg(LabAnalyzer(1, RATE).process(scene)[-1].sources[0]) < unaided_deg / 2

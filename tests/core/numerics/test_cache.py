@@ -10,7 +10,7 @@ from gtvv.core.numerics import cache, fingerprint
 from support import ROOT
 
 FINGERPRINTS = """
-from gtvv.core import hop
+from gtvv.core.pipeline import hop
 from gtvv.core.numerics.fingerprint import fingerprint
 print(*(fingerprint(stage.__wrapped__) for stage in (hop._explain, hop._assess)))
 """
@@ -19,12 +19,12 @@ print(*(fingerprint(stage.__wrapped__) for stage in (hop._explain, hop._assess))
 @pytest.mark.parametrize(
     ("name", "old", "new", "changes"),
     [
-        ("hop.py", "import", "import", [False, False]),
-        ("hop.py", "@kernel\n", "# A comment.\n\n\n@kernel\n", [False, False]),
-        ("hop.py", '"""Improve', '"""Better', [False, False]),
+        ("pipeline/hop.py", "import", "import", [False, False]),
+        ("pipeline/hop.py", "@kernel\n", "# A comment.\n\n\n@kernel\n", [False, False]),
+        ("pipeline/hop.py", '"""Improve', '"""Better', [False, False]),
         ("numerics/records.py", '"""Set every', '"""Clear each', [False, False]),
         ("analyzer.py", "class Analyzer", "UNUSED = 1\nclass Analyzer", [False, False]),
-        ("hop.py", "seat.gtvv.is_modelled = False", "seat.gtvv.is_modelled = True", [True, False]),
+        ("pipeline/hop.py", "seat.gtvv.is_modelled = False", "seat.gtvv.is_modelled = True", [True, False]),
         ("fitted/network.py", "float(total)", "abs(total)", [False, True]),
         ("sources/uncertainty.py", "RADIUS_68 = ", "RADIUS_68 = 2 * ", [False, True]),
         ("room/ranging.py", "    hearings: int", "    spare: int\n    hearings: int", [True, True]),

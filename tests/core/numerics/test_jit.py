@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 import soundfile
 
-from gtvv.core import compile_jobs
 from gtvv.core.numerics import jit
+from gtvv.core.pipeline import compile_jobs
 from gtvv.core.room.survey import survey
 from gtvv.tools import compiling
 from support import frames_of, gtvv, plane_wave, save

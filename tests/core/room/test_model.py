@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from gtvv.core import Frame, Reflection, Source, Wall
 from gtvv.core.microphone.encoding import from_convention
 from gtvv.core.numerics.directions import from_azimuth_elevation, to_azimuth_elevation
-from gtvv.core.response_room import ResponseRoom
+from gtvv.core.pipeline.response_room import ResponseRoom
 from gtvv.core.room import belief, naming, ranging, view, walls
 from gtvv.tools.lab.experiments.walls import count_walls
 from gtvv.tools.lab.simulation.room import Room, random_room
@@ -76,7 +76,7 @@ def test_exact_echoes_give_the_range_the_six_walls_and_each_echos_wall(height_m)
     assert max(map(range_error, frames, PLACES)) < 0.01
     assert count_walls(frames[-1].walls, ROOM) == (6, 0)
     assert [*naming.room_size_m(frames[-1].walls).values()] == pytest.approx(ROOM.size_m, abs=0.03)
-    assert not room.warnings
+    assert not room.findings
     names, truth = naming.wall_names(frames[-1].walls), ROOM.response(PLACES[-1], 0)
     for echo in frames[-1].sources[0].reflections:
         is_single = truth.echo_bounces[abs(truth.echo_delays_ms - echo.delay_ms).argmin()] == 1
@@ -144,7 +144,7 @@ def test_a_sure_plane_just_behind_a_surer_one_is_the_wall(behind_m, odds, expect
 def test_a_wrong_height_is_named_and_not_used():
     room = new_room(height_m=1.7)
     frame = room.locate(heard(PLACES[0]))
-    assert "1.20 m below the microphone, and not 1.70" in room.warnings["height"]
+    assert "1.20 m below the microphone, and not 1.70" in room.findings[0].advice
     assert range_error(frame, PLACES[0]) < 0.01
     assert [round(wall.distance_m, 1) for wall in frame.walls if wall.elevation_deg < -45] == [1.2]
 

@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from gtvv.core import Analyzer, InputError
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import to_azimuth_elevation
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation import lifelike, rigs, scenes, signals
 from gtvv.tools.lab.simulation.room import Room
 from support import RATE, analyze, hum, off_by_deg, plane_wave, sn3d, wind
@@ -38,7 +39,7 @@ def through(form, capsules):
     if form == "recorder":
         return analyze(0.02 * capsules @ TO_AMBIX)
     array = PRESETS[form]
-    return Analyzer(order := array.highest_order(), RATE, encoding=array.encoding(order)).process(0.02 * capsules)
+    return LabAnalyzer(order := array.highest_order(), RATE, encoding=array.encoding(order)).process(0.02 * capsules)
 
 
 @pytest.mark.parametrize("order", [1, 3])
@@ -165,5 +166,5 @@ def test_steady_wind_of_unequal_strength_is_no_source(seed):
     rng, ambeo = np.random.default_rng(seed), PRESETS["ambeo"].encoding(1)
     gusts = wind(6 * RATE, 4, rng)
     steady = gusts / np.sqrt(uniform_filter1d(gusts**2, RATE // 4, axis=0)) * rng.permutation([1, 0.8, 0.55, 0.1])
-    frames = Analyzer(1, RATE, encoding=ambeo).process(0.05 * steady + 3e-4 * rng.standard_normal(steady.shape))
+    frames = LabAnalyzer(1, RATE, encoding=ambeo).process(0.05 * steady + 3e-4 * rng.standard_normal(steady.shape))
     assert not any(frame.sources for frame in frames)

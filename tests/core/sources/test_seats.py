@@ -7,6 +7,7 @@ import pytest
 
 from gtvv.core import Analyzer, InputError
 from gtvv.core.numerics.directions import from_azimuth_elevation, spiral_grid, to_azimuth_elevation
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.experiments import conversations
 from gtvv.tools.lab.simulation import conversation, measured, signals
 from gtvv.tools.lab.simulation.room import Room
@@ -21,13 +22,13 @@ def silence(seconds, order):
 
 def turns_of(places, order=2, **options):
     """Who is first in the list at the end of each turn of a second."""
-    analyzer, pause = Analyzer(order, RATE, **options), silence(0.4, order)
+    analyzer, pause = LabAnalyzer(order, RATE, **options), silence(0.4, order)
     scenes = (np.r_[pause, plane_wave(order, *place, seconds=1, seed=seed)] for seed, place in enumerate(places))
     return [analyzer.process(scene)[-1].sources[0] for scene in scenes]
 
 
 def test_a_seat_returns_after_ten_minutes_with_its_echoes_and_range():
-    (scene, _), analyzer = room_scene(1), Analyzer(3, RATE)
+    (scene, _), analyzer = room_scene(1), LabAnalyzer(3, RATE)
     (before,) = analyzer.process(scene)[-1].sources
     analyzer.process(silence(5, 3))
     analyzer.skip(600 * RATE)
@@ -87,7 +88,7 @@ def test_a_wrong_seat_is_refused_with_the_cure(seats, words):
 def test_settled_seats_become_one_if_they_stay_together(rng):
     walk_deg = np.clip(40 - 10 * (np.arange(20 * RATE // 80) * 80 / RATE - 4), 0, 40)
     walker = signals.synthetic_talker(20, rng)[:, None] * np.repeat([sn3d(at, 10, 2) for at in walk_deg], 80, axis=0)
-    analyzer = Analyzer(2, RATE)
+    analyzer = LabAnalyzer(2, RATE)
     scene = np.r_[plane_wave(2, 0, 10, seconds=5), silence(1, 2), signals.with_noise(walker, 30, rng)]
     analyzer.process(scene[: 16 * RATE])
     assert len(analyzer.known_seats()) == 2
@@ -169,17 +170,17 @@ def test_a_seated_talker_beside_another_is_never_wholly_unsure(tmp_path):
 
 
 def test_a_silent_seat_costs_no_pursuit():
-    analyzer = Analyzer(2, RATE)
+    analyzer = LabAnalyzer(2, RATE)
     analyzer.process(np.r_[plane_wave(2, echoes=[(0, -50, 5, 0.5)]), silence(0.7, 2)])
-    (seat,) = analyzer._estimator.reported_seats
+    (seat,) = analyzer.estimator.reported_seats
     steps, (source,) = seat.echoes.steps, analyzer.process(silence(0.2, 2))[-1].sources
     assert (seat.echoes.steps, round(source.reflections[0].delay_ms)) == (steps, 5)
 
 
 def test_a_silent_seat_teaches_nothing():
-    analyzer = Analyzer(1, RATE)
+    analyzer = LabAnalyzer(1, RATE)
     analyzer.process(np.r_[plane_wave(1), silence(0.7, 1)])
-    tetrahedron = analyzer._estimator.analysis.tetrahedron
+    tetrahedron = analyzer.estimator.analysis.tetrahedron
     lessons = tetrahedron.lessons
     assert analyzer.process(silence(0.2, 1))[-1].sources
     assert tetrahedron.lessons == lessons > 0

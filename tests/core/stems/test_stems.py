@@ -6,16 +6,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gtvv.core import Analyzer, InputError
+from gtvv.core.audio.stems import covariance, cues, overlap
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.records import Spectrum
-from gtvv.core.stems import covariance, cues, overlap
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation.signals import synthetic_talker
 from support import RATE, heard_by, off_by_deg, plane_wave, sn3d
 
 
 def separate(scene, order, rate_hz=RATE, **options):
     """The frames, and the stems aligned with the input."""
-    analyzer = Analyzer(order, rate_hz, stems=True, **options)
+    analyzer = LabAnalyzer(order, rate_hz, stems=True, **options)
     frames, stems = analyzer.separate(scene)
     delay = analyzer.stems_delay_samples
     return frames, np.vstack([stems, analyzer.skip(delay)])[delay:]
@@ -109,12 +110,12 @@ def test_echoes_that_are_not_there_do_no_harm():
 
         return cue
 
-    echoing = Analyzer(2, RATE)
+    echoing = LabAnalyzer(2, RATE)
     echoing.process(plane_wave(2, echoes=[(-40, 0, 6, 0.7), (170, -50, 11, 0.7)]))
-    cues.list_awake(echoing._estimator.seats, wrong := cues.Cue.array(8))
+    cues.list_awake(echoing.estimator.seats, wrong := cues.Cue.array(8))
     assert (wrong[0].echoes.atoms.view(np.recarray).gain > 0.3).sum() >= 2
-    dry, analyzer = talker(3, 7), Analyzer(2, RATE, stems=True)
-    analyzer._estimator.cue = lie(analyzer._estimator.cue)
+    dry, analyzer = talker(3, 7), LabAnalyzer(2, RATE, stems=True)
+    analyzer.estimator.cue = lie(analyzer.estimator.cue)
     stems = analyzer.separate(hiss(np.outer(dry, sn3d(60, 20, 2))))[1][analyzer.stems_delay_samples :, 0]
     assert error_db(stems[RATE:], dry[RATE : len(stems)]) < -30
 

@@ -39,9 +39,9 @@ def test_each_table_was_fitted_to_the_features_of_today(name):
     assert tuple(fitted.load(name)["features"]) == MODELS[name].features.dtype.names
 
 
-def test_the_released_refit_command_reports_and_writes_nothing_unasked():
+def test_the_refit_command_reports_and_writes_nothing_unasked():
     before = fitted.path_of("confidence").read_bytes()
-    command = [sys.executable, "-m", "gtvv.tools.experiments.calibration", "--rooms", "8"]
+    command = [sys.executable, "-m", "gtvv.tools.lab.fitting", "--rooms", "8"]
     assert "left out" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert fitted.path_of("confidence").read_bytes() == before
 

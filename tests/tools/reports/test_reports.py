@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gtvv.core import Frame, Reflection, Source
 from gtvv.realtime.frame_json import from_line
 from gtvv.tools.reports.labels import Label, place_labels
-from gtvv.tools.reports.summary import Summary
+from gtvv.tools.reports.summarizer import Summarizer, TakeFacts
 from gtvv.tools.reports.summary_text import print_summary
 from support import assert_refused, frames_of, gtvv, off_by_deg, plane_wave, room_scene, save
 
@@ -79,14 +79,14 @@ def test_a_walker_has_a_path_and_spans_end_with_the_speech(capsys):
         if 15 < time_s < 25:
             yield Source(2, -30 - 12 * (time_s - 15), 0, 1, 1, None, ())
 
-    (summary := Summary()).add(Frame(i, i * 0.016, tuple(heard(i * 0.016))) for i in range(3000))
-    found = summary.finish()
-    seat, walker = found["seats"][0], found["sources"][1]
-    assert (seat["source_ids"], seat["distance_m"], seat["reflections"][0]["delay_ms"]) == ([1], 1.5, 4)
-    assert np.round(seat["spans_s"], 1).tolist() == [[0, 10], [40, 43]]
-    assert (walker["seats"], np.round(walker["spans_s"]).tolist()) == ([2], [[15, 25]])
-    assert walker["path"][0]["azimuth_deg"] > -50 > -130 > walker["path"][-1]["azimuth_deg"]
-    print_summary(found | {"file": "a", "order": 1, "sample_rate_hz": 16_000, "is_response": False})
+    (summarizer := Summarizer()).add(Frame(i, i * 0.016, tuple(heard(i * 0.016))) for i in range(3000))
+    found = summarizer.finish(TakeFacts("a", 1, 16_000, False, None))
+    seat, walker = found.seats[0], found.sources[1]
+    assert (seat.source_ids, seat.distance_m, seat.reflections[0].delay_ms) == ((1,), 1.5, 4)
+    assert np.round(seat.spans_s, 1).tolist() == [[0, 10], [40, 43]]
+    assert (walker.seats, np.round(walker.spans_s).tolist()) == ((2,), [[15, 25]])
+    assert walker.path[0].azimuth_deg > -50 > -130 > walker.path[-1].azimuth_deg
+    print_summary(found)
     printed = capsys.readouterr().out
     assert ("Source 2 moved" in printed, "[b]Host at azimuth 6" in printed) == (True, True)
 

@@ -1,5 +1,7 @@
 """Array files, ODAS configurations and SOFA files, as users bring them."""
 
+import re
+
 import netCDF4
 import numpy as np
 import pytest
@@ -9,11 +11,10 @@ from hypothesis import strategies as st
 
 from gtvv.core import InputError
 from gtvv.core.descriptions.array_file import load_array
+from gtvv.core.errors import with_flags
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import spiral_grid
 from support import assert_refused, frames_of, gtvv, heard_by, off_by_deg, save
-
-pytestmark = pytest.mark.usefixtures("flags")
 
 BOARD = PRESETS["respeaker-usb"]
 ODAS = """# a board on channels 2 to 5
@@ -113,9 +114,10 @@ def test_patterns_facings_and_a_rigid_baffle(tmp_path):
     ],
 )
 def test_bad_geometry_names_the_cause_and_the_cure(tmp_path, name, text, words):
-    with pytest.raises(InputError, match=words):
+    with pytest.raises(InputError) as refusal:
         array = load_array(written(tmp_path, name, text))
         array.encoding(array.highest_order())
+    assert re.search(words, with_flags(refusal.value))
 
 
 @pytest.mark.parametrize("unit", [1, np.pi / 180])

@@ -2,7 +2,8 @@ import tomllib
 
 import pytest
 
-from gtvv.tools.settings.options import CONFIGURABLE
+from gtvv.core.settings import options_of
+from gtvv.tools.settings.record import CONFIGURABLE, Settings
 from support import assert_refused, frames_of, gtvv, off_by_deg
 
 
@@ -42,7 +43,7 @@ def test_the_printed_file_gives_the_same_settings_again(tmp_path):
         "record": str(tmp_path / "f.jsonl"),
         "name": "007",
     }
-    assert all(f"{option.key} = " in printed for option in CONFIGURABLE)
+    assert all(f"{options_of(Settings)[name].key} = " in printed for name in CONFIGURABLE)
     (path := tmp_path / "gtvv.toml").write_text(printed)
     assert gtvv("config", "--config", path).stdout == printed
 

@@ -1,1 +1,1 @@
-"""The parts of `gtvv bench`, each with `report(args)`. Compare ratios within a run, not times between runs."""
+"""The parts of `gtvv bench`, each with a `report`. Compare ratios within a run, not times between runs."""

@@ -1,6 +1,5 @@
 """The cost of a hop, from samples to a JSON line and OSC packets on loopback."""
 
-import argparse
 import contextlib
 import gc
 import socket
@@ -14,30 +13,29 @@ import numpy as np
 from pythonosc import osc_bundle_builder, osc_message_builder
 from scipy import signal
 
-from gtvv.core import Analyzer, Frame, hop
+from gtvv.core import Frame
+from gtvv.core.audio.stems import separator
 from gtvv.core.constants import HOP, HOP_S, MAX_ORDER, RATE_HZ
-from gtvv.core.input import health, meters, stft
-from gtvv.core.microphone import array_model
-from gtvv.core.packed import json_text, osc
-from gtvv.core.stems import separator
+from gtvv.core.diagnostics import array_check, format_evidence, samples
+from gtvv.core.input import stft
+from gtvv.core.pipeline import hop
 from gtvv.realtime.address import LOOPBACK, Address
 from gtvv.realtime.frame_json import to_line
-from gtvv.realtime.sinks.osc import OscSink
+from gtvv.realtime.sinks.osc import OscSink, source_elements
 
 from ...reports.display import print_table, progress
+from ..analysis import LabAnalyzer
 from .common import CARD_RATE_HZ, floor_s, heard_by, scene
 
 _SETTLING_HOPS = 60
 _ROUNDS = 3
 _KERNELS: dict[object, tuple[str, ...]] = {
     stft: ("gather", "resample_hop", "keep_tail", "_transform"),
-    meters: ("_meter", "_read"),
-    array_model: ("take_frame",),
-    health: ("_gather",),
+    samples: ("_meter", "_read"),
+    array_check: ("take_frame",),
+    format_evidence: ("add_spectra",),
     hop: tuple(stage.__name__ for stage in hop.STAGES),
     separator: ("gather", "_hop"),
-    json_text: ("_write",),
-    osc: ("_write",),
 }
 
 
@@ -53,27 +51,27 @@ class _Work:
         return [self.audio[at : at + size].copy() for at in range(0, len(self.audio) - size + 1, size)]
 
 
-def _works(args: argparse.Namespace) -> Iterator[_Work]:
+def _works(seconds: float, only_order: int | None) -> Iterator[_Work]:
     """Talkers at each order from a sound card, and then the loads that the manual quotes."""
-    one, four = scene(1, args.seconds).audio, scene(4, args.seconds).audio
-    for order in [args.order] if args.order else range(1, MAX_ORDER + 1):
+    one, four = scene(1, seconds).audio, scene(4, seconds).audio
+    for order in [only_order] if only_order else range(1, MAX_ORDER + 1):
         audio = signal.resample_poly(one[:, : (order + 1) ** 2], CARD_RATE_HZ, RATE_HZ)
         yield _Work(f"order {order}, 48 kHz", audio, CARD_RATE_HZ, {"order": order})
-    order = args.order or 4
+    order = only_order or 4
     one, four = (audio[:, : (order + 1) ** 2] for audio in (one, four))
     yield _Work(f"order {order}", one, RATE_HZ, {"order": order})
     yield _Work(f"order {order}, 4 talkers", four, RATE_HZ, {"order": order})
     yield _Work("the same, stems", four, RATE_HZ, {"order": order, "stems": True})
     yield _Work(f"order {order}, silence", 0 * one, RATE_HZ, {"order": order})
     for array, array_order in (("ambeo", 1), ("respeaker-6", 2), ("zm1", 3)):
-        yield _Work(f"raw {array}", heard_by(array, array_order, args.seconds), RATE_HZ, {"array": array})
-    two = heard_by("respeaker-6", 2, args.seconds, talkers=2)
+        yield _Work(f"raw {array}", heard_by(array, array_order, seconds), RATE_HZ, {"array": array})
+    two = heard_by("respeaker-6", 2, seconds, talkers=2)
     yield _Work("ring, 2 talkers, stems", two, RATE_HZ, {"array": "respeaker-6", "stems": True})
 
 
 def _time_hops(work: _Work) -> tuple[np.ndarray, list[Frame]]:
     """The seconds that each hop took, and the frames."""
-    analyzer, seconds, frames = Analyzer(sample_rate_hz=work.rate_hz, **work.settings), [], []
+    analyzer, seconds, frames = LabAnalyzer(sample_rate_hz=work.rate_hz, **work.settings), [], []
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         receiver.bind((LOOPBACK, 0))
         with contextlib.closing(OscSink(Address(*receiver.getsockname()))) as sink:
@@ -108,6 +106,10 @@ def _compiled_share(work: _Work) -> float:
     return float(spent_s / total_s)
 
 
+def _with_gtvv(frame: Frame) -> bytes:
+    return b"".join(map(source_elements, frame.sources))
+
+
 def _with_python_osc(frame: Frame) -> bytes:
     """The directions and reflections alone, which flatters it."""
     bundle = osc_bundle_builder.OscBundleBuilder(osc_bundle_builder.IMMEDIATELY)
@@ -126,16 +128,16 @@ def _with_python_osc(frame: Frame) -> bytes:
 
 def _encoder_rows(work: _Work) -> Iterator[tuple[str, str]]:
     seconds, frames = _time_hops(work)
-    for name, encode in (("gtvv", osc.source_elements), ("python-osc", _with_python_osc)):
+    for name, encode in (("gtvv", _with_gtvv), ("python-osc", _with_python_osc)):
         began_s = time.perf_counter()
         for frame in frames:
             encode(frame)
         yield name, f"{(time.perf_counter() - began_s) / seconds.sum():.1%}"
 
 
-def report(args: argparse.Namespace) -> None:
+def report(seconds: float, only_order: int | None) -> None:
     """Print the costs."""
-    works, rows = [*_works(args)], []
+    works, rows = [*_works(seconds, only_order)], []
     gc.freeze()  # as the service does
     with progress("timing hops", len(works)) as advance:
         for work in works:

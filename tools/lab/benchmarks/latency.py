@@ -1,6 +1,5 @@
 """The delay from a hop's last sample entering the callback to its OSC packet, through a JACK dummy server."""
 
-import argparse
 import contextlib
 import gc
 import os
@@ -12,7 +11,7 @@ import time
 import numpy as np
 from scipy import signal
 
-from gtvv.core import Analyzer, Frame
+from gtvv.core import Frame
 from gtvv.core.constants import RATE_HZ
 from gtvv.realtime.address import LOOPBACK, Address
 from gtvv.realtime.service import Service
@@ -22,6 +21,7 @@ from gtvv.realtime.sources.base import Block
 from gtvv.realtime.sources.device import DeviceSource
 
 from ...reports.display import print_table
+from ..analysis import LabAnalyzer
 from ..simulation.sound_card import jack_environment, sound_card
 from .common import CARD_RATE_HZ, scene
 
@@ -52,12 +52,12 @@ class _Stopwatch(Sink):
         self.abandoned = frame.time_s >= self._seconds
 
 
-def report(args: argparse.Namespace) -> None:
-    """Run live for `args.seconds`, and print the delays and the losses."""
+def report(seconds: float, only_order: int | None) -> None:
+    """Run live for `seconds`, and print the delays and the losses."""
     if not shutil.which("jackd"):
         print("Latency was not measured: it needs jackd.\n")
         return
-    order = args.order or 4
+    order = only_order or 4
     audio = signal.resample_poly(scene(1, _LOOP_S).audio[:, : (order + 1) ** 2], CARD_RATE_HZ, RATE_HZ)
     os.environ.update(jack_environment(_SERVER))
     gc.freeze()
@@ -67,16 +67,16 @@ def report(args: argparse.Namespace) -> None:
         receiver.bind((LOOPBACK, 0))
         receiver.settimeout(5)
         device = stack.enter_context(contextlib.closing(_TimedDevice("array")))
-        stopwatch = _Stopwatch(device, receiver, args.seconds)
+        stopwatch = _Stopwatch(device, receiver, seconds)
         outputs = stack.enter_context(
             contextlib.closing(Outputs([OscSink(Address(*receiver.getsockname())), stopwatch]))
         )
-        service = Service(device, lambda info: Analyzer(order, info.rate_hz), outputs)
+        service = Service(device, lambda info: LabAnalyzer(order, info.rate_hz), outputs)
         service.run(threading.Event())
     status, delays_ms = service.status(), 1000 * np.quantile(stopwatch.delays_s, [0.5, 0.99, 1])
     losses = (status.frames, status.dropped_samples, status.device_overflows, status.restarts)
     print_table(
-        f"From the callback to the OSC packet, through JACK at 48 kHz for {args.seconds:g} s",
+        f"From the callback to the OSC packet, through JACK at 48 kHz for {seconds:g} s",
         ("", "median, ms", "99th, ms", "worst, ms", "frames", "dropped samples", "overflows", "restarts"),
         [(f"order {order}", *(f"{delay:.2f}" for delay in delays_ms), *map(str, losses))],
     )

@@ -1,6 +1,5 @@
 """Other methods on the same audio: a talker on a simulated Eigenmike em32, at 16 kHz."""
 
-import argparse
 import importlib.util
 import time
 from collections.abc import Callable, Iterator
@@ -9,7 +8,6 @@ from typing import cast
 import numpy as np
 from scipy import integrate, signal
 
-from gtvv.core import Analyzer
 from gtvv.core.constants import BIN_HZ, BINS, HOP, MAX_ORDER, RATE_HZ, WINDOW
 from gtvv.core.microphone.capsules import CapsuleArray
 from gtvv.core.microphone.encoding import ambix_to_n3d, channel_orders
@@ -19,6 +17,7 @@ from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.core.published.regression import WINDOW_FRAMES
 
 from ...reports.display import print_table
+from ..analysis import LabAnalyzer
 from ..reference import gtvv_in_numpy, somp_in_numpy
 from ..simulation.scoring import direction_of, mean
 from .common import floor_s, scene
@@ -63,12 +62,12 @@ def _window_methods() -> Iterator[tuple[str, Locate]]:
         yield f"pyroomacoustics {name}", locate
 
 
-def report(args: argparse.Namespace) -> None:
+def report(seconds: float, only_order: int | None) -> None:
     """Print each method's cost for one estimate, and its DoA error."""
-    take = scene(1, args.seconds)
+    take = scene(1, seconds)
     capsules, truth, results = _capsules(take.audio), take.truth(0)[0].direction, {}
     for method in ("default", "paper"):
-        analyzer, began_s = Analyzer(_ORDER, RATE_HZ, method, encoding=_ARRAY.encoding(_ORDER)), time.perf_counter()
+        analyzer, began_s = LabAnalyzer(_ORDER, RATE_HZ, method, encoding=_ARRAY.encoding(_ORDER)), time.perf_counter()
         frames = analyzer.process(capsules)
         cost_s = (time.perf_counter() - began_s) / len(frames)
         results[f"gtvv {method}"] = cost_s, [direction_of(f.sources[0]) for f in frames[WINDOW_FRAMES:] if f.sources]

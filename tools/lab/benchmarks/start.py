@@ -1,6 +1,5 @@
 """The time from the command to its end, on half a second of audio."""
 
-import argparse
 import os
 import subprocess
 import sys
@@ -22,10 +21,10 @@ def _seconds(cache: str, *arguments: object) -> float:
     return time.perf_counter() - began_s
 
 
-def report(args: argparse.Namespace) -> None:
+def report(seconds: float, only_order: int | None) -> None:
     """Print the cold and warm starts beside the import of the dependencies."""
     with tempfile.TemporaryDirectory() as folder:
-        soundfile.write(path := Path(folder, "short.wav"), scene(1, args.seconds).audio[: RATE_HZ // 2, :25], RATE_HZ)
+        soundfile.write(path := Path(folder, "short.wav"), scene(1, seconds).audio[: RATE_HZ // 2, :25], RATE_HZ)
         analyze = ("-m", "gtvv.tools", "analyze", path, "--json")
         times_s = {
             "cold: empty cache": _seconds(folder, *analyze),

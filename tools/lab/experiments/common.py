@@ -5,10 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gtvv.core import Analyzer, Frame
+from gtvv.core import Frame
 from gtvv.core.constants import RATE_HZ
 
 from ...reports.display import print_table
+from ..analysis import LabAnalyzer
 from ..simulation.room import Truth
 from ..simulation.scoring import Score, counted_echoes, mean
 
@@ -20,7 +21,7 @@ FRAME_STEP = 4  # neighbouring frames say the same, and scoring them all is slow
 
 def analyze(scene: np.ndarray, order: int, method: str = "default") -> list[Frame]:
     """The frames to score."""
-    return Analyzer(order, RATE_HZ, method).process(scene)[::FRAME_STEP]
+    return LabAnalyzer(order, RATE_HZ, method).process(scene)[::FRAME_STEP]
 
 
 def figure(value: float, style: str) -> str:

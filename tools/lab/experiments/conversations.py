@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gtvv.core import Analyzer
 from gtvv.core.constants import RATE_HZ
 
 from ...reports.display import print_table, progress
+from ..analysis import LabAnalyzer
 from ..simulation import rigs, scenes
 from ..simulation.conversation import Conversation, Diarization, converse, diarization
 from ..simulation.lifelike import lived_in
@@ -28,8 +28,8 @@ _TABLES = {
 
 
 def score(talk: Conversation, audio: np.ndarray, **options: Any) -> Diarization:
-    """Of a live run, with the Analyzer's `options`."""
-    analyzer = Analyzer(sample_rate_hz=RATE_HZ, max_sources=max(talk.voices.shape[1], 4), stems=True, **options)
+    """Of a live run, with the LabAnalyzer's `options`."""
+    analyzer = LabAnalyzer(sample_rate_hz=RATE_HZ, max_sources=max(talk.voices.shape[1], 4), stems=True, **options)
     frames, stems = analyzer.separate(audio)
     return diarization(talk, frames, stems[analyzer.stems_delay_samples :])
 

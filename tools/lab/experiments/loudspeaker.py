@@ -5,11 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from gtvv.core import Analyzer, Source
+from gtvv.core import Source
 from gtvv.core.constants import RATE_HZ
 from gtvv.core.numerics.directions import angle_between_deg
 
 from ...reports.display import print_table, progress
+from ..analysis import LabAnalyzer
 from ..simulation.conversation import talking
 from ..simulation.scoring import direction_of
 from ..simulation.separation import sdr_db
@@ -39,7 +40,7 @@ _CASES: dict[str, Callable[[np.ndarray], Sequence[np.ndarray]]] = {
 def _trial(table: Table, case: str, talker: np.ndarray, played: np.ndarray) -> tuple[float, ...]:
     sounds = (_OVER_TALKER * np.pad(sound, (_DELAY_SAMPLES, 0))[: len(played)] for sound in _CASES[case](played))
     audio = table.hear(np.column_stack([talker, *sounds]))
-    analyzer = Analyzer(sample_rate_hz=RATE_HZ, stems=True, reference=audio.shape[1] + 1, **table.options)
+    analyzer = LabAnalyzer(sample_rate_hz=RATE_HZ, stems=True, reference=audio.shape[1] + 1, **table.options)
     frames, stems = analyzer.separate(np.column_stack([audio, 0.1 * played * (case != "silent")]))
     late = [frame for frame in frames if frame.time_s > _SCORED_S]
 

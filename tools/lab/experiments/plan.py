@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from gtvv.core import Analyzer, InputError
+from gtvv.core import InputError
 from gtvv.core.constants import RATE_HZ
 from gtvv.core.numerics.directions import from_azimuth_elevation
 
+from ..analysis import LabAnalyzer
 from ..simulation.conversation import Diarization, converse
 from ..simulation.measured import read_response
 from ..simulation.room import Response, Room
@@ -60,7 +61,7 @@ def report(talkers: Talkers, rng: np.random.Generator, path: Path, folders: Sequ
     score = Score(PLAN_RULE)
     for response in _TAKES * responses:
         sound = with_hiss(response.render(talkers.next(_TAKE_S, rng)), _SNR_DB, rng)
-        score.add(Analyzer(sample_rate_hz=RATE_HZ, array=array).process(sound)[::FRAME_STEP], response)
+        score.add(LabAnalyzer(sample_rate_hz=RATE_HZ, array=array).process(sound)[::FRAME_STEP], response)
     label = with_counts(folders[0].resolve().name, responses)
     print_summaries("Against the plan: an echo counts within 20 degrees and 0.8 ms", {label: score})
     talks = [_converse(responses, array, talkers, rng) for _ in range(_TAKES)]

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from gtvv.core import Analyzer, InputError, Source
+from gtvv.core import InputError, Source
 from gtvv.core.constants import RATE_HZ, WINDOW
 from gtvv.core.microphone.open_array import Capsule, OpenArray
 
 from ...reports.display import print_table
+from ..analysis import LabAnalyzer
 from ..simulation.conversation import talking
 from ..simulation.scoring import mean
 from .common import figure
@@ -38,7 +39,7 @@ def _is_within(source: Source, talker: dict[str, Any], reach_deg: float) -> bool
     return bool(off_deg <= reach_deg and abs(source.elevation_deg) < _OVERHEAD_DEG)
 
 
-def _add(score: _Score, analyzer: Analyzer, audio: np.ndarray, talkers: list[dict[str, Any]]) -> None:
+def _add(score: _Score, analyzer: LabAnalyzer, audio: np.ndarray, talkers: list[dict[str, Any]]) -> None:
     ids = set()
     for frame in analyzer.process(audio):
         time_s, sources = frame.time_s - WINDOW / 2 / RATE_HZ, talking(frame)
@@ -62,7 +63,7 @@ def report(folder: Path) -> None:
             audio, rate_hz = soundfile.read(folder / name, always_2d=True)
             try:
                 array = OpenArray("its array", tuple(Capsule(tuple(place)) for place in take["capsules_m"]))
-                analyzer = Analyzer(sample_rate_hz=rate_hz, array=array)
+                analyzer = LabAnalyzer(sample_rate_hz=rate_hz, array=array)
             except InputError as error:
                 refused.append(f"{name} was left out: {error}")
                 continue

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtvv.core import Analyzer
 from gtvv.core.constants import HOP_S, RATE_HZ
 from gtvv.core.input.wiring import order_of
 from gtvv.core.microphone.encoding import Encoding, from_convention, highest_order
 from gtvv.core.numerics.directions import angle_between_deg
 
 from ...reports.display import print_table, progress
+from ..analysis import LabAnalyzer
 from ..simulation import rigs, scenes, separation, signals
 from ..simulation.lifelike import lived_in
 from ..simulation.measured import Measurement
@@ -94,8 +94,8 @@ def attempts(duet: Duet) -> Iterator[dict[str, list[np.ndarray]]]:
     """For each talker, what each rival makes of their voice. The plain beam is aimed by the truth."""
     encoding, samples = duet.encoding, len(duet.audio)
 
-    def analyzer(stems: bool = False) -> Analyzer:
-        return Analyzer(order_of(encoding), RATE_HZ, encoding=encoding, stems=stems)
+    def analyzer(stems: bool = False) -> LabAnalyzer:
+        return LabAnalyzer(order_of(encoding), RATE_HZ, encoding=encoding, stems=stems)
 
     frames, stems = separation.separated(analyzer(stems=True), duet.audio)
     homes, tracks = separation.tracks_of(analyzer, duet.audio)

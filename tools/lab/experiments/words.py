@@ -1,17 +1,18 @@
 """Two talkers at once, from their first word: how many words a speech recogniser gets wrong."""
 
-import argparse
 import hashlib
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
-from gtvv.core import Analyzer, InputError
+from gtvv.core import InputError
 from gtvv.core.constants import RATE_HZ
 
 from ...reports.display import print_table, progress
+from ..analysis import LabAnalyzer
 from ..simulation.measured import load_responses
 from ..simulation.signals import Talkers
 from . import plan, stems
@@ -56,25 +57,26 @@ class _Recogniser:
         return int(min(found.substitutions + found.deletions + found.insertions, len(said.split())))
 
 
-def _duets(args: argparse.Namespace) -> Iterator[tuple[str, stems.Duet]]:
-    talkers, rng = Talkers(args.speech), np.random.default_rng(args.seed)
-    for folder in args.responses:
-        if args.plan:
-            responses, array = plan.load_plan(args.plan, args.responses)
-            rooms = [(responses, Analyzer(sample_rate_hz=RATE_HZ, array=array).encoding)]
+def _duets(
+    talkers: Talkers, rng: np.random.Generator, folders: Sequence[Path], plan_path: Path | None
+) -> Iterator[tuple[str, stems.Duet]]:
+    for folder in folders:
+        if plan_path:
+            responses, array = plan.load_plan(plan_path, folders)
+            rooms = [(responses, LabAnalyzer(sample_rate_hz=RATE_HZ, array=array).encoding)]
         else:
             rooms = [*stems.by_room(load_responses(folder))]
         for room in rooms:
             yield from ((folder.resolve().name, duet) for duet in stems.measured_duets(*room, talkers, rng, _TAKE_S))
 
 
-def report(args: argparse.Namespace) -> None:
+def report(
+    talkers: Talkers, rng: np.random.Generator, folders: Sequence[Path], plan_path: Path | None, model: str
+) -> None:
     """Print a row for each folder of responses. What the recogniser makes of the dry voice counts as what was said."""
-    if not (args.speech and args.responses) or len(args.only) > 1:
-        raise InputError("--only words runs alone, on real voices in measured rooms: give --speech and --responses")
-    if not (duets := [*_duets(args)]):
+    if not (duets := [*_duets(talkers, rng, folders, plan_path)]):
         raise InputError("no room has two responses that are well apart: name those of one room alike, as hall_1.wav")
-    recogniser, counts = _Recogniser(args.recogniser), dict[str, Counter[str]]()
+    recogniser, counts = _Recogniser(model), dict[str, Counter[str]]()
     with progress("words", len(duets)) as advance:
         for name, duet in duets:
             for dry, by_rival in zip(duet.dry, stems.attempts(duet), strict=True):
@@ -89,4 +91,4 @@ def report(args: argparse.Namespace) -> None:
         )
         for name, sums in counts.items()
     )
-    print_table(f"Word errors of {args.recogniser}, with two talkers at once", ("", *_RIVALS), rows)
+    print_table(f"Word errors of {model}, with two talkers at once", ("", *_RIVALS), rows)

@@ -8,12 +8,12 @@ import numpy as np
 
 from gtvv.core import Reflection
 from gtvv.core.constants import RATE_HZ
-from gtvv.core.default_method import DefaultMethod
 from gtvv.core.echoes.confidence import describe, describe_standing
 from gtvv.core.echoes.selection import reported_direction
-from gtvv.core.hop import Analysis
 from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
 from gtvv.core.numerics.vectors import AnyVector
+from gtvv.core.pipeline.default_method import DefaultMethod
+from gtvv.core.pipeline.hop import Analysis
 from gtvv.core.sources.seat import Seat
 
 from ..simulation.room import Truth
@@ -56,7 +56,7 @@ def examples_of(trial: Trial) -> Iterator[Example]:
     """From several moments at which there is one seat, whose features are then still in the shared records."""
     analyzer = trial.analyzer()
     for block in np.array_split(trial.audio, _MOMENTS):
-        time_s, method = analyzer.feed(block)[0][-1].time_s, analyzer._estimator
+        time_s, method = analyzer.feed(block)[0][-1].time_s, analyzer.estimator
         assert isinstance(method, DefaultMethod)
         if method.analysis.seats.awake != 1 or not method.reported_seats:
             continue

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, signal
 
-from gtvv.core import Analyzer
 from gtvv.core.constants import MAX_HARMONICS, MAX_ORDER, RATE_HZ
 from gtvv.core.microphone.capsules import CapsuleArray
 from gtvv.core.microphone.encoding import Encoding, ambix_to_n3d, channel_orders
@@ -17,6 +16,7 @@ from gtvv.core.microphone.open_array import Capsule, OpenArray
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.core.numerics.directions import from_azimuth_elevation
 
+from ..analysis import LabAnalyzer
 from .lifelike import EARLY_SAMPLES, FREQUENCIES_HZ, Arrivals
 from .signals import diffuse_noise
 
@@ -132,9 +132,9 @@ def encoding_of(kind: Kind) -> Encoding | None:
     return ARRAYS[kind.preset].encoding(kind.order) if kind.preset and kind.form == "raw" else None
 
 
-def analyzer_for(kind: Kind, mic_height_m: float | None = None) -> Analyzer:
+def analyzer_for(kind: Kind, mic_height_m: float | None = None) -> LabAnalyzer:
     """A new analyser for this kind's channels."""
-    return Analyzer(kind.order, RATE_HZ, encoding=encoding_of(kind), mic_height_m=mic_height_m)
+    return LabAnalyzer(kind.order, RATE_HZ, encoding=encoding_of(kind), mic_height_m=mic_height_m)
 
 
 def _ripple(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:

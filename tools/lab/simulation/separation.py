@@ -6,15 +6,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy import linalg, signal
 
-from gtvv.core import Analyzer, Frame
+from gtvv.core import Frame
+from gtvv.core.audio.take.first_pass import FirstPass
+from gtvv.core.audio.take.room_tone import RoomTone
+from gtvv.core.audio.take.second_pass import SecondPass
 from gtvv.core.constants import BIN_HZ, BINS, HOP, RATE_HZ, WINDOW
 from gtvv.core.microphone.encoding import Encoding
 from gtvv.core.numerics.directions import angle_between_deg
 from gtvv.core.numerics.harmonics import n3d_harmonics
-from gtvv.core.take.first_pass import FirstPass
-from gtvv.core.take.room_tone import RoomTone
-from gtvv.core.take.second_pass import SecondPass
 
+from ..analysis import LabAnalyzer
 from .scoring import direction_of
 
 SETTLED = 2 * RATE_HZ  # samples that are not scored
@@ -54,7 +55,7 @@ def stoi(estimate: np.ndarray, dry: np.ndarray) -> float:
     return float(pystoi.stoi(dry[SETTLED:], estimate[SETTLED:].astype(float) + 1e-12, RATE_HZ))
 
 
-def separated(analyzer: Analyzer, audio: np.ndarray) -> tuple[list[Frame], np.ndarray]:
+def separated(analyzer: LabAnalyzer, audio: np.ndarray) -> tuple[list[Frame], np.ndarray]:
     """The frames, and the stems aligned with the input."""
     frames, stems = analyzer.separate(audio)
     delay = analyzer.stems_delay_samples or 0
@@ -73,11 +74,11 @@ def stem_towards(frames: Sequence[Frame], stems: np.ndarray, directions: Sequenc
     return stems[:, channel - 1] if channel else np.zeros(len(stems))
 
 
-def tracks_of(make_analyzer: Callable[[], Analyzer], audio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def tracks_of(make_pipeline: Callable[[], LabAnalyzer], audio: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each person is, as (people, 3), and the tracks that `--split` would write, as (samples, people)."""
-    (first_pass := FirstPass(make_analyzer())).feed(audio)
+    (first_pass := FirstPass(make_pipeline())).feed(audio)
     plan = first_pass.plan(())
-    (passage,) = SecondPass(make_analyzer(), plan).passages([audio])
+    (passage,) = SecondPass(make_pipeline(), plan).passages([audio])
     tone = RoomTone(plan.tone, len(plan.people)).next(len(audio))
     return np.array([part.home for part in plan.people]).reshape(-1, 3), passage.speech + passage.room * tone
 

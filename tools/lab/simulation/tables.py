@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gtvv.core import Analyzer, Frame, InputError
+from gtvv.core import Frame, InputError
 from gtvv.core.constants import RATE_HZ
 from gtvv.core.microphone.encoding import highest_order
 from gtvv.core.numerics.directions import angle_between_deg
 
+from ..analysis import LabAnalyzer
 from . import rigs, scenes
 from .lifelike import lived_in
 from .measured import load_responses
@@ -27,11 +28,11 @@ class Table(NamedTuple):
 
     hear: Callable[[np.ndarray], np.ndarray]  # from dry (samples, places) to the microphone's channels
     directions: np.ndarray
-    options: dict[str, Any]  # the Analyzer's
+    options: dict[str, Any]  # the LabAnalyzer's
 
     def frames(self, voices: np.ndarray, **options: Any) -> list[Frame]:
         """Of a live run."""
-        return Analyzer(sample_rate_hz=RATE_HZ, **self.options, **options).process(self.hear(voices))
+        return LabAnalyzer(sample_rate_hz=RATE_HZ, **self.options, **options).process(self.hear(voices))
 
 
 def simulated_table(

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gtvv.core import Analyzer
 from gtvv.core.constants import MAX_HARMONICS
 from gtvv.core.microphone.encoding import ambix_to_n3d, highest_order
 
+from ..analysis import LabAnalyzer
 from . import rigs, scenes, signals
 from .lifelike import lived_in, random_cabinet
 from .measured import Measurement
@@ -49,7 +49,7 @@ class Trial:
             return _MEASURED_LABELS
         return STRICT_RULE if self.kind.flat_side is None else FLAT_RULE
 
-    def analyzer(self) -> Analyzer:
+    def analyzer(self) -> LabAnalyzer:
         """A new one."""
         return rigs.analyzer_for(self.kind, self.mic_height_m)
 

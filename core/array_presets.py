@@ -1,5 +1,0 @@
-"""The released home of the array presets."""
-
-from .microphone.presets import PRESETS
-
-__all__ = ["PRESETS"]

@@ -1,0 +1,1 @@
+"""The audio that comes out: the loudspeaker's removal, the live stems, and a take's two passes."""

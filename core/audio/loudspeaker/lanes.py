@@ -1,0 +1,93 @@
+"""Complex arithmetic on 64 neighbouring bins at once, each of which has a problem of its own."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from ...numerics.jit import kernel
+from ...numerics.records import Record
+
+WIDTH = 64
+_ONE, _ZERO = np.float32(1), np.float32(0)
+
+Reals = Annotated[np.ndarray, "f4", WIDTH]
+
+
+class Lane(Record):
+    """A complex value for each of the bins."""
+
+    re: Reals
+    im: Reals
+
+
+Lanes = Sequence[Lane]
+
+
+@kernel
+def subtract_product(total: Lane, a: Lane, b: Lane, sign: np.float32) -> None:
+    """total -= a b, or with a `sign` of -1, a b*."""
+    for f in range(WIDTH):
+        a_re, a_im, b_re, b_im = a.re[f], a.im[f], b.re[f], sign * b.im[f]
+        total.re[f], total.im[f] = total.re[f] - a_re * b_re + a_im * b_im, total.im[f] - a_re * b_im - a_im * b_re
+
+
+@kernel
+def gather_product(total: Lane, forgetting: np.float32, a: Lane, b: Lane) -> None:
+    """total = forgetting total + a b*, and never denormal."""
+    tiny = np.float32(1e-30)
+    for f in range(WIDTH):
+        a_re, a_im, b_re, b_im = a.re[f], a.im[f], b.re[f], b.im[f]
+        re, im = a_re * b_re + a_im * b_im, a_im * b_re - a_re * b_im
+        total.re[f], total.im[f] = (forgetting * total.re[f] + re) + tiny, (forgetting * total.im[f] + im) + tiny
+
+
+@kernel
+def scale(out: Lane, lane: Lane, gains: Reals) -> None:
+    """out = gains lane."""
+    for f in range(WIDTH):
+        out.re[f], out.im[f] = gains[f] * lane.re[f], gains[f] * lane.im[f]
+
+
+@kernel
+def keep_phase(out: Lane, lane: Lane) -> None:
+    """At length 1, or 0 where there is nothing."""
+    for f in range(WIDTH):
+        gain = _ONE / np.sqrt(lane.re[f] ** 2 + lane.im[f] ** 2 + np.float32(1e-30))
+        out.re[f], out.im[f] = gain * lane.re[f], gain * lane.im[f]
+
+
+@kernel
+def row_of(i: int) -> int:
+    """Where row `i` of a lower triangle begins."""
+    return i * (i + 1) // 2
+
+
+@kernel
+def factorise(matrix: Lanes, size: int, loading: Reals, factor: Lanes) -> None:
+    """Cholesky's L of a Hermitian lower triangle plus `loading` on its diagonal. L's own diagonal is kept inverted."""
+    for i in range(size):
+        for j in range(i + 1):
+            entry, given = factor[row_of(i) + j], matrix[row_of(i) + j]
+            for f in range(WIDTH):
+                entry.re[f], entry.im[f] = given.re[f], given.im[f]
+            for k in range(j):
+                subtract_product(entry, factor[row_of(i) + k], factor[row_of(j) + k], -_ONE)
+            if j < i:
+                scale(entry, entry, factor[row_of(j) + j].re)
+        pivot = factor[row_of(i) + i]
+        for f in range(WIDTH):
+            pivot.re[f] = _ONE / np.sqrt(max(pivot.re[f], _ZERO) + loading[f])
+
+
+@kernel
+def solve(factor: Lanes, size: int, row: Lanes) -> None:
+    """Replace a row p by the w that has w L L^H = p."""
+    for i in range(size):
+        for k in range(i):
+            subtract_product(row[i], row[k], factor[row_of(i) + k], -_ONE)
+        scale(row[i], row[i], factor[row_of(i) + i].re)
+    for i in range(size - 1, -1, -1):
+        for k in range(i + 1, size):
+            subtract_product(row[i], row[k], factor[row_of(k) + i], _ONE)
+        scale(row[i], row[i], factor[row_of(i) + i].re)

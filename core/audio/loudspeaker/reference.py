@@ -1,0 +1,102 @@
+"""The channels that carry what is played, taken out of the analysis's spectra."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...constants import BINS, HOP, HOP_S, MAX_REFERENCES, RATE_HZ, WINDOW
+from ...diagnostics.finding import Finding
+from ...errors import numbered
+from ...input.stft import Stft
+from ...microphone.encoding import Encoding
+from ...numerics.jit import kernel
+from .canceller import FRAMES, TRIAL_HOPS, Canceller
+from .timing import LONGEST_DELAY_S
+
+_SILENT = np.float32(1e-4)  # -80 dBFS, above any dither
+_WARNING_HOPS = round(4 / HOP_S)
+_RINGING_HOPS = FRAMES + WINDOW // HOP
+
+
+@kernel
+def _sounds(block: np.ndarray, columns: np.ndarray) -> bool:
+    for n in range(len(block)):
+        for column in columns:
+            if abs(block[n, column]) > _SILENT:
+                return True
+    return False
+
+
+def _parts(spectra: np.ndarray) -> np.ndarray:
+    """A view of Spectrum records as (channels, real and imaginary, bins)."""
+    return spectra.view(np.float32).reshape(len(spectra), -1)[:, : 2 * BINS].reshape(-1, 2, BINS)
+
+
+class Reference:
+    """It sleeps while they are silent, and then only looks at their samples. `columns` count from 0."""
+
+    def __init__(self, columns: Sequence[int], rate_hz: int, spectra: np.ndarray) -> None:
+        self._stft = Stft(1, rate_hz, Encoding(np.eye(MAX_REFERENCES, len(columns))).picking(columns))
+        self.columns, self._stated_columns = self._stft.columns, self._stft.columns.copy()
+        self._ringing_samples = self._quiet_samples = _RINGING_HOPS * HOP * rate_hz // RATE_HZ
+        self._missed_samples = 0
+        self.use(spectra)
+
+    def use(self, spectra: np.ndarray) -> None:
+        """Begin anew, on the Spectrum records that the analysis reads."""
+        self.canceller = Canceller(len(spectra), len(self.columns), BINS)
+        self._heard, self._played = (
+            self.canceller.split(_parts(each)) for each in (spectra, self._stft.spectra[: len(self.columns)])
+        )
+
+    def shift(self, by: int, channels: int) -> None:
+        """A driver has turned all its channels round by that many."""
+        self.columns[:] = (self._stated_columns + by) % channels
+
+    @property
+    def is_awake(self) -> bool:
+        """Whether something was played lately enough to be heard."""
+        return self._quiet_samples < self._ringing_samples
+
+    @property
+    def is_heard(self) -> bool:
+        """The same, unless it has turned out to explain nothing."""
+        return self.is_awake and bool(self.canceller.boxed["unheard_hops"][0] < TRIAL_HOPS)
+
+    @property
+    def removed_db(self) -> float:
+        """How far the input has been lowered while something played, as a mean over 2 s of that."""
+        return round(max(float(self.canceller.boxed["removed_db"][0]), 0.0), 1)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """A finding, if the reference has explained nothing for some seconds."""
+        if not self.is_awake or self.canceller.boxed["unheard_hops"][0] < _WARNING_HOPS:
+            return []
+        cause = f"the reference on {numbered('channel', self.columns + 1)} explains none of the sound, and is not used"
+        cure = f"check its channels, that the loudspeaker is on, and that it is under {LONGEST_DELAY_S} s late"
+        return [Finding("reference", f"{cause}: {cure}")]
+
+    def feed(self, block: np.ndarray) -> None:
+        """Take the same block as the analysis's own transform."""
+        self._quiet_samples = 0 if _sounds(block, self.columns) else self._quiet_samples + len(block)
+        if not self.is_awake:
+            self._missed_samples += len(block)
+            return
+        if self._missed_samples:
+            self.skip(0)
+        self._stft.feed(block)
+
+    def skip(self, samples: int) -> None:
+        """Move the clock past lost input."""
+        self._stft.skip(self._missed_samples + samples)
+        self._missed_samples = 0
+
+    def take_out(self) -> np.ndarray:
+        """After a hop of that transform. Returns the power in each bin that may still be the loudspeaker's."""
+        if self.is_awake:
+            self._stft.advance()
+            self.canceller.cancel(self._heard, self._played)
+        else:
+            self.canceller.left.fill(0)
+        return self.canceller.left

@@ -1,0 +1,117 @@
+"""A Hermitian matrix for each bin, stored as its lower triangle, with the bins innermost so that loops vectorise."""
+
+from collections.abc import Sequence
+from typing import Annotated
+
+import numpy as np
+
+from ...constants import BINS
+from ...numerics.jit import kernel
+from ...numerics.records import Bins, Record, Spectra, Spectrum, wipe
+from ...numerics.spectra import add_filtered, weigh
+
+MOST_ROWS = 16  # the cost grows with their square, so channels beyond order 3 count as unrelated
+_LOADING = np.float32(0.1)  # of the mean diagonal: it keeps a small error of direction from cancelling the source
+_ONE = np.float32(1)
+
+Triangle = Annotated[Sequence[Spectrum], MOST_ROWS * (MOST_ROWS + 1) // 2]
+FRAMES = 4  # added at once, since a triangle is larger than the cache
+Recent = Annotated[Sequence[Spectrum], FRAMES]
+
+
+class _Channel(Record):
+    frames: Recent
+
+
+class Memory(Record):
+    """The recent frames, in a ring."""
+
+    channels: Annotated[Sequence[_Channel], MOST_ROWS]
+    weighted: Recent
+
+
+@kernel
+def entries_before(row: int) -> int:
+    """Where `row` starts, which is also the size of a triangle of so many rows."""
+    return row * (row + 1) // 2
+
+
+@kernel
+def _add_products(entry: Spectrum, forgetting: np.float32, weighted: Recent, recent: Recent) -> None:
+    for f in range(BINS):
+        real, imag = forgetting * entry.re[f], forgetting * entry.im[f]
+        for k in range(FRAMES):
+            a, b = weighted[k], recent[k]
+            real, imag = real + a.re[f] * b.re[f] + a.im[f] * b.im[f], imag + a.im[f] * b.re[f] - a.re[f] * b.im[f]
+        entry.re[f], entry.im[f] = real, imag
+
+
+@kernel
+def add_outer(covariance: Triangle, forgetting: np.float32, weights: np.ndarray, memory: Memory, rows: int) -> None:
+    """covariance = forgetting covariance + the sum over the recent frames of weight b b^H."""
+    for i in range(rows):
+        for k in range(FRAMES):
+            line, weighted = memory.channels[i].frames[k], memory.weighted[k]
+            for f in range(BINS):
+                weighted.re[f], weighted.im[f] = weights[k, f] * line.re[f], weights[k, f] * line.im[f]
+        for j in range(i + 1):
+            _add_products(covariance[entries_before(i) + j], forgetting, memory.weighted, memory.channels[j].frames)
+
+
+@kernel
+def add(total: Triangle, other: Triangle, rows: int) -> None:
+    """total += other."""
+    for k in range(entries_before(rows)):
+        entry, part = total[k], other[k]
+        for f in range(BINS):
+            entry.re[f], entry.im[f] = entry.re[f] + part.re[f], entry.im[f] + part.im[f]
+
+
+@kernel
+def clear(triangle: Triangle, rows: int) -> None:
+    """Touches no more memory than `rows` need."""
+    for k in range(entries_before(rows)):
+        wipe(triangle[k])
+
+
+@kernel
+def factorise(matrix: Triangle, rows: int, scale: Bins) -> None:
+    """Replace N by L, where L L^H is N over its mean diagonal, loaded. The diagonal holds its own reciprocal."""
+    for f in range(BINS):
+        scale[f] = 1e-3  # with nothing heard yet, the loading alone is left
+    for i in range(rows):
+        diagonal = matrix[entries_before(i) + i].re
+        for f in range(BINS):
+            scale[f] += diagonal[f]
+    for f in range(BINS):
+        scale[f] = np.float32(rows) / scale[f]
+    for i in range(rows):
+        for j in range(i + 1):
+            entry = matrix[entries_before(i) + j]
+            for f in range(BINS):
+                entry.re[f], entry.im[f] = scale[f] * entry.re[f], scale[f] * entry.im[f]
+            for k in range(j):
+                a, b = matrix[entries_before(i) + k], matrix[entries_before(j) + k]
+                for f in range(BINS):
+                    real, imag = a.re[f] * b.re[f] + a.im[f] * b.im[f], a.im[f] * b.re[f] - a.re[f] * b.im[f]
+                    entry.re[f], entry.im[f] = entry.re[f] - real, entry.im[f] - imag
+            pivot = matrix[entries_before(j) + j].re
+            if j < i:
+                for f in range(BINS):
+                    entry.re[f], entry.im[f] = pivot[f] * entry.re[f], pivot[f] * entry.im[f]
+            else:
+                for f in range(BINS):
+                    pivot[f] = _ONE / np.sqrt(max(pivot[f], np.float32(0)) + _LOADING)
+
+
+@kernel
+def solve(factor: Triangle, rows: int, vector: Spectra) -> None:
+    """Multiply it by the inverse of L L^H, at each bin. Both substitutions read L row by row."""
+    for i in range(rows):
+        for j in range(i):
+            add_filtered(-_ONE, _ONE, factor[entries_before(i) + j], vector[j], vector[i])
+        weigh(vector[i], factor[entries_before(i) + i].re)
+    for i in range(rows - 1, -1, -1):
+        weigh(vector[i], factor[entries_before(i) + i].re)
+        for j in range(i):
+            add_filtered(-_ONE, -_ONE, factor[entries_before(i) + j], vector[i], vector[j])

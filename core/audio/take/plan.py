@@ -1,0 +1,106 @@
+"""What the first pass learns of a take: who speaks when and from where, and what their beams should know."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...constants import HOP_S
+from ...turns import Turn, TurnTracker, heard_s
+
+_STAY_COSINE = math.cos(math.radians(4))  # a listener hardly notices a smaller move
+_HELD_S = 1.0  # a shorter stay is a point on a walker's way
+
+
+class Waypoint(NamedTuple):
+    """`direction` is a unit vector."""
+
+    time_s: float
+    direction: np.ndarray
+
+
+class SettledBeam(NamedTuple):
+    """A beam as it was once it had settled, which serves from the first word until `time_s`."""
+
+    time_s: float
+    cue: Any  # a Cue, in an array of one
+    model: int  # of the microphone, for which the next two hold
+    covariance: np.ndarray
+    echo_fit: np.ndarray
+
+
+@dataclass
+class _Stay:
+    start_s: float
+    end_s: float
+    total: np.ndarray  # of the directions
+
+    @property
+    def direction(self) -> np.ndarray:
+        return self.total / math.hypot(*self.total)
+
+
+@dataclass(eq=False)
+class Talker:
+    """One seat's part in the take."""
+
+    id: int  # as in the frames; 0 for a declared seat that is never heard
+    declared: int = 0  # its number among the declared seats, from 1
+    turns: list[Turn] = field(default_factory=list)
+    steady_votes: int = 0
+    settled: SettledBeam | None = None
+    _stays: list[_Stay] = field(default_factory=list)
+
+    @property
+    def heard_s(self) -> float:
+        """In all its turns."""
+        return heard_s(self.turns)
+
+    @property
+    def is_a_noise(self) -> bool:
+        """Whether it was mostly steady, as a fan is."""
+        return self.steady_votes > 0 and not self.declared
+
+    @property
+    def home(self) -> np.ndarray:
+        """The direction in which it was heard most."""
+        return max(self._stays, key=lambda stay: stay.total @ stay.total).direction
+
+    def place(self, time_s: float, direction: np.ndarray) -> None:
+        """Take note of where it is."""
+        stays = self._stays
+        if stays and stays[-1].direction @ direction > _STAY_COSINE:
+            stays[-1].end_s, stays[-1].total = time_s, stays[-1].total + direction
+            if len(stays) > 1 and stays[-2].direction @ stays[-1].direction > _STAY_COSINE:  # it had only strayed
+                last = stays.pop()
+                stays[-1].end_s, stays[-1].total = time_s, stays[-1].total + last.total
+        else:
+            stays.append(_Stay(time_s, time_s, direction.copy()))
+
+    def settle(self) -> None:
+        """It has not moved so far, so earlier places were first guesses."""
+        del self._stays[:-1]
+
+    def path(self) -> list[Waypoint]:
+        """Between two waypoints it moves evenly. Before the first and after the last it stays."""
+        path = []
+        for stay in self._stays:
+            is_held = stay.end_s - stay.start_s > _HELD_S
+            times_s = (stay.start_s, stay.end_s) if is_held else ((stay.start_s + stay.end_s) / 2,)
+            path += [Waypoint(round(time_s / HOP_S) * HOP_S, stay.direction) for time_s in times_s]
+        return path
+
+
+@dataclass(frozen=True)
+class TakePlan:
+    """The declared people come first, in their sequence, and then the others as they first speak."""
+
+    people: list[Talker]
+    noises: list[Talker]
+    left_out: list[Talker]  # people beyond MAX_SEATS
+    tone: np.ndarray  # see room_tone
+    peak: float  # the largest sample of the take and the beams
+    samples: int
+    turns: TurnTracker  # of every source, also those that get no track
+    omni_weights: np.ndarray  # of each input column, in the signal that the rest is taken from

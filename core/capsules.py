@@ -1,5 +1,0 @@
-"""The released home of `CapsuleArray`."""
-
-from .microphone.capsules import CapsuleArray
-
-__all__ = ["CapsuleArray"]

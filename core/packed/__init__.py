@@ -1,1 +1,0 @@
-"""Frames as arrays, and as OSC without any objects in between."""

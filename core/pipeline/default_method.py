@@ -1,0 +1,135 @@
+"""The default method as the Analyzer sees it. The work is in `hop`."""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+from scipy import fft
+
+from ..audio.stems.cues import Cues, cue_seats
+from ..constants import BINS, WINDOW
+from ..diagnostics.finding import Finding
+from ..echoes import close_echo, confidence, pursuit
+from ..estimator import EstimatorSetup, Hop, KnownSeat
+from ..fitted import network
+from ..frames import Frame
+from ..input import plausibility, weights
+from ..microphone import assembly, learning
+from ..microphone.flatness import LEARNT_SIZE_ERROR, STATED_SIZE_ERROR, as_shape
+from ..numerics.directions import to_azimuth_elevation, unit_vector
+from ..numerics.records import Spectra, as_floats, claim_memory, replace, wipe
+from ..room import survey
+from ..sources import changes, founding, places, uncertainty, zones
+from ..sources.seat import LISTED_HOPS, Seat
+from .hop import Analysis, run_hop
+from .report import ReportReader
+
+
+class DefaultMethod:
+    """Several sources, each with its echoes and its range, and the walls."""
+
+    def __init__(self, setup: EstimatorSetup) -> None:
+        self._boxed, self._size = Analysis.array(1), setup.size
+        self.analysis = analysis = cast(Analysis, self._boxed[0])
+        self._reader = ReportReader(analysis.report, [seat.name for seat in setup.seats])
+        self.microphone, self.seats = self._boxed["microphone"], self._boxed["seats"]
+        self._omni_filter = as_floats(analysis.learner.omni_filter)
+        microphone, self._left = analysis.microphone, analysis.weights.left
+        self.top_hz = min(assembly.set_up(microphone, analysis.tetrahedron, setup.order, setup.encoding), setup.top_hz)
+        microphone.flatness.size_error = STATED_SIZE_ERROR if setup.size == 1 else LEARNT_SIZE_ERROR
+        weights.set_up(analysis.weights, self.top_hz)
+        seats = analysis.seats
+        claim_memory(self.seats["known"], microphone.channels)
+        places.set_up(seats.places, microphone, self.top_hz)
+        seats.order, seats.channels, seats.max_sources = setup.order, microphone.channels, setup.max_sources
+        replace(seats.flatness, microphone.flatness)
+        plausibility.set_up(analysis.plausibility, setup.encoding)
+        zones.set_up(seats.ignored, setup.ignore)
+        seats.to_room[:] = np.eye(3)
+        close_echo.set_up(analysis.close_search)
+        pursuit.set_up(analysis.pursuit, microphone)
+        confidence.set_up(analysis.judge, setup.order)
+        network.set_up(analysis.uncertainty_model.network, "uncertainty", uncertainty.Features)
+        survey.set_up(analysis.room, setup.order, setup.encoding.shape, setup.mic_height_m or 0.0)
+        learning.set_up(analysis.learner, microphone)
+        for number, seat in enumerate(setup.seats, 1):
+            changes.declare(self.seats, number, np.array(unit_vector(seat.azimuth_deg, seat.elevation_deg)), number)
+
+    def take_over(self, earlier: "DefaultMethod") -> None:
+        """Seats keep their ids, channels and places. Their echoes, and the walls, are found anew."""
+        founding.carry_over(self.seats, earlier.seats, earlier._size / self._size)
+        replace(self.analysis.weights, earlier.analysis.weights)
+        weights.set_passband(self.analysis.weights, self.top_hz)
+        self.analysis.room.walls.last_id = earlier.analysis.room.walls.last_id
+        self.analysis.room.is_possible = survey.allows_a_survey(
+            as_shape(self.analysis.seats.flatness).turned(self.to_room)
+        )
+        self.name_seats(earlier._reader.names)
+
+    def name_seats(self, names: Sequence[str]) -> None:
+        """The declared ones, by number."""
+        self._reader.names = names
+
+    @property
+    def to_room(self) -> np.ndarray:
+        """See Estimator."""
+        return np.asarray(self.seats["to_room"][0])
+
+    def known_seats(self) -> list[KnownSeat]:
+        """See Estimator."""
+        known, names = self.seats["known"][0, : self.seats["slots"][0]], (None, *self._reader.names)
+        presences = known["presence"][["is_known", "id", "declared", "channel", "is_steady"]].tolist()
+        directions = (known["beam"]["steering"]["direction"] @ self.to_room.T).tolist()
+        ranges_m = known["range"]["reported_m"].round(3).tolist()
+        seats = []
+        for presence, towards, range_m in zip(presences, directions, ranges_m, strict=True):
+            is_known, identity, number, channel, is_steady = presence
+            if is_known and (identity or number):
+                place = (*to_azimuth_elevation(*towards), range_m or None)
+                seats.append(KnownSeat(identity or None, names[number], *place, channel or None, is_steady))
+        return seats
+
+    @property
+    def findings(self) -> list[Finding]:
+        """See Estimator."""
+        return self._reader.findings
+
+    @property
+    def reported_seats(self) -> list[Seat]:
+        """The most prominent first."""
+        seats = self.analysis.seats
+        return [seats.known[slot] for slot in seats.ranking[: seats.awake] if seats.known[slot].presence.is_reported]
+
+    def update(self, spectra: Spectra, hop: Hop) -> Frame:
+        """See Estimator."""
+        if hop.loudspeaker_power is not None:
+            self._left[:] = hop.loudspeaker_power
+        run_hop(self._boxed, spectra, hop)
+        return self._reader.read(hop.frame, hop.time_s)
+
+    def cue(self, cues: Cues, omni_filter: np.ndarray) -> None:
+        """See Estimator."""
+        cue_seats(self.seats, cues)
+        omni_filter[:] = self._omni_filter
+
+    def forget(self) -> None:
+        """Send all seats to sleep. What is known of them, the microphone and the walls still holds."""
+        self.seats["known"]["presence"]["quiet_hops"] += LISTED_HOPS + 1
+        weights.set_up(self.analysis.weights, self.top_hz)
+        for band in self.analysis.plausibility.bands:
+            wipe(band)
+
+    def echogram(self, source_id: int | None) -> np.ndarray:
+        """By default that of the oldest source, which unlike the most prominent does not change with every syllable."""
+        if not (seats := self.reported_seats):
+            return np.zeros(BINS)
+        oldest, microphone = (
+            min(seats, key=lambda seat: (seat.presence.id != source_id, seat.presence.id)),
+            self.analysis.microphone,
+        )
+        heard, weights = np.asarray(oldest.gtvv.model[: microphone.channels]), oldest.gtvv.fit_weights
+        lags = fft.irfft(weights * (heard["re"] + 1j * heard["im"]), WINDOW)
+        direct = (weights * np.sqrt(microphone.norm)).mean()
+        sizes = np.sqrt((lags**2).sum(axis=0) + oldest.echoes.residual_energy)[:BINS] / (direct + 1e-9)
+        sizes[0] = 1
+        return sizes

@@ -1,0 +1,297 @@
+"""One hop of the default method. It reads like the table in docs/method.md.
+
+The hop is cut into stages, so that several processes can share the compiling. They take the state in an array of one,
+because numba spends longer on the type of a bare record than on the hop. `Analysis` holds the three models: of the
+array (`microphone`), of the `seats` and of the `room`.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..echoes.close_echo import CloseSearch, is_worth_seeking, seek
+from ..echoes.clusters import gather_clusters
+from ..echoes.confidence import Judge, judge_atoms
+from ..echoes.cross_spectra import accumulate, check_freshness
+from ..echoes.fading import measure_overlap
+from ..echoes.following import LEAST_FRAME_BINS, brake, follow, foretell
+from ..echoes.gtvv import climb
+from ..echoes.metric import measure_norms
+from ..echoes.pursuit import Pursuit, pursue
+from ..echoes.residual import find_residual
+from ..echoes.ripple import add_frame
+from ..echoes.selection import select
+from ..echoes.workspace import Workspace
+from ..estimator import Hop
+from ..input.plausibility import Plausibility, gate_bins
+from ..input.weights import BinWeights, pass_over, weigh_bins
+from ..microphone import tetrahedron
+from ..microphone.flatness import is_flat
+from ..microphone.learning import Learner, learn_gains, learn_omni_phase, renew_omni_filter
+from ..microphone.response import Microphone, refresh
+from ..microphone.steering import steer
+from ..microphone.tetrahedron import Tetrahedron
+from ..numerics.jit import kernel
+from ..numerics.records import Record, Spectra, replace
+from ..numerics.spectra import multiply
+from ..numerics.vectors import store
+from ..room.feedback import tell_echoes
+from ..room.schedule import is_due, plan_the_next
+from ..room.survey import Room, forget, survey
+from ..room.view import look
+from ..sources.beam import listen
+from ..sources.channels import give_channels
+from ..sources.frame import frame_direction, weigh_frame
+from ..sources.motion import blend, correct, predict
+from ..sources.ownership import share_out
+from ..sources.seat import Seat, aiming, forgetting_factor, is_active, is_pausing, is_still, keeps_direction
+from ..sources.seats import Seats, ranked
+from ..sources.turns import recognise
+from ..sources.uncertainty import RADIUS_68, UncertaintyModel, uncertainty_rad
+from .report import Report, write_report
+
+_LEAST_AIMING_BINS = 0.01
+_SETTLED_BINS = 100 * LEAST_FRAME_BINS  # in sums that a faint frame hardly changes
+_MOST_PATIENCE_HOPS, _SLOW_SETTLING = 7, 4
+_STEPS_FOR_A_REST = 64  # of the pursuit
+_ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
+_FITTED_SHARE = 0.65  # of the published uncertainty, which has a margin and must cover a microphone's tilt too
+_LESSON_INTERVAL_HOPS = 4
+
+
+class Analysis(Record):
+    """All the state of the default method."""
+
+    microphone: Microphone
+    learner: Learner
+    tetrahedron: Tetrahedron
+    weights: BinWeights
+    plausibility: Plausibility
+    seats: Seats
+    workspace: Workspace
+    pursuit: Pursuit
+    close_search: CloseSearch
+    judge: Judge
+    uncertainty_model: UncertaintyModel
+    room: Room
+    report: Report
+    pursuits: int
+    surveyed_hop: int
+
+
+Boxed = Sequence[Analysis]
+
+
+@kernel
+def _hear(boxed: Boxed, spectra: Spectra, is_spoilt: bool) -> int:
+    """Weigh the frame's bins, say which seats sound, and share the bins among them. Counts those that are awake."""
+    analysis = boxed[0]
+    microphone, weights, seats = analysis.microphone, analysis.weights, analysis.seats
+    if microphone.own_rows == 4:
+        multiply(spectra[0], analysis.learner.omni_filter)
+    weigh_bins(weights, spectra, microphone.channels)
+    if is_spoilt:
+        pass_over(weights)
+    gate_bins(analysis.plausibility, spectra, weights, microphone.norm)
+    recognise(seats, spectra, weights)
+    for rank in range(seats.awake):
+        seat = ranked(seats, rank)
+        # A seat that has been carried over to a new model of the array may be in a pause.
+        if not (is_pausing(seat) and seat.beam.steering.is_steered):
+            steer(microphone, seat.beam.steering)
+        listen(seat.beam, spectra, weights, microphone)
+    share_out(seats, weights)
+    return seats.awake
+
+
+@kernel
+def _is_settled(seat: Seat) -> bool:
+    return is_still(seat) and seat.gtvv.effective_bins > _SETTLED_BINS
+
+
+@kernel
+def _crowding(seats: Seats) -> int:
+    """0 for one or two talkers at once, and 1 more for each further two."""
+    return max(seats.active - 1, 0) // 2
+
+
+@kernel
+def _patience_hops(seats: Seats, seat: Seat) -> int:
+    """The more its sums hold, and the more talkers share a frame, the less one frame changes them.
+
+    But the atoms take many steps to settle, and at first order far more.
+    """
+    settled_bins = _SETTLED_BINS * (_SLOW_SETTLING if seats.order == 1 else 1)
+    earned_hops = min(int(seat.gtvv.effective_bins / settled_bins), 1 + seat.echoes.steps // _STEPS_FOR_A_REST)
+    return max(min(earned_hops, _MOST_PATIENCE_HOPS) * is_still(seat), _crowding(seats))
+
+
+@kernel
+def _can_rest(seat: Seat, frame_bins: float) -> bool:
+    """A faint frame joins the sums, but changes them too little to explain them anew. Only a pause allows two such."""
+    return frame_bins < LEAST_FRAME_BINS and (not is_active(seat) or (_is_settled(seat) and not seat.is_resting))
+
+
+@kernel
+def _gather(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -> bool:
+    """Move a seat's echoes on, add its bins to its GTVV, and correct its quick direction. Says if to explain it."""
+    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
+    beam, gtvv, microphone, space = seat.beam, seat.gtvv, analysis.microphone, analysis.workspace
+    if with_pursuit:
+        foretell(gtvv, seat.echoes)
+    if is_pausing(seat):
+        predict(seat.motion)
+        gtvv.is_modelled = False  # the microphone's model moves on meanwhile
+        return False
+    weigh_frame(beam, seat.owned, analysis.weights, space)
+    seat.is_resting = _can_rest(seat, space.frame_bins)
+    if space.frame_bins < LEAST_FRAME_BINS and _crowding(analysis.seats) and keeps_direction(seat):
+        brake(seat.echoes)
+    if with_pursuit and not seat.is_resting:
+        follow(gtvv, seat.echoes, microphone, beam.steering, spectra, space)
+    forgetting = forgetting_factor(seat)
+    gtvv.effective_bins = forgetting * gtvv.effective_bins + space.frame_bins
+    product = accumulate(gtvv, spectra, space.scaled_reference, forgetting, microphone.channels)
+    check_freshness(gtvv, product, space.bin_counts, beam.steering.norm)
+    measure_overlap(gtvv.fading, beam.reference, space.scale, gtvv.fit_weights, forgetting)
+    add_frame(gtvv.ripple, beam.reference, seat.owned, forgetting, space.ripple)
+    aiming_bins = space.frame_bins * aiming(seat)
+    if aiming_bins > _LEAST_AIMING_BINS and not analysis.seats.swing.has_a_rival:
+        correct(seat.motion, frame_direction(seat, microphone, spectra, space), aiming_bins)
+    predict(seat.motion)
+    must_explain = with_pursuit and not seat.is_resting and seat.waited_hops >= _patience_hops(analysis.seats, seat)
+    seat.waited_hops = 0 if must_explain else seat.waited_hops + 1
+    return must_explain and gtvv.effective_bins > 1e-3
+
+
+@kernel
+def _subtract_model(boxed: Boxed, rank: int) -> None:
+    """Take the model out of the seat's GTVV, and see what is left of the direct sound."""
+    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
+    gtvv, echoes, steering, microphone = seat.gtvv, seat.echoes, seat.beam.steering, analysis.microphone
+    space = analysis.workspace
+    find_residual(gtvv, microphone, steering, space)
+    store(seat.motion.long, climb(space.lag_zero, steering.direction, microphone))
+    if not is_flat(microphone.flatness) and is_worth_seeking(echoes.close, gtvv.direct_misfit, echoes.steps):
+        seek(analysis.close_search, echoes.close, microphone, steering.direction, space)
+
+
+@kernel
+def _explain(boxed: Boxed, rank: int) -> None:
+    """Improve the seat's echoes by what the model left."""
+    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
+    measure_norms(analysis.pursuit.metric, seat.gtvv, analysis.microphone)
+    pursue(seat.echoes, analysis.workspace.transform.signals, seat.beam.steering, analysis.pursuit)
+    gather_clusters(seat.echoes, analysis.microphone.order, analysis.pursuit.metric)
+    seat.gtvv.is_modelled = False
+
+
+@kernel
+def _assess(boxed: Boxed, rank: int) -> bool:
+    """Say how sure the direction is and which echoes are real, and whether the seat is due for a survey."""
+    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
+    echoes, source, atom = seat.echoes, analysis.uncertainty_model.features[0], analysis.judge.features[0]
+    seat.uncertainty_rad = uncertainty_rad(seat, analysis.microphone, analysis.uncertainty_model)
+    atom.noise, atom.direct_misfit, atom.aliasing = source.noise, source.direct_misfit, source.aliasing
+    atom.staleness, atom.lag, atom.sway = source.staleness, source.lag, source.sway
+    atom.effective_bins, atom.treble = source.effective_bins, source.treble
+    atom.ripple_share, atom.atoms = seat.gtvv.ripple_share, echoes.count
+    judge_atoms(echoes, analysis.pursuit.metric, analysis.judge)
+    select(echoes, seat.gtvv.fading)
+    is_first = analysis.surveyed_hop < analysis.seats.hop  # one a hop, so that no hop takes long
+    return is_first and analysis.room.is_possible and is_due(seat.range, echoes.steps)
+
+
+@kernel
+def _prepare_survey(boxed: Boxed, rank: int) -> None:
+    """Hand the room a seat's direction, echoes and range."""
+    analysis = boxed[0]
+    seat = ranked(analysis.seats, rank)
+    room = analysis.room
+    error_rad = _FITTED_SHARE * seat.uncertainty_rad / RADIUS_68
+    look(room.newest, seat.beam.steering.direction, error_rad, seat.echoes, analysis.seats.to_room)
+    replace(room.range, seat.range)
+    room.is_still = is_still(seat)
+    room.must_search = seat.echoes.steps >= seat.range.search_step
+
+
+@kernel
+def _apply_survey(boxed: Boxed, rank: int) -> None:
+    """Give the seat the range that the survey found, and tell its echoes what the room makes of them."""
+    analysis = boxed[0]
+    seat = ranked(analysis.seats, rank)
+    room = analysis.room
+    replace(seat.range, room.range)
+    tell_echoes(room, seat.range, seat.echoes, analysis.seats.to_room)
+    plan_the_next(room, seat.range, seat.echoes.steps, is_still(seat))
+    analysis.surveyed_hop = analysis.seats.hop
+
+
+@kernel
+def _learn_microphone(analysis: Analysis, teacher: Seat) -> None:
+    learner, microphone, direct, steering = (
+        analysis.learner,
+        analysis.microphone,
+        teacher.gtvv.direct,
+        teacher.beam.steering,
+    )
+    if not microphone.own_rows:
+        return
+    learn_gains(learner, microphone, direct, steering)
+    if microphone.order == 1:
+        learn_omni_phase(learner, microphone, direct, steering)
+    if analysis.tetrahedron.is_used:
+        tetrahedron.learn(analysis.tetrahedron, microphone, direct, steering)
+    if microphone.order == 1:
+        renew_omni_filter(learner, analysis.tetrahedron.radial_correction)
+        for rank in range(analysis.seats.awake):
+            multiply(ranked(analysis.seats, rank).gtvv.cross[0], learner.omni_step)
+    refresh(microphone)
+
+
+@kernel
+def _can_teach(seat: Seat) -> bool:
+    """In a pause its direct sound is not measured anew, and one lesson would be learnt many times over."""
+    return seat.presence.is_reported and is_active(seat) and keeps_direction(seat)
+
+
+@kernel
+def _steer(boxed: Boxed, with_pursuit: bool) -> None:
+    """Aim each beam anew, and let the most prominent source teach the microphone's response."""
+    analysis, seats = boxed[0], boxed[0].seats
+    for rank in range(seats.awake):
+        seat = ranked(seats, rank)
+        doubt = _ECHO_DOUBT * seat.gtvv.cross_term_share
+        store(seat.beam.steering.direction, blend(seat.motion, doubt, analysis.microphone.flatness))
+    analysis.pursuits += with_pursuit
+    has_lesson = with_pursuit and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0
+    if has_lesson and seats.awake and _can_teach(ranked(seats, 0)):
+        _learn_microphone(analysis, ranked(seats, 0))
+
+
+@kernel
+def _conclude(boxed: Boxed, least_uncertainty_deg: float) -> None:
+    """Choose the seats to report, and fill the report."""
+    analysis, seats = boxed[0], boxed[0].seats
+    analysis.report.least_uncertainty_deg = least_uncertainty_deg
+    give_channels(seats)
+    if analysis.room.is_stale or (seats.swing.is_under_way and seats.hop <= seats.swing.until_hop):
+        forget(analysis.room)
+    write_report(analysis.report, seats, analysis.room)
+
+
+# The slowest to compile comes first.
+STAGES = (survey, _explain, _gather, _subtract_model, _conclude, _hear, _assess, _steer, _apply_survey, _prepare_survey)
+
+
+def run_hop(boxed: Any, spectra: Spectra, hop: Hop) -> None:
+    """Take in a frame, as (channels, BINS) of N3D at 16 kHz, which may be changed; and fill the report."""
+    for rank in range(_hear(boxed, spectra, hop.is_spoilt)):
+        if _gather(boxed, rank, spectra, hop.pursue):
+            _subtract_model(boxed, rank)
+            _explain(boxed, rank)
+            if _assess(boxed, rank):
+                _prepare_survey(boxed, rank)
+                survey(boxed["room"])
+                _apply_survey(boxed, rank)
+    _steer(boxed, hop.pursue)
+    _conclude(boxed, hop.least_uncertainty_deg)

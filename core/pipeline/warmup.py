@@ -1,0 +1,47 @@
+"""Compile, or load from the cache, every kernel that a method can reach."""
+
+import numpy as np
+
+from ..audio.take.first_pass import FirstPass
+from ..constants import BINS, RATE_HZ, WINDOW
+from ..diagnostics.array_size import best_fits
+from ..microphone.encoding import Encoding
+from ..numerics.jit import IS_COMPILING
+from ..settings import AnalysisSettings
+from .arrangement import Change
+from .stream import Pipeline
+
+_CHANGES = (
+    Change("seat", ("a", 0.0, 0.0)),
+    Change("seat/remove", ("a",)),
+    Change("rotate", (9.0, 0.0, 0.0)),
+    Change("forget"),
+)
+
+
+def warm_up(method: str, stems: bool = False) -> None:
+    """Run a second of made-up sound through `method`. Kernels are the same for every order and rate."""
+    if not IS_COMPILING:
+        return
+
+    def settings(**values: object) -> AnalysisSettings:
+        return AnalysisSettings.checked(method=method, **values)
+
+    # Bursts of noise with an echo, at a rate that needs the resampler, and with a silent second order.
+    rate_hz = 2 * RATE_HZ
+    bursts = np.random.default_rng(0).standard_normal(rate_hz) * (np.arange(rate_hz) % 4000 < 1500)
+    scene = np.outer(bursts, [1, 0, 1, 2**0.5]) + 0.5 * np.outer(np.roll(bursts, 150), [1, 3**0.5, 0, 0])
+    encoding = Encoding(np.eye(9, 4), np.ones((3, BINS), complex))
+    pipeline = Pipeline(settings(seat=["a=0,0"] if method == "default" else []), rate_hz, encoding, stems)
+    pipeline.feed(scene)
+    pipeline.echogram()
+    pipeline.skip(2 * rate_hz)
+    if method == "default":
+        FirstPass(Pipeline(settings(order=1), RATE_HZ))
+        control = Pipeline(settings(order=1), RATE_HZ).live_control((0.0, 0.0, 0.0))
+        for change in _CHANGES:
+            control.apply(change)
+    Pipeline(settings(array="tetra"), RATE_HZ).feed(scene[:WINDOW])
+    Pipeline(settings(order=1, reference=5), RATE_HZ, stems=stems).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
+    table = np.zeros((1, 2), np.float32)
+    best_fits(table, table[:0], np.ones(0), np.ones(0))
