@@ -12,7 +12,9 @@ import psutil
 GTVV = [sys.executable, "-m", "gtvv.tools"]
 KERNEL = ctypes.windll.kernel32
 OPENER = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-CTRL_C, CTRL_BREAK, CTRL_CLOSE = 0, 1, 2
+CTRL_C = 0
+CTRL_BREAK = 1
+CTRL_CLOSE = 2
 
 
 def signal_console(pid, event):

@@ -13,7 +13,7 @@ HOT = (
     "smooth",
     "take_votes",
     "count_votes",
-    "_listen_to",
+    "_beamform_pair",
     "read_at",
     "_propose",
 )

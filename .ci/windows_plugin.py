@@ -21,7 +21,8 @@ def workers():
     return [p for p in processes if windows_path(python) in (line := p.info["cmdline"] or [])[:1] and "-E" in line]
 
 
-python, folder = Path(sys.argv[1]).resolve(), Path(sys.argv[2]).resolve() / "plugin"
+python = Path(sys.argv[1]).resolve()
+folder = Path(sys.argv[2]).resolve() / "plugin"
 folder.mkdir(exist_ok=True)
 target = Target(windows_path(python), windows_path(folder.parent / "cache"), "win32")
 (folder / target.binary).write_bytes(bundle_files(target, [COMPILER])[target.binary])

@@ -15,7 +15,7 @@ from .input.blocks import as_samples
 from .pipeline.stream import Pipeline
 from .settings import AnalysisSettings
 
-_MOST_ROWS_OF_CHANNELS = 64  # A first block with no more rows than this, and more columns, lies on its side.
+_MAX_ROWS_OF_CHANNELS = 64  # A first block with no more rows than this, and more columns, lies on its side.
 
 
 class Analyzer:
@@ -145,7 +145,7 @@ class Analyzer:
                 f"order {self._pipeline.order} needs real samples shaped (samples, {channels}), "
                 f"not {samples.dtype} shaped {samples.shape}"
             )
-        is_short_and_wide = channels <= len(samples) <= _MOST_ROWS_OF_CHANNELS < samples.shape[1]
+        is_short_and_wide = channels <= len(samples) <= _MAX_ROWS_OF_CHANNELS < samples.shape[1]
         if samples.shape[1] > MAX_CHANNELS or (is_short_and_wide and not self._has_had_a_block):
             raise InputError(
                 f"a block shaped {samples.shape} seems to have its channels first: "

@@ -22,10 +22,10 @@ class EstimatorSetup:
 
     order: int
     encoding: Encoding
-    top_hz: float  # above this the input holds nothing
+    top_hz: float  # The input holds nothing above this.
     max_sources: int = 4
     mic_height_m: float | None = None
-    size: float = 1.0  # of the array in `encoding`, over that which the user gave
+    size: float = 1.0  # The size of the array in `encoding`, over the size that the user gave.
     ignore: tuple[Cone, ...] = ()
     seats: tuple[DeclaredSeat, ...] = ()
 
@@ -35,10 +35,10 @@ class Hop(NamedTuple):
 
     frame: int
     time_s: float
-    pursue: bool = True  # without it, the reflections may be those of an earlier hop
+    pursue: bool = True  # Without a pursuit, the reflections may be those of an earlier hop.
     least_uncertainty_deg: float = 0.0
-    is_spoilt: bool = False  # by a failing capsule
-    loudspeaker_power: np.ndarray | None = None  # in each bin, of what is left of the device's own loudspeaker
+    is_spoilt: bool = False  # Whether a failing capsule has spoilt the window.
+    loudspeaker_power: np.ndarray | None = None  # What remains of the device's own loudspeaker, in each bin.
 
 
 class KnownSeat(NamedTuple):
@@ -68,7 +68,7 @@ class Estimator(Protocol):
         """The 3 x 3 rotation from the frame of the analysis to that of its results."""
 
     def known_seats(self) -> list[KnownSeat] | None:
-        """None if it remembers none."""
+        """Return the seats that it remembers, or None if it keeps no seats."""
 
     @property
     def top_hz(self) -> float:

@@ -44,7 +44,8 @@ class TurnTracker:
             if is_active and not turn:
                 earlier = self._finished.get(source_id)
                 start_s = max(time_s - _NOTICED_AFTER_S, earlier[-1].end_s if earlier else 0.0)
-                turn = self._open[source_id] = _OpenTurn(start_s, time_s)
+                turn = _OpenTurn(start_s, time_s)
+                self._open[source_id] = turn
                 started.append(source_id)
             if turn:
                 turn.update(time_s, is_active)

@@ -41,7 +41,8 @@ def parse_address(text: str, default_port: int | None = None) -> Address:
     match = _ADDRESS.fullmatch(f":{text}" if text.isdecimal() else text)
     if not match:
         raise InputError(f"{text!r} is not an address: write HOST:PORT, such as 127.0.0.1:9000 or [::1]:9000")
-    host, port = match["v6"] or match["host"] or LOOPBACK, match["port"]
+    host = match["v6"] or match["host"] or LOOPBACK
+    port = match["port"]
     if not is_numeric(host) and (not _HOST_NAME.fullmatch(host) or re.fullmatch(r"[\d.]+", host) or len(host) > 253):
         raise InputError(f"{host!r} is neither a host name nor an IP address: write HOST:PORT, such as 127.0.0.1:9000")
     if port is None and default_port is None:

@@ -9,7 +9,7 @@ import orjson
 from gtvv.core import Frame
 from gtvv.core.descriptions.places import is_a_name
 
-_MOST_ITEMS = 64
+_MAX_ITEMS = 64
 _LARGEST_NUMBER = 1e15
 _DECIMAL_COMMA = re.compile(rb'":\s*-?\d+,\d')
 _DECODER = msgspec.json.Decoder(Frame, strict=False)
@@ -21,7 +21,7 @@ def to_line(frame: Frame, label: dict[str, str] | None = None) -> bytes:
 
 
 def from_line(line: bytes) -> Frame:
-    """Raises ValueError if `line` is no frame.
+    """Read a frame from a line of JSON. Raises ValueError if it is not a frame.
 
     A field that is unknown is passed over, and one that is missing has its default, so any release's recordings open.
     """
@@ -43,8 +43,8 @@ def _check_limits(name: str, value: Any) -> None:
     if isinstance(value, str) and not is_a_name(value):
         raise ValueError(f"{name} is {value[:20]!r}, not a short line of text")
     if isinstance(value, tuple):
-        if len(value) > _MOST_ITEMS:
-            raise ValueError(f"{name} has over {_MOST_ITEMS} items")
+        if len(value) > _MAX_ITEMS:
+            raise ValueError(f"{name} has over {_MAX_ITEMS} items")
         for item in value:
             _check_limits(name, item)
     for field, item in getattr(value, "__dict__", {}).items():

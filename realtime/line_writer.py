@@ -19,15 +19,16 @@ class LineWriter:
     """Keeps up to `capacity` lines for a slow reader, and then drops the oldest."""
 
     def __init__(self, fd: int, capacity: int) -> None:
-        self.error: OSError | None = None  # after one, nothing more is written
+        self.error: OSError | None = None  # After an error, nothing more is written.
         self._fd = fd
         self._lines: deque[bytes] = deque(maxlen=capacity)
-        self._writing = self._closed = False
+        self._writing = False
+        self._closed = False
         self._changed = threading.Condition()
         threading.Thread(target=self._write_all, name="line writer", daemon=True).start()
 
     def put(self, line: bytes) -> bool:
-        """Queue a line. False if that pushed an older one out."""
+        """Queue a line. Returns False if that pushed an older one out."""
         with self._changed:
             had_room = len(self._lines) != self._lines.maxlen
             self._lines.append(line)

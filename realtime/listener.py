@@ -29,7 +29,8 @@ def listen_on(address: Address, option: str, kind: socket.SocketKind = socket.SO
         return receiver
     except OSError as error:
         reason = (error.strerror or str(error)).partition(" (while")[0]
-        cause, cure = f"cannot listen on {address} ({reason})", f"give {option} another port or host"
-        if error.errno == errno.EADDRNOTAVAIL or (error.errno or 0) < 0:  # the resolver's codes are negative
+        cause = f"cannot listen on {address} ({reason})"
+        cure = f"give {option} another port or host"
+        if error.errno == errno.EADDRNOTAVAIL or (error.errno or 0) < 0:  # The resolver's error codes are negative.
             raise AddressAbsent(cause, cure) from error
         raise InputError(f"{cause}: {cure}") from error

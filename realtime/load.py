@@ -5,9 +5,9 @@ import logging
 log = logging.getLogger(__name__)
 
 _AVERAGING_S = 0.25
-_WORST_COUNTED = 3.0  # one long stall says little about the next block
-_TOO_BUSY = 0.85
-_AT_EASE = 0.4  # under half of _TOO_BUSY, so that doubling the work does not overload again
+_MAX_COUNTED_LOAD = 3.0  # One long stall says little about the next block, so it counts as at most this load.
+_HIGH_LOAD = 0.85
+_LOW_LOAD = 0.4  # This is under half of the load that is too high, so that doubling the work does not overload again.
 _STEP_S = 0.25
 _MAX_INTERVAL = 8
 
@@ -26,19 +26,22 @@ class LoadGovernor:
     def account(self, busy_s: float, audio_s: float) -> None:
         """Note that `audio_s` of input took `busy_s` to analyse and publish."""
         share = min(1.0, audio_s / _AVERAGING_S)
-        self.load += min(busy_s, _WORST_COUNTED * max(audio_s, 0.016)) / max(_AVERAGING_S, audio_s) - share * self.load
+        self.load += (
+            min(busy_s, _MAX_COUNTED_LOAD * max(audio_s, 0.016)) / max(_AVERAGING_S, audio_s) - share * self.load
+        )
         self._since_step_s += audio_s
         if self._may_shed and self._since_step_s >= _STEP_S:
             self._since_step_s = 0.0
             self._step()
 
     def _step(self) -> None:
-        if self.load > _TOO_BUSY:
+        if self.load > _HIGH_LOAD:
             self.pursuit_interval = min(2 * self.pursuit_interval, _MAX_INTERVAL)
             if not self._overloaded:
                 log.warning("overloaded: looking for reflections less often; a lower --order would help")
-            self._overloaded, self._calm_s = True, 0.0
-        elif self.load < _AT_EASE:
+            self._overloaded = True
+            self._calm_s = 0.0
+        elif self.load < _LOW_LOAD:
             self.pursuit_interval = max(self.pursuit_interval // 2, 1)
         self._calm_s += _STEP_S if self.pursuit_interval == 1 else 0
         if self._overloaded and self._calm_s > 5:

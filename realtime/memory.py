@@ -7,6 +7,6 @@ _MALLOC_TRIM = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform =
 
 
 def give_back_freed_memory() -> None:
-    """glibc keeps the holes in its heap, as after an array is modelled anew, until it is asked for them."""
+    """Return the holes in glibc's heap to the system. It keeps them otherwise, as after an array is refitted."""
     if _MALLOC_TRIM:
         _MALLOC_TRIM(ctypes.c_size_t(0))

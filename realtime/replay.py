@@ -17,13 +17,14 @@ from .status import Status
 log = logging.getLogger(__name__)
 
 MAX_LINE_CHARACTERS = 1 << 18
-_LONGEST_WAIT_S = 2.0  # an outage in the recording is not sat through
+_LONGEST_WAIT_S = 2.0  # An outage in the recording is shortened to this.
 _BAD_LINES_AT_START = 8
 
 
 def read_frames(path: Path) -> Iterator[Frame]:
     """The frames of a recording. A damaged line loses that line alone."""
-    good = bad = 0
+    good = 0
+    bad = 0
     cause = ""
     try:
         with as_text(path.open("rb")) as file:
@@ -49,12 +50,15 @@ def read_frames(path: Path) -> Iterator[Frame]:
 
 def replay(path: Path, outputs: Outputs, stop: threading.Event, loop: bool = False) -> None:
     """Play the recording, again and again with `loop`, until it ends or `stop` is set."""
-    due_s = next_status_s = time.monotonic()
-    last_s, sent = None, 0
+    due_s = time.monotonic()
+    next_status_s = due_s
+    last_s = None
+    sent = 0
     while True:
         for frame in read_frames(path):
             step_s = HOP_S if last_s is None or frame.time_s <= last_s else min(frame.time_s - last_s, _LONGEST_WAIT_S)
-            due_s, last_s = max(due_s + step_s, time.monotonic() - _LONGEST_WAIT_S), frame.time_s
+            due_s = max(due_s + step_s, time.monotonic() - _LONGEST_WAIT_S)
+            last_s = frame.time_s
             if stop.wait(due_s - time.monotonic()) or outputs.abandoned:
                 return
             if due_s >= next_status_s:

@@ -22,15 +22,16 @@ from typing import NamedTuple
 
 SAMPLE_BYTES = 4
 _CAPACITY_S = 1.0
-MAX_BACKLOG_S = 0.4  # under half of the capacity, so the writer is never near what the reader copies
-_NOTICE = struct.Struct("=qqqd")  # the bell's token, samples written, breaks, monotonic time
+MAX_BACKLOG_S = 0.4  # This is under half of the capacity, so the writer is never near what the reader copies.
+# A notice holds the doorbell's token, the samples written, the breaks and the monotonic time.
+_NOTICE = struct.Struct("=qqqd")
 NOTICE_BYTES = _NOTICE.size
-_HEADER_BYTES = 64  # holds the writer's position, which is there even when notices were dropped
+_HEADER_BYTES = 64  # The header holds the writer's position, which is there even when notices were dropped.
 _LOOPBACK = "127.0.0.1"
-_MOST_NOTICES = 4096  # in one read; more than a socket holds
+_MAX_NOTICES = 4096  # One read takes at most this many, which is more than a socket holds.
 
 
-class Bell(NamedTuple):
+class Doorbell(NamedTuple):
     """Where the reader listens, and the secret that tells its writer from any other local program."""
 
     port: int
@@ -66,13 +67,15 @@ class _Mapping:
 class RingWriter(_Mapping):
     """The callback's end. It never waits: when the ring is full, the oldest audio is overwritten."""
 
-    def __init__(self, memory_fd: int, bell: Bell, rate_hz: int, channels: int) -> None:
+    def __init__(self, memory_fd: int, bell: Doorbell, rate_hz: int, channels: int) -> None:
         super().__init__(memory_fd, rate_hz, channels)
         self._bell = bell
         self.socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self.socket.setblocking(False)
         self.socket.connect((_LOOPBACK, bell.port))
-        self.shared_position[0] = self.written = self._breaks = 0
+        self.shared_position[0] = 0
+        self.written = 0
+        self._breaks = 0
 
     def close(self) -> None:
         """Release the socket."""
@@ -88,9 +91,10 @@ class RingWriter(_Mapping):
         while len(block):
             count = min(len(block), len(self.samples) - at)
             self.samples[at : at + count] = block[:count]
-            block, at = block[count:], 0
+            block = block[count:]
+            at = 0
         notice = _NOTICE.pack(self._bell.token, self.written, self._breaks, arrived_s)
-        with contextlib.suppress(OSError):  # the reader is stalled or gone; a later notice covers this block too
+        with contextlib.suppress(OSError):  # The reader is stalled or gone. A later notice covers this block too.
             self.socket.send(notice)
 
 
@@ -99,9 +103,9 @@ class Read:
     """What one read put into the reader's buffer."""
 
     samples: int
-    lost: int  # samples dropped before these
-    overflowed: bool  # the device lost an unknown number before them
-    arrived_s: float  # when the last of them came in, on the monotonic clock
+    lost: int  # The samples that were dropped before these.
+    overflowed: bool  # Whether the device lost an unknown number before them.
+    arrived_s: float  # When the last of them came in, on the monotonic clock.
 
 
 class RingFiles:
@@ -113,15 +117,15 @@ class RingFiles:
         else:
             with tempfile.TemporaryFile() as file:
                 self.memory = os.dup(file.fileno())
-        self.ear = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        self.ear.bind((_LOOPBACK, 0))
-        self.ear.setblocking(False)
-        self.bell = Bell(self.ear.getsockname()[1], secrets.randbits(63))
+        self.notice_socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+        self.notice_socket.bind((_LOOPBACK, 0))
+        self.notice_socket.setblocking(False)
+        self.bell = Doorbell(self.notice_socket.getsockname()[1], secrets.randbits(63))
 
     def close(self) -> None:
         """Release the memory and the socket."""
         os.close(self.memory)
-        self.ear.close()
+        self.notice_socket.close()
 
 
 class RingReader(_Mapping):
@@ -130,10 +134,15 @@ class RingReader(_Mapping):
     def __init__(self, files: RingFiles, rate_hz: int, channels: int, chunk: int) -> None:
         super().__init__(files.memory, rate_hz, channels)
         self.buffer = memoryview(bytearray(chunk * self._stride))
-        self._ear, self._token = files.ear, files.bell.token
+        self._notice_socket = files.notice_socket
+        self._token = files.bell.token
         self._rate_hz = rate_hz
         self._chunk = chunk
-        self.position = self._announced = self._breaks = self._breaks_seen = self._lost = 0
+        self.position = 0
+        self._announced = 0
+        self._breaks = 0
+        self._breaks_seen = 0
+        self._lost = 0
         self._arrived_s = 0.0
 
     def read(self, timeout_s: float) -> Read | None:
@@ -146,23 +155,26 @@ class RingReader(_Mapping):
         count = min(self._announced - self.position, self._chunk)
         if count <= 0:
             return None
-        at, size = self.position % self._capacity * self._stride, count * self._stride
+        at = self.position % self._capacity * self._stride
+        size = count * self._stride
         first = min(size, len(self.samples) - at)
         self.buffer[:first] = self.samples[at : at + first]
         self.buffer[first:size] = self.samples[: size - first]
         if self.shared_position[0] - self.position > self._capacity:
-            return None  # stopped in mid-copy for so long that the writer came round; the next read drops it
+            return None  # The copy stalled so long that the writer came round. The next read drops this audio.
         self.position += count
-        lost, self._lost = self._lost, 0
-        overflowed, self._breaks_seen = self._breaks != self._breaks_seen, self._breaks
+        lost = self._lost
+        self._lost = 0
+        overflowed = self._breaks != self._breaks_seen
+        self._breaks_seen = self._breaks
         return Read(count, lost, overflowed, self._arrived_s - (self._announced - self.position) / self._rate_hz)
 
     def _listen(self, timeout_s: float) -> None:
-        for _ in range(_MOST_NOTICES):
-            if not select.select([self._ear], [], [], timeout_s)[0]:
+        for _ in range(_MAX_NOTICES):
+            if not select.select([self._notice_socket], [], [], timeout_s)[0]:
                 return
             with contextlib.suppress(OSError, struct.error):
-                token, *notice = _NOTICE.unpack(self._ear.recv(_NOTICE.size))
+                token, *notice = _NOTICE.unpack(self._notice_socket.recv(_NOTICE.size))
                 if token == self._token:
                     self._announced, self._breaks, self._arrived_s = notice
             timeout_s = 0

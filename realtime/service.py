@@ -30,11 +30,11 @@ _STATUS_INTERVAL_S = 1.0
 _TIDYING_INTERVAL_FRAMES = round(60 / HOP_S)
 _STALL_S = 1.0
 _FIRST_TRY_S = 3.0
-_LONGEST_JITTER_S = 0.5  # a block that is later than this follows a stall
+_LONGEST_JITTER_S = 0.5  # A block that is later than this follows a stall.
 
 
 class Service:
-    """`make_pipeline` is called for each kind of stream that the source finds, and may refuse it with InputError."""
+    """The worker. `make_pipeline` is called for each kind of stream that the source finds, and may raise InputError."""
 
     def __init__(
         self, source: AudioSource, make_pipeline: Callable[[StreamInfo], "Pipeline"], outputs: Outputs
@@ -47,18 +47,22 @@ class Service:
         self._refusals = Fault("input")
         self._pipeline: Pipeline | None = None
         self._pending: Pipeline | None = None
-        self._known: tuple[StreamInfo, Pipeline] | None = None  # the last stream's, whose seats outlive an outage
-        self._told_s = 0.0  # how far that one's clock has run, when a stream begins
+        # The last stream's pipeline is kept, so that its seats outlive an outage.
+        self._last_stream: tuple[StreamInfo, Pipeline] | None = None
+        self._pipeline_time_s = 0.0  # This is how far that pipeline's clock has run when a stream begins.
         self._input = ""
         self._flowing = False
         self._last_frame: Frame | None = None
         self._last_block_s = 0.0
         self._is_new_stream = False
-        self._stream_s = 0.0  # the input's time at the end of the last block
-        self._arrived_s: float | None = None  # and the clock's
-        self._resumed_s = -math.inf  # after the last stall
+        self._stream_s = 0.0  # This is the input's time at the end of the last block.
+        self._arrived_s: float | None = None  # This is the monotonic time at which that block arrived.
+        self._resumed_s = -math.inf  # This is when the audio came back after the last stall.
         self._warnings = WarnOnce()
-        self._frames = self._dropped_samples = self._overflows = self._restarts = 0
+        self._frames = 0
+        self._dropped_samples = 0
+        self._overflows = 0
+        self._restarts = 0
         self._latency_s = 0.0
 
     def prepare(self) -> None:
@@ -104,7 +108,8 @@ class Service:
 
     def _step(self) -> None:
         if not self._pipeline:
-            self._pipeline, self._pending = self._pending or self._find_stream(_POLL_S), None
+            self._pipeline = self._pending or self._find_stream(_POLL_S)
+            self._pending = None
             if self._pipeline:
                 self._source.start(self._pipeline.input_channels)
                 self._outputs.attach(self._pipeline)
@@ -126,18 +131,20 @@ class Service:
     def _find_stream(self, timeout_s: float) -> "Pipeline | None":
         if not (info := self._source.connect(timeout_s)):
             return None
-        if self._known and self._known[0] == info:
-            return self._known[1]
+        if self._last_stream and self._last_stream[0] == info:
+            return self._last_stream[1]
         try:
             pipeline = self._make_pipeline(info)
         except InputError as error:
             if not self._source.is_patient:
                 raise
-            self._refusals.report(error.advice + "; waiting for it to change")  # JACK ports appear one by one
+            # JACK's ports appear one by one, so the stream may become usable.
+            self._refusals.report(error.advice + "; waiting for it to change")
             self._source.close()
             return None
         self._refusals.clear()
-        self._known, self._told_s = (info, pipeline), 0.0
+        self._last_stream = (info, pipeline)
+        self._pipeline_time_s = 0.0
         self._input = f"{info.name}, {info.rate_hz} Hz, order {pipeline.order}"
         return pipeline
 
@@ -148,7 +155,7 @@ class Service:
             log.info("listening to %s", self._input)
         block = self._keep_time(pipeline, block)
         if block.lost or block.overflowed:
-            if block.lost:  # an overflow of unknown length costs less as a click than as a window of missing frames
+            if block.lost:  # An overflow of unknown length costs less as a click than as a window of missing frames.
                 self._skip(pipeline, block.lost)
             self._dropped_samples += block.lost
             self._overflows += block.overflowed
@@ -167,21 +174,24 @@ class Service:
         self._warnings.log(pipeline.findings)
 
     def _keep_time(self, pipeline: "Pipeline", block: Block) -> Block:
-        """Time that passed without samples, in an outage or a stall, passes in the frames and stems too."""
+        """Let time that passed without samples, in an outage or a stall, pass in the frames and stems too."""
         rate_hz = pipeline.sample_rate_hz
-        if block.arrived_s < self._resumed_s + _LONGEST_JITTER_S:  # a clock without a card rushes through a stall
+        # A server with no sound card rushes through the time of a stall.
+        if block.arrived_s < self._resumed_s + _LONGEST_JITTER_S:
             block = dataclasses.replace(block, lost=0)
         span_s = (block.lost + len(block.samples)) / rate_hz
         gap_s = 0.0 if self._arrived_s is None else max(block.arrived_s - span_s - self._arrived_s, 0.0)
         if self._is_new_stream and self._arrived_s is not None:
             self._outputs.silence(round(gap_s * rate_hz))
-            pipeline.skip(max(round((self._stream_s + gap_s - self._told_s) * rate_hz), 0))
+            pipeline.skip(max(round((self._stream_s + gap_s - self._pipeline_time_s) * rate_hz), 0))
         elif self._source.can_stall and gap_s > _LONGEST_JITTER_S:
             self._skip(pipeline, round(gap_s * rate_hz))
             self._resumed_s = block.arrived_s
         else:
             gap_s = 0.0
-        self._stream_s, self._arrived_s, self._is_new_stream = self._stream_s + gap_s + span_s, block.arrived_s, False
+        self._stream_s = self._stream_s + gap_s + span_s
+        self._arrived_s = block.arrived_s
+        self._is_new_stream = False
         return block
 
     def _skip(self, pipeline: "Pipeline", samples: int) -> None:
@@ -193,7 +203,7 @@ class Service:
         if self._pipeline and not self._is_new_stream:
             if delay_samples := self._pipeline.stems_delay_samples or 0:
                 self._skip(self._pipeline, delay_samples)
-            self._told_s = self._stream_s + delay_samples / self._pipeline.sample_rate_hz
+            self._pipeline_time_s = self._stream_s + delay_samples / self._pipeline.sample_rate_hz
 
     def _publish(self, frame: Frame) -> None:
         self._last_frame = frame

@@ -20,8 +20,10 @@ log = logging.getLogger(__name__)
 
 STANDARD_OUTPUT = Path("-")
 _UNKNOWN = 0xFFFFFFFF
-_MOST_RIFF_BYTES = 2**31 - 1  # Some readers take the sizes for signed.
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_MAX_RIFF_BYTES = 2**31 - 1  # Some readers take the sizes for signed.
+_PCM = 1
+_FLOAT = 3
+_EXTENSIBLE = 0xFFFE
 _FLOAT_GUID = bytes.fromhex("0300000000001000800000aa00389b71")
 _STEMS_HEADER = re.compile(
     rb"R(?:IFF|F64).{4}WAVE(?:JUNK.{32}|ds64.{12}(?P<large_size>.{8}).{12})"
@@ -30,11 +32,11 @@ _STEMS_HEADER = re.compile(
     re.DOTALL,
 )
 _FULL_SCALE_24 = 2**23
-_SILENCE_STEP = 16_384  # samples
+_SILENCE_STEP_SAMPLES = 16_384
 
 
 def chunk(name: bytes, body: bytes) -> bytes:
-    """With its size, and padded to an even length."""
+    """Return a RIFF chunk, with its size, and padded to an even length."""
     return struct.pack("<4sI", name, len(body)) + body + bytes(len(body) % 2)
 
 
@@ -46,7 +48,8 @@ class WavForm:
     channels: int
     chunks: bytes = b""
     sample_bytes: int = 4
-    is_extensible: bool = False  # of floats: it says that the channels feed no loudspeakers, but a BWF is plain
+    # An extensible header says that the channels feed no loudspeakers. A BWF must be plain.
+    is_extensible: bool = False
 
     @classmethod
     def of_stems(cls, rate_hz: int, channels: int, note: str = "") -> "WavForm":
@@ -60,7 +63,7 @@ class WavForm:
         return self.sample_bytes * self.channels
 
     def header(self, data_bytes: int | None) -> bytes:
-        """Of one length for any size. With none, it is that of a stream."""
+        """Return the header, whose length does not depend on `data_bytes`. None gives that of a stream."""
         opening, size = self.sizes(data_bytes)
         return opening + self.chunks + b"data" + size
 
@@ -71,10 +74,12 @@ class WavForm:
         """
         kind = b"RIFF"
         extension = chunk(b"JUNK", bytes(28))
-        riff_size = data_size = sample_count = _UNKNOWN
+        riff_size = _UNKNOWN
+        data_size = _UNKNOWN
+        sample_count = _UNKNOWN
         if data_bytes is not None:
             riff_bytes = len(self.header(None)) - 8 + data_bytes + data_bytes % 2
-            if riff_bytes > _MOST_RIFF_BYTES:
+            if riff_bytes > _MAX_RIFF_BYTES:
                 kind = b"RF64"
                 extension = chunk(b"ds64", struct.pack("<QQQI", riff_bytes, data_bytes, data_bytes // self.stride, 0))
             else:
@@ -86,7 +91,7 @@ class WavForm:
         return opening, struct.pack("<I", data_size)
 
     def encoded(self, samples: np.ndarray) -> bytes:
-        """Of (samples, channels)."""
+        """Return (samples, channels) as the file's bytes."""
         if self.sample_bytes == 4:
             return samples.astype("<f4", copy=False).tobytes()
         whole = np.rint(samples * _FULL_SCALE_24).clip(-_FULL_SCALE_24, _FULL_SCALE_24 - 1).astype("<i4", order="C")
@@ -126,10 +131,12 @@ def set_aside(path: Path) -> None:
 
 
 class WavFile:
-    """Raises OSError, which names the path."""
+    """A WAV file that is being written. Its methods raise OSError, which names the path."""
 
     def __init__(self, path: Path, form: WavForm) -> None:
-        self._form, self._path, is_raw = form, path, path == STANDARD_OUTPUT
+        self._form = form
+        self._path = path
+        is_raw = path == STANDARD_OUTPUT
         self._file = io.FileIO(sys.stdout.fileno(), "w", closefd=False) if is_raw else io.FileIO(path, "w")
         self._has_sizes = not is_raw and path.is_file()
         header = b"" if is_raw else form.header(0 if self._has_sizes else None)
@@ -139,7 +146,7 @@ class WavFile:
         except BaseException:
             self.close()
             if self._has_sizes:
-                path.unlink()  # half a header opens nowhere
+                path.unlink()  # No program could open half a header.
             raise
 
     def write(self, samples: np.ndarray) -> None:
@@ -147,19 +154,19 @@ class WavFile:
         try:
             self._write(self._form.encoded(samples))
         finally:
-            self._seal()
+            self._update_header()
 
     def write_silence(self, samples: int) -> None:
         """Append zeros. In a file they take no time, and on most disks no space."""
         if self._has_sizes:
             self._file.seek(self._form.stride * samples, os.SEEK_CUR)
-            self._seal()
+            self._update_header()
         else:
-            for at in range(0, samples, _SILENCE_STEP):
-                self._write(bytes(self._form.stride * min(_SILENCE_STEP, samples - at)))
+            for at in range(0, samples, _SILENCE_STEP_SAMPLES):
+                self._write(bytes(self._form.stride * min(_SILENCE_STEP_SAMPLES, samples - at)))
 
     def close(self) -> None:
-        """There is nothing left to finish."""
+        """Close the file, which is already whole."""
         self._file.close()
 
     def _write(self, data: bytes) -> None:
@@ -171,7 +178,7 @@ class WavFile:
             error.filename = str(self._path)
             raise
 
-    def _seal(self) -> None:
+    def _update_header(self) -> None:
         """Make the header agree with the whole samples that are there."""
         if self._has_sizes:
             data_bytes = (self._file.tell() - self._start) // self._form.stride * self._form.stride

@@ -59,7 +59,8 @@ def mix(rng):
         audio = np.c_[np.roll(played, rate_hz // 4, axis=0), played]
         exercise(LabAnalyzer(1, rate_hz, reference=references, stems=True), audio, rng)
     for order in (1, 2, 4, 7):
-        audio, rate_hz = crowd(order, rng), int(rng.choice([8000, RATE, 22_050, 44_100]))
+        audio = crowd(order, rng)
+        rate_hz = int(rng.choice([8000, RATE, 22_050, 44_100]))
         for sources in (1, MAX_SOURCES):
             options = {"max_sources": sources, "mic_height_m": rng.choice([None, 1.2]), "ignore": [(90, 0, 15)]}
             options["seat"] = [("a", 0, 90), ("b", 40, 0)][: sources - 1]

@@ -8,7 +8,8 @@ import psutil
 
 from gtvv.realtime.plugin import layout
 
-_POINTER, _COUNT = ctypes.c_void_p, ctypes.c_uint32
+_POINTER = ctypes.c_void_p
+_COUNT = ctypes.c_uint32
 
 
 class _Descriptor(ctypes.Structure):
@@ -39,7 +40,9 @@ class Hosted:
     def __init__(self, binary, order=1, rate=48_000, **controls):
         find = ctypes.CDLL(str(binary)).lv2_descriptor
         find.restype = ctypes.POINTER(_Descriptor)
-        self._calls, self.rate, self._inputs = find(order - 1).contents, rate, (order + 1) ** 2
+        self._calls = find(order - 1).contents
+        self.rate = rate
+        self._inputs = (order + 1) ** 2
         self.handle = self._calls.instantiate(find(order - 1), rate, b"", None)
         self._audio = np.zeros((self._inputs + layout.stem_count(order), 1 << 16), np.float32)
         own = (

@@ -65,8 +65,10 @@ def plane_wave(order, azimuth_deg=60, elevation_deg=20, seconds=2, echoes=(), se
 
 def heard_by(array, azimuth_deg=60, elevation_deg=20, seconds=3, echoes=(), seed=1):
     """The same on the capsules of an open array, from their distances and patterns."""
-    rng, hz = np.random.default_rng(seed), np.fft.rfftfreq(seconds * RATE, 1 / RATE)[:, None]
-    dry, response = np.fft.rfft(synthetic_talker(seconds, rng))[:, None], 0
+    rng = np.random.default_rng(seed)
+    hz = np.fft.rfftfreq(seconds * RATE, 1 / RATE)[:, None]
+    dry = np.fft.rfft(synthetic_talker(seconds, rng))[:, None]
+    response = 0
     places_m, shares, facings = (np.array([getattr(c, key) for c in array.capsules]) for key in vars(array.capsules[0]))
     for azimuth, elevation, delay_ms, gain in [(azimuth_deg, elevation_deg, 0, 1), *echoes]:
         towards = from_azimuth_elevation(azimuth, elevation)
@@ -78,7 +80,8 @@ def heard_by(array, azimuth_deg=60, elevation_deg=20, seconds=3, echoes=(), seed
 
 def hum(mains_hz, samples, rng):
     """One column at unit RMS."""
-    cycles, lines = mains_hz * 1.0005 * np.arange(samples) / RATE, np.arange(1, 3000 // mains_hz)
+    cycles = mains_hz * 1.0005 * np.arange(samples) / RATE
+    lines = np.arange(1, 3000 // mains_hz)
     sound = np.sin(2 * np.pi * (np.outer(cycles, lines) + rng.random(len(lines)))) @ (1 / lines)
     return (sound / sound.std())[:, None]
 
@@ -116,7 +119,8 @@ def save(path, scene, rate=RATE, subtype="FLOAT", **options):
 
 
 def with_chunk(path, name, body, at_end=False):
-    raw, chunk = path.read_bytes(), name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
+    raw = path.read_bytes()
+    chunk = name + struct.pack("<I", len(body)) + body + bytes(len(body) % 2)
     chunks = raw[12:] + chunk if at_end else chunk + raw[12:]
     path.write_bytes(b"RIFF" + struct.pack("<I", len(chunks) + 4) + b"WAVE" + chunks)
     return path
@@ -125,7 +129,8 @@ def with_chunk(path, name, body, at_end=False):
 def gtvv(*arguments, env=None, **options):
     command = [*GTVV, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, timeout=300, env=os.environ | JACK | (env or {}), **options)
-    done.stdout, done.stderr = done.stdout.decode(), done.stderr.decode()
+    done.stdout = done.stdout.decode()
+    done.stderr = done.stderr.decode()
     return done
 
 

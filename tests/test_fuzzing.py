@@ -19,7 +19,9 @@ from gtvv.realtime.files.recorder_notes import read_notes
 from gtvv.realtime.files.spatial_box import read_spatial_boxes
 from gtvv.realtime.sinks.targets import parse_target
 
-ROUNDS, CPU_CAP_S, MEMORY_CAP_BYTES = 4000, 60, 256 << 20
+ROUNDS = 4000
+CPU_CAP_S = 60
+MEMORY_CAP_BYTES = 256 << 20
 SPICE = [b"\0", b"\xff" * 4, b"\x7f\xff\xff\xff", b"\0\0\0\1", b"1e999", b"-", b"9" * 30, b"nan", "²٣".encode()]
 SPICE += [bytes([character]) for character in b"\"'(){}[]<>/*#=&?:;,%\\\n "]
 NOTES = b"Rec Mode=Ambisonics A;Mic Position=Endfire;zTRK1=FLU\r\n" + b"".join(
@@ -69,7 +71,8 @@ PARSERS = {
 
 def mutated(data, rng):
     for _ in range(rng.randint(1, 4)):
-        at, span = rng.randrange(len(data) + 1), rng.randint(0, 8)
+        at = rng.randrange(len(data) + 1)
+        span = rng.randint(0, 8)
         repeated = data[at : at + span] * rng.choice([2, 50, 20_000] if rng.random() < 0.05 else [2])
         new = rng.choice([rng.choice(SPICE), rng.randbytes(span), repeated, b""])
         data = data[:at] + new + data[at + rng.choice([0, span, len(new)]) :]

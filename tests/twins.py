@@ -13,7 +13,8 @@ from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.core.numerics.records import Spectrum
 from gtvv.core.sources.beam import Beam, listen
 
-ORDER, CHANNELS = 2, 9
+ORDER = 2
+CHANNELS = 9
 OMEGA = np.arange(512) * np.pi / 512
 DOA = from_azimuth_elevation(40, 10)
 BLUR = np.exp(-0.5 * (((np.arange(512) // 16 + 0.5)[:, None] - np.arange(33)) / 1.5) ** 2)
@@ -21,7 +22,8 @@ BLUR[BLUR <= 1e-4] = 0
 
 
 def put(target, values):
-    target["re"][: len(values)], target["im"][: len(values)] = values.real, values.imag
+    target["re"][: len(values)] = values.real
+    target["im"][: len(values)] = values.imag
     return target
 
 
@@ -43,18 +45,28 @@ def to_bins(knots):
 
 def echoes_of(directions, delays, gains, phases=0.0, tilts=0.0):
     echoes = Echoes.new()
-    echoes.count, atoms = len(delays), echoes.atoms[: len(delays)]
-    atoms["direction"], atoms["delay"], atoms["gain"], atoms["phase_rad"] = directions, delays, gains, phases
-    atoms["whole_direction"], atoms["whole_gain"] = directions, gains
-    atoms["full_gain"], atoms["tilt"], echoes.pivot = gains, tilts, np.pi / 2
-    atoms["verdict"]["confidence"], atoms["spread_rad"] = 0.95, 0.01
+    echoes.count = len(delays)
+    atoms = echoes.atoms[: len(delays)]
+    atoms["direction"] = directions
+    atoms["delay_samples"] = delays
+    atoms["gain"] = gains
+    atoms["phase_rad"] = phases
+    atoms["cluster_direction"] = directions
+    atoms["cluster_gain"] = gains
+    atoms["restored_gain"] = gains
+    atoms["tilt"] = tilts
+    echoes.pivot_omega = np.pi / 2
+    atoms["verdict"]["confidence"] = 0.95
+    atoms["spread_rad"] = 0.01
     return echoes
 
 
 def model_of(echoes, gains=1.0):
     atoms = echoes.atoms[: echoes.count]
-    phasors = atoms["gain"][:, None] * np.exp(1j * (atoms["phase_rad"][:, None] - atoms["delay"][:, None] * OMEGA))
-    phasors *= 1 + atoms["tilt"][:, None] * (OMEGA - echoes.pivot)
+    phasors = atoms["gain"][:, None] * np.exp(
+        1j * (atoms["phase_rad"][:, None] - atoms["delay_samples"][:, None] * OMEGA)
+    )
+    phasors *= 1 + atoms["tilt"][:, None] * (OMEGA - echoes.pivot_omega)
     return gains * (n3d_harmonics(atoms["direction"], ORDER).T @ phasors)
 
 
@@ -70,9 +82,12 @@ def microphone_of(rng=None):
 
 def beam_on(bins, microphone):
     """A beam towards DOA that has heard one frame, with every bin at full weight."""
-    weights, beam = BinWeights.new(), Beam.new()
-    weights.onset[:] = weights.steady[:] = 1
-    weights.inverse_power[:], beam.steering.direction[:] = 1 / (abs(bins) ** 2).sum(axis=0), DOA
+    weights = BinWeights.new()
+    beam = Beam.new()
+    weights.onset[:] = 1
+    weights.steady[:] = 1
+    weights.inverse_power[:] = 1 / (abs(bins) ** 2).sum(axis=0)
+    beam.steering.direction[:] = DOA
     steer(microphone, beam.steering)
     listen(beam, spectra_of(bins), weights, microphone)
     return beam
@@ -80,10 +95,12 @@ def beam_on(bins, microphone):
 
 def capsule_response(array, direction, frequencies_hz):
     """From first principles: delays and patterns on an open sphere, the scattering series on a rigid one."""
-    cosine, kr = array.directions @ direction, 2 * np.pi * frequencies_hz[:, None] * array.radius_m / 343
+    cosine = array.directions @ direction
+    kr = 2 * np.pi * frequencies_hz[:, None] * array.radius_m / 343
     if not array.rigid:
         return (array.omni_share + (1 - array.omni_share) * cosine) * np.exp(1j * kr * cosine)
-    total, kr = 0, np.maximum(kr, 1e-3)
+    total = 0
+    kr = np.maximum(kr, 1e-3)
     for n in range(16):
         (j, dj), (y, dy) = ((f(n, kr), f(n, kr, True)) for f in (special.spherical_jn, special.spherical_yn))
         total += (2 * n + 1) * 1j**n * (j - dj / (dj - 1j * dy) * (j - 1j * y)) * special.eval_legendre(n, cosine)

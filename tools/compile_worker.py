@@ -8,7 +8,7 @@ from .compiling import seldom_collecting, telling_of_kernels
 
 
 def main() -> None:
-    """If the parent has gone, the next name ends this process too."""
+    """Do the job. If the parent has gone, printing the next name ends this process too."""
     with seldom_collecting(), telling_of_kernels(lambda name: print(name, flush=True)):
         do_job(sys.argv[1])
 

@@ -13,17 +13,20 @@ from typing import Any
 
 log = logging.getLogger(__name__)
 
-_QUIET_S, _INTERVAL_S = 4.0, 6.0
-_OBJECTS_A_COLLECTION = 20_000  # at Python's own 700, collecting takes a twelfth of the start
-_MOST_WORKERS, _PROCESS_BYTES = 4, 350e6
+_QUIET_S = 4.0
+_INTERVAL_S = 6.0
+_OBJECTS_PER_COLLECTION = 20_000  # At Python's own threshold of 700, collecting takes a twelfth of the start.
+_MAX_WORKERS = 4
+_PROCESS_BYTES = 350e6
 
 
 class Progress:
-    """Logs how far the compiling has come. With a full cache, that is nothing."""
+    """Logs how far the compiling has come. With a full cache, it logs nothing."""
 
     def __init__(self) -> None:
         self._done: set[str] = set()
-        self._due_s, self._has_spoken = time.monotonic() + _QUIET_S, False
+        self._due_s = time.monotonic() + _QUIET_S
+        self._has_spoken = False
         #: If there is a bar to advance by each kernel's share, nothing is logged.
         self.advance: Callable[[float], None] | None = None
 
@@ -50,7 +53,7 @@ class Progress:
 def seldom_collecting() -> Iterator[None]:
     """Spare the block most garbage collections: numba makes many objects, whether it compiles or loads."""
     thresholds = gc.get_threshold()
-    gc.set_threshold(_OBJECTS_A_COLLECTION)
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     try:
         yield
     finally:
@@ -75,17 +78,18 @@ def telling_of_kernels(tell: Callable[[str], None]) -> Iterator[None]:
 
 
 def _worker_count() -> int:
-    """As many as there are cores, and memory, for. Even one needs less than compiling everything here would."""
+    """Return how many workers there are cores and memory for. Even one needs less memory than compiling here would."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     memory_bytes = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else math.inf
-    return max(int(min(cores, _MOST_WORKERS, memory_bytes / _PROCESS_BYTES - 1)), 1)
+    return max(int(min(cores, _MAX_WORKERS, memory_bytes / _PROCESS_BYTES - 1)), 1)
 
 
 def _do_round(jobs: Sequence[str], progress: Progress) -> None:
-    """Each job has a process of its own, since the compiler never gives memory back."""
+    """Run a round of jobs, each in a process of its own, since the compiler never gives memory back."""
     from concurrent.futures import ThreadPoolExecutor
 
-    command, quiet = [sys.executable, "-P", "-m", f"{__package__}.compile_worker"], subprocess.DEVNULL
+    command = [sys.executable, "-P", "-m", f"{__package__}.compile_worker"]
+    quiet = subprocess.DEVNULL
     workers: list[subprocess.Popen[str]] = []
 
     def work(job: str) -> None:

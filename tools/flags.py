@@ -64,7 +64,7 @@ def parse_command_line(argv: Sequence[str]) -> tuple[Any, Settings]:
 
 
 def _parser_for(chosen: str) -> tuple[_Parser, Any]:
-    """Only the chosen command is imported, which keeps the start quick."""
+    """Return the parser and the chosen command's module. Only that is imported, which keeps the start quick."""
     rows = (f"    {name:<10}{summary}" for name, summary in DEVELOPERS_COMMANDS.items())
     parser = _Parser(
         prog="gtvv",

@@ -13,6 +13,7 @@ from rich.console import Console, RenderableType
 
 from gtvv.core import Frame
 from gtvv.core.extras import optional
+from gtvv.realtime.address import Address
 from gtvv.realtime.control.inbox import Inbox
 from gtvv.realtime.control.osc_port import ControlPort
 from gtvv.realtime.listener import AddressAbsent
@@ -36,7 +37,7 @@ from .signals import stop_on_signals
 
 log = logging.getLogger(__name__)
 
-_GIL_TURN_S = 0.0005  # how long a drawing or serving thread may keep the worker waiting
+_GIL_TURN_S = 0.0005  # A drawing or serving thread may keep the worker waiting for this long.
 
 
 def makes_stems(settings: Settings) -> bool:
@@ -44,21 +45,21 @@ def makes_stems(settings: Settings) -> bool:
     return bool(settings.stems or (settings.jack and settings.method == "default" and "stems" not in settings.given))
 
 
-def _server(open_sink: Callable[[], Sink], settings: Settings) -> Sink:
-    """A service that waits for its device waits for its network address too."""
+def _server(address: Address, open_sink: Callable[[], Sink], settings: Settings) -> Sink:
+    """Open a server. A service that waits for its device waits for its network address too."""
     try:
         return open_sink()
     except AddressAbsent as error:
         if not settings.wait_for_device:
             raise
         log.warning("%s; waiting for it", error.cause)
-        return LateSink(open_sink)
+        return LateSink(address, open_sink)
 
 
 def _asked_sinks(settings: Settings, inbox: Inbox | None) -> Iterator[Sink]:
     control = inbox if inbox and settings.control else None
     if control and (port := settings.control):
-        yield _server(lambda: ControlPort(port, control), settings)
+        yield _server(port, lambda: ControlPort(port, control), settings)
         log.info(
             "changes are taken by OSC at %s%s",
             settings.control,
@@ -69,14 +70,14 @@ def _asked_sinks(settings: Settings, inbox: Inbox | None) -> Iterator[Sink]:
     if metrics := settings.metrics:
         with optional("--metrics", "metrics"):
             from gtvv.realtime.sinks.metrics import MetricsSink
-        yield _server(lambda: MetricsSink(metrics), settings)
+        yield _server(metrics, lambda: MetricsSink(metrics), settings)
     if web := settings.web:
         with optional("--web", "web"):
             from gtvv.realtime.monitor.changes import PageChanges
             from gtvv.realtime.monitor.server import MonitorSink
         token = secrets.token_urlsafe(16)
         yield _server(
-            lambda: MonitorSink(web, settings.name, PageChanges(control, token) if control else None), settings
+            web, lambda: MonitorSink(web, settings.name, PageChanges(control, token) if control else None), settings
         )
         log.info("the monitor is at http://%s/", settings.web)
         if control and not settings.web.is_loopback:
@@ -97,7 +98,8 @@ def open_outputs(
     sinks = [*extra, inbox] if inbox else [*extra]
     with contextlib.closing(Outputs(sinks)) as outputs:
         for sink in _asked_sinks(settings, inbox):
-            sinks.append(sink)  # one by one, so that those already open are closed if the next is refused
+            # They are added one by one, so that those already open are closed if the next is refused.
+            sinks.append(sink)
         others = len(sinks) - len(extra) - ("osc" not in settings.given) - (1 + bool(settings.control) if inbox else 0)
         if settings.stems:
             sinks.append(StemsSink(settings.stems, settings.max_sources, essential=not others))
@@ -125,7 +127,7 @@ def serve(source: AudioSource, settings: Settings, outputs: Outputs) -> None:
         service = Service(source, lambda info: make_pipeline(info, settings, makes_stems(settings)), outputs)
         service.prepare()
         compile_kernels(settings.method, makes_stems(settings))
-        gc.freeze()  # a full collection over numba's objects would hold the worker up for several hops
+        gc.freeze()  # A full collection over numba's objects would hold the worker up for several hops.
         sys.setswitchinterval(_GIL_TURN_S)
         stop = stop_on_signals()
         service.run(stop)

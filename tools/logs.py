@@ -26,8 +26,8 @@ class _Handler(logging.Handler):
         if self.writer:
             self.writer.put(line.encode())
         elif sys.stderr:
-            with contextlib.suppress(OSError):  # a log that nobody reads stops no work
-                sys.stderr.write(line)  # looked up each time, because rich swaps it while it draws
+            with contextlib.suppress(OSError):  # A log that nobody reads must not stop the work.
+                sys.stderr.write(line)  # It is looked up each time, because rich swaps it while it draws.
 
 
 _HANDLER = _Handler()
@@ -53,4 +53,4 @@ def flush() -> None:
     try:
         sys.stderr.flush()
     except OSError:
-        discard(sys.stderr.fileno())  # or the flush at exit fails too, and sets the exit code
+        discard(sys.stderr.fileno())  # Otherwise the flush at exit fails too, and sets the exit code.

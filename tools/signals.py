@@ -15,9 +15,9 @@ from .streams import discard
 _REQUESTS_TO_END = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
-_CONSOLE_CLOSES = (2, 5, 6)  # Windows's CTRL_CLOSE_EVENT, CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT
+_CONSOLE_CLOSES = (2, 5, 6)  # These are Windows's CTRL_CLOSE_EVENT, CTRL_LOGOFF_EVENT and CTRL_SHUTDOWN_EVENT.
 _CONSOLE_GRACE_S = 5.0
-_console_handlers: list[object] = []  # Windows calls the newest first, and none may be freed
+_console_handlers: list[object] = []  # Windows calls the newest first, and none may be freed.
 
 
 def _on_console_close(act: Callable[[], object]) -> None:
@@ -27,7 +27,7 @@ def _on_console_close(act: Callable[[], object]) -> None:
         def handle(event: int) -> bool:
             if event in _CONSOLE_CLOSES:
                 act()
-                time.sleep(_CONSOLE_GRACE_S)  # the process is killed as soon as this returns
+                time.sleep(_CONSOLE_GRACE_S)  # The process is killed as soon as this returns.
             return event in _CONSOLE_CLOSES
 
         _console_handlers.append(handle)
@@ -39,7 +39,7 @@ def _on_request_to_end(act: Callable[[], object]) -> None:
 
     def handle(*_: Any) -> None:
         for fd in terminals:
-            if not os.isatty(fd):  # it has hung up, and every write to it would fail
+            if not os.isatty(fd):  # The terminal has hung up, and every write to it would fail.
                 discard(fd)
         act()
 
@@ -51,7 +51,7 @@ def _on_request_to_end(act: Callable[[], object]) -> None:
 
 
 def exit_on_signals() -> None:
-    """Until audio starts there is nothing to tidy, and a compiler cannot be interrupted in any other way."""
+    """Exit at once on a signal. Until audio starts there is nothing to tidy, and nothing else stops a compiler."""
     _on_request_to_end(lambda: os._exit(0))
 
 

@@ -20,11 +20,14 @@ def discard(fd: int) -> None:
 
 
 def stand_in_for_closed() -> None:
-    """Or the next file to be opened would take a stream's number, and get what was meant for it."""
+    """Reopen closed standard streams.
+
+    Otherwise the next file would take one's number, and get what was meant for it.
+    """
     for fd, stream in ((0, sys.stdin), (2, sys.stderr)):
         if stream is None:
             discard(fd)
-    if sys.stdout is None:  # as if its reader had left
+    if sys.stdout is None:  # A closed standard output behaves as if its reader had left.
         reading, writing = os.pipe()
         os.close(reading)
         _put_at(1, writing)
@@ -35,7 +38,7 @@ def stand_in_for_closed() -> None:
 
 @contextlib.contextmanager
 def outlasting_the_reader(has_files_to_write: bool) -> Iterator[None]:
-    """For a write to standard output. A reader who leaves ends the command only if nothing else is wanted of it."""
+    """Guard a write to standard output. A reader who leaves ends the command only if no files are to be written."""
     try:
         yield
     except OSError as error:

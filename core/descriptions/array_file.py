@@ -23,8 +23,8 @@ from .user_toml import read_toml
 AnyArray = CapsuleArray | OpenArray | MeasuredArray
 
 _METRES_PER_UNIT = {"m": 1.0, "cm": 0.01, "mm": 0.001}
-_LEAST_RADIUS_M = 0.002
-_MOST_RADIUS_M = FARTHEST_M / 2
+_MIN_RADIUS_M = 0.002
+_MAX_RADIUS_M = FARTHEST_M / 2
 _ROUNDNESS = 0.1  # Capsules may lie this far off a rigid sphere, as a share of its radius.
 _OMNI_SHARES = {
     "omni": 1.0,
@@ -136,10 +136,10 @@ def _radius_m(file: _ArrayFile, path: Path) -> float:
         raise InputError(f"{path}: give the radius once, as one of radius_m, radius_cm, radius_mm")
     ((unit, value),) = given.items()
     radius_m = value * _METRES_PER_UNIT[unit]
-    if not _LEAST_RADIUS_M <= radius_m <= _MOST_RADIUS_M:
-        is_too_large = radius_m > _MOST_RADIUS_M
+    if not _MIN_RADIUS_M <= radius_m <= _MAX_RADIUS_M:
+        is_too_large = radius_m > _MAX_RADIUS_M
         guess = "if that is millimetres, write radius_mm" if is_too_large else "if that is metres, write radius_m"
-        limits = f"{_LEAST_RADIUS_M * 1000:g} to {_MOST_RADIUS_M * 1000:g} mm"
+        limits = f"{_MIN_RADIUS_M * 1000:g} to {_MAX_RADIUS_M * 1000:g} mm"
         raise InputError(f"{path}: radius_{unit} = {value:g} is outside {limits}; {guess}")
     return radius_m
 
@@ -151,7 +151,7 @@ def _from_preset(file: _PresetFile, name: str, path: Path) -> CapsuleArray:
     preset = PRESETS[word]
     if not isinstance(preset, CapsuleArray):
         cure = "use " + option("array", word) + ", or list the capsules"
-        raise InputError(f"{path}: {word} is no sphere, so it has no radius; " + cure)
+        raise InputError(f"{path}: {word} is not a sphere, so it has no radius; " + cure)
     return dataclasses.replace(preset, name=name, radius_m=_radius_m(file, path))
 
 

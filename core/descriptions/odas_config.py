@@ -19,7 +19,8 @@ class _Parser:
     """Groups become dicts with lower-case keys, lists and arrays lists, and numbers floats. All else is text."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._text = path, read_text(path)
+        self._path = path
+        self._text = read_text(path)
         self._tokens = (token for token in _TOKEN.finditer(self._text) if not token[1])
         self._advance()
 
@@ -96,9 +97,10 @@ def _capsule(microphone: Any, where: str) -> Capsule:
 
 
 def load_odas_array(path: Path) -> OpenArray:
-    """`general.mics` are omnis, on the channels of `mapping.map`. ODAS's other settings are passed over."""
+    """Read `general.mics` as omnis on the channels of `mapping.map`, and pass over ODAS's other settings."""
     settings = _Parser(path).group()
-    microphones, numbers = _setting(settings, "general", "mics"), _setting(settings, "mapping", "map")
+    microphones = _setting(settings, "general", "mics")
+    numbers = _setting(settings, "mapping", "map")
     if not isinstance(microphones, list) or not 0 < len(microphones) <= MAX_CHANNELS:
         raise InputError(
             f"{path} has no list general.mics of 1 to {MAX_CHANNELS} microphones: "

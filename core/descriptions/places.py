@@ -11,8 +11,8 @@ from ..constants import MAX_SOURCES
 from ..errors import InputError
 from ..numerics.directions import unit_vector
 
-MOST_NAME_CHARACTERS = 64
-LEAST_APART_DEG = 5
+MAX_NAME_CHARACTERS = 64
+MIN_APART_DEG = 5
 _UNPRINTABLE_CATEGORIES = {"Cc", "Cs", "Zl", "Zp"}
 
 
@@ -43,7 +43,7 @@ AnySeat = str | tuple[str, float, float]
 
 def is_a_name(name: object) -> bool:
     """Whether it is short, printable text on one line."""
-    if not isinstance(name, str) or not 0 < len(name) <= MOST_NAME_CHARACTERS:
+    if not isinstance(name, str) or not 0 < len(name) <= MAX_NAME_CHARACTERS:
         return False
     is_printable = _UNPRINTABLE_CATEGORIES.isdisjoint(map(unicodedata.category, name))
     return is_printable and "\N{REPLACEMENT CHARACTER}" not in name
@@ -51,7 +51,7 @@ def is_a_name(name: object) -> bool:
 
 def parse_seat(given: AnySeat) -> DeclaredSeat:
     """A seat from the text NAME=AZIMUTH,ELEVATION, or from those three values. Raises InputError."""
-    opening = f"{repr(given)[:100]} is no seat"
+    opening = f"{repr(given)[:100]} is not a seat"
     try:
         if isinstance(given, str):
             name, _, angles = given.rpartition("=")
@@ -61,24 +61,24 @@ def parse_seat(given: AnySeat) -> DeclaredSeat:
     except (AttributeError, LookupError, TypeError, ValueError) as error:
         raise InputError(f"{opening}: give a name, an azimuth and an elevation in degrees, as in Host=70,10") from error
     if not is_a_name(seat.name):
-        raise InputError(f"{opening}: name it with 1 to {MOST_NAME_CHARACTERS} printable characters, as in Host=70,10")
+        raise InputError(f"{opening}: name it with 1 to {MAX_NAME_CHARACTERS} printable characters, as in Host=70,10")
     if not (abs(seat.azimuth_deg) <= 360 and abs(seat.elevation_deg) <= 90):
         raise InputError(f"{opening}: give an azimuth of -360 to 360 and an elevation of -90 to 90")
     return seat._replace(name=unicodedata.normalize("NFC", seat.name))
 
 
 def checked_seats(given: Iterable[DeclaredSeat]) -> tuple[DeclaredSeat, ...]:
-    """The same seats. Raises InputError for a name or a place that is given twice, and for too many."""
+    """Return the seats as a tuple. Raises InputError for a name or a place that is given twice, and for too many."""
     seats = tuple(given)
     if len(seats) > MAX_SOURCES:
         raise InputError(f"cannot declare {len(seats)} seats: each has a channel, so give at most {MAX_SOURCES}")
     for one, other in itertools.combinations(seats, 2):
         if one.name.casefold() == other.name.casefold():
             raise InputError(f"two seats are named {one.name!r}: give each a name of its own")
-        if math.dist(unit_vector(*one[1:]), unit_vector(*other[1:])) < math.radians(LEAST_APART_DEG):
+        if math.dist(unit_vector(*one[1:]), unit_vector(*other[1:])) < math.radians(MIN_APART_DEG):
             raise InputError(
                 f"the seats {one.name!r} and {other.name!r} cannot be told apart: "
-                f"give places at least {LEAST_APART_DEG} degrees apart"
+                f"give places at least {MIN_APART_DEG} degrees apart"
             )
     return seats
 

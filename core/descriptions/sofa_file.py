@@ -12,10 +12,10 @@ from ..extras import optional
 from ..microphone.measured_array import MeasuredArray
 from ..numerics.directions import from_azimuth_elevation
 
-_MOST_BYTES = 256 * 2**20
-_MOST_SAMPLES = 2**24  # over all directions and capsules
-_MOST_DIRECTIONS = 16_384
-_MOST_DELAY = 256  # samples between one capsule's Data.Delay and another's
+_MAX_BYTES = 256 * 2**20
+_MAX_SAMPLES = 2**24  # This is the total over all directions and capsules.
+_MAX_DIRECTIONS = 16_384
+_MAX_DELAY_SAMPLES = 256  # This limits the difference between two capsules' Data.Delay.
 _SAME_PLACE_M = 0.001
 _HIGHEST_DEG = 90.01
 _CURE = "export it with impulse responses (Data.IR) for sources all round a fixed array"
@@ -42,21 +42,26 @@ def _points(sofa: Any, name: str, rows: int, path: Path) -> np.ndarray:
 
 
 def _angles_deg(angles: np.ndarray, sofa: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Real files break the standard, with radians or with the angle from the top. The sources' spread shows both."""
+    """Return azimuths and elevations in degrees.
+
+    Real files break the standard, with radians or with the angle from the top. The spread of the sources shows both.
+    """
     is_spherical = str(getattr(sofa.SourcePosition, "Type", "")).lower() == "spherical"
     spread = np.ma.filled(sofa.SourcePosition[:], 0).reshape(-1, 3)[:, :2] if is_spherical else angles
     if 0 < abs(spread).max() <= 2 * math.pi + 1e-3:
-        spread, angles = np.degrees(spread), np.degrees(angles)
+        spread = np.degrees(spread)
+        angles = np.degrees(angles)
     is_from_the_top = spread[:, 1].min() >= 0 and spread[:, 1].max() > _HIGHEST_DEG
     return angles[:, 0], 90 - angles[:, 1] if is_from_the_top else angles[:, 1]
 
 
 def _directions(sofa: Any, count: int, path: Path) -> np.ndarray:
-    """Towards each source in the array's own axes, whether it was the source or the array that was turned."""
+    """Return the direction of each source in the array's own axes, whichever of the two was turned."""
     offsets = _points(sofa, "SourcePosition", count, path) - _points(sofa, "ListenerPosition", count, path)
     if hasattr(sofa, "ListenerView") and hasattr(sofa, "ListenerUp"):
         front, up = (_points(sofa, name, count, path) for name in ("ListenerView", "ListenerUp"))
-        if str(getattr(sofa.ListenerView, "Type", "")).lower() == "spherical":  # which holds for ListenerUp too
+        # ListenerView's type holds for ListenerUp too.
+        if str(getattr(sofa.ListenerView, "Type", "")).lower() == "spherical":
             up = from_azimuth_elevation(up[:, 0], up[:, 1])
         left = np.cross(up, front)
         axes = np.stack([front, left, np.cross(front, left)], axis=1)
@@ -67,10 +72,12 @@ def _directions(sofa: Any, count: int, path: Path) -> np.ndarray:
 
 
 def _delayed(responses: np.ndarray, delays: np.ndarray, path: Path) -> np.ndarray:
-    """With the differences in Data.Delay, which is in samples, put back."""
+    """Return the responses with the differences in Data.Delay, which is in samples, put back."""
     delays = delays - delays.min(axis=1, keepdims=True)
-    if not delays.max() <= _MOST_DELAY:
-        raise InputError(f"{path}: Data.Delay differs by over {_MOST_DELAY} samples between capsules; check its unit")
+    if not delays.max() <= _MAX_DELAY_SAMPLES:
+        raise InputError(
+            f"{path}: Data.Delay differs by over {_MAX_DELAY_SAMPLES} samples between capsules; check its unit"
+        )
     if not delays.any():
         return responses
     size = responses.shape[2] + math.ceil(delays.max()) + 1
@@ -82,10 +89,10 @@ def _array_of(sofa: Any, path: Path) -> MeasuredArray:
     if len(shape := sofa.Data_IR.shape) != 3 or not all(shape):
         raise InputError(f"{path}: Data.IR has the shape {shape}; {_CURE}")
     count, capsules, _ = shape
-    if math.prod(shape) > _MOST_SAMPLES or count > _MOST_DIRECTIONS or capsules > MAX_CHANNELS:
+    if math.prod(shape) > _MAX_SAMPLES or count > _MAX_DIRECTIONS or capsules > MAX_CHANNELS:
         raise InputError(
             "{} has {} directions, {} capsules and {} samples, which is too large: ".format(path, *shape)
-            + f"cut the responses to a few milliseconds and keep fewer directions, for {_MOST_SAMPLES:,} samples in all"
+            + f"cut the responses to a few milliseconds and keep fewer directions, for {_MAX_SAMPLES:,} samples in all"
         )
     if not MIN_RATE_HZ <= (rate_hz := float(np.ravel(sofa.Data_SamplingRate[:1])[0])) <= MAX_RATE_HZ:
         raise InputError(f"{path} has a rate of {rate_hz:g} Hz: resample it to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
@@ -100,10 +107,10 @@ def _array_of(sofa: Any, path: Path) -> MeasuredArray:
 
 
 def load_sofa_array(path: Path) -> MeasuredArray:
-    """Sizes are checked before anything large is read."""
+    """Read an array's responses. Sizes are checked before anything large is read. Raises InputError."""
     try:
-        if path.stat().st_size > _MOST_BYTES:
-            raise InputError(f"{path} is over {_MOST_BYTES >> 20} MiB, too large: keep fewer and shorter responses")
+        if path.stat().st_size > _MAX_BYTES:
+            raise InputError(f"{path} is over {_MAX_BYTES >> 20} MiB, too large: keep fewer and shorter responses")
     except OSError as error:
         raise InputError(f"cannot open {path}: {error.strerror}; check the path and its permissions") from error
     with optional("a SOFA file", "sofa"):

@@ -58,7 +58,7 @@ def _unknown_key(keys: Collection[str], known: Collection[str]) -> str:
 
 
 def _plain_type(info: Any) -> Any:
-    """Without its notes, and without the None of an optional value."""
+    """Return a type without its metadata, and without the None of an optional value."""
     while isinstance(info, types.Metadata | types.UnionType):
         info = info.type if isinstance(info, types.Metadata) else info.types[0]
     return info

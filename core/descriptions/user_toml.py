@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import InputError
 
 MAX_FILE_BYTES = 256 * 1024
-_MAX_LINE = 8192  # the parser takes quadratic time over a dotted key
+_MAX_LINE_CHARACTERS = 8192  # The parser takes quadratic time over a dotted key.
 _UNDECODED = "\N{REPLACEMENT CHARACTER}"
 _HINTS = (
     (_UNDECODED, "save it as UTF-8"),
@@ -59,8 +59,8 @@ def read_toml(path: Path) -> dict[str, Any]:
     """The file's table, with plain keys. Raises InputError with the line and the cure."""
     # Text pasted from a web page has no-break spaces. They are made plain where they are not part of a string.
     lines = [re.sub(r"""("[^"]*"|'[^']*')|\xa0""", lambda m: m[1] or " ", line) for line in read_text(path).split("\n")]
-    if max(map(len, lines)) > _MAX_LINE:
-        raise InputError(f"{path} has a line of over {_MAX_LINE} characters: break it up")
+    if max(map(len, lines)) > _MAX_LINE_CHARACTERS:
+        raise InputError(f"{path} has a line of over {_MAX_LINE_CHARACTERS} characters: break it up")
     try:
         return _lowered(tomllib.loads("\n".join(lines)), path)
     except InputError:

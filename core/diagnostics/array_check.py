@@ -25,8 +25,8 @@ _BASS_INTERVAL_FRAMES = 3  # Only sound that stands clear of the noise counts to
 _SETTLED_BASS_INTERVAL_FRAMES = 16
 _PLANE_WAVE_SPREAD_DB = 3.0  # With levels further apart, a wave is too curved for its direction to be exact.
 _UNCERTAINTY_DEG_PER_DB = 2.0
-_MOST_LOG_SIZE = math.log(1.5)  # A larger error is a mistake in the settings, and no tolerance.
-_LEAST_LOG_SIZE_STEP = 0.03
+_MAX_LOG_SIZE = math.log(1.5)  # A larger error is a mistake in the settings, and no tolerance.
+_MIN_LOG_SIZE_STEP = 0.03
 _LOG_SIZE_STEP_WORTH_A_NOTE = 0.1
 _SHIFT_FRAMES = 16  # A driver shifts its channels only as it is opened.
 
@@ -53,12 +53,12 @@ class ArrayCheck:
         self._boxed = Evidence.array(1)
         self._evidence = cast(Evidence, self._boxed[0])
         self._evidence.bass_bins[:] = self._likeness.bins
-        self._evidence.company.is_levelled = self._are_open_omnis
+        self._evidence.ensemble.is_levelled = self._are_open_omnis
         self._spectra = Spectrum.array(len(columns))
         self._bass_covariance = np.zeros((len(columns), len(columns)))
         # These views are quicker to read than the record's fields.
-        self._is_playing = self._boxed["company"]["is_distracted"]
-        self._has_fault_changed = self._boxed["company"]["has_news"]
+        self._is_playing = self._boxed["ensemble"]["is_playing"]
+        self._has_fault_changed = self._boxed["ensemble"]["has_fault_changed"]
         self._bass_count = self._boxed["bass_count"]
 
         self._size_gauge = self._new_size_gauge()
@@ -202,8 +202,8 @@ class ArrayCheck:
         if gauge.is_settled:
             self._evidence.pair_count = 0
             self._next_size_frame = self._frames + _SETTLED_SIZE_INTERVAL_FRAMES
-        is_a_tolerance = abs(math.log(gauge.size)) < _MOST_LOG_SIZE
-        if is_a_tolerance and abs(math.log(gauge.size / self._model.size)) > _LEAST_LOG_SIZE_STEP:
+        is_a_tolerance = abs(math.log(gauge.size)) < _MAX_LOG_SIZE
+        if is_a_tolerance and abs(math.log(gauge.size / self._model.size)) > _MIN_LOG_SIZE_STEP:
             if self._logged_size == 1 or abs(math.log(gauge.size / self._logged_size)) > _LOG_SIZE_STEP_WORTH_A_NOTE:
                 self._logged_size = gauge.size
                 log.info("%s", array_advice.learnt_size(gauge.size))
@@ -214,7 +214,7 @@ class ArrayCheck:
         findings = array_advice.capsule_findings(self._names, self._capsules)
         if self._better_sequences:
             findings.append(array_advice.wrong_sequence(self._names, self._better_sequences))
-        elif self._size_gauge and abs(math.log(self._size_gauge.size)) >= _MOST_LOG_SIZE:
+        elif self._size_gauge and abs(math.log(self._size_gauge.size)) >= _MAX_LOG_SIZE:
             findings.append(array_advice.wrong_size(self._size_gauge.size))
         self.findings = findings
         uses_a_dead_capsule = ((self._capsules["fault"] == Fault.DEAD) & self._capsules["is_used"]).any()

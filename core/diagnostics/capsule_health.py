@@ -1,6 +1,6 @@
-"""Whether each raw capsule is sound, noisy or dead, and how its level compares with the others'.
+"""Decides whether each raw capsule is healthy, noisy or dead, and how its level compares with the others'.
 
-Capsules hear one sound about equally loud. One that is far louder or softer than the rest is sound if its phase still
+Capsules hear one sound about equally loud. One that is far louder or softer than the rest is healthy if its phase still
 follows its neighbour's: then its gain is off, or a source nearly touches it. If not, it hisses, crackles or is dead.
 """
 
@@ -17,31 +17,36 @@ from ..numerics.records import Record, Spectra, Spectrum
 
 _FRAME_S = FRAME_HOPS * HOP_S
 _LOW_BIN, _MIDDLE_BIN, _HIGH_BIN = (round(hz / BIN_HZ) for hz in (250, 3500, 6750))
-_ALIKE_DB, _ODD_DB, _SILENT_DB = 4.0, 12.0, 40.0  # from the median. A cardioid that faces a source gains 9.5
-_APART_BINS = 3  # nearer ones share their samples
-_COHERENT = 0.22  # unrelated noise passes this in one frame of a thousand
-_LOUD, _FLOOR_RISE = 30.0, 1.03  # times the floor's power; a frame
-_NOISE_FORGETTING, _NOISE_GAP_FRAMES, _NOISY_COUNT = (
-    0.97,
-    4,
-    2.5,
-)  # so that one knock is no fault, and two clicks a second are
+_ALIKE_DB = 4.0  # These are differences from the median level. A cardioid that faces a source gains 9.5 dB.
+_ODD_DB = 12.0
+_SILENT_DB = 40.0
+_APART_BINS = 3  # Bins that are nearer than this share their samples.
+_MIN_COHERENCE = 0.22  # Unrelated noise passes this in one frame of a thousand.
+_LOUD_TO_FLOOR_RATIO = 30.0
+_FLOOR_GROWTH_PER_FRAME = 1.03
+_NOISE_FORGETTING = 0.97  # With these three, one knock is not a fault, and two clicks a second are.
+_NOISE_GAP_FRAMES = 4
+_NOISY_COUNT = 2.5
 _DEAD_FRAMES = 6
-_FIRST_PROBATION_FRAMES, _LONGEST_PROBATION_FRAMES = round(2 / _FRAME_S), round(60 / _FRAME_S)
-_LEVEL_RATE, _LOUDNESS_FORGETTING = 0.1, 0.92  # a frame
-_LEFT_ALONE_DB, _LEVELLED_DB, _MOST_LEVELLED_DB = 1.5, 3.0, 30.0  # rooms make levels differ by less than the first
+_FIRST_PROBATION_FRAMES = round(2 / _FRAME_S)
+_LONGEST_PROBATION_FRAMES = round(60 / _FRAME_S)
+_LEVEL_RATE = 0.1  # These two apply each frame.
+_LOUDNESS_FORGETTING = 0.92
+_LEFT_ALONE_DB = 1.5  # Rooms make levels differ by less than this.
+_LEVELLED_DB = 3.0
+_MAX_LEVELLED_DB = 30.0
 
 
-class Company(Record):
+class Ensemble(Record):
     """What the capsules hear together."""
 
-    medians: Annotated[np.ndarray, "f8", 2]  # of `powers`
-    floor: float  # these two are of the first
+    medians: Annotated[np.ndarray, "f8", 2]  # The medians of the capsules' `powers`.
+    floor: float  # The floor and the loudness are those of the voice's band.
     loudness: float
     is_loud: bool
-    is_levelled: bool  # omnis in free air: any difference in level would swamp the small ones that give a direction
-    is_distracted: bool  # by a loudspeaker so near that it would teach wrong gains and a wrong size
-    has_news: bool  # a fault has come or gone
+    is_levelled: bool  # Omnis in free air are levelled, as any difference would swamp those that give a direction.
+    is_playing: bool  # Whether a loudspeaker plays so near that wrong gains and a wrong size would be learnt.
+    has_fault_changed: bool  # Whether a fault has come or gone.
 
 
 @kernel
@@ -54,12 +59,13 @@ def _measure(capsule: Condition, line: Spectrum) -> None:
 
 @kernel
 def _median(capsules: Sequence[Condition], band: int) -> float:
-    """Of those that give any signal."""
+    """Return the median power of the capsules that give any signal."""
     zeros = 0
     for i in range(len(capsules)):
         zeros += capsules[i].powers[band] <= TINY_POWER
     for i in range(len(capsules)):
-        softer, power = 0, capsules[i].powers[band]
+        softer = 0
+        power = capsules[i].powers[band]
         for j in range(len(capsules)):
             softer += capsules[j].powers[band] < power or (capsules[j].powers[band] == power and j < i)
         if softer == (len(capsules) + zeros) // 2:
@@ -69,7 +75,7 @@ def _median(capsules: Sequence[Condition], band: int) -> float:
 
 @kernel
 def _coherence(one: Spectrum, other: Spectrum, first_bin: int, last_bin: int) -> float:
-    """How evenly the phase between them turns from bin to bin, as any delay makes it."""
+    """Return how evenly the phase between two capsules turns from bin to bin, as any delay makes it."""
     total = 0j
     for f in range(first_bin, last_bin):
         g = f + _APART_BINS
@@ -82,34 +88,34 @@ def _coherence(one: Spectrum, other: Spectrum, first_bin: int, last_bin: int) ->
 @kernel
 def _follows(one: Spectrum, other: Spectrum) -> bool:
     low = _coherence(one, other, _LOW_BIN, _MIDDLE_BIN)
-    return low > _COHERENT or _coherence(one, other, _MIDDLE_BIN, _HIGH_BIN) > _COHERENT
+    return low > _MIN_COHERENCE or _coherence(one, other, _MIDDLE_BIN, _HIGH_BIN) > _MIN_COHERENCE
 
 
 @kernel
-def _level(capsule: Condition, company: Company, level_db: float) -> None:
-    share = 0.0 if company.is_distracted else min(company.medians[VOICE] / company.loudness, 1.0)
+def _level(capsule: Condition, ensemble: Ensemble, level_db: float) -> None:
+    share = 0.0 if ensemble.is_playing else min(ensemble.medians[VOICE] / ensemble.loudness, 1.0)
     capsule.offset_weight += share * (1 - _LEVEL_RATE * capsule.offset_weight)
-    level_db = min(max(level_db, -_MOST_LEVELLED_DB), _MOST_LEVELLED_DB)
+    level_db = min(max(level_db, -_MAX_LEVELLED_DB), _MAX_LEVELLED_DB)
     capsule.offset_db += share / (capsule.offset_weight + 0.25) * (level_db - capsule.offset_db)
 
 
 @kernel
-def _wanted_gain(capsule: Condition, company: Company) -> float:
-    if not company.is_levelled:
+def _wanted_gain(capsule: Condition, ensemble: Ensemble) -> float:
+    if not ensemble.is_levelled:
         return capsule.trim
     part = min(max((abs(capsule.offset_db) - _LEFT_ALONE_DB) / (_LEVELLED_DB - _LEFT_ALONE_DB), 0.0), 1.0)
     return math.copysign(10 ** (-part * capsule.offset_db / 20), capsule.trim)
 
 
 @kernel
-def _diagnose(capsule: Condition, company: Company, is_deaf: bool, is_noisy: bool) -> None:
+def _diagnose(capsule: Condition, ensemble: Ensemble, is_deaf: bool, is_noisy: bool) -> None:
     counts = is_noisy and (capsule.counted_frames >= _NOISE_GAP_FRAMES or not is_suspect(capsule))
     capsule.noise_count = _NOISE_FORGETTING * capsule.noise_count + counts + TINY_POWER
     capsule.counted_frames = 1 if counts else capsule.counted_frames + 1
     capsule.calm_frames = 0 if is_deaf or is_noisy else capsule.calm_frames + 1
-    if is_deaf or company.is_loud:
+    if is_deaf or ensemble.is_loud:
         capsule.deaf_frames = min(max(capsule.deaf_frames + (1 if is_deaf else -2), 0), 2 * _DEAD_FRAMES)
-        is_swamped = is_noisy and capsule.powers[VOICE] > 2 * company.medians[VOICE]
+        is_swamped = is_noisy and capsule.powers[VOICE] > 2 * ensemble.medians[VOICE]
         capsule.swamped += _LEVEL_RATE * (is_swamped - capsule.swamped) + TINY_POWER
     fault = capsule.fault
     if is_deaf and capsule.deaf_frames >= _DEAD_FRAMES:
@@ -122,43 +128,49 @@ def _diagnose(capsule: Condition, company: Company, is_deaf: bool, is_noisy: boo
         capsule.probation_frames = min(
             max(2 * capsule.probation_frames, _FIRST_PROBATION_FRAMES), _LONGEST_PROBATION_FRAMES
         )
-    company.has_news |= fault != capsule.fault
+    ensemble.has_fault_changed |= fault != capsule.fault
     capsule.fault = fault
 
 
 @kernel
-def _judge(capsule: Condition, company: Company, line: Spectrum, neighbour: Spectrum) -> bool:
-    """Whether this frame of it is useless. It must be odd both as it comes and as it is scaled."""
-    voice_db = 10 * math.log10(capsule.powers[VOICE] / company.medians[VOICE])
-    treble_db = 10 * math.log10(capsule.powers[TREBLE] / company.medians[TREBLE])
+def _judge(capsule: Condition, ensemble: Ensemble, line: Spectrum, neighbour: Spectrum) -> bool:
+    """Update a capsule's condition, and return whether its frame is useless.
+
+    It must be odd before and after its gain.
+    """
+    voice_db = 10 * math.log10(capsule.powers[VOICE] / ensemble.medians[VOICE])
+    treble_db = 10 * math.log10(capsule.powers[TREBLE] / ensemble.medians[TREBLE])
     gain_db = 20 * math.log10(abs(capsule.wanted_gain))
-    is_low = voice_db + max(gain_db, 0.0) < -_ODD_DB and (company.is_loud or voice_db < -_SILENT_DB)
+    is_low = voice_db + max(gain_db, 0.0) < -_ODD_DB and (ensemble.is_loud or voice_db < -_SILENT_DB)
     is_high = treble_db + min(gain_db, 0.0) > (_ODD_DB / 2 if is_suspect(capsule) else _ODD_DB)
     is_alike = abs(voice_db) < _ALIKE_DB
-    follows = (is_low or is_high or (company.is_levelled and not is_alike)) and _follows(line, neighbour)
-    is_deaf, is_noisy = is_low and not follows, is_high and not follows
+    follows = (is_low or is_high or (ensemble.is_levelled and not is_alike)) and _follows(line, neighbour)
+    is_deaf = is_low and not follows
+    is_noisy = is_high and not follows
     capsule.is_silent = is_deaf and voice_db < -_SILENT_DB
-    _diagnose(capsule, company, is_deaf, is_noisy)
-    if company.is_levelled and not is_noisy and (follows or (is_alike and company.is_loud)):
-        _level(capsule, company, voice_db)
-    capsule.wanted_gain = _wanted_gain(capsule, company)
+    _diagnose(capsule, ensemble, is_deaf, is_noisy)
+    if ensemble.is_levelled and not is_noisy and (follows or (is_alike and ensemble.is_loud)):
+        _level(capsule, ensemble, voice_db)
+    capsule.wanted_gain = _wanted_gain(capsule, ensemble)
     return is_noisy or capsule.is_silent or (is_deaf and 2 * capsule.deaf_frames >= _DEAD_FRAMES)
 
 
 @kernel
-def examine(capsules: Sequence[Condition], company: Company, spectra: Spectra) -> bool:
+def examine(capsules: Sequence[Condition], ensemble: Ensemble, spectra: Spectra) -> bool:
     """Take in the spectra of a frame, and say if a capsule that is in use has spoilt it."""
     for i in range(len(capsules)):
         _measure(capsules[i], spectra[i])
-    company.medians[VOICE], company.medians[TREBLE] = _median(capsules, VOICE), _median(capsules, TREBLE)
-    median, is_spoilt = float(company.medians[VOICE]), False
-    company.is_loud = False
+    ensemble.medians[VOICE] = _median(capsules, VOICE)
+    ensemble.medians[TREBLE] = _median(capsules, TREBLE)
+    median = float(ensemble.medians[VOICE])
+    is_spoilt = False
+    ensemble.is_loud = False
     if median > TINY_POWER:
-        company.floor = min(_FLOOR_RISE * company.floor, median) if company.floor else median
-        company.loudness += (1 - _LOUDNESS_FORGETTING) * (median - company.loudness)
-        company.is_loud = median > _LOUD * company.floor
+        ensemble.floor = min(_FLOOR_GROWTH_PER_FRAME * ensemble.floor, median) if ensemble.floor else median
+        ensemble.loudness += (1 - _LOUDNESS_FORGETTING) * (median - ensemble.loudness)
+        ensemble.is_loud = median > _LOUD_TO_FLOOR_RATIO * ensemble.floor
         for i in range(len(capsules)):
             is_spoilt |= (
-                _judge(capsules[i], company, spectra[i], spectra[capsules[i].neighbour]) and capsules[i].is_used
+                _judge(capsules[i], ensemble, spectra[i], spectra[capsules[i].neighbour]) and capsules[i].is_used
             )
     return is_spoilt

@@ -16,14 +16,14 @@ from .finding import Finding
 
 log = logging.getLogger(__name__)
 
-_SILENT_SHARE = 1e-4  # of the power of the loudest channel of the same order
+_SILENT_SHARE = 1e-4  # This is a share of the power of the loudest channel of the same order.
 _FAINT_SHARE = 1e-2  # A room gives each channel more than this.
 _LOUD_TO_FLOOR_RATIO = 10.0
 _FLOOR_GROWTH_PER_REVIEW = 1.1
 _FORGETTING_PER_REVIEW = 0.8
 _REVIEWS_TO_NAME = 3
 _CLEARLY_LOST_SHARE = 0.15  # First order's power varies by less between microphones and rooms.
-_LEAST_UNCERTAINTY_DEG = 15.0  # That variation can hide an error of this much.
+_MIN_UNCERTAINTY_DEG = 15.0  # That variation can hide an error of this much.
 _NO_HEIGHT_UNCERTAINTY_DEG = 20.0  # Talkers are seldom further above or below a recorder.
 
 
@@ -74,7 +74,10 @@ class DeadChannels:
         self._renew_findings(is_zero=power == 0)
 
     def _lost_share(self, power: np.ndarray) -> float:
-        """Any sound has three times the power in first order that it has in order 0, and a near one has more."""
+        """Return the share of first order's power that is missing.
+
+        Any sound has at least three times that of order 0.
+        """
         omni, first_order = (power[self._orders == order].sum() for order in (0, 1))
         return 1.0 if omni < _FAINT_SHARE * first_order else max(1 - first_order / (3 * omni + 1e-30), 0.0)
 
@@ -85,8 +88,9 @@ class DeadChannels:
         self.least_uncertainty_deg = 0.0
         if is_in_doubt.any():
             lost_rad = math.asin(math.sqrt(self._lost_share(self._mean_power)))
-            lost_deg = max(math.degrees(lost_rad), _LEAST_UNCERTAINTY_DEG)
-            sharpness = self._groups * (self._groups + 1.0)  # each channel's part in the sharpness of a direction
+            lost_deg = max(math.degrees(lost_rad), _MIN_UNCERTAINTY_DEG)
+            # This is each channel's part in the sharpness of a direction.
+            sharpness = self._groups * (self._groups + 1.0)
             self.least_uncertainty_deg = min(lost_deg * 4 * sharpness[is_in_doubt].sum() / sharpness.sum(), 90.0)
         if not is_named.any():
             return

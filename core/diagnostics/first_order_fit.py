@@ -13,20 +13,20 @@ COST_OF_NO_FIT = 16.0
 CLEAR_COST_SAVING = 3.0
 CARDIOID_CORRELATION = 0.3  # Diffuse sound gives a tetrahedron's capsules 0.67, and unrelated noise far less.
 
-_TYPICAL_LOG_BALANCE = 0.03  # over real microphones and rooms
+_TYPICAL_LOG_BALANCE = 0.03  # This is the mean over real microphones and rooms.
 _LOG_BALANCE_SPREAD = 0.17
 _SHAPE_SPREAD_NATS = 0.15  # Loud echoes take a covariance this far from a plane wave in diffuse sound.
 _LOADING = 0.01  # This share of the power is added, so that sound in the open has a shape too.
 _CARDIOID_POWER_RATIO = 2.9  # The channels of AmbiX differ by at least 3.
-_LEAST_CARDIOID_CORRELATION = 0.2
+_MIN_CARDIOID_CORRELATION = 0.2
 
 
 class Fit(NamedTuple):
     """The fit of each of several readings, as arrays (readings,)."""
 
-    balance_cost: np.ndarray  # the part of the cost that is due to the balance of the orders
+    balance_cost: np.ndarray  # The part of the cost that is due to the balance of the orders.
     cost: np.ndarray
-    direct_share: np.ndarray  # the plane wave's share of the power
+    direct_share: np.ndarray  # The plane wave's share of the power.
 
 
 def fit_readings(matrices: np.ndarray, *covariances: np.ndarray) -> Fit:
@@ -54,4 +54,4 @@ def are_cardioids(decays: np.ndarray) -> bool:
     """Four cardioids hear much the same of decaying sound, where the channels of B-format have nothing in common."""
     powers = decays.diagonal()
     are_level = powers.max() < _CARDIOID_POWER_RATIO * powers.min()
-    return are_level and correlations_of(decays).min() > _LEAST_CARDIOID_CORRELATION
+    return are_level and correlations_of(decays).min() > _MIN_CARDIOID_CORRELATION

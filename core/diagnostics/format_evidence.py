@@ -13,13 +13,13 @@ from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra
 from ..numerics.vectors import sum_of
 
-_FIRST_BIN = 16  # 250 Hz, which is above rumble
-_BASS_END_BIN = 32  # 500 Hz
-_END_BIN = 160  # 2.5 kHz
-_RAW_END_BIN = 96  # 1.5 kHz, which is below where arrays alias
+_FIRST_BIN = 16  # This is 250 Hz, which is above rumble.
+_BASS_END_BIN = 32  # This is 500 Hz.
+_END_BIN = 160  # This is 2.5 kHz.
+_RAW_END_BIN = 96  # This is 1.5 kHz, which is below where arrays alias.
 _FORGETTING_PER_FRAME = 0.99
 _CLEAR_OF_FLOOR_RATIO = np.float32(10)  # Noise says nothing of the format, so it is left out.
-_DECAYED_SHARE = np.float32(0.25)  # of the envelope
+_DECAYED_SHARE = np.float32(0.25)  # A bin has decayed once it is under this share of its envelope.
 _ENOUGH_BINS = 200.0
 _ENOUGH_DIFFERENT_BINS = 25.0  # A tone shows only the room's standing waves.
 
@@ -31,8 +31,8 @@ class Covariances(NamedTuple):
 
     onsets: np.ndarray
     decays: np.ndarray
-    bass: np.ndarray  # the lowest band of the onsets
-    treble: np.ndarray  # the highest band of the onsets
+    bass: np.ndarray  # The lowest band of the onsets.
+    treble: np.ndarray  # The highest band of the onsets.
 
 
 class _Sums(Record):
@@ -41,8 +41,8 @@ class _Sums(Record):
     decays: _Covariance
     bass: _Covariance
     treble: _Covariance
-    onset_counts: Bins  # how much each bin has added to `onsets`
-    scale: Bins  # each bin's weight in the sum that is being added
+    onset_counts: Bins  # How much each bin has added to `onsets`.
+    scale: Bins  # Each bin's weight in the sum that is being added.
     end_bin: int
     mean_power: float
 
@@ -79,7 +79,8 @@ def _add_to(covariance: np.ndarray, spectra: Spectra, scale: Bins, first_bin: in
             total = np.float32(0)
             for f in range(np.uint64(first_bin), np.uint64(end_bin)):
                 total += scale[f] * (one.re[f] * other.re[f] + one.im[f] * other.im[f])
-            covariance[c, d] = covariance[d, c] = _FORGETTING_PER_FRAME * covariance[c, d] + total
+            covariance[d, c] = _FORGETTING_PER_FRAME * covariance[c, d] + total
+            covariance[c, d] = covariance[d, c]
 
 
 @kernel

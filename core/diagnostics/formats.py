@@ -22,7 +22,7 @@ from .first_order_fit import (
 from .format_evidence import Covariances
 from .wrong_gain import WrongGain, wrong_gain_in_tetrahedron
 
-_LEAST_DIRECT_SHARE = 0.15  # Without a plane wave of this share, unrelated channels would pass for N3D.
+_MIN_DIRECT_SHARE = 0.15  # Without a plane wave of this share, unrelated channels would pass for N3D.
 _OMNI_CORRELATION = 0.8
 _WIND_BALANCE = 2.8  # Sound has a balance of 1 between the orders, and what arises in a capsule has 9.
 _FUMA_BALANCE = 2.0
@@ -101,7 +101,7 @@ class FormatJudge:
             wrong = wrong_gain_in_tetrahedron(heard.onsets, decays, self._to_ambisonics, self._to_input, fit.cost.min())
             if wrong:
                 return Verdict(f"capsule {wrong.capsule} {wrong.gain < 0}", wrong_gain=wrong)
-        costs = np.where(fit.direct_share > _LEAST_DIRECT_SHARE, fit.cost, np.inf)
+        costs = np.where(fit.direct_share > _MIN_DIRECT_SHARE, fit.cost, np.inf)
         is_a_format = self._has_four_channels and are_cardioids(input_decays)
         if is_a_format and self._is_raw:
             return Verdict()
@@ -128,7 +128,7 @@ class FormatJudge:
             cure = (
                 "check " + option("array") + " and the capsules' order"
                 if self._is_raw
-                else "it may be no B-format at all"
+                else "it may not be B-format at all"
             )
             return "", ", and no other reading fits: " + cure + "; check the routing too"
         best, *runners_up = readings

@@ -19,7 +19,7 @@ _FORMAT_INTERVAL_HOPS = 2 * REVIEW_HOPS
 _SETTLED_FORMAT_INTERVAL_HOPS = 8 * REVIEW_HOPS
 _POWER_FORGETTING_PER_REVIEW = 0.9
 _HUM_REVIEWS = 8
-_AUDIBLE_HUM_SHARE = 2e-3  # of the mean power
+_AUDIBLE_HUM_SHARE = 2e-3  # This is a share of the mean power.
 _STEADY_HUM_RATIO = 2.0  # A voice can leave such lines in the noise floor, but not steady ones.
 #: Any of these would make the channels look like a wrong format, and explains it better.
 _PLAINER_KINDS = {"dead", "noisy", "identical", "samples", "wiring", "size"}
@@ -46,7 +46,7 @@ class InputCheck:
         self._channel_check = array_check or self._dead_channels
         self._evidence = FormatEvidence(is_raw=bool(encoding.array))
         self._format_sign = SecondSign()
-        self._recent: dict[str, Finding] = {}  # by kind
+        self._recent: dict[str, Finding] = {}  # These are keyed by their kind.
         self._last_sign_hop: dict[str, int] = {}
         self._recent_uncertainty_deg = 0.0
         self._had_dead_channels = False

@@ -17,13 +17,15 @@ SILENCE = Finding(
     "the input is all zeros, which is digital silence: check that the device is not muted and, on macOS, "
     "that this program has the microphone permission",
 )
-_FULL_SCALE = (np.float32(0.98), np.float32(1.0001))  # floats beyond it were not clipped by a converter
+_FULL_SCALE = (np.float32(0.98), np.float32(1.0001))  # Floats beyond this range were not clipped by a converter.
 _CLIPPED_REPEATS = 3
 _SILENT_REVIEWS = round(3 / HOP_S / REVIEW_HOPS)
-_FAR_BEYOND_POWER = 16.0  # 12 dB over full scale
-_GARBAGE_POWER, _GARBAGE_REVIEWS = 0.17, 3  # random bits have 1/3, and floats read as integers 1/4
-_WHITE, _TWO_LEVEL = 1.5, 0.9  # the power of successive differences, and the squared mean size, over the power
-_ALIKE = 1e-5  # relative
+_FAR_BEYOND_POWER = 16.0  # This is 12 dB over full scale.
+_GARBAGE_POWER = 0.17  # Random bits have a power of 1/3, and floats that are read as integers 1/4.
+_GARBAGE_REVIEWS = 3
+_WHITE_NOISE_RATIO = 1.5  # White noise has at least this much power in its differences, over its own.
+_TWO_LEVEL_RATIO = 0.9  # A signal of two levels has at least this squared mean magnitude, over its power.
+_IDENTICAL_TOLERANCE = 1e-5  # Identical channels agree to within this share.
 
 
 class _Meter(Record):
@@ -31,10 +33,10 @@ class _Meter(Record):
 
     power: float
     magnitude: float
-    roughness: float  # the power of successive differences
-    signature: float  # a sum that differs between any two signals
+    roughness: float  # The power of successive differences.
+    signature: float  # A sum that differs between any two signals.
     flat_tops: int
-    peak_bits: int  # of a float32. Sizes sort like their bits, and a maximum of integers vectorises
+    peak_bits: int  # The peak as the bits of a float32. Magnitudes sort like their bits, and integer maxima vectorise.
     is_moving: bool
 
 
@@ -60,8 +62,13 @@ class _Signs(NamedTuple):
 @kernel
 def _meter(buffer: np.ndarray, start: int, stop: int, meters: Sequence[_Meter]) -> None:
     for row in range(len(meters)):
-        line, meter = buffer[row, start:stop], meters[row]
-        later, total, square, size, roughness = line[1:], np.float32(0), np.float32(0), np.float32(0), np.float32(0)
+        line = buffer[row, start:stop]
+        meter = meters[row]
+        later = line[1:]
+        total = np.float32(0)
+        square = np.float32(0)
+        size = np.float32(0)
+        roughness = np.float32(0)
         for n in range(len(later)):
             total += later[n] - line[0]
             square += (later[n] - line[0]) ** 2
@@ -71,7 +78,8 @@ def _meter(buffer: np.ndarray, start: int, stop: int, meters: Sequence[_Meter]) 
         meter.magnitude += float(size) / len(later)
         meter.roughness += float(roughness) / len(later)
         meter.signature += float(total)
-        bits, peak = line.view(np.int32), np.int32(meter.peak_bits)
+        bits = line.view(np.int32)
+        peak = np.int32(meter.peak_bits)
         for n in range(len(bits)):
             peak = max(peak, np.int32(bits[n] & 0x7FFFFFFF))
         meter.peak_bits = int(peak)
@@ -86,30 +94,33 @@ def _meter(buffer: np.ndarray, start: int, stop: int, meters: Sequence[_Meter]) 
 
 @kernel
 def _is_garbage(meter: _Meter) -> bool:
-    power, size = meter.power / REVIEW_HOPS, meter.magnitude / REVIEW_HOPS
-    is_noise = meter.roughness > _WHITE * meter.power or size**2 > _TWO_LEVEL * power
+    power = meter.power / REVIEW_HOPS
+    size = meter.magnitude / REVIEW_HOPS
+    is_noise = meter.roughness > _WHITE_NOISE_RATIO * meter.power or size**2 > _TWO_LEVEL_RATIO * power
     return is_noise and _GARBAGE_POWER < power < 2 * _GARBAGE_POWER + 0.05
 
 
 @kernel
 def _are_alike(a: _Meter, b: _Meter) -> bool:
     return (
-        abs(a.power - b.power) < _ALIKE * b.power
-        and abs(a.roughness - b.roughness) < _ALIKE * b.roughness
-        and abs(a.signature - b.signature) < _ALIKE * abs(b.signature)
+        abs(a.power - b.power) < _IDENTICAL_TOLERANCE * b.power
+        and abs(a.roughness - b.roughness) < _IDENTICAL_TOLERANCE * b.roughness
+        and abs(a.signature - b.signature) < _IDENTICAL_TOLERANCE * abs(b.signature)
     )
 
 
 @kernel
 def _mark_twins(meters: Sequence[_Meter], readings: Sequence[_Reading]) -> int:
-    """The largest set of channels that carry one signal. Returns its size."""
-    first = most = 0
+    """Mark the largest set of channels that carry one signal, and return its size."""
+    first = 0
+    most = 0
     for row in range(len(meters)):
         count = 0
         for other in range(len(meters)):
             count += _are_alike(meters[row], meters[other])
         if count > most:
-            first, most = row, count
+            first = row
+            most = count
     for row in range(len(meters)):
         readings[row].is_twin = _are_alike(meters[first], meters[row])
     return most
@@ -118,25 +129,36 @@ def _mark_twins(meters: Sequence[_Meter], readings: Sequence[_Reading]) -> int:
 @kernel
 def _read(meters: Sequence[_Meter], readings: Sequence[_Reading]) -> _Signs:
     """Fill `readings`, and start the sums anew."""
-    twins, top_power, flat_tops, is_garbage, is_moving = _mark_twins(meters, readings), 0.0, 0, False, False
+    twins = _mark_twins(meters, readings)
+    top_power = 0.0
+    flat_tops = 0
+    is_garbage = False
+    is_moving = False
     for row in range(len(meters)):
-        meter, reading = meters[row], readings[row]
-        reading.power, reading.peak = meter.power / REVIEW_HOPS, float(np.int32(meter.peak_bits).view(np.float32))
+        meter = meters[row]
+        reading = readings[row]
+        reading.power = meter.power / REVIEW_HOPS
+        reading.peak = float(np.int32(meter.peak_bits).view(np.float32))
         reading.has_flat_tops = meter.flat_tops > 0
-        top_power, flat_tops = max(top_power, reading.power), max(flat_tops, meter.flat_tops)
-        is_garbage, is_moving = is_garbage or _is_garbage(meter), is_moving or meter.is_moving
+        top_power = max(top_power, reading.power)
+        flat_tops = max(flat_tops, meter.flat_tops)
+        is_garbage = is_garbage or _is_garbage(meter)
+        is_moving = is_moving or meter.is_moving
         wipe(meter)
     return _Signs(top_power, twins, flat_tops >= _CLIPPED_REPEATS, is_garbage, is_moving)
 
 
 class ChannelMeters:
-    """As few as `least_identical` channels with one signal are a fault. `power` and `peaks` change at each review."""
+    """Meters each channel. `least_identical` channels with one signal are a fault. Readings change at each review."""
 
     def __init__(self, columns: np.ndarray, least_identical: int) -> None:
-        self._meters, self._readings = _Meter.array(len(columns)), _Reading.array(len(columns))
-        self.power, self.peaks = self._readings["power"], self._readings["peak"]
+        self._meters = _Meter.array(len(columns))
+        self._readings = _Reading.array(len(columns))
+        self.power = self._readings["power"]
+        self.peaks = self._readings["peak"]
         self.is_silent = True
-        self._columns, self._least_identical = columns, least_identical
+        self._columns = columns
+        self._least_identical = least_identical
         self._reviews = 0
         self._garbage_sign = SecondSign(_GARBAGE_REVIEWS)
         self._beyond_sign = SecondSign()

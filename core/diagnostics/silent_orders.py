@@ -7,10 +7,11 @@ from ..numerics.jit import kernel
 from ..numerics.records import Spectra
 from .finding import Finding
 
-_FIRST_BIN = round(1000 / BIN_HZ)  # below this, a real array's higher orders fade out by nature
+_FIRST_BIN = round(1000 / BIN_HZ)  # Below this, a real array's higher orders fade out by nature.
 INTERVAL_HOPS = 4
-_FORGETTING = 0.96  # a call, of each order's peak power
-_SILENT, _AWAKE = 1e-6, 1e-4  # a channel's power against order 0; the gap keeps the order from flapping
+_FORGETTING = 0.96  # Each order's peak power fades by this factor at each call.
+_SILENT_SHARE = 1e-6  # These are a channel's power against order 0. The gap between them keeps the order from flapping.
+_ACTIVE_SHARE = 1e-4
 
 
 @kernel
@@ -23,7 +24,7 @@ def active_order(spectra: Spectra, peaks: np.ndarray, current: int) -> int:
             for f in range(_FIRST_BIN, BINS):
                 power += spectra[c].re[f] * spectra[c].re[f] + spectra[c].im[f] * spectra[c].im[f]
         peaks[n] = max(_FORGETTING * peaks[n], power / (2 * n + 1), 1e-40)
-        if n and peaks[n] > (_SILENT if n <= current else _AWAKE) * peaks[0]:
+        if n and peaks[n] > (_SILENT_SHARE if n <= current else _ACTIVE_SHARE) * peaks[0]:
             active = n
     return active if peaks[0] > 1e-16 else current
 

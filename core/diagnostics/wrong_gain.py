@@ -25,7 +25,7 @@ _NEAR_TALKER_RATIO = 3.0  # A near talker can raise one capsule by this many tim
 _NEAREST_TALKER_M = 0.08
 _PREDICTED_CORRELATION = 0.9  # A capsule must follow its prediction this well for its gain to be judged.
 _INVERTED_CORRELATION = -0.5
-_UNEQUAL_CARDIOID_DB = 3.3  # in decaying sound, which is nearly diffuse
+_UNEQUAL_CARDIOID_DB = 3.3  # This holds in decaying sound, which is nearly diffuse.
 _DIRECT_SOUND_TILT = 0.25
 
 

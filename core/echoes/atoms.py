@@ -1,4 +1,4 @@
-"""An atom is one plane-wave echo in the model of a source's GTVV."""
+"""The records that hold a source's echoes. An atom is one plane-wave echo in the model of the source's GTVV."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -9,79 +9,87 @@ from ..constants import MAX_REFLECTIONS
 from ..numerics.records import Lags, Record, Vector
 
 MAX_EXPECTED = 6
-MAX_ATOMS = 28  # more than are reported, because weak echoes that go unmodelled disturb the strong
-MOST_GAIN = 4.0  # a louder atom is no echo
+# More atoms are fitted than are reported, because weak echoes that go unmodelled disturb the strong ones.
+MAX_ATOMS = 28
+MAX_GAIN = 4.0  # An atom that is louder than this, against the direct sound, cannot be an echo.
 
 
-class Drift(Record):
-    """A Kalman filter on an atom's delay, in samples and hops."""
+class DelayFilter(Record):
+    """The state of the Kalman filter that follows an atom's delay. Delays are in samples and times in hops."""
 
-    rate: float
-    shift: float  # of the delay, not yet made
+    rate: float  # The change of the delay, in samples a hop.
+    shift: float  # The change that has been estimated, but not yet applied to the atom.
     delay_variance: float
     covariance: float
     rate_variance: float
 
 
-class Verdict(Record):
-    """What is made of an echo. It stays with the echo, whichever of its atoms leads."""
+class EchoVerdict(Record):
+    """How likely an echo is to be real, and which wall it came off.
 
-    clarity: float  # the probability that it is real, by the sound alone
-    hearings: int  # that the clarity rests on
-    support: float  # how much likelier the room makes it than clutter
-    is_corner: bool  # it has met two walls
-    wall: int  # the id of the one wall that it has met, or 0
-    correction: Vector  # from the direction that it is heard in to the one that this wall gives
-    confidence: float  # by the sound and the room
-    id: int  # 0 until it is first reported
-    is_shown: bool
+    It belongs to the echo as a whole, and passes to whichever of the echo's atoms leads the cluster.
+    """
+
+    clarity: float  # The probability that the echo is real, judged by the sound alone.
+    judgement_count: int  # The number of judgements that `clarity` is the mean of.
+    support: float  # How many times likelier the room's walls make this echo than clutter.
+    is_double_bounce: bool  # Whether the echo has bounced off two walls.
+    wall_id: int  # The id of the single wall that it bounced off, or 0.
+    correction: Vector  # Added to the measured direction, this gives the direction that the wall predicts.
+    confidence: float  # The probability that the echo is real, judged by the sound and the room.
+    id: int  # This is 0 until the echo is first reported.
+    is_reported: bool
 
 
 class Atom(Record):
-    """gain (1 + tilt (omega - pivot)) a(direction) exp(j (phase - omega delay)), and how well that is known."""
+    """One plane-wave echo, and how well it is known.
+
+    Its spectrum is gain (1 + tilt (omega - pivot)) a(direction) exp(j (phase - omega delay)), where omega is in radians
+    a sample and a is the array's response to a plane wave.
+    """
 
     direction: Vector
-    delay: float  # in samples
-    gain: float  # as the GTVV shows it
-    phase_rad: float  # walls shift it
-    tilt: float  # walls and the source's pattern colour it
-    snr: float  # amplitude over the noise at negative lags
-    spread_rad: float  # the standard error of the direction
-    misfit: float  # what is left at its delay, over its own energy
-    off_axis_rad: float  # from the direct sound
-    visible: float  # the share of its norm that the beam does not hide
-    restlessness_rad: float  # how far its direction has lately moved in a hop
-    drift: Drift
+    delay_samples: float
+    gain: float  # Against the direct sound, as the GTVV shows it.
+    phase_rad: float  # Walls shift an echo's phase.
+    tilt: float  # The slope of its spectrum: walls and the source's directivity colour an echo.
+    snr: float  # Its amplitude over that of the noise at negative lags.
+    spread_rad: float  # The standard error of the direction.
+    misfit: float  # The residual's energy at its delay, over its own energy.
+    off_axis_rad: float  # The angle between it and the direct sound.
+    visible_share: float  # The share of its norm that the reference beam does not hide.
+    jitter_rad: float  # How far its direction has lately moved in a hop.
+    drift: DelayFilter
     age_hops: int
-    leader: int  # the strongest atom of its cluster
-    is_part: bool  # of a cluster that another leads
-    whole_direction: Vector  # with its parts
-    whole_lag: float  # from its own delay to their mean
-    whole_gain: float  # the root mean square over the band
-    full_gain: float  # with what the window misses
-    worth: float  # its claim to be reported
-    verdict: Verdict
+    leader: int  # The index of the strongest atom of its cluster.
+    is_part: bool  # Whether it belongs to a cluster that another atom leads.
+    cluster_direction: Vector  # The mean direction of the cluster that it leads.
+    cluster_lag_samples: float  # The cluster's mean delay, less its own.
+    cluster_gain: float  # The cluster's gain, as a root mean square over the band.
+    restored_gain: float  # The cluster's gain, with what the analysis window misses restored.
+    priority: float  # Atoms with a higher priority are reported first. At 0, it is not reported.
+    verdict: EchoVerdict
 
 
-class Expected(Record):
-    """The echo of a known wall, which no atom has yet."""
+class ExpectedEcho(Record):
+    """An echo that a known wall should give, and that no atom models yet."""
 
     direction: Vector
-    delay: float  # in samples
+    delay_samples: float
 
 
 class CloseEcho(Record):
-    """The best guess so far at an echo too early to be an atom. It is in the model only if `is_found`."""
+    """The best estimate so far of an echo that is too early to be an atom. It is modelled only if `is_found`."""
 
     is_found: bool
     direction: Vector
-    source: Vector  # the direct sound that goes with it
+    source_direction: Vector  # The direction of the direct sound that goes with this echo.
     gain: float
-    delay: float  # in samples
+    delay_samples: float
     delay_index: int
     misfit: float
     step_rad: float
-    turns: int
+    search_steps: int  # The number of search steps so far.
 
 
 class Echoes(Record):
@@ -89,35 +97,35 @@ class Echoes(Record):
 
     atoms: Annotated[Sequence[Atom], MAX_ATOMS]
     count: int
-    pivot: float  # the middle of the source's band, in radians a sample
+    pivot_omega: float  # The middle of the source's band, in radians a sample. Each atom's tilt turns about it.
     close: CloseEcho
-    expected: Annotated[Sequence[Expected], MAX_EXPECTED]
+    expected: Annotated[Sequence[ExpectedEcho], MAX_EXPECTED]
     expected_count: int
-    range_probability: float  # which is how far the room's support holds
-    shown: Annotated[np.ndarray, "i8", MAX_REFLECTIONS]  # the atoms to report, the strongest first
-    shown_count: int
+    range_probability: float  # The probability of the source's range, on which the room's support depends.
+    reported: Annotated[np.ndarray, "i8", MAX_REFLECTIONS]  # Indices of the atoms to report, strongest first.
+    reported_count: int
     last_id: int
-    steps: int
-    unheeded_hops: int  # since a frame last measured the delays
-    mean_square_rate: float  # of the delays: 0 for a loudspeaker
-    noise_rad: float  # what the weak echoes add to the error of the direct sound's direction
+    steps: int  # The number of rounds of the pursuit so far.
+    unmeasured_hops: int  # Hops since a frame last measured the delays.
+    mean_square_rate: float  # Of the change of the delays, in samples a hop. It is 0 for a loudspeaker.
+    noise_rad: float  # The error that weak echoes add to the direction of the direct sound.
     residual_energy: Lags
 
 
-class Stroke(Record):
-    """An atom of a Sketch."""
+class CompactAtom(Record):
+    """The fields of an atom that are needed to synthesise it."""
 
     direction: Vector
-    delay: float
+    delay_samples: float
     gain: float
     phase_rad: float
-    tilt: float  # left at 0: an atom's is fitted above the bass, where a voice is loudest
+    tilt: float  # This stays 0: an atom's tilt is fitted above the bass, and a voice is loudest in the bass.
 
 
-class Sketch(Record):
-    """As much of Echoes as it takes to synthesise them, in an eighth of the memory."""
+class CompactEchoes(Record):
+    """The fields of `Echoes` that are needed to synthesise them, in an eighth of the memory."""
 
-    atoms: Annotated[Sequence[Stroke], MAX_ATOMS]
+    atoms: Annotated[Sequence[CompactAtom], MAX_ATOMS]
     count: int
-    pivot: float
+    pivot_omega: float
     close: CloseEcho

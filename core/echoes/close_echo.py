@@ -21,28 +21,34 @@ from ..numerics.vectors import AnyVector, Triple, dot3, plus, scaled, store, sum
 from .atoms import CloseEcho
 from .workspace import Workspace
 
-_DELAYS = np.arange(1, FIRST_LAG + 0.1, 0.25)  # in samples
+_DELAYS_SAMPLES = np.arange(1, FIRST_LAG + 0.1, 0.25)
 _GAINS = (np.float32(0.45), np.float32(0.6), np.float32(0.75), np.float32(0.9))
-_GUESSES, _GUESSES_A_TURN = 96, 3
-_LEAST_APART_COSINE = math.cos(math.radians(15))
-_LEAST_MISFIT = 0.012  # of one wave: under this there is nothing to explain
-# The misfit of two waves over that of one. A microphone's own errors can pass for a weak or very early echo.
-_PLAINLY_FOUND, _FOUND = 0.42, 0.2
-_FIRST_STEP_RAD, _LEAST_STEP_RAD = 0.1, 0.01
-_RISES, _DROPS = (0.0, 0.1, 0.2, 0.3), (0.3, 0.45, 0.675, 1.0125, 1.51875)  # of a source and its image in a table
-_EAGER_TURNS = 40
-_LEAST_BINS = 20.0
+_GRID_POINTS = 96
+_GUESSES_PER_STEP = 3
+_MIN_APART_COSINE = math.cos(math.radians(15))
+_MIN_MISFIT = 0.012  # If one wave fits better than this, there is nothing for a second to explain.
+# An echo counts as found if two waves leave less than this share of one wave's misfit. A microphone's own errors can
+# pass for a weak or very early echo, so such an echo must meet the stricter ratio.
+_DISTINCT_ECHO_MISFIT_RATIO = 0.42
+_FAINT_ECHO_MISFIT_RATIO = 0.2
+_FIRST_STEP_RAD = 0.1
+_MIN_STEP_RAD = 0.01
+# A source is guessed this far above the apparent direction, and its image in the table this far below.
+_RISES = (0.0, 0.1, 0.2, 0.3)
+_DROPS = (0.3, 0.45, 0.675, 1.0125, 1.51875)
+_FREQUENT_SEARCH_STEPS = 40
+_MIN_BINS = 20.0
 
 BandWaves = Annotated[Sequence[BandSpectrum], MAX_HARMONICS]
 
 
 class CloseSearch(Record):
-    """The scratch, which all sources share."""
+    """Tables and scratch memory for the search, which all sources share."""
 
-    phasors: Annotated[Sequence[BandSpectrum], len(_DELAYS)]
-    grid: Annotated[np.ndarray, "f8", _GUESSES, 3]
-    heard: BandWaves  # at unit norm
-    weight: ByBand  # summing to 1
+    phasors: Annotated[Sequence[BandSpectrum], len(_DELAYS_SAMPLES)]
+    grid: Annotated[np.ndarray, "f8", _GRID_POINTS, 3]
+    measured: BandWaves  # The measured direct sound in each band.
+    weight: ByBand  # Each band's share of the total weight, over the norm of `measured`.
     direct: BandWaves
     echo: BandWaves
     direct_on_heard: BandSpectrum
@@ -57,20 +63,20 @@ class CloseSearch(Record):
 
 
 def set_up(search: CloseSearch) -> None:
-    """Build the tables."""
-    phasors, table = (
-        np.exp(-1j * np.outer(_DELAYS, np.arange(BANDS) + 0.5) * BAND_BINS * np.pi / BINS),
-        np.asarray(search.phasors),
-    )
-    table["re"], table["im"] = phasors.real, phasors.imag
-    search.grid[:] = spiral_grid(_GUESSES)[np.arange(_GUESSES) * 37 % _GUESSES]
+    """Build the table of delays and the grid of directions to guess from."""
+    phasors = np.exp(-1j * np.outer(_DELAYS_SAMPLES, np.arange(BANDS) + 0.5) * BAND_BINS * np.pi / BINS)
+    table = np.asarray(search.phasors)
+    table["re"] = phasors.real
+    table["im"] = phasors.imag
+    search.grid[:] = spiral_grid(_GRID_POINTS)[np.arange(_GRID_POINTS) * 37 % _GRID_POINTS]
 
 
 @kernel
 def _products(a: BandWaves, b: BandWaves, channels: int, out: BandSpectrum) -> None:
     """out = a^H b, in each band."""
     for i in range(BANDS):
-        out.re[i] = out.im[i] = 0
+        out.re[i] = 0
+        out.im[i] = 0
     for c in range(channels):
         for i in range(BANDS):
             out.re[i] += a[c].re[i] * b[c].re[i] + a[c].im[i] * b[c].im[i]
@@ -79,6 +85,7 @@ def _products(a: BandWaves, b: BandWaves, channels: int, out: BandSpectrum) -> N
 
 @kernel
 def _norms(a: BandWaves, channels: int, out: ByBand) -> None:
+    """out = |a|^2, in each band."""
     for i in range(BANDS):
         out[i] = 1e-9
     for c in range(channels):
@@ -87,32 +94,41 @@ def _norms(a: BandWaves, channels: int, out: ByBand) -> None:
 
 
 @kernel
-def _listen(search: CloseSearch, close: CloseEcho, microphone: Microphone, direction: Vector, space: Workspace) -> None:
-    """heard = d, with the close echo put back."""
+def _measure_direct_sound(
+    search: CloseSearch, close: CloseEcho, microphone: Microphone, direction: Vector, space: Workspace
+) -> None:
+    """Fill `search.measured` with the smooth part d of the GTVV, with the modelled close echo added back."""
     wave_in_bands(microphone, direction, search.harmonics, search.direct)
     wave_in_bands(microphone, close.direction if close.is_found else direction, search.harmonics, search.echo)
-    phasor, gain, total = (
-        search.phasors[close.delay_index],
-        np.float32(close.gain * close.is_found),
-        sum_of(space.band_weights),
-    )
+    phasor = search.phasors[close.delay_index]
+    gain = np.float32(close.gain * close.is_found)
+    total = sum_of(space.band_weights)
     for c in range(microphone.channels):
-        heard, error, direct, echo = search.heard[c], space.band_errors[c], search.direct[c], search.echo[c]
+        heard = search.measured[c]
+        error = space.band_errors[c]
+        direct = search.direct[c]
+        echo = search.echo[c]
         for i in range(BANDS):
-            scale, a, b = np.float32(1) / (space.band_weights[i] + np.float32(1e-6)), phasor.re[i], phasor.im[i]
+            scale = np.float32(1) / (space.band_weights[i] + np.float32(1e-6))
+            a = phasor.re[i]
+            b = phasor.im[i]
             heard.re[i] = scale * error.re[i] + direct.re[i] + gain * (a * echo.re[i] - b * echo.im[i])
             heard.im[i] = scale * error.im[i] + direct.im[i] + gain * (a * echo.im[i] + b * echo.re[i])
-    _norms(search.heard, microphone.channels, search.weight)
+    _norms(search.measured, microphone.channels, search.weight)
     for i in range(BANDS):
         search.weight[i] = space.band_weights[i] / (total * search.weight[i])
 
 
 @kernel
 def _misfit(search: CloseSearch, gain: np.float32, phasor: BandSpectrum) -> float:
-    """1 - |m^H heard|^2 / (|m|^2 |heard|^2), over the bands."""
-    first, second, between, fit = search.direct_on_heard, search.echo_on_heard, search.direct_on_echo, np.float32(0)
+    """Return 1 - |m^H measured|^2 / (|m|^2 |measured|^2), averaged over the bands, for the two-wave model m."""
+    first = search.direct_on_heard
+    second = search.echo_on_heard
+    between = search.direct_on_echo
+    fit = np.float32(0)
     for i in range(BANDS):
-        a, b = gain * phasor.re[i], gain * phasor.im[i]
+        a = gain * phasor.re[i]
+        b = gain * phasor.im[i]
         real = first.re[i] + a * second.re[i] + b * second.im[i]
         imag = first.im[i] + a * second.im[i] - b * second.re[i]
         cross = a * between.re[i] - b * between.im[i]
@@ -122,40 +138,49 @@ def _misfit(search: CloseSearch, gain: np.float32, phasor: BandSpectrum) -> floa
 
 
 @kernel
-def _try(search: CloseSearch, close: CloseEcho, microphone: Microphone, direct: AnyVector, echo: AnyVector) -> bool:
-    """Make these directions those of `close`, with their best delay and gain, if they fit better than its own."""
-    trial, channels = search.trial, microphone.channels
-    store(trial.source, unit(direct))
+def _try_directions(
+    search: CloseSearch, close: CloseEcho, microphone: Microphone, direct: AnyVector, echo: AnyVector
+) -> bool:
+    """Try a pair of directions with every delay and gain. If it fits better than `close`, store it and return True."""
+    trial = search.trial
+    channels = microphone.channels
+    store(trial.source_direction, unit(direct))
     store(trial.direction, unit(echo))
-    if dot3(trial.source, trial.direction) > _LEAST_APART_COSINE:
+    if dot3(trial.source_direction, trial.direction) > _MIN_APART_COSINE:
         return False
-    wave_in_bands(microphone, trial.source, search.harmonics, search.direct)
+    wave_in_bands(microphone, trial.source_direction, search.harmonics, search.direct)
     wave_in_bands(microphone, trial.direction, search.harmonics, search.echo)
-    _products(search.direct, search.heard, channels, search.direct_on_heard)
-    _products(search.echo, search.heard, channels, search.echo_on_heard)
+    _products(search.direct, search.measured, channels, search.direct_on_heard)
+    _products(search.echo, search.measured, channels, search.echo_on_heard)
     _products(search.direct, search.echo, channels, search.direct_on_echo)
     _norms(search.direct, channels, search.direct_norm)
     _norms(search.echo, channels, search.echo_norm)
     search.single_misfit = min(search.single_misfit, _misfit(search, np.float32(0), search.phasors[0]))
     is_better = False
-    for index in range(len(_DELAYS)):
+    for index in range(len(_DELAYS_SAMPLES)):
         for gain in _GAINS:
             misfit = _misfit(search, gain, search.phasors[index])
             if misfit < close.misfit:
-                close.misfit, close.gain, close.delay_index, is_better = misfit, float(gain), index, True
+                close.misfit = misfit
+                close.gain = float(gain)
+                close.delay_index = index
+                is_better = True
     if is_better:
-        close.delay = _DELAYS[close.delay_index]
-        store(close.source, trial.source)
+        close.delay_samples = _DELAYS_SAMPLES[close.delay_index]
+        store(close.source_direction, trial.source_direction)
         store(close.direction, trial.direction)
     return is_better
 
 
 @kernel
 def _guess(search: CloseSearch, number: int, direction: Vector) -> tuple[Triple, Triple]:
-    """In turn: a table under a source that seems to be at `direction`, and a surface anywhere."""
+    """Return guess `number` for the directions of the source and its echo.
+
+    Even guesses put a table under a source that appears to be at `direction`. Odd ones put a surface anywhere.
+    """
     turn = number // 2
     if number % 2:
-        return scaled(1.0, direction), scaled(1.0, search.grid[turn % _GUESSES])
+        return scaled(1.0, direction), scaled(1.0, search.grid[turn % _GRID_POINTS])
     up = (0.0, 0.0, 1.0)
     return plus(direction, _RISES[turn % len(_RISES)], up), plus(
         direction, -_DROPS[turn // len(_RISES) % len(_DROPS)], up
@@ -164,42 +189,51 @@ def _guess(search: CloseSearch, number: int, direction: Vector) -> tuple[Triple,
 
 @kernel
 def _refine(search: CloseSearch, close: CloseEcho, microphone: Microphone) -> None:
-    """A compass search, on one axis of each direction a turn."""
-    has_moved, axis = False, close.turns % 2
+    """Take one step of a compass search on both directions. The two axes take turns."""
+    has_moved = False
+    axis = close.search_steps % 2
     for size in (close.step_rad, -close.step_rad):
-        source, echo = scaled(1.0, close.source), scaled(1.0, close.direction)
-        has_moved |= _try(search, close, microphone, plus(source, size, tangents(close.source)[axis]), echo)
-        source = scaled(1.0, close.source)
-        has_moved |= _try(search, close, microphone, source, plus(echo, size, tangents(close.direction)[axis]))
-    close.step_rad = min(max(close.step_rad * (1.3 if has_moved else 0.7), _LEAST_STEP_RAD), _FIRST_STEP_RAD)
+        source = scaled(1.0, close.source_direction)
+        echo = scaled(1.0, close.direction)
+        has_moved |= _try_directions(
+            search, close, microphone, plus(source, size, tangents(close.source_direction)[axis]), echo
+        )
+        source = scaled(1.0, close.source_direction)
+        has_moved |= _try_directions(
+            search, close, microphone, source, plus(echo, size, tangents(close.direction)[axis])
+        )
+    close.step_rad = min(max(close.step_rad * (1.3 if has_moved else 0.7), _MIN_STEP_RAD), _FIRST_STEP_RAD)
 
 
 @kernel
 def seek(search: CloseSearch, close: CloseEcho, microphone: Microphone, direction: Vector, space: Workspace) -> None:
-    """One turn of the search, after `find_residual` for a source at `direction`."""
-    if sum_of(space.band_weights) < _LEAST_BINS:
+    """Take one step of the search for a source at `direction`. Call it after `find_residual`."""
+    if sum_of(space.band_weights) < _MIN_BINS:
         return
-    _listen(search, close, microphone, direction, space)
-    close.misfit, search.single_misfit = math.inf, math.inf
-    if close.turns:
-        _try(search, close, microphone, scaled(1.0, close.source), scaled(1.0, close.direction))
-    for number in range(close.turns * _GUESSES_A_TURN, (close.turns + 1) * _GUESSES_A_TURN):
+    _measure_direct_sound(search, close, microphone, direction, space)
+    close.misfit = math.inf
+    search.single_misfit = math.inf
+    if close.search_steps:
+        _try_directions(search, close, microphone, scaled(1.0, close.source_direction), scaled(1.0, close.direction))
+    for number in range(close.search_steps * _GUESSES_PER_STEP, (close.search_steps + 1) * _GUESSES_PER_STEP):
         source, echo = _guess(search, number, direction)
-        if _try(search, close, microphone, source, echo):
+        if _try_directions(search, close, microphone, source, echo):
             close.step_rad = _FIRST_STEP_RAD
     if close.misfit < math.inf:
         _refine(search, close, microphone)
         # One wave fits best between the two, so that is where it is measured.
-        _try(search, close, microphone, plus(close.source, 0.4, close.direction), scaled(1.0, close.direction))
-        _try(search, close, microphone, scaled(1.0, direction), scaled(1.0, close.direction))
-        is_plain = close.gain > _GAINS[0] and close.delay > _DELAYS[1]
-        most = _PLAINLY_FOUND if is_plain else _FOUND
-        close.is_found = search.single_misfit > _LEAST_MISFIT and close.misfit < most * search.single_misfit
-        close.turns += 1
+        _try_directions(
+            search, close, microphone, plus(close.source_direction, 0.4, close.direction), scaled(1.0, close.direction)
+        )
+        _try_directions(search, close, microphone, scaled(1.0, direction), scaled(1.0, close.direction))
+        is_distinct = close.gain > _GAINS[0] and close.delay_samples > _DELAYS_SAMPLES[1]
+        max_misfit_ratio = _DISTINCT_ECHO_MISFIT_RATIO if is_distinct else _FAINT_ECHO_MISFIT_RATIO
+        close.is_found = search.single_misfit > _MIN_MISFIT and close.misfit < max_misfit_ratio * search.single_misfit
+        close.search_steps += 1
 
 
 @kernel
 def is_worth_seeking(close: CloseEcho, direct_misfit: float, steps: int) -> bool:
-    """Often while the source is new, and seldom once nothing was found."""
-    interval = 2 if close.turns < _EAGER_TURNS else 4 if close.is_found else 16
-    return (close.is_found or direct_misfit > _LEAST_MISFIT / 2) and steps % interval == 0
+    """Return whether to search on this hop: often while the source is new, and seldom once nothing was found."""
+    interval = 2 if close.search_steps < _FREQUENT_SEARCH_STEPS else 4 if close.is_found else 16
+    return (close.is_found or direct_misfit > _MIN_MISFIT / 2) and steps % interval == 0

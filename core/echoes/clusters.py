@@ -1,4 +1,7 @@
-"""A wall filters and spreads its echo, so the pursuit fits it with several atoms. They are one reflection."""
+"""Groups the atoms of one reflection into a cluster.
+
+A wall filters and spreads its echo, so the pursuit fits it with several atoms.
+"""
 
 import math
 
@@ -8,24 +11,26 @@ from ..numerics.vectors import dot3, plus, scaled, store, unit
 from .atoms import MAX_ATOMS, Atom, Echoes
 from .metric import Metric
 
-_INCUMBENT = 1.3  # the favour that a reported atom gets as leader, so that its reflection's delay does not jump
-_WITHIN_SAMPLES = 6.0  # 0.4 ms
-_WITHIN_RAD = 1.3  # over the order plus one: half of a main lobe
-_ECLIPSE_SAMPLES = 2.0  # about the width of a pulse
+_REPORTED_FAVOUR = 1.3  # A reported atom is favoured as the leader, so that its reflection's delay does not jump.
+_CLUSTER_SAMPLES = 6.0  # This is 0.4 ms.
+_CLUSTER_RAD = 1.3  # Divided by the order plus one, this is half of a main lobe.
+_PULSE_SAMPLES = 2.0  # This is about the width of a pulse.
 
 
 @kernel
-def eclipse_of(atom: Atom, other: Atom) -> float:
-    """The other's energy at the atom's own delay, from any direction."""
-    return other.gain**2 / (1 + ((other.delay - atom.delay) / _ECLIPSE_SAMPLES) ** 4)
+def masking_energy(atom: Atom, other: Atom) -> float:
+    """Return the energy that `other` has at the delay of `atom`, whatever their directions."""
+    return other.gain**2 / (1 + ((other.delay_samples - atom.delay_samples) / _PULSE_SAMPLES) ** 4)
 
 
 @kernel
 def overlap(a: Atom, b: Atom, metric: Metric) -> float:
-    """The inner product of two atoms' pulses, for a Gaussian band."""
-    apart, spread = a.delay - b.delay, metric.omega_variance
+    """Return the inner product of two atoms' pulses, taking the band to be Gaussian."""
+    apart = a.delay_samples - b.delay_samples
+    spread = metric.omega_variance
     turned_rad = a.phase_rad - b.phase_rad - metric.mean_omega * apart
-    even, odd = 1 + a.tilt * b.tilt * spread * (1 - spread * apart * apart), (a.tilt + b.tilt) * spread * apart
+    even = 1 + a.tilt * b.tilt * spread * (1 - spread * apart * apart)
+    odd = (a.tilt + b.tilt) * spread * apart
     return (
         a.gain
         * b.gain
@@ -35,47 +40,58 @@ def overlap(a: Atom, b: Atom, metric: Metric) -> float:
 
 
 @kernel
-def _join(leader: int, echoes: Echoes, metric: Metric) -> None:
-    """The energy of the sum of the leader's parts, and their mean direction and delay by what each adds to that."""
-    whole, energy = echoes.atoms[leader], 0.0
-    centre, weight, later = scaled(1e-9, whole.direction), 1e-9, 0.0
+def _sum_cluster(leader: int, echoes: Echoes, metric: Metric) -> None:
+    """Give a leader its cluster's gain, and the mean direction and delay, weighted by what each atom adds to the
+    energy.
+    """
+    leading_atom = echoes.atoms[leader]
+    energy = 0.0
+    centre = scaled(1e-9, leading_atom.direction)
+    weight = 1e-9
+    lag_sum = 0.0
     for i in range(echoes.count):
         if echoes.atoms[i].leader == leader:
             share = 0.0
             for j in range(echoes.count):
                 if echoes.atoms[j].leader == leader:
                     share += overlap(echoes.atoms[i], echoes.atoms[j], metric)
-            energy, share = energy + share, max(share, 0.0)
+            energy = energy + share
+            share = max(share, 0.0)
             centre = plus(centre, share, echoes.atoms[i].direction)
-            weight, later = weight + share, later + share * (echoes.atoms[i].delay - whole.delay)
-    whole.whole_gain = math.sqrt(max(energy, 0.25 * whole.gain**2))
-    whole.whole_lag = later / weight
-    store(whole.whole_direction, unit(centre))
+            weight = weight + share
+            lag_sum = lag_sum + share * (echoes.atoms[i].delay_samples - leading_atom.delay_samples)
+    leading_atom.cluster_gain = math.sqrt(max(energy, 0.25 * leading_atom.gain**2))
+    leading_atom.cluster_lag_samples = lag_sum / weight
+    store(leading_atom.cluster_direction, unit(centre))
 
 
 @kernel
 def gather_clusters(echoes: Echoes, order: int, metric: Metric) -> None:
-    """Give each atom its `leader`, and each leader the whole gain, direction and lag, and the best verdict."""
-    atoms, near_cosine = echoes.atoms, math.cos(_WITHIN_RAD / (order + 1))
+    """Give each atom its `leader`, and each leader its cluster's gain, direction, lag and best verdict."""
+    atoms = echoes.atoms
+    near_cosine = math.cos(_CLUSTER_RAD / (order + 1))
     for k in range(echoes.count):
         atoms[k].leader = MAX_ATOMS
     while True:
-        first, best = -1, 0.0
+        first = -1
+        best = 0.0
         for k in range(echoes.count):
-            claim = atoms[k].gain * (_INCUMBENT if atoms[k].verdict.is_shown else 1.0)
+            claim = atoms[k].gain * (_REPORTED_FAVOUR if atoms[k].verdict.is_reported else 1.0)
             if atoms[k].leader == MAX_ATOMS and claim >= best:
-                first, best = k, claim
+                first = k
+                best = claim
         if first < 0:
             return
         leader = atoms[first]
         for k in range(echoes.count):
             atom = atoms[k]
-            is_near = abs(atom.delay - leader.delay) < _WITHIN_SAMPLES
+            is_near = abs(atom.delay_samples - leader.delay_samples) < _CLUSTER_SAMPLES
             if k == first or (
                 is_near and atom.leader == MAX_ATOMS and dot3(atom.direction, leader.direction) > near_cosine
             ):
-                atom.leader, atom.is_part = first, k != first
+                atom.leader = first
+                atom.is_part = k != first
                 if atom.verdict.clarity > leader.verdict.clarity:
                     replace(leader.verdict, atom.verdict)
                     wipe(atom.verdict)
-        _join(first, echoes, metric)
+        _sum_cluster(first, echoes, metric)

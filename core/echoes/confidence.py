@@ -16,17 +16,18 @@ from ..numerics.jit import kernel
 from ..numerics.records import Record
 from ..numerics.vectors import angle_rad, dot3
 from .atoms import Atom, Echoes
-from .clusters import eclipse_of
+from .clusters import masking_energy
 from .metric import Metric, segment_of
 
-_TURNS = 4  # each atom is judged on one hop in this many
-_HEARINGS = 4  # a clarity is the mean of the last few
-_LEAST_DOUBT, _LEAST_SUPPORT = 1e-3, 0.01
-_RINGING_SAMPLES = 8.0  # how fast the ringing of an array, its stand or a wall dies away
+_JUDGING_INTERVAL_HOPS = 4  # Each atom is judged on one hop in this many.
+_AVERAGED_JUDGEMENTS = 4  # A clarity is the mean of about this many judgements.
+_MIN_DOUBT = 1e-3
+_MIN_SUPPORT = 0.01
+_RINGING_SAMPLES = 8.0  # The ringing of an array, its stand or a wall dies away in about this time.
 
 
 class Features(Record):
-    """The evidence for and against an atom. Sizes are logarithms."""
+    """The evidence for and against an atom. Sizes are logarithms. The names are keys in `fitted/clarity.json`."""
 
     spread: float
     snr: float
@@ -34,24 +35,24 @@ class Features(Record):
     phase: float
     phase_sine: float
     tilt: float
-    colour: float  # the share of its energy that the tilt makes
+    colour: float  # The share of the atom's energy that its tilt makes.
     off_axis: float
     gain: float
     delay: float
     youth: float
     restlessness: float
-    parts: float  # the cluster's gain over its leader's
-    parts_off: float  # and the angle between the two
-    beside_stronger: float  # in delay and direction
-    beside_any: float  # in delay alone
-    after: float  # the energy of all before it
-    eclipse: float  # the others at its very delay
+    parts: float  # The cluster's gain over its leader's.
+    parts_off: float  # The angle between the cluster and its leader.
+    beside_stronger: float  # How much a stronger atom, close in delay and direction, overshadows it.
+    beside_any: float  # How loud the atoms at nearby delays are, from any direction.
+    after: float  # The energy of all earlier atoms, over its own.
+    eclipse: float  # How loud the other atoms are at its own delay.
     against_strongest: float
     clutter: float
     delay_doubt: float
     rate: float
     grazing: float
-    # The circumstances, which all of a source's atoms share.
+    # The remaining features describe the source, and are the same for all its atoms.
     low_order: float
     noise: float
     direct_misfit: float
@@ -67,10 +68,10 @@ class Features(Record):
 
 
 class Standing(Record):
-    """What the confidence in an atom depends on."""
+    """The inputs of the confidence model. The names are keys in `fitted/confidence.json`."""
 
-    clarity: float  # as log odds
-    support: float  # without the clarity, which is a factor of it
+    clarity: float  # This is in log odds.
+    support: float  # The room's support, divided by the clarity that is a factor of it.
     has_wall: float
     is_corner: float
     range_probability: float
@@ -80,34 +81,42 @@ class Standing(Record):
 
 
 class Judge(Record):
-    """The two models, and their features for the atom last described."""
+    """The clarity and confidence models, and their inputs for the atom that was described last."""
 
-    network: Network
+    clarity_network: Network
     features: Annotated[Sequence[Features], 1]
-    second_network: Network
+    confidence_network: Network
     standing: Annotated[Sequence[Standing], 1]
     order: int
 
 
 def set_up(judge: Judge, order: int) -> None:
     """Load the fitted models."""
-    network.set_up(judge.network, "clarity", Features)
-    network.set_up(judge.second_network, "confidence", Standing)
-    judge.order, judge.features[0].low_order, judge.standing[0].low_order = order, 1 / order, 1 / order
+    network.set_up(judge.clarity_network, "clarity", Features)
+    network.set_up(judge.confidence_network, "confidence", Standing)
+    judge.order = order
+    judge.features[0].low_order = 1 / order
+    judge.standing[0].low_order = 1 / order
 
 
 @kernel
 def _describe_neighbours(index: int, echoes: Echoes, order: int, features: Features) -> None:
+    """Fill the features that compare atom `index` with the atoms outside its cluster."""
     atom = echoes.atoms[index]
-    shadow = crowd = eclipse = earlier = 0.0
-    strongest = gain = atom.whole_gain
+    shadow = 0.0
+    crowd = 0.0
+    eclipse = 0.0
+    earlier = 0.0
+    strongest = atom.cluster_gain
+    gain = strongest
     for k in range(echoes.count):
         other = echoes.atoms[k]
-        apart, strongest = abs(other.delay - atom.delay), max(strongest, other.gain)
-        earlier += (other.leader != index and other.delay < atom.delay) * other.gain**2
+        apart = abs(other.delay_samples - atom.delay_samples)
+        strongest = max(strongest, other.gain)
+        earlier += (other.leader != index and other.delay_samples < atom.delay_samples) * other.gain**2
         if other.leader != index and apart < 5 * _RINGING_SAMPLES:
             crowd += other.gain**2 / (1 + (apart / _RINGING_SAMPLES) ** 2)
-            eclipse += eclipse_of(atom, other)
+            eclipse += masking_energy(atom, other)
             if other.gain > atom.gain:
                 alike = 0.25 * (order + 1) ** 2 * (dot3(atom.direction, other.direction) - 1)
                 shadow = max(shadow, math.exp(alike - apart / _RINGING_SAMPLES) * other.gain)
@@ -120,56 +129,69 @@ def _describe_neighbours(index: int, echoes: Echoes, order: int, features: Featu
 
 @kernel
 def describe(index: int, echoes: Echoes, metric: Metric, judge: Judge) -> None:
-    """Fill the features of one leading atom, but for the circumstances."""
-    atom, features = echoes.atoms[index], judge.features[0]
-    drift, segment = atom.drift, segment_of(atom.delay)
+    """Fill the features of leading atom `index`, except those that describe the source."""
+    atom = echoes.atoms[index]
+    features = judge.features[0]
+    drift = atom.drift
+    segment = segment_of(atom.delay_samples)
     features.spread = math.log(atom.spread_rad + 0.01)
     features.snr = math.log(atom.snr + 1)
     features.misfit = math.log(atom.misfit + 0.02)
-    features.phase, features.phase_sine = 1 - math.cos(atom.phase_rad), math.sin(atom.phase_rad)
+    features.phase = 1 - math.cos(atom.phase_rad)
+    features.phase_sine = math.sin(atom.phase_rad)
     features.tilt = atom.tilt * math.sqrt(metric.omega_variance)
     features.colour = features.tilt**2 / (1 + features.tilt**2)
     features.off_axis = math.log(atom.off_axis_rad * (judge.order + 1) + 0.1)
-    features.gain = math.log(atom.whole_gain)
-    features.delay = math.log(atom.delay / HOP)
+    features.gain = math.log(atom.cluster_gain)
+    features.delay = math.log(atom.delay_samples / HOP)
     features.youth = 1 / math.sqrt(atom.age_hops + 1)
-    features.restlessness = math.log(atom.restlessness_rad + 0.002)
-    features.parts = math.log(atom.whole_gain / atom.gain)
-    features.parts_off = angle_rad(atom.direction, atom.whole_direction)
+    features.restlessness = math.log(atom.jitter_rad + 0.002)
+    features.parts = math.log(atom.cluster_gain / atom.gain)
+    features.parts_off = angle_rad(atom.direction, atom.cluster_direction)
     features.clutter = math.log(metric.clutter[segment] / metric.noise[segment])
     features.delay_doubt = math.log(drift.delay_variance + 0.01)
     features.rate = math.log(abs(drift.rate) + 0.01)
-    features.grazing, features.is_flat = grazing(metric.flatness, atom.direction), is_flat(metric.flatness)
+    features.grazing = grazing(metric.flatness, atom.direction)
+    features.is_flat = is_flat(metric.flatness)
     _describe_neighbours(index, echoes, judge.order, features)
 
 
 @kernel
 def describe_standing(atom: Atom, echoes: Echoes, judge: Judge) -> None:
-    """After `describe`."""
-    standing, features, verdict = judge.standing[0], judge.features[0], atom.verdict
-    clarity = verdict.clarity + _LEAST_DOUBT
-    standing.clarity = math.log(clarity / (1 + _LEAST_DOUBT - verdict.clarity))
-    standing.support = math.log(verdict.support / clarity + _LEAST_SUPPORT)
-    standing.has_wall, standing.is_corner = verdict.wall > 0, verdict.is_corner
+    """Fill the inputs of the confidence model. Call it after `describe` for the same atom."""
+    standing = judge.standing[0]
+    features = judge.features[0]
+    verdict = atom.verdict
+    clarity = verdict.clarity + _MIN_DOUBT
+    standing.clarity = math.log(clarity / (1 + _MIN_DOUBT - verdict.clarity))
+    standing.support = math.log(verdict.support / clarity + _MIN_SUPPORT)
+    standing.has_wall = verdict.wall_id > 0
+    standing.is_corner = verdict.is_double_bounce
     standing.range_probability = echoes.range_probability
-    standing.gain, standing.is_flat = features.gain, features.is_flat
+    standing.gain = features.gain
+    standing.is_flat = features.is_flat
 
 
 @kernel
-def _chance(model: Network, features: Sequence[Record]) -> float:
+def _probability(model: Network, features: Sequence[Record]) -> float:
     return 1 / (1 + math.exp(-evaluate(model, features)))  # type: ignore[arg-type]
 
 
 @kernel
 def judge_atoms(echoes: Echoes, metric: Metric, judge: Judge) -> None:
     """Move each leading atom's clarity towards the probability that it is real and still where it was heard."""
-    for k in range(echoes.steps % _TURNS, echoes.count, _TURNS):
-        atom, verdict = echoes.atoms[k], echoes.atoms[k].verdict
+    for k in range(echoes.steps % _JUDGING_INTERVAL_HOPS, echoes.count, _JUDGING_INTERVAL_HOPS):
+        atom = echoes.atoms[k]
+        verdict = echoes.atoms[k].verdict
         if atom.age_hops and not atom.is_part:
             describe(k, echoes, metric, judge)
-            verdict.hearings = min(verdict.hearings + 1, _HEARINGS)
-            verdict.clarity += (_chance(judge.network, judge.features) - verdict.clarity) / verdict.hearings
+            verdict.judgement_count = min(verdict.judgement_count + 1, _AVERAGED_JUDGEMENTS)
+            verdict.clarity += (
+                _probability(judge.clarity_network, judge.features) - verdict.clarity
+            ) / verdict.judgement_count
             describe_standing(atom, echoes, judge)
-            verdict.confidence = _chance(judge.second_network, judge.standing)
+            verdict.confidence = _probability(judge.confidence_network, judge.standing)
         else:
-            verdict.hearings, verdict.clarity, verdict.confidence = 0, 0.0, 0.0
+            verdict.judgement_count = 0
+            verdict.clarity = 0.0
+            verdict.confidence = 0.0

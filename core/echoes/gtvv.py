@@ -16,48 +16,49 @@ from ..numerics.vectors import Triple, plus, tangents
 from .fading import Fading
 from .ripple import Ripple
 
-_DELTA_RAD = 0.005  # for a slope by differences
-_MOST_TURN_RAD = 1.2  # over the order plus one: a step stays within the main lobe
+_DELTA_RAD = 0.005  # This is the step for a slope by finite differences.
+_MAX_TURN_RAD = 1.2  # Divided by the order plus one, this keeps a step within the main lobe.
 
 
 class LagZero(Record):
-    """Lag 0 of a velocity vector, as a field: y . pull peaks at the direct sound."""
+    """Lag 0 of a velocity vector, as a field. The product y . pull peaks at the direction of the direct sound."""
 
     pull: Harmonics
-    curvature: float  # of that peak
+    curvature: float  # The curvature of that peak.
     harmonics: Harmonics
 
 
 class Gtvv(Record):
-    """The sums fade exponentially, and so neither drift nor need stored frames.
+    """One source's cross-spectra, and the model that is fitted to them.
 
-    v is normalised by the present beam, so frames gathered under an earlier one stay valid.
+    The sums fade exponentially, so they neither drift nor need stored frames. v is normalised by the present beam, so
+    frames that were gathered under an earlier beam stay valid.
     """
 
-    cross: Spectra  # the weighted sums of b r*
-    effective_bins: float  # their bins' worth of direct sound
-    model: Spectra  # M
-    is_modelled: bool  # M is that of the atoms as they are
-    leak: Spectrum  # w^H M
-    echo_power: Bins  # of the part of M that the beam does not take
-    fit_weights: Bins  # W, each bin's weight in the fit
-    bandwidth_bins: float  # how many bins its sound is spread over
-    mean_omega: float  # by W, in radians a sample
-    oddness: Bins  # how unlike a plane wave the direct sound was, a hop ago
+    cross: Spectra  # The weighted sums of b r*.
+    effective_bins: float  # How many bins of pure direct sound the sums are worth.
+    model: Spectra  # M, the spectra of the modelled echoes.
+    is_modelled: bool  # Whether M is up to date with the atoms.
+    leak: Spectrum  # w^H M, the part of the echoes that the beam lets through.
+    echo_power: Bins  # The power of the part of M that the beam does not take.
+    fit_weights: Bins  # W, each bin's weight in the fit.
+    bandwidth_bins: float  # How many bins the source's sound is spread over.
+    mean_omega: float  # The mean frequency by W, in radians a sample.
+    bin_misfit: Bins  # How unlike a plane wave the direct sound was, a hop ago.
     direct: DirectSound
-    direct_misfit: float  # the share of `direct` that is no plane wave
-    cross_term_share: float  # how much of an echo's part along the beam its cross terms reveal
-    ripple_share: float  # and how much the ripple does
-    match: float  # of recent frames with M
+    direct_misfit: float  # The share of `direct` that is not a plane wave.
+    cross_term_share: float  # How much of an echo's part along the beam is revealed by its cross terms.
+    ripple_share: float  # How much of that part is revealed by the ripple.
+    match: float  # The inner product of recent frames with M.
     expected_match: float
-    staleness: float  # 1 once new frames have lost the echoes
+    staleness: float  # This rises to 1 once new frames no longer match the echoes.
     fading: Fading
     ripple: Ripple
 
 
 @kernel
 def restart(gtvv: Gtvv, channels: int) -> None:
-    """Start on a new source."""
+    """Clear the sums and the model, for a new source."""
     for c in range(channels):
         wipe(gtvv.cross[c])
         wipe(gtvv.model[c])
@@ -66,15 +67,21 @@ def restart(gtvv: Gtvv, channels: int) -> None:
     wipe(gtvv.ripple)
     gtvv.echo_power[:] = 0
     gtvv.fit_weights[:] = 0
-    gtvv.oddness[:] = 0
-    gtvv.effective_bins = gtvv.match = gtvv.expected_match = gtvv.staleness = 0.0
-    gtvv.direct_misfit, gtvv.bandwidth_bins = 1.0, BINS
+    gtvv.bin_misfit[:] = 0
+    gtvv.effective_bins = 0.0
+    gtvv.match = 0.0
+    gtvv.expected_match = 0.0
+    gtvv.staleness = 0.0
+    gtvv.direct_misfit = 1.0
+    gtvv.bandwidth_bins = BINS
 
 
 @kernel
-def climb(lag_zero: LagZero, direction: Vector, microphone: Microphone) -> Triple:
-    """One Newton step from `direction` towards the peak of y . pull."""
-    step, limit, order = (0.0, 0.0, 0.0), _MOST_TURN_RAD / (microphone.order + 1), microphone.field_order
+def step_towards_peak(lag_zero: LagZero, direction: Vector, microphone: Microphone) -> Triple:
+    """Return the direction one Newton step from `direction` towards the peak of y . pull."""
+    step = (0.0, 0.0, 0.0)
+    limit = _MAX_TURN_RAD / (microphone.order + 1)
+    order = microphone.field_order
     for tangent in tangents(direction):
         rise = 0.0
         for delta in (_DELTA_RAD, -_DELTA_RAD):

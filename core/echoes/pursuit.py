@@ -21,40 +21,42 @@ from ..numerics.fourier import Signals
 from ..numerics.harmonics import fill_harmonics, n3d_harmonics
 from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record, Vector, replace, wipe
-from ..numerics.vectors import dot3, hypot, place_of_largest, store
-from .atoms import MAX_ATOMS, MOST_GAIN, Atom, Echoes, Expected
+from ..numerics.vectors import dot3, hypot, index_of_largest, store
+from .atoms import MAX_ATOMS, MAX_GAIN, Atom, Echoes, ExpectedEcho
 from .metric import SEGMENT_LAGS, SEGMENTS, ByOrder, Metric, hidden_part, measure_noise, segment_of
 from .metric import set_up as set_up_metric
 from .refit import Gradient, refit
 
-_ADMIT_SNR, _KEEP_SNR = 4.5, 3.0  # noise alone peaks near 4.5 over all delays and directions
-_SLACK_SAMPLES, _EXPECTED_COSINE = 12, math.cos(math.radians(30))  # round a known wall's echo
-_EXPECTED_SNR = 3.5  # and there it peaks no higher than this
-_LEAST_GAIN = 0.015
-_FIRST_GAIN_SHARE = 0.7  # a new atom starts low, since the peak that it was read from includes noise
-_LEAST_VISIBLE = 0.3  # of a norm, or noise near the direct sound would win every scan
-_TWIN_RAD = 1.5  # over the order plus one
+_ADMIT_SNR = 4.5  # Over all delays and directions, noise alone peaks near this.
+_KEEP_SNR = 3.0
+_EXPECTED_WINDOW_SAMPLES = 12  # A known wall's echo is looked for within this delay and this angle.
+_EXPECTED_COSINE = math.cos(math.radians(30))
+_EXPECTED_SNR = 3.5  # In that small region, noise peaks no higher than this.
+_MIN_GAIN = 0.015
+_FIRST_GAIN_SHARE = 0.7  # A new atom starts low, since the peak that it was read from includes noise.
+_MIN_VISIBLE_SHARE = 0.3  # Without this floor on a norm, noise near the direct sound would win every scan.
+_DUPLICATE_RAD = 1.5  # This is divided by the order plus one.
 _ALIKE_COSINE = math.cos(math.radians(4))
 _NORM_STEPS = 48
 _POINTS_ON_A_LINE = 32
 
 
 def _grid_points(channels: int) -> int:
-    return 12 * channels + 50  # several to a main lobe
+    return 12 * channels + 50  # This puts several points in each main lobe.
 
 
-_MOST_POINTS = -(-_grid_points(MAX_HARMONICS) // 16) * 16
-_OnGrid = Annotated[np.ndarray, "f4", _MOST_POINTS]
+_MAX_POINTS = -(-_grid_points(MAX_HARMONICS) // 16) * 16
+_OnGrid = Annotated[np.ndarray, "f4", _MAX_POINTS]
 
 
 class Pursuit(Record):
-    """The dictionary and the scratch, which all sources share."""
+    """The dictionary of directions and the scratch memory, which all sources share."""
 
     points: int
-    grid: Annotated[np.ndarray, "f8", _MOST_POINTS, 3]
-    dictionary: Annotated[np.ndarray, "f4", MAX_HARMONICS, _MOST_POINTS]
-    norms: _OnGrid  # the visible part of each direction's
-    value: _OnGrid  # each direction's correlation with the residual, at one delay
+    grid: Annotated[np.ndarray, "f8", _MAX_POINTS, 3]
+    dictionary: Annotated[np.ndarray, "f4", MAX_HARMONICS, _MAX_POINTS]
+    norms: _OnGrid  # The visible part of each direction's norm.
+    value: _OnGrid  # Each direction's correlation with the residual, at one delay.
     quadrature: _OnGrid
     scores: _OnGrid
     norm_by_cosine: Annotated[np.ndarray, "f4", _NORM_STEPS + 1]
@@ -63,31 +65,37 @@ class Pursuit(Record):
     beam: Lags
     metric: Metric
     gradient: Gradient
-    newcomer: Atom
+    candidate: Atom
 
 
 def set_up(pursuit: Pursuit, microphone: Microphone) -> None:
     """Build the dictionary."""
     set_up_metric(pursuit.metric, microphone)
-    order, shape = microphone.search_order, as_shape(microphone.flatness)
+    order = microphone.search_order
+    shape = as_shape(microphone.flatness)
     grid = spiral_grid(_grid_points(min((order + 1) ** 2, 4 * microphone.channels)))
     grid = shape.grid(_POINTS_ON_A_LINE) if shape.dimensions == 1 else grid[grid @ shape.side >= 0]
-    pursuit.points, pursuit.grid[: len(grid)] = len(grid), grid
+    pursuit.points = len(grid)
+    pursuit.grid[: len(grid)] = grid
     pursuit.dictionary[: (order + 1) ** 2, : len(grid)] = n3d_harmonics(grid, order).T
 
 
 @kernel
-def _fill_norms(pursuit: Pursuit, doa: Vector) -> None:
-    """The visible norm of each grid direction, which depends only on its angle to the direct sound."""
-    metric, table, p = pursuit.metric, pursuit.norm_by_cosine, pursuit.on_direct
+def _fill_norms(pursuit: Pursuit, source_direction: Vector) -> None:
+    """Fill in the visible norm of each grid direction, which depends only on its angle to the direct sound."""
+    metric = pursuit.metric
+    table = pursuit.norm_by_cosine
+    p = pursuit.on_direct
     for i in range(_NORM_STEPS + 1):
-        cosine, older, legendre = 2 * i / _NORM_STEPS - 1, 0.0, 1.0
+        cosine = 2 * i / _NORM_STEPS - 1
+        older = 0.0
+        legendre = 1.0
         for n in range(metric.order + 1):
             p[n] = (2 * n + 1) * legendre
             older, legendre = legendre, ((2 * n + 1) * cosine * legendre - n * older) / (n + 1)
-        table[i] = max(metric.norm - hidden_part(metric, p, p), _LEAST_VISIBLE * metric.norm)
+        table[i] = max(metric.norm - hidden_part(metric, p, p), _MIN_VISIBLE_SHARE * metric.norm)
     for s in range(pursuit.points):
-        at = (dot3(pursuit.grid[s], doa) + 1) * (0.49999 * _NORM_STEPS)
+        at = (dot3(pursuit.grid[s], source_direction) + 1) * (0.49999 * _NORM_STEPS)
         i = min(max(int(at), 0), _NORM_STEPS - 1)
         pursuit.norms[s] = table[i] + (at - i) * (table[i + 1] - table[i])
 
@@ -101,27 +109,35 @@ def _add_two_rows(gains: tuple, one: _OnGrid, other: _OnGrid, width: int, value:
 
 @kernel
 def _propose(pursuit: Pursuit, first_lag: int, end_lag: int, lags: Signals, energy: Lags) -> None:
-    """Make `newcomer` the best new echo at the peak of `energy` in those lags, with an `snr` of 0 if there is none."""
-    atom, lag, peak = pursuit.newcomer, 0, np.float32(0)
+    """Make `pursuit.candidate` the best new echo at the peak of `energy` in those lags.
+
+    Its `snr` is 0 if there is none.
+    """
+    atom = pursuit.candidate
+    lag = 0
+    peak = np.float32(0)
     wipe(atom)
     for t in range(first_lag, end_lag):
         pair = energy[t] + energy[t + 1]
         if pair > peak:
-            lag, peak = t, pair
+            lag = t
+            peak = pair
     if not peak > 0:
         return
-    atom.delay = lag + energy[lag + 1] / peak
-    harmonics, value, quadrature = pursuit.metric.harmonic_of[: pursuit.metric.rows], pursuit.value, pursuit.quadrature
-    read_at(lags, harmonics, atom.delay, pursuit.reading)
+    atom.delay_samples = lag + energy[lag + 1] / peak
+    harmonics = pursuit.metric.harmonic_of[: pursuit.metric.rows]
+    value = pursuit.value
+    quadrature = pursuit.quadrature
+    read_at(lags, harmonics, atom.delay_samples, pursuit.reading)
     for s in range(pursuit.points):
-        value[s] = quadrature[s] = 0
-    reading, width = pursuit.reading, -(-pursuit.points // 16) * 16  # whole vectors, into the dictionary's zeros
+        value[s] = 0
+        quadrature[s] = 0
+    reading = pursuit.reading  # The width is rounded up to whole SIMD vectors, which run into the dictionary's zeros.
+    width = -(-pursuit.points // 16) * 16
     for row in range(0, len(harmonics), 2):
-        c, d, has_two = (
-            harmonics[row],
-            harmonics[min(row + 1, len(harmonics) - 1)],
-            np.float32(row + 1 < len(harmonics)),
-        )
+        c = harmonics[row]
+        d = harmonics[min(row + 1, len(harmonics) - 1)]
+        has_two = np.float32(row + 1 < len(harmonics))
         gains = reading.value[c], reading.quadrature[c], has_two * reading.value[d], has_two * reading.quadrature[d]
         _add_two_rows(gains, pursuit.dictionary[c], pursuit.dictionary[d], width, value, quadrature)
     scores = pursuit.scores
@@ -129,7 +145,7 @@ def _propose(pursuit: Pursuit, first_lag: int, end_lag: int, lags: Signals, ener
         # An inverted echo is as likely to be a neighbour's side lobe.
         upright = np.float32(1) if value[s] > 0 else np.float32(0.5)
         scores[s] = (upright * value[s] ** 2 + quadrature[s] ** 2) / pursuit.norms[s]
-    best = place_of_largest(scores, pursuit.points)
+    best = index_of_largest(scores, pursuit.points)
     store(atom.direction, pursuit.grid[best])
     atom.gain = _FIRST_GAIN_SHARE * hypot(value[best], quadrature[best]) / pursuit.norms[best]
     atom.phase_rad = math.atan2(quadrature[best], value[best])
@@ -137,11 +153,16 @@ def _propose(pursuit: Pursuit, first_lag: int, end_lag: int, lags: Signals, ener
 
 
 @kernel
-def _look_for(pursuit: Pursuit, expected: Expected, lags: Signals) -> None:
-    """The same for a wall's echo, by a beam. It is none unless the sound there does come from about that way."""
-    metric, beam, direction = pursuit.metric, pursuit.beam, fold(pursuit.metric.flatness, expected.direction)
-    first = max(int(expected.delay) - _SLACK_SAMPLES, FIRST_LAG)
-    end = min(int(expected.delay) + _SLACK_SAMPLES, LAST_LAG)
+def _propose_expected(pursuit: Pursuit, expected: ExpectedEcho, lags: Signals) -> None:
+    """Propose a known wall's echo, at the peak of a beam towards it.
+
+    Its `snr` is 0 unless the sound comes from there.
+    """
+    metric = pursuit.metric
+    beam = pursuit.beam
+    direction = fold(pursuit.metric.flatness, expected.direction)
+    first = max(int(expected.delay_samples) - _EXPECTED_WINDOW_SAMPLES, FIRST_LAG)
+    end = min(int(expected.delay_samples) + _EXPECTED_WINDOW_SAMPLES, LAST_LAG)
     fill_harmonics(metric.order, direction, pursuit.gradient.plane)
     for t in range(first, end + 1):
         value = np.float32(0)
@@ -149,25 +170,33 @@ def _look_for(pursuit: Pursuit, expected: Expected, lags: Signals) -> None:
             value += pursuit.gradient.plane[metric.harmonic_of[row]] * lags[row, t]
         beam[t] = value * value
     _propose(pursuit, first, end, lags, beam)
-    pursuit.newcomer.snr *= dot3(pursuit.newcomer.direction, direction) > _EXPECTED_COSINE
+    pursuit.candidate.snr *= dot3(pursuit.candidate.direction, direction) > _EXPECTED_COSINE
 
 
 @kernel
-def _are_twins(a: Atom, b: Atom, order: int) -> bool:
-    """Whether two atoms are too alike to be fitted apart."""
-    return abs(a.delay - b.delay) < 1 and dot3(a.direction, b.direction) > math.cos(_TWIN_RAD / (order + 1))
+def _are_duplicates(a: Atom, b: Atom, order: int) -> bool:
+    """Return whether two atoms are too alike to be fitted apart."""
+    return abs(a.delay_samples - b.delay_samples) < 1 and dot3(a.direction, b.direction) > math.cos(
+        _DUPLICATE_RAD / (order + 1)
+    )
 
 
 @kernel
 def _is_a_filter(atom: Atom, echoes: Echoes, direct: Vector) -> bool:
-    """An atom from the source's own direction, with a copy of each echo as much later, leaves the GTVV as it is."""
+    """Return whether an atom is only a filter on the source.
+
+    An atom from the source's own direction, together with a copy of each echo at that extra delay, leaves the GTVV
+    unchanged.
+    """
     if dot3(atom.direction, direct) < _ALIKE_COSINE:
         return False
     for i in range(echoes.count):
         for j in range(echoes.count):
-            echo, copy = echoes.atoms[i], echoes.atoms[j]
+            echo = echoes.atoms[i]
+            copy = echoes.atoms[j]
             is_a_copy = (
-                abs(copy.delay - echo.delay - atom.delay) < 1 and dot3(copy.direction, echo.direction) > _ALIKE_COSINE
+                abs(copy.delay_samples - echo.delay_samples - atom.delay_samples) < 1
+                and dot3(copy.direction, echo.direction) > _ALIKE_COSINE
             )
             if is_a_copy and dot3(echo.direction, direct) < _ALIKE_COSINE:
                 return True
@@ -176,11 +205,16 @@ def _is_a_filter(atom: Atom, echoes: Echoes, direct: Vector) -> bool:
 
 @kernel
 def _prune(echoes: Echoes, order: int, direct: Vector) -> None:
+    """Drop the atoms that are weak, out of range, duplicates of a stronger one or only filters on the source."""
     for k in range(echoes.count - 1, -1, -1):
         atom = echoes.atoms[k]
-        keep = atom.snr > _KEEP_SNR and _LEAST_GAIN < atom.gain < MOST_GAIN and FIRST_LAG <= atom.delay <= LAST_LAG + 2
+        keep = (
+            atom.snr > _KEEP_SNR
+            and _MIN_GAIN < atom.gain < MAX_GAIN
+            and FIRST_LAG <= atom.delay_samples <= LAST_LAG + 2
+        )
         for j in range(echoes.count):
-            if j != k and _are_twins(atom, echoes.atoms[j], order) and echoes.atoms[j].snr >= atom.snr:
+            if j != k and _are_duplicates(atom, echoes.atoms[j], order) and echoes.atoms[j].snr >= atom.snr:
                 keep = False
         if not keep or _is_a_filter(atom, echoes, direct):
             echoes.count -= 1
@@ -189,13 +223,16 @@ def _prune(echoes: Echoes, order: int, direct: Vector) -> None:
 
 @kernel
 def _admit(echoes: Echoes, new: Atom, order: int, least_snr: float) -> None:
-    """Too loud an atom must stay out: its cross terms would propose a louder one each hop, up to an overflow."""
-    if not (new.snr > least_snr and _LEAST_GAIN < new.gain < MOST_GAIN):
+    """Add `new` to the atoms if it stands out of the noise, in place of the weakest if they are full.
+
+    An atom that is too loud must stay out: its cross terms would propose a louder one each hop, up to an overflow.
+    """
+    if not (new.snr > least_snr and _MIN_GAIN < new.gain < MAX_GAIN):
         return
     weakest = 0
     for k in range(echoes.count):
         atom = echoes.atoms[k]
-        if _are_twins(new, atom, order):
+        if _are_duplicates(new, atom, order):
             return
         if atom.snr < echoes.atoms[weakest].snr:
             weakest = k
@@ -207,14 +244,17 @@ def _admit(echoes: Echoes, new: Atom, order: int, least_snr: float) -> None:
 
 
 @kernel
-def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) -> None:
-    """Improve the atoms, given the norms in `pursuit.metric`: one round of the paper's Algorithm 1, off the grid.
+def pursue_echoes(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) -> None:
+    """Improve the atoms by one round of Algorithm 1 (S-OMP) of Kitić and Daniel, off the grid.
 
-    `lags` is what they left of the GTVV, as (harmonics, WINDOW). Delays are in samples at 16 kHz.
+    Args:
+        lags: What the atoms leave of the GTVV, as (harmonics, WINDOW), with lags in samples at 16 kHz.
+        steering: The direction of the direct sound.
+        pursuit: Its `metric` must hold this source's norms.
     """
     metric = pursuit.metric
     measure_noise(metric, lags, echoes.residual_energy)
-    echoes.pivot = metric.mean_omega
+    echoes.pivot_omega = metric.mean_omega
     for k in range(echoes.count):
         refit(echoes, k, lags, steering, metric, pursuit.gradient)
     _prune(echoes, metric.sharpness_order, steering.direction)
@@ -222,10 +262,10 @@ def pursue(echoes: Echoes, lags: Signals, steering: Steering, pursuit: Pursuit) 
     for segment in range(echoes.steps % 2, SEGMENTS, 2):
         first = FIRST_LAG + segment * SEGMENT_LAGS
         _propose(pursuit, first, first + SEGMENT_LAGS, lags, echoes.residual_energy)
-        _admit(echoes, pursuit.newcomer, metric.sharpness_order, _ADMIT_SNR)
-    if echoes.expected_count:  # each is looked for once, until the next survey
+        _admit(echoes, pursuit.candidate, metric.sharpness_order, _ADMIT_SNR)
+    if echoes.expected_count:  # Each is looked for once, until the next survey of the room.
         echoes.expected_count -= 1
-        _look_for(pursuit, echoes.expected[echoes.expected_count], lags)
-        _admit(echoes, pursuit.newcomer, metric.sharpness_order, _EXPECTED_SNR)
+        _propose_expected(pursuit, echoes.expected[echoes.expected_count], lags)
+        _admit(echoes, pursuit.candidate, metric.sharpness_order, _EXPECTED_SNR)
     echoes.steps += 1
     echoes.noise_rad = math.sqrt(metric.clutter[0] / metric.curvature)

@@ -13,26 +13,35 @@ from .gtvv import Gtvv
 from .ripple import add_pull, measure_error
 from .workspace import Workspace
 
-_ONE, _ZERO = np.float32(1), np.float32(0)
+_ONE = np.float32(1)
+_ZERO = np.float32(0)
 _TINY = np.float32(1e-12)
-_KNEE = np.float32(2)  # a bin has half its weight at this many times the typical count
-_LEAST_KNEE_BINS = np.float32(0.02)
-_HALF_ODD = 0.05  # a band with this misfit, as where an unknown sphere aliases, counts half for the direction
-_TONE_BINS = 15.0  # with a narrower band, only the heavy bins count, or the many that hold only noise would decide
-_CROSS_TERM_WEIGHT = np.float32(0.7)  # under 1, because the window shortens cross terms more than their factors
+_KNEE = np.float32(2)  # A bin has half its weight at this many times the typical count.
+_MIN_KNEE_BINS = np.float32(0.02)
+_HALF_WEIGHT_MISFIT = (
+    0.05  # A band with this misfit, as where an unknown sphere aliases, counts half towards the direction.
+)
+# In a narrower band only the heavy bins count. Otherwise the many bins that hold only noise would decide.
+_TONE_BINS = 15.0
+# This is under 1, because the window shortens cross terms more than their factors.
+_CROSS_TERM_WEIGHT = np.float32(0.7)
 
 
 @kernel
 def _weigh_bins(gtvv: Gtvv, norm: Bins, workspace: Workspace) -> None:
-    """W(f): bins that gathered little are turned down."""
-    counts, fit_weights, root, total, squares = workspace.bin_counts, gtvv.fit_weights, _ZERO, _ZERO, _TINY
+    """Fill the fit weights W(f). Bins that have gathered little sound are turned down."""
+    counts = workspace.bin_counts
+    fit_weights = gtvv.fit_weights
+    root = _ZERO
+    total = _ZERO
+    squares = _TINY
     for f in range(BINS):
         counts[f] = max(workspace.beamed.re[f], _ZERO) * norm[f]
         root += np.sqrt(counts[f])
         total += counts[f]
         squares += counts[f] * counts[f]
     gtvv.bandwidth_bins = float(total * total / squares)
-    knee = _KNEE * (root / np.float32(BINS)) ** 2 + _LEAST_KNEE_BINS
+    knee = _KNEE * (root / np.float32(BINS)) ** 2 + _MIN_KNEE_BINS
     tone_knee = _TINY + squares / (total + _TINY) * np.float32(min(_TONE_BINS / (gtvv.bandwidth_bins + 1), 1.0) ** 3)
     for f in range(BINS):
         fit_weights[f] = counts[f] / (counts[f] + knee)
@@ -42,17 +51,23 @@ def _weigh_bins(gtvv: Gtvv, norm: Bins, workspace: Workspace) -> None:
 @kernel
 def _measure_model(gtvv: Gtvv, microphone: Microphone, norm: Bins, workspace: Workspace) -> None:
     """Take the beam's part out of `echo_power`, and fill `cross_term_share` and the curvature of lag 0."""
-    fit_weights, leak = gtvv.fit_weights, gtvv.leak
-    revealed = total = curvature = bins = moment = _TINY
+    fit_weights = gtvv.fit_weights
+    leak = gtvv.leak
+    revealed = _TINY
+    total = _TINY
+    curvature = _TINY
+    bins = _TINY
+    moment = _TINY
     for f in range(BINS):
         gtvv.echo_power[f] -= norm[f] * (leak.re[f] ** 2 + leak.im[f] ** 2)
         revealed += fit_weights[f] * gtvv.echo_power[f]
         total += fit_weights[f] * norm[f]
-        curvature += fit_weights[f] / (_ONE + gtvv.oddness[f]) * microphone.steepness[f]
+        curvature += fit_weights[f] / (_ONE + gtvv.bin_misfit[f]) * microphone.steepness[f]
         bins += fit_weights[f]
         moment += fit_weights[f] * np.float32(f)
     gtvv.mean_omega = float(moment / bins) * np.pi / BINS
-    gtvv.cross_term_share, workspace.lag_zero.curvature = float(_CROSS_TERM_WEIGHT * revealed / total), float(curvature)
+    gtvv.cross_term_share = float(_CROSS_TERM_WEIGHT * revealed / total)
+    workspace.lag_zero.curvature = float(curvature)
 
 
 @kernel
@@ -88,10 +103,13 @@ def _fill_beam_direction(gtvv: Gtvv, microphone: Microphone, steering: Steering,
     The beam's direction is otherwise empty. With them, a correlation with an atom is the whole gradient, which pins
     down the echoes that the beam also hears: those near the source, and nearly all at first order.
     """
-    terms, ripple, share = workspace.cross_terms, workspace.ripple, np.float32(1 / (microphone.channels - 1))
+    terms = workspace.cross_terms
+    ripple = workspace.ripple
+    share = np.float32(1 / (microphone.channels - 1))
     for f in range(BINS):
         scale = -_CROSS_TERM_WEIGHT / steering.norm[f]
-        terms.re[f], terms.im[f] = scale * terms.re[f], scale * terms.im[f]
+        terms.re[f] = scale * terms.re[f]
+        terms.im[f] = scale * terms.im[f]
         ripple.gtvv_error[f] *= share / steering.norm[f]
     measure_error(gtvv.ripple, gtvv.leak, gtvv.fit_weights, gtvv.direct.support, ripple)
     gtvv.ripple_share = add_pull(gtvv.leak, gtvv.fit_weights, terms, ripple)
@@ -102,16 +120,24 @@ def _fill_beam_direction(gtvv: Gtvv, microphone: Microphone, steering: Steering,
 
 @kernel
 def _prepare(gtvv: Gtvv, workspace: Workspace) -> None:
-    """What all the channels share."""
-    beamed, ratio = workspace.beamed, workspace.ratio
+    """Work out the terms that all the channels share, and clear the sums over channels."""
+    beamed = workspace.beamed
+    ratio = workspace.ratio
     for f in range(BINS):
         scale = _ONE / (beamed.re[f] ** 2 + beamed.im[f] ** 2 + _TINY * _TINY)
-        a, b, p, q = _ONE + gtvv.leak.re[f], gtvv.leak.im[f], beamed.re[f] * scale, beamed.im[f] * scale
-        ratio.re[f], ratio.im[f] = a * p + b * q, b * p - a * q
+        a = _ONE + gtvv.leak.re[f]
+        b = gtvv.leak.im[f]
+        p = beamed.re[f] * scale
+        q = beamed.im[f] * scale
+        ratio.re[f] = a * p + b * q
+        ratio.im[f] = b * p - a * q
     for f in range(BINS):
-        workspace.probe.re[f], workspace.probe.im[f] = gtvv.fit_weights[f] / (_ONE + gtvv.oddness[f]), 0
+        workspace.probe.re[f] = gtvv.fit_weights[f] / (_ONE + gtvv.bin_misfit[f])
+        workspace.probe.im[f] = 0
     for f in range(BINS):
-        beamed.re[f], beamed.im[f], workspace.ripple.gtvv_error[f] = -1, 0, 0
+        beamed.re[f] = -1
+        beamed.im[f] = 0
+        workspace.ripple.gtvv_error[f] = 0
     smooth(ONES, gtvv.fit_weights, gtvv.direct.support, workspace.bands)
     keep_band_sums(workspace.bands, workspace.band_weights)
     wipe(workspace.cross_terms)
@@ -121,16 +147,19 @@ def _prepare(gtvv: Gtvv, workspace: Workspace) -> None:
 
 @kernel
 def _direct_misfit(gtvv: Gtvv, microphone: Microphone, workspace: Workspace) -> float:
-    """|d - a|^2 / |a|^2, by the bins' weights. Also fills `oddness`."""
-    direct, excess, total = gtvv.direct, 1e-9, 1e-9
+    """Return |d - a|^2 / |a|^2, averaged by the bins' weights. Also fill `gtvv.bin_misfit`."""
+    direct = gtvv.direct
+    excess = 1e-9
+    total = 1e-9
     for knot in range(KNOTS):
-        plane, norm = microphone.norm[min(knot * BAND_BINS, BINS - 1)], _ZERO
+        plane = microphone.norm[min(knot * BAND_BINS, BINS - 1)]
+        norm = _ZERO
         for c in range(microphone.channels):
             norm += direct.error[c].re[knot] ** 2 + direct.error[c].im[knot] ** 2
-        workspace.knots[knot] = norm / plane / _HALF_ODD
+        workspace.knots[knot] = norm / plane / _HALF_WEIGHT_MISFIT
         excess += direct.support[knot] * norm
         total += direct.support[knot] * plane
-    interpolate(workspace.knots, gtvv.oddness)
+    interpolate(workspace.knots, gtvv.bin_misfit)
     return excess / total
 
 
@@ -141,14 +170,16 @@ def find_residual(gtvv: Gtvv, microphone: Microphone, steering: Steering, worksp
     The first is (harmonics, WINDOW), with lags in samples at 16 kHz and the negative ones in the second half. It is
     what the model leaves of the GTVV, once the paper's series of cross terms is cancelled.
     """
-    residual, direct = workspace.residual, gtvv.direct
+    residual = workspace.residual
+    direct = gtvv.direct
     beamform(microphone, steering, gtvv.cross, workspace.beamed)
     beamform_with_power(microphone, steering, gtvv.model, gtvv.leak, gtvv.echo_power)
     _weigh_bins(gtvv, steering.norm, workspace)
     _measure_model(gtvv, microphone, steering.norm, workspace)
     _prepare(gtvv, workspace)
-    minus_one, term = workspace.beamed, 0
-    for c in range(microphone.channels):  # all the steps for one channel, while it is in the cache
+    minus_one = workspace.beamed
+    term = 0
+    for c in range(microphone.channels):  # One channel goes through all the steps while it is in the cache.
         line = residual[c]
         _subtract_echoes(gtvv.cross[c], workspace.ratio, gtvv.model[c], line)
         add_wave_to_channel(microphone, steering, minus_one, c, line)

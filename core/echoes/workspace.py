@@ -1,4 +1,4 @@
-"""What is needed only while one source is being updated. All sources share it, so that it stays in the cache."""
+"""Scratch memory for the update of one source. All sources share it, so that it stays in the cache."""
 
 from collections.abc import Sequence
 from typing import Annotated
@@ -13,7 +13,7 @@ from .atoms import MAX_ATOMS
 from .gtvv import LagZero
 from .ripple import RippleScratch
 
-_WAVES = MAX_ATOMS + 1  # with the close echo
+_WAVES = MAX_ATOMS + 1  # There is one more for the close echo.
 
 
 class Workspace(Record):
@@ -23,13 +23,13 @@ class Workspace(Record):
     residual: Spectra
     field: Spectra
     transform: Transform
-    harmonics: Annotated[np.ndarray, "f4", _WAVES, MAX_HARMONICS]  # of each atom
+    harmonics: Annotated[np.ndarray, "f4", _WAVES, MAX_HARMONICS]  # There is a row for each atom.
     phasors: Annotated[Sequence[Spectrum], _WAVES]
-    pair: Annotated[Sequence[Spectrum], 2]  # beams on two atoms
-    pair_gains: Annotated[np.ndarray, "f4", MAX_HARMONICS, 2]  # of each row of a field
-    scale: Bins  # of each bin of the frame: its ownership over its power
+    pair: Annotated[Sequence[Spectrum], 2]  # These are beams on two atoms.
+    pair_gains: Annotated[np.ndarray, "f4", MAX_HARMONICS, 2]  # Their gains for each row of a field.
+    scale: Bins  # Each bin's ownership over its power, in this frame.
     scaled_reference: Spectrum
-    probe: Spectrum  # what `correlate` is given
+    probe: Spectrum  # The signal that is passed to `correlate`.
     beamed: Spectrum  # w^H cross
     ratio: Spectrum  # (1 + w^H M) / (w^H cross)
     cross_terms: Spectrum
@@ -37,7 +37,7 @@ class Workspace(Record):
     knots: Knots
     bin_counts: Bins
     frame_bins: float
-    band_errors: Annotated[Sequence[BandSpectrum], MAX_HARMONICS]  # the sums of W (d - a)
+    band_errors: Annotated[Sequence[BandSpectrum], MAX_HARMONICS]  # The sums of W (d - a).
     band_weights: ByBand
     bands: BandScratch
     ripple: RippleScratch

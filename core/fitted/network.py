@@ -8,17 +8,18 @@ from ..numerics.jit import kernel
 from ..numerics.records import Record
 from . import load
 
-MOST_FEATURES, UNITS = 48, 32
-_ByFeature = Annotated[np.ndarray, "f4", MOST_FEATURES]
+MAX_FEATURES = 48
+UNITS = 32
+_ByFeature = Annotated[np.ndarray, "f4", MAX_FEATURES]
 _ByUnit = Annotated[np.ndarray, "f4", UNITS]
 
 
 class Network(Record):
-    """Features are held within the range that the fit saw, so that nothing is extrapolated."""
+    """The weights. Features are held within the range that the fit saw, so that nothing is extrapolated."""
 
     lowest: _ByFeature
     highest: _ByFeature
-    weights: Annotated[np.ndarray, "f4", MOST_FEATURES, UNITS]
+    weights: Annotated[np.ndarray, "f4", MAX_FEATURES, UNITS]
     biases: _ByUnit
     outputs: _ByUnit
     offset: float
@@ -29,15 +30,19 @@ def set_up(network: Network, name: str, features: type[Record]) -> None:
     """Load the table `name`, for the fields of `features`."""
     table = load(name)
     for i, feature in enumerate(features.dtype.names or ()):
-        if row := table["features"].get(feature):  # a new feature counts for nothing until the next fit
-            (network.lowest[i], network.highest[i]), network.weights[i] = row["range"], row["weights"]
-    network.biases[:], network.outputs[:], network.offset = table["biases"], table["outputs"], table["offset"]
+        if row := table["features"].get(feature):  # A new feature counts for nothing until the next fit.
+            (network.lowest[i], network.highest[i]) = row["range"]
+            network.weights[i] = row["weights"]
+    network.biases[:] = table["biases"]
+    network.outputs[:] = table["outputs"]
+    network.offset = table["offset"]
 
 
 @kernel
 def evaluate(network: Network, features: np.ndarray) -> float:
-    """`features` is an array of one record, all of whose fields are floats."""
-    values, sums = features.view(np.float64), network.sums
+    """Return the network's value for `features`: an array of one record, all of whose fields are floats."""
+    values = features.view(np.float64)
+    sums = network.sums
     for j in range(UNITS):
         sums[j] = network.biases[j]
     for i in range(len(values)):

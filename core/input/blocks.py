@@ -5,26 +5,26 @@ import numpy as np
 from ..constants import MAX_RATE_HZ, MIN_RATE_HZ, RATE_HZ
 from ..errors import InputError
 
-_USABLE_SHARE_OF_RATE = 0.45  # converters roll off above this
+_USABLE_SHARE_OF_RATE = 0.45  # Converters roll off above this.
 LARGEST_SAMPLE = np.float32(1e5)
 #: This is beyond any integer that was stored as a float. Such a sample is a glitch, which would deafen the analysis.
 ABSURD_SAMPLE = np.float32(1e10)
 
 
 def checked_rate_hz(rate_hz: float) -> int:
-    """Raises InputError outside the limits."""
+    """Return the rate as a whole number. Raises InputError outside the limits."""
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(f"a rate of {rate_hz:g} Hz is not supported: resample to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
     return round(rate_hz)
 
 
 def usable_top_hz(rate_hz: float) -> float:
-    """Above this, the analysis has nothing of an input at that rate."""
+    """Return the highest frequency that the analysis can use of an input at that rate."""
     return _USABLE_SHARE_OF_RATE * rate_hz if rate_hz < RATE_HZ else RATE_HZ / 2
 
 
 def as_samples(block: np.ndarray) -> np.ndarray:
-    """Contiguous float32 with full scale at 1, from floats or signed integers."""
+    """Convert floats or signed integers to contiguous float32, with full scale at 1."""
     if block.dtype.kind == "i":
         block = block / -float(np.iinfo(block.dtype).min)
     elif block.dtype.kind != "f":

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..constants import MAX_CHANNELS, MAX_HARMONICS
 from ..microphone.encoding import Encoding, channel_orders
-from ..microphone.general import MOST_CHANNELS
+from ..microphone.general import MAX_MIXTURES
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, Spectrum, replace, wipe
 from ..numerics.spectra import add_filtered, multiply
@@ -20,40 +20,48 @@ class _Entry(Record):
 
 
 class Mixer(Record):
-    """An input is one of the block's columns that the encoding uses."""
+    """An encoding's matrix and filters. An input is one of the block's columns that the encoding uses."""
 
     channels: int
     inputs: int
-    columns: Annotated[np.ndarray, "i8", MAX_CHANNELS]  # of each input
+    columns: Annotated[np.ndarray, "i8", MAX_CHANNELS]  # Each input's column in the block.
     matrix: Annotated[np.ndarray, "f4", MAX_HARMONICS, MAX_CHANNELS]
     entry_count: int
     is_diagonal: bool
-    entries: Annotated[Sequence[_Entry], MOST_CHANNELS**2]
+    entries: Annotated[Sequence[_Entry], MAX_MIXTURES**2]
     unmixed: Spectra
 
 
 def set_up(mixer: Mixer, order: int, encoding: Encoding, columns: np.ndarray) -> None:
-    """For an analysis at `order`, of inputs that are these `columns`. The encoding need not use them all."""
+    """Load an encoding for an analysis at `order`, of the inputs in `columns`. The encoding need not use them all."""
     matrix = np.pad(encoding.matrix[: encoding.channel_count(order)], ((0, 0), (0, columns.max() + 1)))
-    mixer.channels, mixer.inputs, mixer.columns[: len(columns)] = len(matrix), len(columns), columns
-    mixer.matrix[: len(matrix), : len(columns)], mixer.entry_count, mixer.is_diagonal = matrix[:, columns], 0, False
+    mixer.channels = len(matrix)
+    mixer.inputs = len(columns)
+    mixer.columns[: len(columns)] = columns
+    mixer.matrix[: len(matrix), : len(columns)] = matrix[:, columns]
+    mixer.entry_count = 0
+    mixer.is_diagonal = False
     if encoding.bin_matrices is not None:
         rows, columns = np.nonzero(encoding.bin_matrices.any(axis=2))
         responses = encoding.bin_matrices[rows, columns]
     elif encoding.radial_filters is not None:
-        rows = columns = np.arange(len(matrix))
+        rows = np.arange(len(matrix))
+        columns = rows
         responses = encoding.radial_filters[channel_orders(order)]
     else:
         return
-    mixer.entry_count, mixer.is_diagonal = len(rows), encoding.is_ambisonic
+    mixer.entry_count = len(rows)
+    mixer.is_diagonal = encoding.is_ambisonic
     entries = np.asarray(mixer.entries[: len(rows)])
-    entries["row"], entries["column"] = rows, columns
-    entries["response"]["re"], entries["response"]["im"] = responses.real, responses.imag
+    entries["row"] = rows
+    entries["column"] = columns
+    entries["response"]["re"] = responses.real
+    entries["response"]["im"] = responses.imag
 
 
 @kernel
 def filter_bins(mixer: Mixer, spectra: Spectra) -> None:
-    """The step after the matrix, in place."""
+    """Apply the filters that follow the matrix, in place."""
     if mixer.is_diagonal:
         for c in range(mixer.channels):
             multiply(spectra[c], mixer.entries[c].response)

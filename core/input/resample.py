@@ -11,10 +11,11 @@ import numpy as np
 from ..constants import HOP, RATE_HZ
 from ..numerics.jit import kernel
 
-_SPAN_SAMPLES = 20  # at the lower of the two rates, before rounding up: 60 dB down from 9.5 kHz
+# The filter's length at the lower of the two rates, before rounding up. It is 60 dB down from 9.5 kHz.
+_SPAN_SAMPLES = 20
 _KAISER_BETA = 5.7
 _MAX_PHASES = 512
-LANES = 4  # channels filtered together, so that each tap is loaded once for four
+LANES = 4  # This many channels are filtered together, so that each tap is loaded once for all of them.
 
 
 def design_filter(rate_hz: int) -> np.ndarray:
@@ -37,19 +38,29 @@ def resample_hop(buffer: np.ndarray, table: np.ndarray, rate_hz: int, position: 
     """Fill (rows, HOP) `out` from `buffer`. The first output's taps start at `position` / RATE_HZ."""
     phases, taps = table.shape
     for row in range(0, len(out), LANES):
-        in0, in1, in2, in3 = buffer[row], buffer[row + 1], buffer[row + 2], buffer[row + 3]
+        in0 = buffer[row]
+        in1 = buffer[row + 1]
+        in2 = buffer[row + 2]
+        in3 = buffer[row + 3]
         for n in range(HOP):
             at = np.uint64(position + n * rate_hz)
             start = at // np.uint64(RATE_HZ)
             phase = (at - start * np.uint64(RATE_HZ)) * np.uint64(phases) // np.uint64(RATE_HZ)
-            sum0 = sum1 = sum2 = sum3 = np.float32(0)
+            sum0 = np.float32(0)
+            sum1 = np.float32(0)
+            sum2 = np.float32(0)
+            sum3 = np.float32(0)
             for k in range(taps):
-                tap, i = table[phase, k], start + np.uint64(k)
+                tap = table[phase, k]
+                i = start + np.uint64(k)
                 sum0 += tap * in0[i]
                 sum1 += tap * in1[i]
                 sum2 += tap * in2[i]
                 sum3 += tap * in3[i]
-            out[row, n], out[row + 1, n], out[row + 2, n], out[row + 3, n] = sum0, sum1, sum2, sum3
+            out[row, n] = sum0
+            out[row + 1, n] = sum1
+            out[row + 2, n] = sum2
+            out[row + 3, n] = sum3
 
 
 @kernel

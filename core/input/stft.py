@@ -16,53 +16,67 @@ from .blocks import ABSURD_SAMPLE, LARGEST_SAMPLE
 from .mixing import Mixer, filter_bins
 from .resample import LANES, design_filter, input_needed, keep_tail, resample_hop
 
-_HOPS_A_WINDOW, _ZERO = WINDOW // HOP, np.float32(0)
+_HOPS_PER_WINDOW = WINDOW // HOP
+_ZERO = np.float32(0)
 # Samples are held within these bounds, so that their fourth powers neither overflow nor turn denormal.
 _SMALLEST = np.float32(1e-12)
 _HAMMING = (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
 
 
 @kernel
-def _tame(line: np.ndarray) -> int:
-    """Bound the samples, and return the count of those that were not finite."""
+def _limit_samples(line: np.ndarray) -> int:
+    """Limit the samples in place, and return the count of those that were not finite."""
     non_finite = _ZERO
     for n in range(len(line)):
         sample = line[n]
         is_sane = abs(sample) < ABSURD_SAMPLE
         non_finite += _ZERO if abs(sample) < np.float32(np.inf) else np.float32(1)
-        sample = LARGEST_SAMPLE if sample > LARGEST_SAMPLE else sample  # min and max would test for NaN again
+        sample = LARGEST_SAMPLE if sample > LARGEST_SAMPLE else sample  # `min` and `max` would test for NaN again.
         sample = -LARGEST_SAMPLE if sample < -LARGEST_SAMPLE else sample
         line[n] = sample if is_sane & (abs(sample) > _SMALLEST) else _ZERO
     return int(non_finite)
 
 
 @kernel
-def gather(block: np.ndarray, columns: np.ndarray, buffer: np.ndarray, at: int) -> int:
+def copy_columns(block: np.ndarray, columns: np.ndarray, buffer: np.ndarray, at: int) -> int:
     """Copy the wanted columns of `block` into the rows of `buffer`; return the count of non-finite samples."""
-    last, non_finite = len(columns) - 1, 0
-    for a in range(0, len(columns), 4):  # neighbours share a cache line
-        b, c, d = min(a + 1, last), min(a + 2, last), min(a + 3, last)
-        to_a, to_b, to_c, to_d = buffer[a, at:], buffer[b, at:], buffer[c, at:], buffer[d, at:]
-        a_at, b_at, c_at, d_at = columns[a], columns[b], columns[c], columns[d]
+    last = len(columns) - 1
+    non_finite = 0
+    for a in range(0, len(columns), 4):  # Neighbouring columns share a cache line.
+        b = min(a + 1, last)
+        c = min(a + 2, last)
+        d = min(a + 3, last)
+        to_a = buffer[a, at:]
+        to_b = buffer[b, at:]
+        to_c = buffer[c, at:]
+        to_d = buffer[d, at:]
+        a_at = columns[a]
+        b_at = columns[b]
+        c_at = columns[c]
+        d_at = columns[d]
         for n in range(len(block)):
-            to_a[n], to_b[n], to_c[n], to_d[n] = block[n, a_at], block[n, b_at], block[n, c_at], block[n, d_at]
+            to_a[n] = block[n, a_at]
+            to_b[n] = block[n, b_at]
+            to_c[n] = block[n, c_at]
+            to_d[n] = block[n, d_at]
         for row in range(a, d + 1):
-            non_finite += _tame(buffer[row, at : at + len(block)])
+            non_finite += _limit_samples(buffer[row, at : at + len(block)])
     return non_finite
 
 
 class _Window(Record):
-    """All that does not depend on the rate."""
+    """The part of the transform that does not depend on the input's rate."""
 
     mixer: Mixer
-    history: Annotated[np.ndarray, "f4", MAX_HARMONICS, _HOPS_A_WINDOW, HOP]  # a ring for each channel
+    history: Annotated[np.ndarray, "f4", MAX_HARMONICS, _HOPS_PER_WINDOW, HOP]  # A ring of hops for each channel.
     transform: fourier.Transform
 
 
 @kernel
 def _mix_and_window(window: _Window, inputs: np.ndarray, c: int, hop: int, out: np.ndarray) -> None:
     """Mix a hop into the history of channel `c`, and write the windowed history to `out`."""
-    mixer, newest = window.mixer, window.history[c][hop % _HOPS_A_WINDOW]
+    mixer = window.mixer
+    newest = window.history[c][hop % _HOPS_PER_WINDOW]
     for n in range(HOP):
         newest[n] = 0
     for row in range(mixer.inputs):
@@ -70,8 +84,8 @@ def _mix_and_window(window: _Window, inputs: np.ndarray, c: int, hop: int, out: 
         if gain:
             for n in range(HOP):
                 newest[n] += gain * inputs[row, n]
-    for part in range(_HOPS_A_WINDOW):
-        stored = window.history[c][(hop + 1 + part) % _HOPS_A_WINDOW]
+    for part in range(_HOPS_PER_WINDOW):
+        stored = window.history[c][(hop + 1 + part) % _HOPS_PER_WINDOW]
         for n in range(HOP):
             out[part * HOP + n] = _HAMMING[part * HOP + n] * stored[n]
 
@@ -80,7 +94,10 @@ def _mix_and_window(window: _Window, inputs: np.ndarray, c: int, hop: int, out: 
 def _transform(
     boxed: Sequence[_Window], inputs: np.ndarray, capsules: Sequence[Condition], hop: int, out: Spectra
 ) -> bool:
-    """From a hop of each input to the spectra, a few channels at a time, which stay in the cache. See `take_hop`."""
+    """Turn a hop of each input into spectra, a few channels at a time so that they stay in the cache.
+
+    Returns what `take_hop` does: whether a failing capsule has spoilt the hop.
+    """
     window = boxed[0]
     is_spoilt = take_hop(inputs, capsules, hop)
     for first in range(0, window.mixer.channels, fourier.BATCH):
@@ -97,11 +114,10 @@ class Stft:
 
     def __init__(self, order: int, rate_hz: int, encoding: Encoding) -> None:
         self._stated_columns = encoding.used_columns(order)
-        #: Of the input, for each row. They may be changed in place, if a driver has shifted them.
+        # The input's column for each row. They may be changed in place, if a driver has shifted the channels.
         self.columns = self._stated_columns.copy()
         self.hops = 0
-        #: Earlier windows hold something that a failing capsule gave.
-        self.clean_from_hop = 0
+        self.clean_from_hop = 0  # Windows before this hop hold something that a failing capsule gave.
         self.non_finite_samples = 0
         self._rate_hz = rate_hz
         self._table = None if rate_hz == RATE_HZ else design_filter(rate_hz)
@@ -114,22 +130,22 @@ class Stft:
         self.capsules = Condition.array(len(self.columns) * (encoding.array is not None))
         self._received = 0
         self._begin_hop(0)
-        self._first_full_window = _HOPS_A_WINDOW
+        self._first_full_window = _HOPS_PER_WINDOW
 
     def use(self, order: int, encoding: Encoding) -> None:
         """Mix the same inputs in another way. The next three windows hold some of each."""
         mixing.set_up(self._window[0].mixer, order, encoding, self._stated_columns)
-        self.spectra = Spectrum.array(max(encoding.channel_count(order), 4))  # the first four are always read
+        self.spectra = Spectrum.array(max(encoding.channel_count(order), 4))  # The first four channels are always read.
 
     @property
     def shift(self) -> int:
-        """Of `columns`, from those that were stated."""
+        """How far `columns` have been moved from those that were stated."""
         return int(self.columns[0] - self._stated_columns[0])
 
     def feed(self, block: np.ndarray) -> None:
         """Take at most `missing` float32 samples."""
         at = self._tail + self._received - self._hop_start
-        self.non_finite_samples += gather(block, self.columns, self._buffer, at)
+        self.non_finite_samples += copy_columns(block, self.columns, self._buffer, at)
         self._received += len(block)
         self.missing -= len(block)
 
@@ -138,7 +154,7 @@ class Stft:
         return self._buffer, self._tail, self._tail + self._hop_end - self._hop_start
 
     def advance(self) -> bool:
-        """Turn the completed hop into `spectra`. False while the window is still filling."""
+        """Turn the completed hop into `spectra`. Returns False while the window is still filling."""
         inputs = self._buffer
         if self._table is not None:
             position = self.hops * HOP * self._rate_hz - (self._hop_start - 1) * RATE_HZ
@@ -146,7 +162,7 @@ class Stft:
             keep_tail(self._buffer, self._hop_end - self._hop_start, self._tail)
             inputs = self._resampled
         if _transform(self._window, inputs, self.capsules, self.hops, self.spectra):
-            self.spoil(1 + _HOPS_A_WINDOW)
+            self.spoil(1 + _HOPS_PER_WINDOW)
         self._begin_hop(self.hops + 1)
         return self.hops >= self._first_full_window
 
@@ -160,7 +176,7 @@ class Stft:
         hops = self._received * RATE_HZ // (self._rate_hz * HOP)
         self._begin_hop(hops + (input_needed(hops + 1, self._rate_hz) <= self._received))
         self._buffer.fill(0)
-        self._first_full_window = self.hops + 1 + _HOPS_A_WINDOW
+        self._first_full_window = self.hops + 1 + _HOPS_PER_WINDOW
 
     def _begin_hop(self, hops: int) -> None:
         self.hops = hops

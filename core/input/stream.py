@@ -13,10 +13,10 @@ class Declared:
     convention: str | None = None
     array: str | None = None
     matrix: np.ndarray | None = None
-    position: str | None = None  # of raw capsules, if it was not upright
-    columns: tuple[int, ...] | None = None  # the microphone's channels, if they are not simply the first
-    warning: str = ""  # what is lost by reading only those
-    refusal: str = ""  # why it cannot be read, unless the user says what its channels are
+    position: str | None = None  # The position of raw capsules, if it was not upright.
+    columns: tuple[int, ...] | None = None  # The microphone's channels, if they are not simply the first ones.
+    warning: str = ""  # What is lost by reading only those channels.
+    refusal: str = ""  # Why the file cannot be read unless the user says what its channels are.
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,6 @@ class StreamInfo:
     name: str
     rate_hz: int
     channels: int
-    is_device: bool = False  # then spare channels are normal
+    is_device: bool = False  # It is normal for a device to have spare channels.
     declared: Declared | None = None
-    references: int = 0  # the last this many channels carry what is played
+    references: int = 0  # This many of the last channels carry what is played.

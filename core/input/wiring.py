@@ -15,7 +15,7 @@ from ..microphone.open_array import OpenArray
 from ..settings import AnalysisSettings
 from .stream import Declared, StreamInfo
 
-_FUMA_CHANNEL_COUNTS = (4, 6, 8, 9, 11, 16, 18)  # of each .amb layout that has height
+_FUMA_CHANNEL_COUNTS = (4, 6, 8, 9, 11, 16, 18)  # These are the .amb layouts that have height.
 _HEAD_LOCKED_CHANNELS = 2  # A stereo pair may follow the microphone's channels.
 _ARRAY = option("array")
 _FORMAT = option("format")

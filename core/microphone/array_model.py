@@ -13,7 +13,7 @@ from .condition import Fault
 from .encoding import Array, Encoding
 from .rotation import rotated
 
-WRONG_GAIN_DB = 2.5  # Sound capsules differ by less.
+WRONG_GAIN_DB = 2.5  # Healthy capsules differ by less.
 _SWAMPED_SHARE = 0.7
 
 
@@ -49,12 +49,15 @@ class ArrayModel:
         trims[capsule] = trim if abs(20 * math.log10(abs(trim))) > WRONG_GAIN_DB else math.copysign(1, trim)
 
     def usable_capsules(self) -> np.ndarray:
-        """The sound ones. A noisy one stays while it alone tells two directions apart, and speech is louder than it."""
+        """Return the indices of the healthy capsules.
+
+        A noisy capsule stays in use if it alone tells two directions apart and speech is louder than its noise.
+        """
         faults = self.capsules["fault"]
-        sound = np.flatnonzero(faults == Fault.NONE)
+        healthy = np.flatnonzero(faults == Fault.NONE)
         dimensions = self.stated_array.shape.dimensions
-        if len(sound) >= 2 and self.stated_array.refitted(sound.tolist()).shape.dimensions >= dimensions:
-            return sound
+        if len(healthy) >= 2 and self.stated_array.refitted(healthy.tolist()).shape.dimensions >= dimensions:
+            return healthy
         is_dropped = ~self.capsules["is_used"] | (self.capsules["swamped"] > _SWAMPED_SHARE)
         return np.flatnonzero((faults == Fault.NONE) | ((faults == Fault.NOISY) & ~is_dropped))
 

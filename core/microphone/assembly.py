@@ -12,24 +12,38 @@ from .tetrahedron import Tetrahedron
 
 
 def _set_up_general(microphone: Microphone, encoding: Encoding) -> None:
-    """Each entry of T is a term with a filter of its own."""
-    transfer, shape = general.channel_transfer(encoding), encoding.shape
+    """Model a general array: each entry of T is a term with a filter of its own."""
+    transfer = general.channel_transfer(encoding)
+    shape = encoding.shape
     channels, harmonics = np.nonzero(transfer.any(axis=2))
-    microphone.channels, microphone.own_rows, microphone.order_of[:] = len(transfer), 0, 0
-    microphone.field_order = microphone.search_order = highest_order(transfer.shape[1])
-    microphone.term_count = microphone.filter_count = count = len(channels)
-    microphone.flatness.side[:], microphone.flatness.axis[:] = shape.side, shape.axis
-    terms, filters = np.asarray(microphone.terms[:count]), np.asarray(microphone.filters[:count])
-    terms["channel"], terms["harmonic"], terms["filter"], terms["gain"] = channels, harmonics, range(count), 1
-    filters["field_order"], filters["weight"] = channel_orders(microphone.field_order)[harmonics], 1
+    microphone.channels = len(transfer)
+    microphone.own_rows = 0
+    microphone.order_of[:] = 0
+    microphone.search_order = highest_order(transfer.shape[1])
+    microphone.field_order = microphone.search_order
+    count = len(channels)
+    microphone.term_count = count
+    microphone.filter_count = count
+    microphone.flatness.side[:] = shape.side
+    microphone.flatness.axis[:] = shape.axis
+    terms = np.asarray(microphone.terms[:count])
+    filters = np.asarray(microphone.filters[:count])
+    terms["channel"] = channels
+    terms["harmonic"] = harmonics
+    terms["filter"] = range(count)
+    terms["gain"] = 1
+    filters["field_order"] = channel_orders(microphone.field_order)[harmonics]
+    filters["weight"] = 1
     responses = transfer[channels, harmonics]
-    filters["response"]["re"], filters["response"]["im"] = responses.real, responses.imag
+    filters["response"]["re"] = responses.real
+    filters["response"]["im"] = responses.imag
 
 
 def set_up(microphone: Microphone, model: Tetrahedron, order: int, encoding: Encoding) -> float:
-    """Start from what is known beforehand. Returns the frequency up to which the model holds."""
+    """Set up the model from what is known before any sound. Return the frequency in Hz up to which it holds."""
     response.set_up(microphone, order)
-    array, top_hz = encoding.array, encoding.top_hz
+    array = encoding.array
+    top_hz = encoding.top_hz
     model.radial_correction.re[:] = 1
     if not encoding.is_ambisonic:
         _set_up_general(microphone, encoding)

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..constants import BIN_HZ, BINS, LEAST_TOP_HZ, MAX_ORDER, RATE_HZ, SPEED_OF_SOUND_M_S
+from ..constants import BIN_HZ, BINS, MAX_ORDER, MIN_TOP_HZ, RATE_HZ, SPEED_OF_SOUND_M_S
 from ..errors import InputError, option
 from ..numerics.directions import from_azimuth_elevation
 from . import general
 from .encoding import Encoding, highest_order
 from .shape import Shape, shape_of
 
-_WORST_CONDITION = 8.0  # of the capsules' harmonics
-_NOISE_GAIN_DB = 6.0  # the most that a channel's self-noise may exceed a capsule's
+_WORST_CONDITION = 8.0  # The limit on the condition number of the capsules' harmonics.
+_NOISE_GAIN_DB = 6.0  # A channel's self-noise may exceed a capsule's by at most this.
 _SERIES_ORDER = 20
 
 
@@ -24,9 +24,9 @@ class CapsuleArray:
 
     name: str
     angles_deg: tuple[tuple[float, float], ...]
-    radius_m: float  # 0 for coincident capsules
+    radius_m: float  # This is 0 for coincident capsules.
     rigid: bool = True
-    omni_share: float = 1.0  # of the pattern, on an open sphere: 1 is omni and 0.5 cardioid
+    omni_share: float = 1.0  # The capsules' pattern on an open sphere: 1 is omni and 0.5 is cardioid.
     design_order: int = MAX_ORDER
 
     @property
@@ -35,8 +35,9 @@ class CapsuleArray:
         return from_azimuth_elevation(*np.transpose(self.angles_deg))
 
     def harmonics(self, order: int) -> np.ndarray:
-        """Of the capsules' directions, as (capsules, channels)."""
-        from ..numerics.harmonics import n3d_harmonics  # late, so that naming a preset does not load numba
+        """Return the N3D harmonics of the capsules' directions, as (capsules, channels)."""
+        # It is imported late, so that naming a preset does not load numba.
+        from ..numerics.harmonics import n3d_harmonics
 
         return n3d_harmonics(self.directions, order).astype(float)
 
@@ -68,11 +69,12 @@ class CapsuleArray:
         """The highest order that the capsules give over a useful band, or 0."""
         for order in range(min(highest_order(self.capsule_count), self.design_order), 0, -1):
             if np.linalg.cond(self.harmonics(order)) < _WORST_CONDITION:
-                return order if self._alias_hz(order) >= LEAST_TOP_HZ else 0
+                return order if self._alias_hz(order) >= MIN_TOP_HZ else 0
         return 0
 
     def _alias_hz(self, order: int) -> float:
-        alias_kr = 1.2 * order - 0.2  # near kr = order, and earlier for a tetrahedron, which has no spare capsule
+        # Aliasing starts near kr = order, and earlier for a tetrahedron, which has no spare capsule.
+        alias_kr = 1.2 * order - 0.2
         return min(alias_kr * SPEED_OF_SOUND_M_S / (2 * math.pi * self.radius_m + 1e-9), RATE_HZ / 2)
 
     def highest_order(self) -> int:
@@ -102,11 +104,12 @@ class CapsuleArray:
         return 1j**n * (self.omni_share * special.spherical_jn(n, kr) - 1j * (1 - self.omni_share) * slope)
 
     def encoding(self, order: int) -> Encoding:
-        """Least squares over the capsules, then Tikhonov-regularised radial filters.
+        """Return the encoder: least squares over the capsules, then Tikhonov-regularised radial filters.
 
         Capsules that are too flat, uneven or far apart for that are taken as a general array.
         """
-        highest, count = self.highest_order(), len(self.angles_deg)
+        highest = self.highest_order()
+        count = len(self.angles_deg)
         if not self._ambisonic_order():
             return general.encoding(self, order)
         if order > highest:

@@ -10,13 +10,13 @@ from ..constants import HOP, WINDOW
 from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record
 
-FRAME_HOPS = WINDOW // HOP  # the capsules' frames do not overlap
-_BURST_RATIO = 10.0  # to the loudest of the other capsules
+FRAME_HOPS = WINDOW // HOP  # The frames that capsules are checked in do not overlap.
+_BURST_RATIO = 10.0  # A burst of noise has this many times the power of the loudest other capsule.
 TINY_POWER = 1e-30
 
 
 class Fault(enum.IntEnum):
-    """Of a capsule."""
+    """What is wrong with a capsule."""
 
     NONE = 0
     DEAD = 1
@@ -26,47 +26,54 @@ class Fault(enum.IntEnum):
 class Condition(Record):
     """What is known of one capsule."""
 
-    samples: Lags  # of this frame, as they came
-    powers: Annotated[np.ndarray, "f8", 2]  # of this frame: in the voice's band, and of successive differences
-    neighbour: int  # the nearest that is in use
+    samples: Lags  # This frame's samples, before any gain.
+    powers: Annotated[np.ndarray, "f8", 2]  # This frame's power in the voice's band, and that of its differences.
+    neighbour: int  # The index of the nearest capsule that is in use.
     is_used: bool
-    trim: float  # mends a gain or a polarity that was found wrong
-    offset_db: float  # of its level from the others', on average
+    trim: float  # The gain that corrects a level or a polarity that was found to be wrong.
+    offset_db: float  # Its mean level against that of the other capsules.
     offset_weight: float
     wanted_gain: float
-    gain: float  # at the end of the last hop
+    gain: float  # The gain at the end of the last hop.
     is_silent: bool
     deaf_frames: int
-    noise_count: float  # fading
-    swamped: float  # the share of loud frames in which its own noise was louder still
-    counted_frames: int  # since that last rose
-    calm_frames: int  # since the last sign of a fault
-    probation_frames: int  # which doubles, so that a loose contact does not come and go
+    noise_count: float  # A fading count of the frames in which it was noisy.
+    swamped: float  # The share of loud frames in which its own noise was louder still.
+    counted_frames: int  # Frames since `noise_count` last rose.
+    calm_frames: int  # Frames since the last sign of a fault.
+    probation_frames: int  # The wait before it is used again. It doubles, so that a loose contact does not come and go.
     fault: int
 
 
-VOICE, TREBLE = 0, 1
+VOICE = 0
+TREBLE = 1
 
 
 @kernel
 def is_suspect(capsule: Condition) -> bool:
+    """Return whether the capsule has lately been noisy."""
     return capsule.noise_count > 0.5 or capsule.fault == Fault.NOISY.value
 
 
 @kernel
 def take_hop(inputs: np.ndarray, capsules: Sequence[Condition], hop: int) -> bool:
-    """Keep a hop of each row of `inputs`, and then scale it, gliding from the last hop's gain.
+    """Store a hop of each row of `inputs`, and then apply the capsule's gain in place, gliding from the last hop's.
 
-    Says if a capsule that is in use, and has lately been noisy, stands out again: that cannot wait for the frame's end.
+    Returns whether a suspect capsule that is in use stands out again, which cannot wait for the end of the frame.
     """
-    suspects = others = 0.0
+    suspects = 0.0
+    others = 0.0
     for row in range(len(capsules)):
-        capsule, line = capsules[row], inputs[row]
-        kept, start = capsule.samples[hop % FRAME_HOPS * HOP :], np.float32(capsule.gain)
-        step, capsule.gain = np.float32((capsule.wanted_gain - capsule.gain) / HOP), capsule.wanted_gain
+        capsule = capsules[row]
+        line = inputs[row]
+        kept = capsule.samples[hop % FRAME_HOPS * HOP :]
+        start = np.float32(capsule.gain)
+        step = np.float32((capsule.wanted_gain - capsule.gain) / HOP)
+        capsule.gain = capsule.wanted_gain
         for n in range(HOP):
             kept[n] = line[n]
-        treble, later = np.float32(0), kept[1:]
+        treble = np.float32(0)
+        later = kept[1:]
         for n in range(HOP - 1):
             treble += (later[n] - kept[n]) ** 2
         for n in range(HOP):

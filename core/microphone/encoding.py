@@ -22,11 +22,11 @@ class Array(Protocol):
 
     @property
     def name(self) -> str:
-        """For people."""
+        """The name that messages use."""
 
     @property
     def capsule_count(self) -> int:
-        """Its raw channels."""
+        """The number of its raw channels."""
 
     @property
     def shape(self) -> Shape:
@@ -34,38 +34,38 @@ class Array(Protocol):
 
     @property
     def reach_m(self) -> float:
-        """From its middle to its farthest capsule."""
+        """The distance from its middle to its farthest capsule."""
 
     @property
     def is_all_omni(self) -> bool:
-        """Then capsules differ in level only by the shadow of a baffle."""
+        """Whether all capsules are omnis, and so differ in level only by the shadow of a baffle."""
 
     def plane_waves(self, directions: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
         """Each capsule's response, as (capsules, directions, frequencies)."""
 
     def refitted(self, kept: Sequence[int], size: float = 1.0) -> "Array":
-        """With only these capsules, counted from 0, and `size` times as large."""
+        """Return the array with only these capsules, counted from 0, and `size` times as large."""
 
     def highest_order(self) -> int:
-        """What to give the Analyzer and `encoding`."""
+        """Return the highest order that it can be analysed at."""
 
     def encoding(self, order: int) -> "Encoding":
-        """Raises InputError if the array can give no direction."""
+        """Return its encoding at `order`. Raises InputError if the array can give no direction."""
 
 
 @dataclass(frozen=True, eq=False)
 class Encoding:
     """A mixing matrix, then optionally a filter for each order or, for a general array, a matrix for each bin."""
 
-    matrix: np.ndarray  # (Ambisonic channels, input channels)
-    radial_filters: np.ndarray | None = None  # complex, (order + 1, BINS)
-    top_hz: float = RATE_HZ / 2  # above this the channels are no longer plain Ambisonics
-    kind: str = "ambix"  # what the input is taken for: a convention, "capsules" or "matrix"
-    array: Array | None = None  # whose capsules the input is, if it is raw
-    rotation: np.ndarray | None = None  # from the microphone's axes to the room's
-    bin_matrices: np.ndarray | None = None  # complex, (channels, channels, BINS), if the channels are no Ambisonics
-    columns: tuple[int, ...] | None = None  # of the input, in the order of the channels that `picking` was given
-    numbers: tuple[int, ...] | None = None  # of the capsules, from 1, if the user has left some out
+    matrix: np.ndarray  # Its shape is (Ambisonic channels, input channels).
+    radial_filters: np.ndarray | None = None  # They are complex, as (order + 1, BINS).
+    top_hz: float = RATE_HZ / 2  # Above this the channels are no longer plain Ambisonics.
+    kind: str = "ambix"  # What the input is taken for: a convention, "capsules" or "matrix".
+    array: Array | None = None  # The array whose capsules the input is, if the input is raw.
+    rotation: np.ndarray | None = None  # It turns the microphone's axes into the room's.
+    bin_matrices: np.ndarray | None = None  # For a general array: complex, as (channels, channels, BINS).
+    columns: tuple[int, ...] | None = None  # Where the microphone's channels are in a larger input.
+    numbers: tuple[int, ...] | None = None  # The capsules' numbers, from 1, if the user has left some out.
 
     @property
     def is_ambisonic(self) -> bool:
@@ -84,11 +84,11 @@ class Encoding:
 
     @property
     def shape(self) -> Shape:
-        """In the room's frame."""
+        """The array's shape, in the room's frame."""
         return self.array.shape.turned(self.to_room) if self.array else Shape()
 
     def used_columns(self, order: int) -> np.ndarray:
-        """Of the input, for an analysis at `order`. Capsules come in their own sequence."""
+        """Return the input's columns that an analysis at `order` reads. Capsules come in their own order."""
         if self.array:
             return np.array(self.capsule_columns)
         return np.flatnonzero(self.matrix[: self.channel_count(order)].any(axis=0))
@@ -98,7 +98,7 @@ class Encoding:
         return (order + 1) ** 2 if self.is_ambisonic else len(self.matrix)
 
     def picking(self, columns: Sequence[int]) -> "Encoding":
-        """The same for a larger input, whose `columns` are this encoding's channels in turn."""
+        """Return this encoding for a larger input, whose `columns` are this encoding's channels in turn."""
         used = list(columns[: self.matrix.shape[1]])
         matrix = np.zeros((len(self.matrix), max(used) + 1))
         matrix[:, used] = self.matrix

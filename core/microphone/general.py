@@ -12,20 +12,20 @@ from ..constants import BIN_HZ, BINS, MAX_ORDER
 from ..errors import InputError, option
 from .encoding import Array, Encoding, channel_orders
 
-MOST_CHANNELS = 32  # a larger array keeps its strongest mixtures
+MAX_MIXTURES = 32  # A larger array keeps only its strongest mixtures.
 WIDEST_M = 1.05
-_STEPS = 128  # frequencies at which responses are worked out
-_LEAST_TOP_HZ = 500  # a ring of a metre has a little more. Below, a measured response says little
+_FREQUENCY_STEPS = 128  # Responses are worked out at this many frequencies.
+_MIN_TOP_HZ = 500  # A ring a metre across is valid a little higher. Below this, a measured response says little.
 _QUADRATURE_DEGREE = 35
-_MOST_UNMODELLED = 0.02  # of the capsules' power, at the top of the band
-_SMALL_M = 0.15  # a larger array has so few bins that more of them are worth a rougher model
-_NOISE_SHARE = 0.035  # of a capsule's power: its hiss and mismatch, which bound the gain of small differences
-_LEAST_ENTRY = 0.02
+_MAX_UNMODELLED = 0.02  # The band ends where this share of the capsules' power is beyond the modelled orders.
+_SMALL_M = 0.15  # A larger array has so few bins that more of them are worth a rougher model.
+_NOISE_SHARE = 0.035  # A capsule's hiss and mismatch, over its power. It limits the gain of small differences.
+_MIN_ENTRY = 0.02
 
 
 def effective_order(capsules: int) -> int:
     """The Ambisonic order that has about as many channels. It sets how fine the analysis expects the beams to be."""
-    return math.isqrt(min(capsules, MOST_CHANNELS) + 3) - 1
+    return math.isqrt(min(capsules, MAX_MIXTURES) + 3) - 1
 
 
 def _sampled(array: Array, rotation: np.ndarray, frequencies_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,29 +41,35 @@ def _sampled(array: Array, rotation: np.ndarray, frequencies_hz: np.ndarray) -> 
 
 
 def field_transfer(array: Array, frequencies_hz: np.ndarray) -> np.ndarray:
-    """From the N3D field to the capsules, as (capsules, harmonics, frequencies)."""
+    """Return the transfer from the N3D field to the capsules, as (capsules, harmonics, frequencies)."""
     return _sampled(array, np.eye(3), frequencies_hz)[0].transpose(1, 2, 0)
 
 
 def _step_bins(array: Array) -> int:
-    """A large array's response changes quickly with frequency, and its band ends early."""
-    return max(1, min(BINS // _STEPS, int(0.8 / (array.reach_m + 1e-9))))
+    """Return the bins between two computed frequencies.
+
+    A large array's response changes faster, over a narrower band.
+    """
+    return max(1, min(BINS // _FREQUENCY_STEPS, int(0.8 / (array.reach_m + 1e-9))))
 
 
 def _frequencies_hz(array: Array) -> np.ndarray:
-    return np.arange(_STEPS + 1) * _step_bins(array) * BIN_HZ
+    return np.arange(_FREQUENCY_STEPS + 1) * _step_bins(array) * BIN_HZ
 
 
 def _to_bins(values: np.ndarray, array: Array) -> np.ndarray:
-    """(frequencies, ...) to (..., bins), by straight lines."""
+    """Interpolate (frequencies, ...) linearly to (..., bins)."""
     step = _step_bins(array)
-    below, part = np.divmod(np.minimum(np.arange(BINS), step * _STEPS - 1), step)
+    below, part = np.divmod(np.minimum(np.arange(BINS), step * _FREQUENCY_STEPS - 1), step)
     values = np.moveaxis(values, 0, -1)
     return values[..., below] + (values[..., below + 1] - values[..., below]) * (part / step)
 
 
 def encoding(array: Array, order: int) -> Encoding:
-    """Raises InputError if the array is too large, or `order` is not its own."""
+    """Return the mixtures and their whitening filters.
+
+    Raises InputError if the array is too large or `order` is wrong.
+    """
     if order != (own := effective_order(array.capsule_count)):
         raise InputError(
             f"{array.name} is analysed by its own response, about as finely as order {own}: drop " + option("order")
@@ -72,23 +78,24 @@ def encoding(array: Array, order: int) -> Encoding:
     transfer, power = _sampled(array, np.eye(3), frequencies_hz)
     power = np.maximum(power, 1e-3 * power.max())
     unmodelled = np.where(power > 2e-3 * power.max(), 1 - (abs(transfer) ** 2).sum(axis=(1, 2)) / power, 0)
-    most_unmodelled = _MOST_UNMODELLED * np.clip(array.reach_m / _SMALL_M, 1, WIDEST_M / 2 / _SMALL_M) ** 2
-    band = np.maximum.accumulate(unmodelled * (frequencies_hz >= _LEAST_TOP_HZ)) < most_unmodelled
-    if (top_hz := float(frequencies_hz[band][-1])) < _LEAST_TOP_HZ:
+    most_unmodelled = _MAX_UNMODELLED * np.clip(array.reach_m / _SMALL_M, 1, WIDEST_M / 2 / _SMALL_M) ** 2
+    band = np.maximum.accumulate(unmodelled * (frequencies_hz >= _MIN_TOP_HZ)) < most_unmodelled
+    if (top_hz := float(frequencies_hz[band][-1])) < _MIN_TOP_HZ:
         raise InputError(
             f"{array.name} aliases above {top_hz:.0f} Hz, which leaves too little to analyse: check its size and the "
             "unit, and that measured responses are those of one array, taken at the same time"
         )
-    # Mixtures by their strength in the bass. Uneven weights part those that symmetry makes equal, and keep T sparse.
+    # The mixtures are sorted by their strength in the bass. Uneven weights separate those that symmetry makes equal,
+    # which keeps T sparse.
     low = transfer[band][: band.sum() // 4] * (1 + 0.01 * np.arange(transfer.shape[2]))
-    mixtures = np.linalg.eigh(np.einsum("fqh,frh->qr", low, low.conj()).real)[1].T[::-1][:MOST_CHANNELS]
+    mixtures = np.linalg.eigh(np.einsum("fqh,frh->qr", low, low.conj()).real)[1].T[::-1][:MAX_MIXTURES]
     mixed = mixtures @ transfer
     strengths, axes = np.linalg.eigh(mixed @ mixed.conj().transpose(0, 2, 1))
     strengths += _NOISE_SHARE * power[:, None] / array.capsule_count
     whitening = axes / np.sqrt(strengths)[:, None] @ axes.conj().transpose(0, 2, 1)
-    # A constant turn of each channel brings the differences of omnis in phase with their sum, as in Ambisonics.
-    turns = np.exp(-0.5j * np.angle(((mixtures @ low) ** 2).sum(axis=(0, 2))))
-    bin_matrices = _to_bins(turns[:, None] * whitening, array)
+    # A constant phase for each channel brings the differences of omnis in phase with their sum, as in Ambisonics.
+    phases = np.exp(-0.5j * np.angle(((mixtures @ low) ** 2).sum(axis=(0, 2))))
+    bin_matrices = _to_bins(phases[:, None] * whitening, array)
     bin_matrices[abs(bin_matrices).max(axis=2) < 1e-3 * abs(bin_matrices).max(axis=2).diagonal()[:, None]] = 0
     return Encoding(mixtures, None, top_hz, "capsules", array, None, bin_matrices)
 
@@ -100,6 +107,6 @@ def channel_transfer(encoding: Encoding) -> np.ndarray:
     mixed = _to_bins(encoding.matrix[:, encoding.capsule_columns] @ transfer, encoding.array)
     whole = (encoding.bin_matrices.transpose(2, 0, 1) @ mixed.transpose(2, 0, 1)).transpose(1, 2, 0)
     sizes = abs(whole[..., : round(encoding.top_hz / BIN_HZ)]).max(axis=2)
-    whole[sizes < _LEAST_ENTRY] = 0
-    order = channel_orders(MAX_ORDER)[(sizes > 5 * _LEAST_ENTRY).any(axis=0)].max()
+    whole[sizes < _MIN_ENTRY] = 0
+    order = channel_orders(MAX_ORDER)[(sizes > 5 * _MIN_ENTRY).any(axis=0)].max()
     return whole[:, : (order + 1) ** 2]

@@ -13,11 +13,13 @@ from . import general
 from .encoding import Encoding, channel_orders
 from .shape import Shape, shape_of
 
-_BEFORE_S, _AFTER_S = 0.0015, 0.0025  # round the direct sound: what comes later is the room that it was measured in
+# Only this stretch round the direct sound is used. What comes later is the room that it was measured in.
+_BEFORE_S = 0.0015
+_AFTER_S = 0.0025
 _WIDEST_GAP_DEG = 35.0
 _BASS_HZ = 400.0
-_SMOOTHING = 1e-6  # of the fit between the measured directions
-_LOWEST_OF_UPPER_HALF = -0.2  # the sine of an elevation
+_SMOOTHING = 1e-6  # This regularises the fit between the measured directions.
+_LOWEST_OF_UPPER_HALF = -0.2  # This is the sine of an elevation.
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +58,14 @@ class MeasuredArray:
 
     def refitted(self, kept: Sequence[int], size: float = 1.0) -> "MeasuredArray":
         """See `Array`."""
-        responses, positions_m = self.responses[:, kept], size * self.positions_m[kept]
+        responses = self.responses[:, kept]
+        positions_m = size * self.positions_m[kept]
         return replace(self, responses=responses, rate_hz=self.rate_hz / size, positions_m=positions_m)
 
     def _spectra(self, frequencies_hz: np.ndarray) -> np.ndarray:
-        """(directions, capsules, frequencies), each direction on the clock of its own mean arrival."""
-        sharp, times_s = self.responses.astype(float) ** 4, np.arange(self.responses.shape[2]) / self.rate_hz
+        """Return the responses as (directions, capsules, frequencies), with each direction's mean arrival at time 0."""
+        sharp = self.responses.astype(float) ** 4
+        times_s = np.arange(self.responses.shape[2]) / self.rate_hz
         peaks_s = times_s[sharp.argmax(axis=2)]
         sharp *= abs(times_s - peaks_s[..., None]) < _BEFORE_S / 6
         arrivals_s = (sharp @ times_s / (sharp.sum(axis=2) + 1e-300)).mean(axis=1, keepdims=True)
@@ -77,16 +81,18 @@ class MeasuredArray:
         """See `Array`. What the harmonics cannot fit is passed on as the nearest measurement has it."""
         from ..numerics.harmonics import n3d_harmonics
 
-        known, spectra, side = self.directions, self._spectra(frequencies_hz), self.shape.side
+        known = self.directions
+        spectra = self._spectra(frequencies_hz)
+        side = self.shape.side
         if side.any():
             near = known @ side > -1e-3
-            known, spectra = (
-                np.vstack([known[near], Shape(-side).fold(known[near])]),
-                np.tile(spectra[near], (2, 1, 1)),
-            )
-        orders, harmonics = channel_orders(MAX_ORDER), n3d_harmonics(known, MAX_ORDER).astype(float)
+            known = np.vstack([known[near], Shape(-side).fold(known[near])])
+            spectra = np.tile(spectra[near], (2, 1, 1))
+        orders = channel_orders(MAX_ORDER)
+        harmonics = n3d_harmonics(known, MAX_ORDER).astype(float)
         roughness = _SMOOTHING * len(known) * np.diag((orders * (orders + 1)) ** 2)
-        rows, nearest = spectra.reshape(len(known), -1), (directions @ known.T).argmax(axis=1)
+        rows = spectra.reshape(len(known), -1)
+        nearest = (directions @ known.T).argmax(axis=1)
         fit = np.linalg.solve(harmonics.T @ harmonics + roughness, harmonics.T @ rows)
         waves = (n3d_harmonics(directions, MAX_ORDER) - harmonics[nearest]) @ fit + rows[nearest]
         return waves.reshape(len(directions), self.capsule_count, -1).transpose(1, 0, 2)
@@ -96,7 +102,7 @@ class MeasuredArray:
         return general.effective_order(self.capsule_count)
 
     def encoding(self, order: int) -> Encoding:
-        """Raises InputError if too little was measured."""
+        """See `Array`. Raises InputError if too few directions were measured."""
         if self.capsule_count < 3:
             raise InputError(
                 f"{self.name} has {self.capsule_count} receivers, as a head's responses do: "

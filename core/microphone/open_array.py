@@ -13,18 +13,18 @@ from .encoding import Encoding
 from .shape import Shape, shape_of
 
 Point = tuple[float, float, float]
-FARTHEST_M = 1.0  # from the origin
-_LEAST_APART_M = 0.002  # no capsule is smaller
-_PATTERN_M = 0.03  # a figure of eight tells as much of direction as this much spacing, at 2 kHz
+FARTHEST_M = 1.0  # No capsule may be further from the origin.
+_MIN_APART_M = 0.002  # No capsule is smaller than this.
+_PATTERN_M = 0.03  # At 2 kHz, a figure of eight tells as much about direction as this much spacing.
 
 
 @dataclass(frozen=True)
 class Capsule:
-    """x is front, y left and z up."""
+    """One capsule. x is front, y is left and z is up."""
 
     position_m: Point
-    omni_share: float = 1.0  # of the pattern: 1 is omni and 0.5 cardioid
-    facing: Point = (0.0, 0.0, 0.0)  # a unit vector; for an omni, at most a hint of a flat array's open side
+    omni_share: float = 1.0  # Its pattern: 1 is omni and 0.5 is cardioid.
+    facing: Point = (0.0, 0.0, 0.0)  # A unit vector. For an omni it only hints at a flat array's open side.
 
 
 @dataclass(frozen=True)
@@ -33,9 +33,9 @@ class OpenArray:
 
     name: str
     capsules: tuple[Capsule, ...]
-    columns: tuple[int, ...] = ()  # the capsules among its device's channels, from 0, if it has others too
+    columns: tuple[int, ...] = ()  # The device's channels, from 0, that are capsules, if it has others too.
     device_channels: int = 0
-    loop_back: tuple[int, ...] = ()  # its device's channels, from 0, that carry what it plays
+    loop_back: tuple[int, ...] = ()  # The device's channels, from 0, that carry what it plays.
 
     @property
     def capsule_count(self) -> int:
@@ -87,7 +87,7 @@ class OpenArray:
         if self.capsule_count < 2:
             raise InputError(f"{self.name} has fewer than 2 capsules, and so gives no direction: list them all")
         places_m = np.hstack([self._offsets_m, _PATTERN_M * self._lobes])
-        if (size_m := np.ptp(places_m, axis=0).max()) < _LEAST_APART_M:
+        if (size_m := np.ptp(places_m, axis=0).max()) < _MIN_APART_M:
             raise InputError(
                 f"all the capsules of {self.name} lie within {size_m * 1000:.2g} mm of each other: "
                 "if those figures are metres, give them in millimetres, or write x_m, y_m and z_m"
@@ -95,8 +95,8 @@ class OpenArray:
         apart_m = np.linalg.norm(places_m - places_m[:, None], axis=2) + np.eye(self.capsule_count)
         if self.reach_m > general.WIDEST_M / 3**0.5 or np.ptp(self._offsets_m, axis=0).max() > general.WIDEST_M:
             raise InputError(f"{self.name} is over a metre across: check the unit, or list only its inner capsules")
-        if apart_m.min() < _LEAST_APART_M:
-            first, second = np.argwhere(apart_m < _LEAST_APART_M)[0] + 1
+        if apart_m.min() < _MIN_APART_M:
+            first, second = np.argwhere(apart_m < _MIN_APART_M)[0] + 1
             raise InputError(f"capsules {first} and {second} of {self.name} are at one point: check their signs")
 
     def encoding(self, order: int) -> Encoding:

@@ -69,7 +69,7 @@ def _board(
     channels: int = 0,
     loop_back: tuple[int, ...] = (),
 ) -> OpenArray:
-    """`first` is the first capsule's place among the device's `channels`, from 0."""
+    """Build a flat board. `first` is the index of its first capsule among the device's `channels`."""
     capsules = tuple(Capsule((x / 1000, y / 1000, 0.0)) for x, y in places_mm)
     return OpenArray(name, capsules, tuple(range(first, first + len(capsules))), channels, loop_back)
 
@@ -117,5 +117,5 @@ _DEVICE_NAMES = {
 
 
 def presets_for_device(name: str) -> tuple[str, ...]:
-    """Those that a device of this name may need."""
+    """Return the presets that may suit a device of this name."""
     return next((presets for sign, presets in _DEVICE_NAMES.items() if re.search(sign, name, re.IGNORECASE)), ())

@@ -19,7 +19,8 @@ from ..numerics.spectra import add_filtered
 from .flatness import Flatness
 
 MAX_TERMS = 2048
-_ZERO, _TINY = np.float32(0), np.float32(1e-12)
+_ZERO = np.float32(0)
+_TINY = np.float32(1e-12)
 
 ByOrderAndBin = Annotated[np.ndarray, "f4", MAX_ORDER + 1, BINS]
 
@@ -29,19 +30,19 @@ class Term(Record):
 
     channel: int
     harmonic: int
-    row: int  # of the harmonic, in a field
+    row: int  # The harmonic's row in a field.
     filter: int
     gain: np.float32
 
 
 class Filter(Record):
-    """What the terms from one order of the field to one order of the channels share."""
+    """The response that all terms from one order of the field to one order of the channels share."""
 
     response: Spectrum
     in_bands: BandSpectrum
     channel_order: int
     field_order: int
-    weight: float  # the sum of its terms' squared gains
+    weight: float  # The sum of its terms' squared gains.
 
 
 class Microphone(Record):
@@ -49,22 +50,22 @@ class Microphone(Record):
 
     order: int
     channels: int
-    field_order: int  # the highest that reaches the channels
-    search_order: int  # the highest that echoes are looked for in
-    own_rows: int  # the size of I
+    field_order: int  # The highest order that reaches the channels.
+    search_order: int  # The highest order that echoes are looked for in.
+    own_rows: int  # The size of I, which is 0 for a general array.
     rows: int
     search_rows: int
-    harmonic_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # each row
+    harmonic_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # The harmonic that each row holds.
     flatness: Flatness
-    order_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # each channel
-    aliased_share: float  # of the channels' power, over all bins
+    order_of: Annotated[np.ndarray, "i8", MAX_HARMONICS]  # The order of each channel.
+    aliased_share: float  # The share of the channels' power that is aliasing, over all bins.
     term_count: int
     filter_count: int
-    trims: ByOrderAndBin  # D, up to a factor for each bin
-    gains: ByOrderAndBin  # D, scaled so that the aliasing adds nothing to `norm`
+    trims: ByOrderAndBin  # D, up to a factor for each bin.
+    gains: ByOrderAndBin  # D, scaled so that the aliasing adds nothing to `norm`.
     band_gains: Annotated[np.ndarray, "f4", MAX_ORDER + 1, BANDS]
-    power: ByOrderAndBin  # |T y|^2, for one harmonic of each order of the field
-    norm: Bins  # |a|^2: the channels that really count
+    power: ByOrderAndBin  # |T y|^2, for one harmonic of each order of the field.
+    norm: Bins  # |a|^2, which is the effective number of channels.
     steepness: Bins  # |da / d angle|^2
     scratch: Spectrum
     terms: Annotated[Sequence[Term], MAX_TERMS]
@@ -73,8 +74,11 @@ class Microphone(Record):
 
 def set_up(microphone: Microphone, order: int) -> None:
     """Start as an ideal microphone."""
-    microphone.order = microphone.field_order = microphone.search_order = order
-    microphone.channels = microphone.own_rows = (order + 1) ** 2
+    microphone.order = order
+    microphone.field_order = order
+    microphone.search_order = order
+    microphone.channels = (order + 1) ** 2
+    microphone.own_rows = (order + 1) ** 2
     microphone.order_of[:] = np.sqrt(np.arange(MAX_HARMONICS))
     microphone.trims[: order + 1] = 1
     list_rows(microphone)
@@ -82,16 +86,19 @@ def set_up(microphone: Microphone, order: int) -> None:
 
 
 def list_rows(microphone: Microphone) -> None:
-    """After the terms are set."""
+    """Give each harmonic that T uses a row. Call it after the terms are set."""
     terms = np.asarray(microphone.terms[: microphone.term_count])
     used = np.union1d(np.arange(microphone.own_rows), terms["harmonic"])
-    microphone.rows, microphone.search_rows = len(used), int((used < (microphone.search_order + 1) ** 2).sum())
-    microphone.harmonic_of[: len(used)], terms["row"] = used, np.searchsorted(used, terms["harmonic"])
+    microphone.rows = len(used)
+    microphone.search_rows = int((used < (microphone.search_order + 1) ** 2).sum())
+    microphone.harmonic_of[: len(used)] = used
+    terms["row"] = np.searchsorted(used, terms["harmonic"])
 
 
 def waves_at(microphone: Microphone, directions: np.ndarray, bins: np.ndarray) -> np.ndarray:
-    """a, as (channels, bins, directions)."""
-    terms, channels = np.asarray(microphone.terms[: microphone.term_count]), microphone.channels
+    """Return the plane-wave response a, as (channels, bins, directions)."""
+    terms = np.asarray(microphone.terms[: microphone.term_count])
+    channels = microphone.channels
     filters = np.asarray(microphone.filters[: microphone.filter_count])["response"]
     aliasing = terms["gain"][:, None] * (filters["re"][:, bins] + 1j * filters["im"][:, bins])[terms["filter"]]
     transfer = np.zeros((channels, MAX_HARMONICS, len(bins)), np.complex64)
@@ -103,27 +110,36 @@ def waves_at(microphone: Microphone, directions: np.ndarray, bins: np.ndarray) -
 
 @kernel
 def refresh(microphone: Microphone) -> None:
-    """After a change of `trims` or S, fill what follows from them."""
-    power, norm, scale = microphone.power, microphone.norm, microphone.scratch.re
+    """Recompute the gains, powers and norms after a change of `trims` or S."""
+    power = microphone.power
+    norm = microphone.norm
+    scale = microphone.scratch.re
     for f in range(BINS):
-        norm[f] = scale[f] = microphone.steepness[f] = 0
+        norm[f] = 0
+        scale[f] = 0
+        microphone.steepness[f] = 0
     for n in range(microphone.field_order + 1):
-        count, own = np.float32(2 * n + 1), np.float32(microphone.own_rows > 0)
+        count = np.float32(2 * n + 1)
+        own = np.float32(microphone.own_rows > 0)
         for f in range(BINS):
             power[n, f] = own * microphone.trims[n, f] ** 2
             norm[f] += count * power[n, f]
             scale[f] += count * power[n, f]
     for i in range(microphone.filter_count):
         aliasing = microphone.filters[i]
-        trim, line, weight = microphone.trims[aliasing.channel_order], aliasing.response, np.float32(aliasing.weight)
-        target, share = power[aliasing.field_order], np.float32(1 / (2 * aliasing.field_order + 1))
+        trim = microphone.trims[aliasing.channel_order]
+        line = aliasing.response
+        weight = np.float32(aliasing.weight)
+        target = power[aliasing.field_order]
+        share = np.float32(1 / (2 * aliasing.field_order + 1))
         for f in range(BINS):
             added = weight * trim[f] * trim[f] * (line.re[f] * line.re[f] + line.im[f] * line.im[f])
             target[f] += share * added
             scale[f] += added
         for band in range(BANDS):
             middle = band * BAND_BINS + BAND_BINS // 2
-            aliasing.in_bands.re[band], aliasing.in_bands.im[band] = line.re[middle], line.im[middle]
+            aliasing.in_bands.re[band] = line.re[middle]
+            aliasing.in_bands.im[band] = line.im[middle]
     kept = _ZERO
     for f in range(BINS):
         kept += norm[f] / (scale[f] + _TINY)
@@ -142,18 +158,17 @@ def refresh(microphone: Microphone) -> None:
 
 @kernel
 def wave_in_bands(microphone: Microphone, direction: Vector, y: Harmonics, wave: Sequence[BandSpectrum]) -> None:
-    """a, in the middle of each band. `y` is scratch."""
+    """Fill `wave` with the plane-wave response a in the middle of each band. `y` is scratch memory."""
     fill_harmonics(microphone.field_order, direction, y)
     for c in range(microphone.channels):
         for i in range(BANDS):
-            wave[c].re[i], wave[c].im[i] = y[c] if microphone.own_rows else _ZERO, _ZERO
+            wave[c].re[i] = y[c] if microphone.own_rows else _ZERO
+            wave[c].im[i] = _ZERO
     for k in range(microphone.term_count):
         term = microphone.terms[k]
-        gain, line, aliasing = (
-            term.gain * y[term.harmonic],
-            wave[term.channel],
-            microphone.filters[term.filter].in_bands,
-        )
+        gain = term.gain * y[term.harmonic]
+        line = wave[term.channel]
+        aliasing = microphone.filters[term.filter].in_bands
         for i in range(BANDS):
             line.re[i] += gain * aliasing.re[i]
             line.im[i] += gain * aliasing.im[i]
@@ -167,7 +182,8 @@ def wave_in_bands(microphone: Microphone, direction: Vector, y: Harmonics, wave:
 @kernel
 def _apply_gain(gain: Bins, line: Spectrum) -> None:
     for f in range(BINS):
-        line.re[f], line.im[f] = gain[f] * line.re[f], gain[f] * line.im[f]
+        line.re[f] = gain[f] * line.re[f]
+        line.im[f] = gain[f] * line.im[f]
 
 
 @kernel
@@ -186,7 +202,8 @@ def from_field(microphone: Microphone, field: Spectra, spectra: Spectra) -> None
         else:
             wipe(spectra[c])
         while i < microphone.term_count and microphone.terms[i].channel == c:
-            term, i = microphone.terms[i], i + 1
+            term = microphone.terms[i]
+            i = i + 1
             add_filtered(
                 term.gain, np.float32(1), microphone.filters[term.filter].response, field[term.row], spectra[c]
             )
@@ -219,20 +236,24 @@ def to_field(microphone: Microphone, spectra: Spectra, rows: int, field: Spectra
 
 @kernel
 def correlate_channel(microphone: Microphone, c: int, i: int, line: Spectrum, signal: Spectrum, out: Harmonics) -> int:
-    """Add channel `c`'s part of `correlate`. Its terms start at `i`. Returns where the next channel's do."""
-    product, gain, total = microphone.scratch, microphone.gains[microphone.order_of[c]], _ZERO
+    """Add channel `c`'s part of `correlate`. Its terms start at index `i`. Return where the next channel's start."""
+    product = microphone.scratch
+    gain = microphone.gains[microphone.order_of[c]]
+    total = _ZERO
     if not microphone.term_count:
         for f in range(BINS):
             total += gain[f] * (line.re[f] * signal.re[f] + line.im[f] * signal.im[f])
     else:
         for f in range(BINS):
             real = gain[f] * (line.re[f] * signal.re[f] + line.im[f] * signal.im[f])
-            product.re[f], product.im[f] = real, gain[f] * (line.im[f] * signal.re[f] - line.re[f] * signal.im[f])
+            product.re[f] = real
+            product.im[f] = gain[f] * (line.im[f] * signal.re[f] - line.re[f] * signal.im[f])
             total += real
     if microphone.own_rows:
         out[c] += total
     while i < microphone.term_count and microphone.terms[i].channel == c:
-        term, total = microphone.terms[i], _ZERO
+        term = microphone.terms[i]
+        total = _ZERO
         aliasing = microphone.filters[term.filter].response
         for f in range(BINS):
             total += aliasing.re[f] * product.re[f] + aliasing.im[f] * product.im[f]

@@ -7,15 +7,15 @@ import numpy as np
 
 from ..numerics.directions import spiral_grid
 
-_THIN = 0.1  # an extent under this share of the largest counts for nothing
+_THIN_SHARE = 0.1  # An extent under this share of the largest counts for nothing.
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
     """A flat array reports one side of its plane. A line reports the half circle from its axis through that side."""
 
-    side: np.ndarray = field(default_factory=lambda: np.zeros(3))  # a unit vector, or zero for a solid array
-    axis: np.ndarray = field(default_factory=lambda: np.zeros(3))  # a unit vector for a line, or else zero
+    side: np.ndarray = field(default_factory=lambda: np.zeros(3))  # A unit vector, or zero for a solid array.
+    axis: np.ndarray = field(default_factory=lambda: np.zeros(3))  # A unit vector for a line, or else zero.
 
     @property
     def dimensions(self) -> int:
@@ -24,22 +24,22 @@ class Shape:
 
     @property
     def line_axis(self) -> tuple[float, ...] | None:
-        """As it is published."""
+        """A line's axis, rounded as it is published, or None for any other array."""
         return tuple((self.axis.round(4) + 0).tolist()) if self.axis.any() else None
 
     def turned(self, rotation: np.ndarray) -> "Shape":
-        """By a 3 x 3 matrix."""
+        """Return the shape after a 3 x 3 rotation."""
         return Shape(rotation @ self.side, rotation @ self.axis)
 
     def fold(self, directions: np.ndarray) -> np.ndarray:
-        """For each of the (..., 3) unit vectors, the one that is reported."""
+        """Return the direction that is reported for each of the (..., 3) unit vectors."""
         if self.dimensions > 1:
             return directions - 2 * np.minimum(directions @ self.side, 0)[..., None] * self.side
         along = (directions @ self.axis)[..., None].clip(-1, 1)
         return along * self.axis + np.sqrt(1 - along**2) * self.side
 
     def grid(self, count: int) -> np.ndarray:
-        """Evenly spread directions of those that are reported, as (count, 3). The one nearest `side` comes first."""
+        """Return `count` directions, spread evenly over those that are reported. The one nearest `side` comes first."""
         if self.dimensions == 3:
             return spiral_grid(count)
         along = np.cos((np.arange(count) + 0.5) * np.pi / count)
@@ -48,12 +48,16 @@ class Shape:
 
 
 def shape_of(spans: np.ndarray, hint: np.ndarray | None = None) -> Shape:
-    """From the (rows, 3) ways in which capsules differ. The side is that of `hint`, or else up, front or left."""
+    """Return the shape of an array whose capsules differ by the (rows, 3) vectors in `spans`.
+
+    The reported side is that of `hint`, or else up, front or left.
+    """
     _, extents, axes = np.linalg.svd(np.vstack([spans, np.zeros((3, 3))]), full_matrices=False)
-    if extents[2] > _THIN * extents[0]:
+    if extents[2] > _THIN_SHARE * extents[0]:
         return Shape()
-    hint, (front, left, up) = np.zeros(3) if hint is None else hint, np.eye(3)
-    if extents[1] > _THIN * extents[0]:
+    hint = np.zeros(3) if hint is None else hint
+    (front, left, up) = np.eye(3)
+    if extents[1] > _THIN_SHARE * extents[0]:
         leaning = next(each for each in np.array([hint, up, front, left]) @ axes[2] if abs(each) > 0.1)
         return Shape(axes[2] * math.copysign(1, leaning))
     across = (towards - (towards @ axes[0]) * axes[0] for towards in (hint * (1, 1, 0), front, left))

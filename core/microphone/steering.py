@@ -8,7 +8,8 @@ from ..numerics.jit import kernel
 from ..numerics.records import Bins, Harmonics, Record, Spectra, Spectrum, Vector, wipe
 from .response import Microphone
 
-_ONE, _ZERO = np.float32(1), np.float32(0)
+_ONE = np.float32(1)
+_ZERO = np.float32(0)
 
 
 class Steering(Record):
@@ -18,13 +19,14 @@ class Steering(Record):
     is_steered: bool  # Until the first `steer`, the fields below are zero, and give no beam.
     harmonics: Harmonics
     norm: Bins  # |a|^2
-    wave: Spectra  # (I + S) y, if there is any aliasing
+    wave: Spectra  # (I + S) y, if there is any aliasing.
 
 
 @kernel
 def _add_scaled(gain: np.float32, spectrum: Spectrum, total: Spectrum) -> None:
     for f in range(BINS):
-        total.re[f], total.im[f] = total.re[f] + gain * spectrum.re[f], total.im[f] + gain * spectrum.im[f]
+        total.re[f] = total.re[f] + gain * spectrum.re[f]
+        total.im[f] = total.im[f] + gain * spectrum.im[f]
 
 
 @kernel
@@ -39,11 +41,14 @@ def steer(microphone: Microphone, steering: Steering) -> None:
         return
     i = 0
     for c in range(microphone.channels):
-        y, line = steering.harmonics[c] if microphone.own_rows else _ZERO, steering.wave[c]
+        y = steering.harmonics[c] if microphone.own_rows else _ZERO
+        line = steering.wave[c]
         for f in range(BINS):
-            line.re[f], line.im[f] = y, _ZERO
+            line.re[f] = y
+            line.im[f] = _ZERO
         while i < microphone.term_count and microphone.terms[i].channel == c:
-            term, i = microphone.terms[i], i + 1
+            term = microphone.terms[i]
+            i = i + 1
             _add_scaled(term.gain * steering.harmonics[term.harmonic], microphone.filters[term.filter].response, line)
         gain = microphone.gains[microphone.order_of[c]]
         for f in range(BINS):
@@ -52,23 +57,28 @@ def steer(microphone: Microphone, steering: Steering) -> None:
 
 @kernel
 def _add_to_beam(microphone: Microphone, steering: Steering, c: int, line: Spectrum, out: Spectrum) -> None:
-    gain, y, wave = microphone.gains[microphone.order_of[c]], steering.harmonics[c], steering.wave[c]
+    gain = microphone.gains[microphone.order_of[c]]
+    y = steering.harmonics[c]
+    wave = steering.wave[c]
     if microphone.term_count:
         for f in range(BINS):
             real = wave.re[f] * line.re[f] + wave.im[f] * line.im[f]
             imag = wave.re[f] * line.im[f] - wave.im[f] * line.re[f]
-            out.re[f], out.im[f] = out.re[f] + gain[f] * real, out.im[f] + gain[f] * imag
+            out.re[f] = out.re[f] + gain[f] * real
+            out.im[f] = out.im[f] + gain[f] * imag
     else:
         for f in range(BINS):
             weight = y * gain[f]
-            out.re[f], out.im[f] = out.re[f] + weight * line.re[f], out.im[f] + weight * line.im[f]
+            out.re[f] = out.re[f] + weight * line.re[f]
+            out.im[f] = out.im[f] + weight * line.im[f]
 
 
 @kernel
 def _scale_beam(steering: Steering, out: Spectrum) -> None:
     for f in range(BINS):
         scale = _ONE / steering.norm[f]
-        out.re[f], out.im[f] = scale * out.re[f], scale * out.im[f]
+        out.re[f] = scale * out.re[f]
+        out.im[f] = scale * out.im[f]
 
 
 @kernel
@@ -84,7 +94,7 @@ def beamform(microphone: Microphone, steering: Steering, spectra: Spectra, out: 
 def beamform_with_power(
     microphone: Microphone, steering: Steering, spectra: Spectra, out: Spectrum, power: Bins
 ) -> None:
-    """The same, and power = |spectra|^2, while each channel is in the cache."""
+    """Do as `beamform`, and also fill power = |spectra|^2, while each channel is in the cache."""
     wipe(out)
     for f in range(BINS):
         power[f] = 0
@@ -99,16 +109,20 @@ def beamform_with_power(
 @kernel
 def add_wave_to_channel(microphone: Microphone, steering: Steering, signal: Spectrum, c: int, line: Spectrum) -> None:
     """line += a_c signal."""
-    gain, y, wave = microphone.gains[microphone.order_of[c]], steering.harmonics[c], steering.wave[c]
+    gain = microphone.gains[microphone.order_of[c]]
+    y = steering.harmonics[c]
+    wave = steering.wave[c]
     if microphone.term_count:
         for f in range(BINS):
             real = wave.re[f] * signal.re[f] - wave.im[f] * signal.im[f]
             imag = wave.re[f] * signal.im[f] + wave.im[f] * signal.re[f]
-            line.re[f], line.im[f] = line.re[f] + gain[f] * real, line.im[f] + gain[f] * imag
+            line.re[f] = line.re[f] + gain[f] * real
+            line.im[f] = line.im[f] + gain[f] * imag
     else:
         for f in range(BINS):
             weight = y * gain[f]
-            line.re[f], line.im[f] = line.re[f] + weight * signal.re[f], line.im[f] + weight * signal.im[f]
+            line.re[f] = line.re[f] + weight * signal.re[f]
+            line.im[f] = line.im[f] + weight * signal.im[f]
 
 
 @kernel

@@ -8,12 +8,12 @@ from ..constants import BINS
 from .jit import kernel
 from .records import Bins, Record
 
-BAND_BINS = 16  # 250 Hz
+BAND_BINS = 16  # A band is 250 Hz wide.
 BANDS = BINS // BAND_BINS
-KNOTS = BANDS + 1  # at the bands' edges
-_WIDTH_BANDS = 1.5  # the same as a gate of about 0.4 ms either side of lag 0
-_REACH = 6  # bands either side of a knot; the Gaussian is under 1e-4 beyond
-_BLUR = np.exp(-0.5 * ((np.arange(-_REACH, _REACH) + 0.5) / _WIDTH_BANDS) ** 2).astype(np.float32)
+KNOTS = BANDS + 1  # The knots lie at the bands' edges.
+_WIDTH_BANDS = 1.5  # This smoothing equals a gate of about 0.4 ms either side of lag 0.
+_REACH_BANDS = 6  # Beyond this many bands from a knot, the Gaussian is under 1e-4.
+_BLUR = np.exp(-0.5 * ((np.arange(-_REACH_BANDS, _REACH_BANDS) + 0.5) / _WIDTH_BANDS) ** 2).astype(np.float32)
 _RAMP = ((np.arange(BAND_BINS) + 0.5) / BAND_BINS).astype(np.float32)
 
 ONES = np.ones(BINS, np.float32)
@@ -39,15 +39,20 @@ class SmoothSpectrum(Record):
 class BandScratch(Record):
     """The sums of each band."""
 
-    bands: Annotated[np.ndarray, "f4", BANDS + 2 * _REACH]  # with zeros at both ends
+    bands: Annotated[np.ndarray, "f4", BANDS + 2 * _REACH_BANDS]  # There are zeros at both ends.
     smoothed: Bins
-    pairs: Bins  # sums of two bins, then of four and of eight
+    pairs: Bins  # Sums of two bins, then of four and of eight.
 
 
 @kernel
 def _sum_bands(values: Bins, weights: Bins, scratch: BandScratch) -> None:
-    """Pair by pair, since a loop over one band is so short that it is unrolled, and then stays scalar."""
-    pairs, fours, eights = scratch.pairs, BINS // 2, BINS // 2 + BINS // 4
+    """Sum `values` times `weights` in each band.
+
+    It goes pair by pair, because a loop over one band is so short that it is unrolled and not vectorised.
+    """
+    pairs = scratch.pairs
+    fours = BINS // 2
+    eights = BINS // 2 + BINS // 4
     for i in range(BINS // 2):
         pairs[i] = values[2 * i] * weights[2 * i] + values[2 * i + 1] * weights[2 * i + 1]
     for i in range(BINS // 4):
@@ -55,7 +60,7 @@ def _sum_bands(values: Bins, weights: Bins, scratch: BandScratch) -> None:
     for i in range(BINS // 8):
         pairs[eights + i] = pairs[fours + 2 * i] + pairs[fours + 2 * i + 1]
     for i in range(BANDS):
-        scratch.bands[_REACH + i] = pairs[eights + 2 * i] + pairs[eights + 2 * i + 1]
+        scratch.bands[_REACH_BANDS + i] = pairs[eights + 2 * i] + pairs[eights + 2 * i + 1]
 
 
 @kernel
@@ -65,25 +70,26 @@ def smooth(values: Bins, weights: Bins, knots: Knots, scratch: BandScratch) -> N
     _sum_bands(values, weights, scratch)
     for knot in range(KNOTS):
         total = np.float32(0)
-        for i in range(2 * _REACH):
+        for i in range(2 * _REACH_BANDS):
             total += _BLUR[i] * bands[knot + i]
         knots[knot] = total
 
 
 @kernel
 def keep_band_sums(scratch: BandScratch, sums: ByBand) -> None:
-    """Those of the last `smooth`, before it blurred them."""
+    """Copy out the band sums of the last `smooth`, from before they were blurred."""
     for i in range(BANDS):
-        sums[i] = scratch.bands[_REACH + i]
+        sums[i] = scratch.bands[_REACH_BANDS + i]
 
 
 @kernel
 def interpolate(knots: Knots, values: Bins) -> None:
-    """Straight lines between the knots, at every bin."""
+    """Interpolate linearly from the knots to every bin."""
     for band in range(BANDS):
-        start, rise = knots[band], knots[band + 1] - knots[band]
+        start = knots[band]
+        rise = knots[band + 1] - knots[band]
         part = values[band * BAND_BINS : (band + 1) * BAND_BINS]
-        for i in range(len(part)):  # not a constant, which would be unrolled
+        for i in range(len(part)):  # A constant count would be unrolled.
             part[i] = start + _RAMP[i] * rise
 
 
@@ -98,10 +104,12 @@ def smooth_part(values: Bins, weights: Bins, support: Knots, knots: Knots, scrat
 
 @kernel
 def local_mean(values: Bins, knots: Knots, means: Bins, scratch: BandScratch) -> None:
-    """Over the two bands beside each knot: narrow enough to follow a voice's formants."""
+    """Fill `means` with the mean over the two bands beside each knot, which is narrow enough to follow formants."""
     _sum_bands(values, ONES, scratch)
     for knot in range(KNOTS):
-        knots[knot] = (scratch.bands[_REACH + knot - 1] + scratch.bands[_REACH + knot]) * np.float32(0.5 / BAND_BINS)
+        knots[knot] = (scratch.bands[_REACH_BANDS + knot - 1] + scratch.bands[_REACH_BANDS + knot]) * np.float32(
+            0.5 / BAND_BINS
+        )
     knots[0] += knots[0]
     knots[BANDS] += knots[BANDS]
     interpolate(knots, means)

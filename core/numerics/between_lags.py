@@ -1,4 +1,4 @@
-"""Reading a residual between its samples."""
+"""Reads a residual between its samples, by fractional-delay filters."""
 
 from typing import Annotated
 
@@ -8,7 +8,9 @@ from .fourier import Signals
 from .jit import kernel
 from .records import Harmonics, Record
 
-_TAPS, _PHASES, _BEFORE = 16, 32, 7
+_TAPS = 16
+_PHASES = 32
+_BEFORE = 7
 _Taps = Annotated[np.ndarray, "f4", _TAPS]
 
 
@@ -43,18 +45,24 @@ _FILTERS = _interpolators()
 
 
 @kernel
-def read_at(signals: Signals, places: np.ndarray, delay: float, reading: Reading) -> None:
-    """Read the first signals at `delay`, in samples, each into its own one of the `places` in `reading`."""
-    whole = int(delay)
-    filters, start = _FILTERS[int((delay - whole) * _PHASES + 0.5)], whole - _BEFORE
-    taps = min(_TAPS, signals.shape[1] - start)  # a constant count is unrolled, and then stays scalar on ARM
+def read_at(signals: Signals, places: np.ndarray, delay_samples: float, reading: Reading) -> None:
+    """Read the first rows of `signals` at that delay. Row i goes to index `places[i]` of `reading`."""
+    whole = int(delay_samples)
+    filters = _FILTERS[int((delay_samples - whole) * _PHASES + 0.5)]
+    start = whole - _BEFORE
+    taps = min(_TAPS, signals.shape[1] - start)  # A constant count would be unrolled, and then not vectorised on ARM.
     for row, c in enumerate(places):
-        value = quadrature = slope = quadrature_slope = np.float32(0)
+        value = np.float32(0)
+        quadrature = np.float32(0)
+        slope = np.float32(0)
+        quadrature_slope = np.float32(0)
         for i in range(taps):
             sample = signals[row, start + i]
             value += filters.value[i] * sample
             quadrature += filters.quadrature[i] * sample
             slope += filters.slope[i] * sample
             quadrature_slope += filters.quadrature_slope[i] * sample
-        reading.value[c], reading.quadrature[c] = value, quadrature
-        reading.slope[c], reading.quadrature_slope[c] = slope, quadrature_slope
+        reading.value[c] = value
+        reading.quadrature[c] = quadrature
+        reading.slope[c] = slope
+        reading.quadrature_slope[c] = quadrature_slope

@@ -14,8 +14,9 @@ def from_azimuth_elevation(azimuth_deg: ArrayLike, elevation_deg: ArrayLike) -> 
 
 
 def unit_vector(azimuth_deg: float, elevation_deg: float) -> tuple[float, float, float]:
-    """The same for one direction, without NumPy's cost for each call."""
-    azimuth, elevation = math.radians(azimuth_deg), math.radians(elevation_deg)
+    """Return the unit vector of one direction, without NumPy's cost for each call."""
+    azimuth = math.radians(azimuth_deg)
+    elevation = math.radians(elevation_deg)
     return math.cos(azimuth) * math.cos(elevation), math.sin(azimuth) * math.cos(elevation), math.sin(elevation)
 
 

@@ -9,7 +9,7 @@ from .jit import kernel
 from .real_fft import forward_rows, inverse_rows
 from .records import Record, Spectra, Spectrum
 
-BATCH = 8  # rows at a time, which stay in the cache
+BATCH = 8  # This many rows are transformed at a time, so that they stay in the cache.
 _UNSCALED: Any = np.float32(1)
 _INVERSE_SCALE: Any = np.float32(1 / WINDOW)
 
@@ -20,7 +20,7 @@ class Transform(Record):
     """The two sides of an FFT."""
 
     signals: Signals
-    interleaved: Annotated[np.ndarray, "f4", MAX_HARMONICS, 2 * (BINS + 1)]  # real and imaginary parts in turn
+    interleaved: Annotated[np.ndarray, "f4", MAX_HARMONICS, 2 * (BINS + 1)]  # Real and imaginary parts take turns.
 
 
 @kernel
@@ -29,7 +29,8 @@ def forward(transform: Transform, count: int, spectra: Spectra) -> None:
     bins = transform.interleaved[:count].view(np.complex64)
     forward_rows(transform.signals[:count], bins, _UNSCALED)
     for c in range(count):
-        pairs, line = transform.interleaved[c], spectra[c]
+        pairs = transform.interleaved[c]
+        line = spectra[c]
         for f in range(BINS):
             line.re[f] = pairs[2 * f]
             line.im[f] = pairs[2 * f + 1]
@@ -40,8 +41,10 @@ def load(spectrum: Spectrum, transform: Transform, row: int) -> None:
     """Make `spectrum` a row of the next `inverse_of_loaded`."""
     pairs = transform.interleaved[row]
     for f in range(BINS):
-        pairs[2 * f], pairs[2 * f + 1] = spectrum.re[f], spectrum.im[f]
-    pairs[2 * BINS] = pairs[2 * BINS + 1] = 0
+        pairs[2 * f] = spectrum.re[f]
+        pairs[2 * f + 1] = spectrum.im[f]
+    pairs[2 * BINS] = 0
+    pairs[2 * BINS + 1] = 0
 
 
 @kernel

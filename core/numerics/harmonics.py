@@ -28,9 +28,11 @@ _RECURRENCE = _recurrence()
 def fill_harmonics(order: int, direction: AnyVector, out: Harmonics) -> None:
     """Write y(direction) to the first (order + 1)^2 values of `out`. The direction may have any length."""
     x, y, z = unit(direction)
-    cosine, sine = 1.0, 0.0
+    cosine = 1.0
+    sine = 0.0
     for m in range(order + 1):
-        older, legendre = 0.0, _RECURRENCE[m, m, 0]
+        older = 0.0
+        legendre = _RECURRENCE[m, m, 0]
         for n in range(m, order + 1):
             if n > m:
                 older, legendre = legendre, _RECURRENCE[n, m, 0] * z * legendre - _RECURRENCE[n, m, 1] * older

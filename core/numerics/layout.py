@@ -11,7 +11,9 @@ from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 
-_CACHE_LINE, _PAGE, _HUGE_PAGE = 64, 4096, 2**21  # in bytes
+_CACHE_LINE = 64  # These are in bytes.
+_PAGE = 4096
+_HUGE_PAGE = 2**21
 _SCALARS = {float: "f8", int: "i8", bool: "?", np.float32: "f4"}
 
 
@@ -28,13 +30,13 @@ def _dtype_of(annotation: Any) -> np.dtype:
 
 
 def _aligned(offset: int, size: int) -> int:
-    """Long fields start on a cache line, so that no vector load straddles two."""
+    """Return the next offset for a field. Long fields start on a cache line, so that no vector load straddles two."""
     step = _CACHE_LINE if size >= 4 * _CACHE_LINE else 8
     return -(-offset // step) * step
 
 
 def _zeroed(size: int) -> np.ndarray:
-    """Large ones are mapped apart: NumPy asks for huge pages, and one touched byte would then take 2 MB."""
+    """Return zeroed bytes. Large blocks are mapped apart: in NumPy's huge pages, one touched byte would take 2 MB."""
     if size < _HUGE_PAGE:
         return np.zeros(size, np.uint8)
     return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), np.uint8)
@@ -49,11 +51,13 @@ class Record:
         fields = {name: _dtype_of(kind) for name, kind in inspect.get_annotations(cls).items()}
         if hidden := [name for name in fields if hasattr(np.record, name)]:
             raise TypeError(f"NumPy's own attributes would hide the fields {hidden} of {cls.__name__}")
-        offsets, end = [], 0
+        offsets = []
+        end = 0
         for field in fields.values():
             offsets.append(_aligned(end, field.itemsize))
             end = offsets[-1] + field.itemsize
-        end += _CACHE_LINE * (end % _PAGE == 0)  # or the same place in each of an array would share a set of the cache
+        # Without this padding, the same field of each record in an array would share a set of the cache.
+        end += _CACHE_LINE * (end % _PAGE == 0)
         layout = {"names": [*fields], "formats": [*fields.values()], "offsets": offsets, "itemsize": _aligned(end, end)}
         cls.dtype = np.dtype((np.record, layout))
 

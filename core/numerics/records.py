@@ -40,7 +40,7 @@ def _memmove(_context: Any, record: Any, other: Any) -> Any:
 
 
 @extending.overload(replace)
-def _replace_in_kernels(record, other):  # type: ignore[no-untyped-def]  # numba wants the two signatures alike
+def _replace_in_kernels(record, other):  # type: ignore[no-untyped-def]  # Numba wants the two signatures alike
     return lambda record, other: _memmove(record, other)
 
 
@@ -53,15 +53,15 @@ def _memset(_context: Any, record: Any) -> Any:
 
 
 @extending.overload(wipe)
-def _wipe_in_kernels(record):  # type: ignore[no-untyped-def]  # numba wants the two signatures alike
+def _wipe_in_kernels(record):  # type: ignore[no-untyped-def]  # Numba wants the two signatures alike
     return lambda record: _memset(record)
 
 
-Vector = Annotated[np.ndarray, "f8", 3]  # x front, y left, z up
+Vector = Annotated[np.ndarray, "f8", 3]  # x is front, y is left and z is up.
 Rotation = Annotated[np.ndarray, "f8", 3, 3]
 Bins = Annotated[np.ndarray, "f4", BINS]
-Lags = Annotated[np.ndarray, "f4", WINDOW]  # the negative ones are in the second half
-Harmonics = Annotated[np.ndarray, "f4", MAX_HARMONICS]  # in ACN order
+Lags = Annotated[np.ndarray, "f4", WINDOW]  # The negative lags are in the second half.
+Harmonics = Annotated[np.ndarray, "f4", MAX_HARMONICS]  # They are in ACN order.
 
 
 class Spectrum(Record):
@@ -71,7 +71,7 @@ class Spectrum(Record):
     im: Bins
 
 
-Spectra = Annotated[Sequence[Spectrum], MAX_HARMONICS]  # one for each channel
+Spectra = Annotated[Sequence[Spectrum], MAX_HARMONICS]  # There is one for each channel.
 
 
 def claim_memory(records: np.ndarray, channels: int) -> None:

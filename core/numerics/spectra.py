@@ -30,13 +30,16 @@ def weighted_product(a: Spectrum, b: Spectrum, weight: Bins) -> np.float32:
 
 
 @kernel
-def fill_phasor(gain: float, phase_rad: float, delay: float, out: Spectrum) -> None:
-    """out(f) = gain exp(j (phase - omega delay)), for a `delay` in samples, by doubling the part that is known."""
-    out.re[0], out.im[0] = gain * math.cos(phase_rad), gain * math.sin(phase_rad)
-    turn_re, turn_im = math.cos(2 * math.pi * delay / WINDOW), -math.sin(2 * math.pi * delay / WINDOW)
+def fill_phasor(gain: float, phase_rad: float, delay_samples: float, out: Spectrum) -> None:
+    """out(f) = gain exp(j (phase - omega delay)). Each pass doubles the number of bins that are known."""
+    out.re[0] = gain * math.cos(phase_rad)
+    out.im[0] = gain * math.sin(phase_rad)
+    turn_re = math.cos(2 * math.pi * delay_samples / WINDOW)
+    turn_im = -math.sin(2 * math.pi * delay_samples / WINDOW)
     known = 1
     while known < BINS:
-        a, b = np.float32(turn_re), np.float32(turn_im)
+        a = np.float32(turn_re)
+        b = np.float32(turn_im)
         for f in range(known):
             later = np.uint64(known + f)
             out.re[later] = out.re[f] * a - out.im[f] * b
@@ -46,27 +49,37 @@ def fill_phasor(gain: float, phase_rad: float, delay: float, out: Spectrum) -> N
 
 
 @kernel
-def add_filtered(gain: np.float32, turn: np.float32, response: Spectrum, line: Spectrum, total: Spectrum) -> None:
-    """total += gain response line, or with the conjugate of `response` if `turn` is -1."""
+def add_filtered(
+    gain: np.float32, imaginary_sign: np.float32, response: Spectrum, line: Spectrum, total: Spectrum
+) -> None:
+    """total += gain response line, or with the conjugate of `response` if `imaginary_sign` is -1."""
     for f in range(BINS):
-        a, b, real, imag = gain * response.re[f], gain * turn * response.im[f], line.re[f], line.im[f]
-        total.re[f], total.im[f] = total.re[f] + a * real - b * imag, total.im[f] + a * imag + b * real
+        a = gain * response.re[f]
+        b = gain * imaginary_sign * response.im[f]
+        real = line.re[f]
+        imag = line.im[f]
+        total.re[f] = total.re[f] + a * real - b * imag
+        total.im[f] = total.im[f] + a * imag + b * real
 
 
 @kernel
 def _add_twice(lines: Spectra, gains: tuple, other_gains: tuple, one: Spectrum, other: Spectrum) -> None:
     for f in range(BINS):
-        a, b = one.re[f], other.re[f]
+        a = one.re[f]
+        b = other.re[f]
         for i in range(len(gains)):
             a += gains[i] * lines[i].re[f]
             b += other_gains[i] * lines[i].re[f]
-        one.re[f], other.re[f] = a, b
+        one.re[f] = a
+        other.re[f] = b
     for f in range(BINS):
-        a, b = one.im[f], other.im[f]
+        a = one.im[f]
+        b = other.im[f]
         for i in range(len(gains)):
             a += gains[i] * lines[i].im[f]
             b += other_gains[i] * lines[i].im[f]
-        one.im[f], other.im[f] = a, b
+        one.im[f] = a
+        other.im[f] = b
 
 
 @kernel
@@ -81,9 +94,12 @@ def mix_twice(
     wipe(other)
     at = 0
     while at < count:
-        a, b, rest = gains[at:, columns[0]], gains[at:, columns[1]], lines[at:]
+        a = gains[at:, columns[0]]
+        b = gains[at:, columns[1]]
+        rest = lines[at:]
         if count - at >= 8:
-            a8, b8 = (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7]), (b[0], b[1], b[2], b[3], b[4], b[5], b[6], b[7])
+            a8 = (a[0], a[1], a[2], a[3], a[4], a[5], a[6], a[7])
+            b8 = (b[0], b[1], b[2], b[3], b[4], b[5], b[6], b[7])
             _add_twice(rest, a8, b8, one, other)
             at += 8
         elif count - at >= 4:
@@ -98,15 +114,20 @@ def mix_twice(
 def multiply(line: Spectrum, response: Spectrum) -> None:
     """line *= response."""
     for f in range(BINS):
-        a, b, real, imag = response.re[f], response.im[f], line.re[f], line.im[f]
-        line.re[f], line.im[f] = a * real - b * imag, a * imag + b * real
+        a = response.re[f]
+        b = response.im[f]
+        real = line.re[f]
+        imag = line.im[f]
+        line.re[f] = a * real - b * imag
+        line.im[f] = a * imag + b * real
 
 
 @kernel
 def weigh(line: Spectrum, gains: Bins) -> None:
     """line *= gains."""
     for f in range(BINS):
-        line.re[f], line.im[f] = gains[f] * line.re[f], gains[f] * line.im[f]
+        line.re[f] = gains[f] * line.re[f]
+        line.im[f] = gains[f] * line.im[f]
 
 
 @kernel
@@ -114,4 +135,5 @@ def invert(response: Spectrum, out: Spectrum) -> None:
     """out = 1 / response, which must not be zero."""
     for f in range(BINS):
         power = response.re[f] ** 2 + response.im[f] ** 2
-        out.re[f], out.im[f] = response.re[f] / power, -response.im[f] / power
+        out.re[f] = response.re[f] / power
+        out.im[f] = -response.im[f] / power

@@ -36,13 +36,13 @@ def scaled(scale: float, a: AnyVector) -> Triple:
 
 @kernel
 def rotate(matrix: np.ndarray, a: AnyVector) -> Triple:
-    """By a 3 x 3 matrix."""
+    """Return `a` multiplied by a 3 x 3 matrix."""
     return dot3(matrix[0], a), dot3(matrix[1], a), dot3(matrix[2], a)
 
 
 @kernel
 def rotate_back(matrix: np.ndarray, a: AnyVector) -> Triple:
-    """By its transpose."""
+    """Return `a` multiplied by the transpose of a 3 x 3 matrix."""
     return plus(plus(scaled(a[0], matrix[0]), a[1], matrix[1]), a[2], matrix[2])
 
 
@@ -61,7 +61,9 @@ def unit(a: AnyVector) -> Triple:
 @kernel
 def store(target: np.ndarray, a: AnyVector) -> None:
     """Copy `a` into `target`."""
-    target[0], target[1], target[2] = a[0], a[1], a[2]
+    target[0] = a[0]
+    target[1] = a[1]
+    target[2] = a[2]
 
 
 @kernel
@@ -73,7 +75,9 @@ def angle_rad(a: AnyVector, b: AnyVector) -> float:
 @kernel
 def tangents(a: AnyVector) -> tuple[Triple, Triple]:
     """Two unit vectors at right angles to each other and to the unit vector `a`, poles included."""
-    x, y, z = a[0], a[1], a[2]
+    x = a[0]
+    y = a[1]
+    z = a[2]
     sign = 1.0 if z >= 0 else -1.0
     scale = -1.0 / (sign + z)
     mixed = x * y * scale
@@ -82,7 +86,7 @@ def tangents(a: AnyVector) -> tuple[Triple, Triple]:
 
 @kernel
 def sum_of(values: np.ndarray) -> np.float32:
-    """Of any float32 vector. It compiles sooner than NumPy's."""
+    """Return the sum of a float32 vector. It compiles faster than NumPy's."""
     total = np.float32(0)
     for i in range(len(values)):
         total += values[i]
@@ -91,14 +95,19 @@ def sum_of(values: np.ndarray) -> np.float32:
 
 @kernel
 def hypot(a: float, b: float) -> float:
-    """Without the C library's slow care for overflow."""
+    """Return sqrt(a^2 + b^2), without the C library's slow care for overflow."""
     return math.sqrt(a * a + b * b)
 
 
 @kernel
-def place_of_largest(values: np.ndarray, count: int) -> int:
-    """Among the first `count` of float32 values that are not negative. Those sort like their bits, which vectorises."""
-    bits, largest, place = values.view(np.int32), np.int32(0), 0
+def index_of_largest(values: np.ndarray, count: int) -> int:
+    """Return the index of the largest of the first `count` float32 values, none of which may be negative.
+
+    Such values sort like their bits, and comparing bits vectorises.
+    """
+    bits = values.view(np.int32)
+    largest = np.int32(0)
+    place = 0
     for i in range(count):
         largest = max(largest, bits[i])
     while place < count - 1 and bits[place] != largest:

@@ -8,7 +8,7 @@ from ..descriptions.places import DeclaredSeat
 from ..errors import InputError
 
 PREFIX = "/gtvv/"
-_MOST_DEG = 1e6  # a robot may count whole turns
+_MAX_DEG = 1e6  # A robot may count whole revolutions.
 #: Each verb's arguments. A name is text, and the others are degrees.
 VERBS = {
     "seat": ("name", "azimuth", "elevation"),
@@ -39,7 +39,7 @@ class NamedSeat(NamedTuple):
 
 @dataclass(frozen=True)
 class Arrangement:
-    """All in the room's frame, and in degrees."""
+    """The seats, ignored zones and rotation as they are now, in the room's frame and in degrees."""
 
     seats: tuple[NamedSeat, ...] = ()
     ignore: tuple[tuple[float, float, float], ...] = ()
@@ -49,13 +49,13 @@ class Arrangement:
 def _is_of_kind(value: object, kind: str) -> bool:
     if kind == "name":
         return isinstance(value, str)
-    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= _MOST_DEG
+    return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) <= _MAX_DEG
 
 
 def change_of(address: str, arguments: Sequence[object]) -> Change:
-    """From an OSC message. Raises InputError."""
+    """Return the change that an OSC message asks for. Raises InputError."""
     if not address.startswith(PREFIX) or (kinds := VERBS.get(verb := address.removeprefix(PREFIX))) is None:
-        raise InputError(f"{address[:40]!r} is no address of gtvv's: use {PREFIX} and one of {', '.join(VERBS)}")
+        raise InputError(f"{address[:40]!r} is not an address of gtvv's: use {PREFIX} and one of {', '.join(VERBS)}")
     if len(arguments) != len(kinds) or not all(map(_is_of_kind, arguments, kinds)):
         raise InputError(f"{address} takes {', '.join(kinds) or 'nothing'}: send names as text and angles as numbers")
     return Change(verb, tuple(value if isinstance(value, str) else float(value) for value in arguments))  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""The default method as the Analyzer sees it. The work is in `hop`."""
+"""The default method's set-up, and its face towards the pipeline. The work of each hop is in `hop.py`."""
 
 from collections.abc import Sequence
 from typing import cast
@@ -29,19 +29,25 @@ class DefaultMethod:
     """Several sources, each with its echoes and its range, and the walls."""
 
     def __init__(self, setup: EstimatorSetup) -> None:
-        self._boxed, self._size = Analysis.array(1), setup.size
-        self.analysis = analysis = cast(Analysis, self._boxed[0])
+        self._boxed = Analysis.array(1)
+        self._size = setup.size
+        analysis = cast(Analysis, self._boxed[0])
+        self.analysis = analysis
         self._reader = ReportReader(analysis.report, [seat.name for seat in setup.seats])
-        self.microphone, self.seats = self._boxed["microphone"], self._boxed["seats"]
+        self.microphone = self._boxed["microphone"]
+        self.seats = self._boxed["seats"]
         self._omni_filter = as_floats(analysis.learner.omni_filter)
-        microphone, self._left = analysis.microphone, analysis.weights.left
+        microphone = analysis.microphone
+        self._loudspeaker_power = analysis.weights.loudspeaker_power
         self.top_hz = min(assembly.set_up(microphone, analysis.tetrahedron, setup.order, setup.encoding), setup.top_hz)
         microphone.flatness.size_error = STATED_SIZE_ERROR if setup.size == 1 else LEARNT_SIZE_ERROR
         weights.set_up(analysis.weights, self.top_hz)
         seats = analysis.seats
         claim_memory(self.seats["known"], microphone.channels)
         places.set_up(seats.places, microphone, self.top_hz)
-        seats.order, seats.channels, seats.max_sources = setup.order, microphone.channels, setup.max_sources
+        seats.order = setup.order
+        seats.channels = microphone.channels
+        seats.max_sources = setup.max_sources
         replace(seats.flatness, microphone.flatness)
         plausibility.set_up(analysis.plausibility, setup.encoding)
         zones.set_up(seats.ignored, setup.ignore)
@@ -56,7 +62,7 @@ class DefaultMethod:
             changes.declare(self.seats, number, np.array(unit_vector(seat.azimuth_deg, seat.elevation_deg)), number)
 
     def take_over(self, earlier: "DefaultMethod") -> None:
-        """Seats keep their ids, channels and places. Their echoes, and the walls, are found anew."""
+        """Go on from an earlier model. Seats keep their ids, channels and places. Echoes and walls are found again."""
         founding.carry_over(self.seats, earlier.seats, earlier._size / self._size)
         replace(self.analysis.weights, earlier.analysis.weights)
         weights.set_passband(self.analysis.weights, self.top_hz)
@@ -67,7 +73,7 @@ class DefaultMethod:
         self.name_seats(earlier._reader.names)
 
     def name_seats(self, names: Sequence[str]) -> None:
-        """The declared ones, by number."""
+        """Set the names of the declared seats, in the order of their numbers."""
         self._reader.names = names
 
     @property
@@ -77,7 +83,8 @@ class DefaultMethod:
 
     def known_seats(self) -> list[KnownSeat]:
         """See Estimator."""
-        known, names = self.seats["known"][0, : self.seats["slots"][0]], (None, *self._reader.names)
+        known = self.seats["known"][0, : self.seats["slots"][0]]
+        names = (None, *self._reader.names)
         presences = known["presence"][["is_known", "id", "declared", "channel", "is_steady"]].tolist()
         directions = (known["beam"]["steering"]["direction"] @ self.to_room.T).tolist()
         ranges_m = known["range"]["reported_m"].round(3).tolist()
@@ -96,14 +103,14 @@ class DefaultMethod:
 
     @property
     def reported_seats(self) -> list[Seat]:
-        """The most prominent first."""
+        """The seats that are reported, the most prominent first."""
         seats = self.analysis.seats
         return [seats.known[slot] for slot in seats.ranking[: seats.awake] if seats.known[slot].presence.is_reported]
 
     def update(self, spectra: Spectra, hop: Hop) -> Frame:
         """See Estimator."""
         if hop.loudspeaker_power is not None:
-            self._left[:] = hop.loudspeaker_power
+            self._loudspeaker_power[:] = hop.loudspeaker_power
         run_hop(self._boxed, spectra, hop)
         return self._reader.read(hop.frame, hop.time_s)
 
@@ -120,14 +127,13 @@ class DefaultMethod:
             wipe(band)
 
     def echogram(self, source_id: int | None) -> np.ndarray:
-        """By default that of the oldest source, which unlike the most prominent does not change with every syllable."""
+        """See Estimator. The default is the oldest source, since the most prominent changes with every syllable."""
         if not (seats := self.reported_seats):
             return np.zeros(BINS)
-        oldest, microphone = (
-            min(seats, key=lambda seat: (seat.presence.id != source_id, seat.presence.id)),
-            self.analysis.microphone,
-        )
-        heard, weights = np.asarray(oldest.gtvv.model[: microphone.channels]), oldest.gtvv.fit_weights
+        oldest = min(seats, key=lambda seat: (seat.presence.id != source_id, seat.presence.id))
+        microphone = self.analysis.microphone
+        heard = np.asarray(oldest.gtvv.model[: microphone.channels])
+        weights = oldest.gtvv.fit_weights
         lags = fft.irfft(weights * (heard["re"] + 1j * heard["im"]), WINDOW)
         direct = (weights * np.sqrt(microphone.norm)).mean()
         sizes = np.sqrt((lags**2).sum(axis=0) + oldest.echoes.residual_energy)[:BINS] / (direct + 1e-9)

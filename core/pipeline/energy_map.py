@@ -8,21 +8,25 @@ from ..microphone.response import Microphone, waves_at
 from ..numerics.directions import from_azimuth_elevation
 from ..numerics.harmonics import n3d_harmonics
 
-ROWS, COLUMNS = 24, 48
-_FIRST_BIN, _BAND_BINS = 32, 32  # from 500 Hz, since real beams are wide below
+ROWS = 24
+COLUMNS = 48
+_FIRST_BIN = 32  # The map starts at 500 Hz, since real beams are wide below that.
+_BAND_BINS = 32
 
 
 class EnergyMap:
-    """Rows run from up to down, and columns from the back through left, front and right."""
+    """The beams of a map whose rows run from up to down, and whose columns run from the back through left and front."""
 
     def __init__(self, microphone: Microphone, top_hz: float) -> None:
         azimuths_deg, elevations_deg = (
             end * (1 - (2 * np.arange(n) + 1) / n) for end, n in ((180, COLUMNS), (90, ROWS))
         )
-        self._grid = grid = from_azimuth_elevation(azimuths_deg, elevations_deg[:, None]).reshape(-1, 3)
+        grid = from_azimuth_elevation(azimuths_deg, elevations_deg[:, None]).reshape(-1, 3)
+        self._grid = grid
         bands = max(int(top_hz / BIN_HZ - _FIRST_BIN) // _BAND_BINS, 1)
-        self._channels, self._bins = int(microphone.channels), slice(_FIRST_BIN, _FIRST_BIN + bands * _BAND_BINS)
-        if microphone.own_rows:  # one band, tapered against side lobes
+        self._channels = int(microphone.channels)
+        self._bins = slice(_FIRST_BIN, _FIRST_BIN + bands * _BAND_BINS)
+        if microphone.own_rows:  # Ambisonics needs only one band, which is tapered against side lobes.
             order = int(microphone.order)
             taper = np.cos(np.pi * channel_orders(order) / (2 * order + 2))
             beams = (n3d_harmonics(grid, order) * taper).T[None].astype(np.float32)

@@ -13,17 +13,17 @@ from ..echoes.clusters import gather_clusters
 from ..echoes.confidence import Judge, judge_atoms
 from ..echoes.cross_spectra import accumulate, check_freshness
 from ..echoes.fading import measure_overlap
-from ..echoes.following import LEAST_FRAME_BINS, brake, follow, foretell
-from ..echoes.gtvv import climb
+from ..echoes.following import MIN_FRAME_BINS, follow_delays, predict_delays, slow_delays
+from ..echoes.gtvv import step_towards_peak
 from ..echoes.metric import measure_norms
-from ..echoes.pursuit import Pursuit, pursue
+from ..echoes.pursuit import Pursuit, pursue_echoes
 from ..echoes.residual import find_residual
 from ..echoes.ripple import add_frame
 from ..echoes.selection import select
 from ..echoes.workspace import Workspace
 from ..estimator import Hop
 from ..input.plausibility import Plausibility, gate_bins
-from ..input.weights import BinWeights, pass_over, weigh_bins
+from ..input.weights import BinWeights, ignore_frame, weigh_bins
 from ..microphone import tetrahedron
 from ..microphone.flatness import is_flat
 from ..microphone.learning import Learner, learn_gains, learn_omni_phase, renew_omni_filter
@@ -34,10 +34,10 @@ from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectra, replace
 from ..numerics.spectra import multiply
 from ..numerics.vectors import store
-from ..room.feedback import tell_echoes
-from ..room.schedule import is_due, plan_the_next
+from ..room.feedback import annotate_echoes
+from ..room.schedule import is_due, schedule_next_survey
 from ..room.survey import Room, forget, survey
-from ..room.view import look
+from ..room.view import fill_view
 from ..sources.beam import listen
 from ..sources.channels import give_channels
 from ..sources.frame import frame_direction, weigh_frame
@@ -49,13 +49,15 @@ from ..sources.turns import recognise
 from ..sources.uncertainty import RADIUS_68, UncertaintyModel, uncertainty_rad
 from .report import Report, write_report
 
-_LEAST_AIMING_BINS = 0.01
-_SETTLED_BINS = 100 * LEAST_FRAME_BINS  # in sums that a faint frame hardly changes
-_MOST_PATIENCE_HOPS, _SLOW_SETTLING = 7, 4
-_STEPS_FOR_A_REST = 64  # of the pursuit
-_ECHO_DOUBT = 3.0  # the louder the echoes, the more they pull the quick estimate about
-_FITTED_SHARE = 0.65  # of the published uncertainty, which has a margin and must cover a microphone's tilt too
-_LESSON_INTERVAL_HOPS = 4
+_MIN_AIMING_BINS = 0.01
+_SETTLED_BINS = 100 * MIN_FRAME_BINS  # A faint frame hardly changes sums that hold this many bins.
+_MAX_PATIENCE_HOPS = 7
+_SLOW_SETTLING = 4
+_STEPS_PER_SKIPPED_HOP = 64  # After each run of this many pursuits, a still source may skip one more hop.
+_ECHO_DOUBT = 3.0  # The louder the echoes, the more they pull the quick estimate of the direction about.
+# The room takes this share of the published uncertainty, which has a margin and covers a tilt too.
+_FITTED_SHARE = 0.65
+_LEARNING_INTERVAL_HOPS = 4
 
 
 class Analysis(Record):
@@ -82,15 +84,17 @@ Boxed = Sequence[Analysis]
 
 
 @kernel
-def _hear(boxed: Boxed, spectra: Spectra, is_spoilt: bool) -> int:
-    """Weigh the frame's bins, say which seats sound, and share the bins among them. Counts those that are awake."""
+def assign_bins(boxed: Boxed, spectra: Spectra, is_spoilt: bool) -> int:
+    """Weigh the frame's bins, decide which seats sound, and share the bins among them. Return how many are awake."""
     analysis = boxed[0]
-    microphone, weights, seats = analysis.microphone, analysis.weights, analysis.seats
+    microphone = analysis.microphone
+    weights = analysis.weights
+    seats = analysis.seats
     if microphone.own_rows == 4:
         multiply(spectra[0], analysis.learner.omni_filter)
     weigh_bins(weights, spectra, microphone.channels)
     if is_spoilt:
-        pass_over(weights)
+        ignore_frame(weights)
     gate_bins(analysis.plausibility, spectra, weights, microphone.norm)
     recognise(seats, spectra, weights)
     for rank in range(seats.awake):
@@ -110,130 +114,153 @@ def _is_settled(seat: Seat) -> bool:
 
 @kernel
 def _crowding(seats: Seats) -> int:
-    """0 for one or two talkers at once, and 1 more for each further two."""
+    """Return 0 for one or two talkers at once, and 1 more for each further two."""
     return max(seats.active - 1, 0) // 2
 
 
 @kernel
-def _patience_hops(seats: Seats, seat: Seat) -> int:
-    """The more its sums hold, and the more talkers share a frame, the less one frame changes them.
+def _pursuit_interval_hops(seats: Seats, seat: Seat) -> int:
+    """Return how many hops a seat may wait between two pursuits.
 
-    But the atoms take many steps to settle, and at first order far more.
+    The more its sums hold, and the more talkers share a frame, the less one frame changes them. But the atoms take many
+    steps to settle, and at first order far more.
     """
     settled_bins = _SETTLED_BINS * (_SLOW_SETTLING if seats.order == 1 else 1)
-    earned_hops = min(int(seat.gtvv.effective_bins / settled_bins), 1 + seat.echoes.steps // _STEPS_FOR_A_REST)
-    return max(min(earned_hops, _MOST_PATIENCE_HOPS) * is_still(seat), _crowding(seats))
+    earned_hops = min(int(seat.gtvv.effective_bins / settled_bins), 1 + seat.echoes.steps // _STEPS_PER_SKIPPED_HOP)
+    return max(min(earned_hops, _MAX_PATIENCE_HOPS) * is_still(seat), _crowding(seats))
 
 
 @kernel
 def _can_rest(seat: Seat, frame_bins: float) -> bool:
-    """A faint frame joins the sums, but changes them too little to explain them anew. Only a pause allows two such."""
-    return frame_bins < LEAST_FRAME_BINS and (not is_active(seat) or (_is_settled(seat) and not seat.is_resting))
+    """Return whether a frame is too faint to be worth a pursuit. Only a pause allows two such frames in a row."""
+    return frame_bins < MIN_FRAME_BINS and (not is_active(seat) or (_is_settled(seat) and not seat.is_resting))
 
 
 @kernel
-def _gather(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -> bool:
-    """Move a seat's echoes on, add its bins to its GTVV, and correct its quick direction. Says if to explain it."""
-    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
-    beam, gtvv, microphone, space = seat.beam, seat.gtvv, analysis.microphone, analysis.workspace
+def update_gtvv(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -> bool:
+    """Move a seat's echoes on, add its bins to its GTVV, and correct its quick direction.
+
+    Returns whether its echoes are due for a pursuit.
+    """
+    analysis = boxed[0]
+    seat = ranked(boxed[0].seats, rank)
+    beam = seat.beam
+    gtvv = seat.gtvv
+    microphone = analysis.microphone
+    workspace = analysis.workspace
     if with_pursuit:
-        foretell(gtvv, seat.echoes)
+        predict_delays(gtvv, seat.echoes)
     if is_pausing(seat):
         predict(seat.motion)
-        gtvv.is_modelled = False  # the microphone's model moves on meanwhile
+        gtvv.is_modelled = False  # The microphone's model changes during the pause.
         return False
-    weigh_frame(beam, seat.owned, analysis.weights, space)
-    seat.is_resting = _can_rest(seat, space.frame_bins)
-    if space.frame_bins < LEAST_FRAME_BINS and _crowding(analysis.seats) and keeps_direction(seat):
-        brake(seat.echoes)
+    weigh_frame(beam, seat.owned, analysis.weights, workspace)
+    seat.is_resting = _can_rest(seat, workspace.frame_bins)
+    if workspace.frame_bins < MIN_FRAME_BINS and _crowding(analysis.seats) and keeps_direction(seat):
+        slow_delays(seat.echoes)
     if with_pursuit and not seat.is_resting:
-        follow(gtvv, seat.echoes, microphone, beam.steering, spectra, space)
+        follow_delays(gtvv, seat.echoes, microphone, beam.steering, spectra, workspace)
     forgetting = forgetting_factor(seat)
-    gtvv.effective_bins = forgetting * gtvv.effective_bins + space.frame_bins
-    product = accumulate(gtvv, spectra, space.scaled_reference, forgetting, microphone.channels)
-    check_freshness(gtvv, product, space.bin_counts, beam.steering.norm)
-    measure_overlap(gtvv.fading, beam.reference, space.scale, gtvv.fit_weights, forgetting)
-    add_frame(gtvv.ripple, beam.reference, seat.owned, forgetting, space.ripple)
-    aiming_bins = space.frame_bins * aiming(seat)
-    if aiming_bins > _LEAST_AIMING_BINS and not analysis.seats.swing.has_a_rival:
-        correct(seat.motion, frame_direction(seat, microphone, spectra, space), aiming_bins)
+    gtvv.effective_bins = forgetting * gtvv.effective_bins + workspace.frame_bins
+    product = accumulate(gtvv, spectra, workspace.scaled_reference, forgetting, microphone.channels)
+    check_freshness(gtvv, product, workspace.bin_counts, beam.steering.norm)
+    measure_overlap(gtvv.fading, beam.reference, workspace.scale, gtvv.fit_weights, forgetting)
+    add_frame(gtvv.ripple, beam.reference, seat.owned, forgetting, workspace.ripple)
+    aiming_bins = workspace.frame_bins * aiming(seat)
+    if aiming_bins > _MIN_AIMING_BINS and not analysis.seats.swing.has_a_rival:
+        correct(seat.motion, frame_direction(seat, microphone, spectra, workspace), aiming_bins)
     predict(seat.motion)
-    must_explain = with_pursuit and not seat.is_resting and seat.waited_hops >= _patience_hops(analysis.seats, seat)
-    seat.waited_hops = 0 if must_explain else seat.waited_hops + 1
-    return must_explain and gtvv.effective_bins > 1e-3
+    must_pursue = (
+        with_pursuit and not seat.is_resting and seat.waited_hops >= _pursuit_interval_hops(analysis.seats, seat)
+    )
+    seat.waited_hops = 0 if must_pursue else seat.waited_hops + 1
+    return must_pursue and gtvv.effective_bins > 1e-3
 
 
 @kernel
-def _subtract_model(boxed: Boxed, rank: int) -> None:
+def subtract_model(boxed: Boxed, rank: int) -> None:
     """Take the model out of the seat's GTVV, and see what is left of the direct sound."""
-    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
-    gtvv, echoes, steering, microphone = seat.gtvv, seat.echoes, seat.beam.steering, analysis.microphone
-    space = analysis.workspace
-    find_residual(gtvv, microphone, steering, space)
-    store(seat.motion.long, climb(space.lag_zero, steering.direction, microphone))
+    analysis = boxed[0]
+    seat = ranked(boxed[0].seats, rank)
+    gtvv = seat.gtvv
+    echoes = seat.echoes
+    steering = seat.beam.steering
+    microphone = analysis.microphone
+    workspace = analysis.workspace
+    find_residual(gtvv, microphone, steering, workspace)
+    store(seat.motion.long, step_towards_peak(workspace.lag_zero, steering.direction, microphone))
     if not is_flat(microphone.flatness) and is_worth_seeking(echoes.close, gtvv.direct_misfit, echoes.steps):
-        seek(analysis.close_search, echoes.close, microphone, steering.direction, space)
+        seek(analysis.close_search, echoes.close, microphone, steering.direction, workspace)
 
 
 @kernel
-def _explain(boxed: Boxed, rank: int) -> None:
+def improve_echoes(boxed: Boxed, rank: int) -> None:
     """Improve the seat's echoes by what the model left."""
-    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
+    analysis = boxed[0]
+    seat = ranked(boxed[0].seats, rank)
     measure_norms(analysis.pursuit.metric, seat.gtvv, analysis.microphone)
-    pursue(seat.echoes, analysis.workspace.transform.signals, seat.beam.steering, analysis.pursuit)
+    pursue_echoes(seat.echoes, analysis.workspace.transform.signals, seat.beam.steering, analysis.pursuit)
     gather_clusters(seat.echoes, analysis.microphone.order, analysis.pursuit.metric)
     seat.gtvv.is_modelled = False
 
 
 @kernel
-def _assess(boxed: Boxed, rank: int) -> bool:
-    """Say how sure the direction is and which echoes are real, and whether the seat is due for a survey."""
-    analysis, seat = boxed[0], ranked(boxed[0].seats, rank)
-    echoes, source, atom = seat.echoes, analysis.uncertainty_model.features[0], analysis.judge.features[0]
+def assess_source(boxed: Boxed, rank: int) -> bool:
+    """Work out the direction's uncertainty and which echoes are real. Return whether the seat is due for a survey."""
+    analysis = boxed[0]
+    seat = ranked(boxed[0].seats, rank)
+    echoes = seat.echoes
+    source = analysis.uncertainty_model.features[0]
+    atom = analysis.judge.features[0]
     seat.uncertainty_rad = uncertainty_rad(seat, analysis.microphone, analysis.uncertainty_model)
-    atom.noise, atom.direct_misfit, atom.aliasing = source.noise, source.direct_misfit, source.aliasing
-    atom.staleness, atom.lag, atom.sway = source.staleness, source.lag, source.sway
-    atom.effective_bins, atom.treble = source.effective_bins, source.treble
-    atom.ripple_share, atom.atoms = seat.gtvv.ripple_share, echoes.count
+    atom.noise = source.noise
+    atom.direct_misfit = source.direct_misfit
+    atom.aliasing = source.aliasing
+    atom.staleness = source.staleness
+    atom.lag = source.lag
+    atom.sway = source.sway
+    atom.effective_bins = source.effective_bins
+    atom.treble = source.treble
+    atom.ripple_share = seat.gtvv.ripple_share
+    atom.atoms = echoes.count
     judge_atoms(echoes, analysis.pursuit.metric, analysis.judge)
     select(echoes, seat.gtvv.fading)
-    is_first = analysis.surveyed_hop < analysis.seats.hop  # one a hop, so that no hop takes long
+    # There is at most one survey a hop, so that no hop takes long.
+    is_first = analysis.surveyed_hop < analysis.seats.hop
     return is_first and analysis.room.is_possible and is_due(seat.range, echoes.steps)
 
 
 @kernel
-def _prepare_survey(boxed: Boxed, rank: int) -> None:
+def prepare_survey(boxed: Boxed, rank: int) -> None:
     """Hand the room a seat's direction, echoes and range."""
     analysis = boxed[0]
     seat = ranked(analysis.seats, rank)
     room = analysis.room
     error_rad = _FITTED_SHARE * seat.uncertainty_rad / RADIUS_68
-    look(room.newest, seat.beam.steering.direction, error_rad, seat.echoes, analysis.seats.to_room)
+    fill_view(room.newest, seat.beam.steering.direction, error_rad, seat.echoes, analysis.seats.to_room)
     replace(room.range, seat.range)
     room.is_still = is_still(seat)
     room.must_search = seat.echoes.steps >= seat.range.search_step
 
 
 @kernel
-def _apply_survey(boxed: Boxed, rank: int) -> None:
+def apply_survey(boxed: Boxed, rank: int) -> None:
     """Give the seat the range that the survey found, and tell its echoes what the room makes of them."""
     analysis = boxed[0]
     seat = ranked(analysis.seats, rank)
     room = analysis.room
     replace(seat.range, room.range)
-    tell_echoes(room, seat.range, seat.echoes, analysis.seats.to_room)
-    plan_the_next(room, seat.range, seat.echoes.steps, is_still(seat))
+    annotate_echoes(room, seat.range, seat.echoes, analysis.seats.to_room)
+    schedule_next_survey(room, seat.range, seat.echoes.steps, is_still(seat))
     analysis.surveyed_hop = analysis.seats.hop
 
 
 @kernel
-def _learn_microphone(analysis: Analysis, teacher: Seat) -> None:
-    learner, microphone, direct, steering = (
-        analysis.learner,
-        analysis.microphone,
-        teacher.gtvv.direct,
-        teacher.beam.steering,
-    )
+def _learn_microphone(analysis: Analysis, seat: Seat) -> None:
+    learner = analysis.learner
+    microphone = analysis.microphone
+    direct = seat.gtvv.direct
+    steering = seat.beam.steering
     if not microphone.own_rows:
         return
     learn_gains(learner, microphone, direct, steering)
@@ -249,29 +276,34 @@ def _learn_microphone(analysis: Analysis, teacher: Seat) -> None:
 
 
 @kernel
-def _can_teach(seat: Seat) -> bool:
-    """In a pause its direct sound is not measured anew, and one lesson would be learnt many times over."""
+def _can_calibrate(seat: Seat) -> bool:
+    """Return whether the microphone can be learnt from a seat.
+
+    In a pause, one measurement would be learnt many times.
+    """
     return seat.presence.is_reported and is_active(seat) and keeps_direction(seat)
 
 
 @kernel
-def _steer(boxed: Boxed, with_pursuit: bool) -> None:
-    """Aim each beam anew, and let the most prominent source teach the microphone's response."""
-    analysis, seats = boxed[0], boxed[0].seats
+def steer_beams(boxed: Boxed, with_pursuit: bool) -> None:
+    """Aim each beam again, and learn the microphone's response from the most prominent source."""
+    analysis = boxed[0]
+    seats = boxed[0].seats
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         doubt = _ECHO_DOUBT * seat.gtvv.cross_term_share
         store(seat.beam.steering.direction, blend(seat.motion, doubt, analysis.microphone.flatness))
     analysis.pursuits += with_pursuit
-    has_lesson = with_pursuit and analysis.pursuits % _LESSON_INTERVAL_HOPS == 0
-    if has_lesson and seats.awake and _can_teach(ranked(seats, 0)):
+    is_time_to_learn = with_pursuit and analysis.pursuits % _LEARNING_INTERVAL_HOPS == 0
+    if is_time_to_learn and seats.awake and _can_calibrate(ranked(seats, 0)):
         _learn_microphone(analysis, ranked(seats, 0))
 
 
 @kernel
-def _conclude(boxed: Boxed, least_uncertainty_deg: float) -> None:
+def fill_report(boxed: Boxed, least_uncertainty_deg: float) -> None:
     """Choose the seats to report, and fill the report."""
-    analysis, seats = boxed[0], boxed[0].seats
+    analysis = boxed[0]
+    seats = boxed[0].seats
     analysis.report.least_uncertainty_deg = least_uncertainty_deg
     give_channels(seats)
     if analysis.room.is_stale or (seats.swing.is_under_way and seats.hop <= seats.swing.until_hop):
@@ -280,18 +312,29 @@ def _conclude(boxed: Boxed, least_uncertainty_deg: float) -> None:
 
 
 # The slowest to compile comes first.
-STAGES = (survey, _explain, _gather, _subtract_model, _conclude, _hear, _assess, _steer, _apply_survey, _prepare_survey)
+STAGES = (
+    survey,
+    improve_echoes,
+    update_gtvv,
+    subtract_model,
+    fill_report,
+    assign_bins,
+    assess_source,
+    steer_beams,
+    apply_survey,
+    prepare_survey,
+)
 
 
 def run_hop(boxed: Any, spectra: Spectra, hop: Hop) -> None:
     """Take in a frame, as (channels, BINS) of N3D at 16 kHz, which may be changed; and fill the report."""
-    for rank in range(_hear(boxed, spectra, hop.is_spoilt)):
-        if _gather(boxed, rank, spectra, hop.pursue):
-            _subtract_model(boxed, rank)
-            _explain(boxed, rank)
-            if _assess(boxed, rank):
-                _prepare_survey(boxed, rank)
+    for rank in range(assign_bins(boxed, spectra, hop.is_spoilt)):
+        if update_gtvv(boxed, rank, spectra, hop.pursue):
+            subtract_model(boxed, rank)
+            improve_echoes(boxed, rank)
+            if assess_source(boxed, rank):
+                prepare_survey(boxed, rank)
                 survey(boxed["room"])
-                _apply_survey(boxed, rank)
-    _steer(boxed, hop.pursue)
-    _conclude(boxed, hop.least_uncertainty_deg)
+                apply_survey(boxed, rank)
+    steer_beams(boxed, hop.pursue)
+    fill_report(boxed, hop.least_uncertainty_deg)

@@ -17,47 +17,59 @@ from ..numerics.harmonics import n3d_harmonics
 
 LAST_DELAY_MS = 100.0
 _FIRST_DELAY_MS = 0.6
-_LEAD, _SPAN = 128, 2048  # the samples before the onset, and all that are looked at
-_FINE = 2  # arrivals are read at this many times the rate
-_STEP_MS = 1000 / (_FINE * RATE_HZ)
-_BAND_HZ = (1000.0, 7000.0)  # below it arrivals run together
-_ONSET = 0.25  # of the largest size, since an echo may be louder than the direct sound
-_PULSE_MS, _RINGING_MS, _SURROUNDINGS_MS = 0.38, 3.0, 10.0
-_LEAST_GAIN = 0.05
-_LEAST_PROMINENCE = 2.0  # over the median around it, which is the diffuse sound
-_MOST_TRIES = 400
-_HZ = fft.rfftfreq(_SPAN, 1 / RATE_HZ)
+_LEAD_SAMPLES = 128  # The samples before the onset.
+_SPAN_SAMPLES = 2048  # All the samples that are looked at.
+_OVERSAMPLING = 2  # Arrivals are read at this many times the analysis's rate.
+_STEP_MS = 1000 / (_OVERSAMPLING * RATE_HZ)
+_BAND_HZ = (1000.0, 7000.0)  # Below this band, arrivals run together.
+_ONSET_SHARE = (
+    0.25  # The onset is at this share of the largest peak, since an echo may be louder than the direct sound.
+)
+_PULSE_MS = 0.38
+_RINGING_MS = 3.0
+_SURROUNDINGS_MS = 10.0
+_MIN_GAIN = 0.05
+_MIN_PROMINENCE = 2.0  # An echo must be this far over the median around it, which is the diffuse sound.
+_MAX_TRIES = 400
+_HZ = fft.rfftfreq(_SPAN_SAMPLES, 1 / RATE_HZ)
 
 
 class _Arrival(NamedTuple):
     direction: np.ndarray
-    at: float  # in fine steps
+    step: float  # Its time, in steps of _STEP_MS.
     size: float
     prominence: float
 
 
 def _spread(values: np.ndarray) -> np.ndarray:
-    """From the analysis's bins to ours."""
+    """Resample values from the analysis's bins to the finer bins that are used here."""
     return values[..., np.minimum(np.round(_HZ / BIN_HZ).astype(int), BINS - 1)]
 
 
-class _Ear:
+class _ArrayResponse:
     """The microphone as the entries of T that are not zero, where T turns the field's harmonics into channels."""
 
     def __init__(self, encoding: Encoding) -> None:
-        array, order = encoding.array, order_of(encoding)
+        array = encoding.array
+        order = order_of(encoding)
         if encoding.is_ambisonic:
-            channels = self._harmonics = np.arange((order + 1) ** 2)
+            channels = np.arange((order + 1) ** 2)
+            self._harmonics = channels
             kept = np.ones((order + 1, BINS))
             if encoding.radial_filters is not None and isinstance(array, CapsuleArray):
                 kept = (encoding.radial_filters * array.mode_strengths(order, np.arange(BINS) * BIN_HZ)).real
-            responses, self.field_order = kept[channel_orders(order)], order
+            responses = kept[channel_orders(order)]
+            self.field_order = order
         else:
             transfer = general.channel_transfer(encoding)
             channels, self._harmonics = np.nonzero(transfer.any(axis=2))
-            responses, self.field_order = transfer[channels, self._harmonics], highest_order(transfer.shape[1])
-        self.shape, self._channels, self._responses = encoding.shape, channels, _spread(responses).astype(np.complex64)
-        entries, ones = np.arange(len(channels)), np.ones(len(channels), np.float32)
+            responses = transfer[channels, self._harmonics]
+            self.field_order = highest_order(transfer.shape[1])
+        self.shape = encoding.shape
+        self._channels = channels
+        self._responses = _spread(responses).astype(np.complex64)
+        entries = np.arange(len(channels))
+        ones = np.ones(len(channels), np.float32)
         self._into_channels = sparse.csr_array((ones, (channels, entries)), (len(encoding.matrix), len(entries)))
         rows = (self.field_order + 1) ** 2
         self._into_field = sparse.csr_array((ones, (self._harmonics, entries)), (rows, len(entries)))
@@ -69,7 +81,7 @@ class _Ear:
     def to_field(self, spectra: np.ndarray) -> np.ndarray:
         """Analytic signals as (steps, harmonics), whose product with y is a beam."""
         field = self._into_field @ (self._responses.conj() * spectra[self._channels]) / self._norm
-        return np.asarray(fft.ifft(field, _FINE * _SPAN).T)
+        return np.asarray(fft.ifft(field, _OVERSAMPLING * _SPAN_SAMPLES).T)
 
     def wave(self, harmonics: np.ndarray) -> np.ndarray:
         """A plane wave as (channels, bins)."""
@@ -86,8 +98,8 @@ def _early_spectra(response: np.ndarray, rate_hz: int, encoding: Encoding) -> tu
     """The channels as the analysis would have them, from just before the onset, and the sample where that is."""
     inputs = np.nan_to_num(response[:, : encoding.matrix.shape[1]], posinf=0, neginf=0)
     sizes = np.linalg.norm(np.diff(inputs[:, encoding.capsule_columns], axis=0, prepend=0).astype(float), axis=1)
-    onset = int(np.argmax(sizes > _ONSET * sizes.max()))
-    lead, span = (round(count * rate_hz / RATE_HZ) for count in (_LEAD, _SPAN))
+    onset = int(np.argmax(sizes > _ONSET_SHARE * sizes.max()))
+    lead, span = (round(count * rate_hz / RATE_HZ) for count in (_LEAD_SAMPLES, _SPAN_SAMPLES))
     early = np.pad(inputs[max(onset - lead, 0) : onset - lead + span], ((max(lead - onset, 0), 0), (0, 0)))
     early = np.pad(early, ((0, span - len(early)), (0, 0))) * signal.windows.tukey(span, 0.05)[:, None]
     spectra = fft.rfft(early @ encoding.matrix.T / (sizes.max() + 1e-30), axis=0)[: len(_HZ)].T
@@ -99,47 +111,53 @@ def _early_spectra(response: np.ndarray, rate_hz: int, encoding: Encoding) -> tu
     return spectra, onset - lead
 
 
-def _between(sizes: np.ndarray) -> float:
-    """Where the parabola through three values peaks."""
+def _peak_offset(sizes: np.ndarray) -> float:
+    """Return where the parabola through three values peaks, from -1 to 1."""
     bend = sizes[0] - 2 * sizes[1] + sizes[2]
     return float(np.clip((sizes[0] - sizes[2]) / (2 * bend), -1, 1)) if bend < 0 else 0.0
 
 
-def _pursue(field: np.ndarray, ear: _Ear) -> list[_Arrival]:
-    """The direct sound, and then the rest from the strongest down."""
-    coarse, fine = (ear.shape.fold(spiral_grid(count)) for count in (1000, 40_000))
-    coarse_waves, waves = (n3d_harmonics(grid, ear.field_order) for grid in (coarse, fine))
-    scales, beams = ear.gain(waves) ** -0.5, coarse_waves.T * ear.gain(coarse_waves) ** -0.5
-    reach = round(ear.pulse_ms / _STEP_MS)
-    gate, peaks = signal.windows.tukey(2 * reach + 1, 0.6), abs(field @ beams).max(axis=1)
+def _pursue(field: np.ndarray, array_response: _ArrayResponse) -> list[_Arrival]:
+    """Return the arrivals: the direct sound first, and then the rest from the strongest down."""
+    coarse, fine = (array_response.shape.fold(spiral_grid(count)) for count in (1000, 40_000))
+    coarse_waves, waves = (n3d_harmonics(grid, array_response.field_order) for grid in (coarse, fine))
+    scales = array_response.gain(waves) ** -0.5
+    beams = coarse_waves.T * array_response.gain(coarse_waves) ** -0.5
+    reach = round(array_response.pulse_ms / _STEP_MS)
+    gate = signal.windows.tukey(2 * reach + 1, 0.6)
+    peaks = abs(field @ beams).max(axis=1)
     surroundings = ndimage.median_filter(peaks, round(_SURROUNDINGS_MS / _STEP_MS)) + 1e-9 * peaks.max()
-    first = 2 * reach + int(np.argmax(peaks[2 * reach :] > _ONSET * peaks[: 4 * _FINE * _LEAD].max()))
+    first = 2 * reach + int(
+        np.argmax(peaks[2 * reach :] > _ONSET_SHARE * peaks[: 4 * _OVERSAMPLING * _LEAD_SAMPLES].max())
+    )
     at = first + int(peaks[first : first + 2 * reach].argmax())
     end = min(at + round(LAST_DELAY_MS / _STEP_MS), len(peaks) - 3 * reach)
     arrivals: list[_Arrival] = []
     direct_peak = peaks[at]
-    while len(arrivals) < _MOST_TRIES and peaks[at] > _LEAST_GAIN * direct_peak:
+    while len(arrivals) < _MAX_TRIES and peaks[at] > _MIN_GAIN * direct_peak:
         best = int((np.hypot(waves @ field[at].real, waves @ field[at].imag) * scales).argmax())
-        span, around = slice(at - reach, at + reach + 1), slice(at - 2 * reach, at + 2 * reach + 1)
+        span = slice(at - reach, at + reach + 1)
+        around = slice(at - 2 * reach, at + 2 * reach + 1)
         pulse = np.zeros(len(field), complex)
         pulse[span] = gate * (field[span] @ waves[best]) * scales[best] ** 2
-        shift = _between(abs(pulse[at - 1 : at + 2]))
+        shift = _peak_offset(abs(pulse[at - 1 : at + 2]))
         arrivals.append(_Arrival(fine[best], at + shift, abs(pulse[at]), peaks[at] / surroundings[at]))
-        field = field - ear.to_field(ear.wave(waves[best]) * fft.fft(pulse)[: len(_HZ)])
-        before, peaks[around] = peaks[at], abs(field[around] @ beams).max(axis=1)
-        if peaks[at] > 0.9 * before:  # no plane wave explains it
+        field = field - array_response.to_field(array_response.wave(waves[best]) * fft.fft(pulse)[: len(_HZ)])
+        before = peaks[at]
+        peaks[around] = abs(field[around] @ beams).max(axis=1)
+        if peaks[at] > 0.9 * before:  # No plane wave explains this peak, so it is passed over.
             peaks[span] = 0
         at = first + int(peaks[first:end].argmax())
     return arrivals
 
 
-def _stands_alone(arrival: _Arrival, arrivals: list[_Arrival], ear: _Ear, beam_deg: float) -> bool:
-    """What is left of a stronger arrival, or the loudspeaker's ringing, is no echo."""
+def _stands_alone(arrival: _Arrival, arrivals: list[_Arrival], array_response: _ArrayResponse, beam_deg: float) -> bool:
+    """Return whether an arrival is an echo, and not the remains of a stronger one or the loudspeaker's ringing."""
     for other in arrivals:
-        apart_ms = abs(arrival.at - other.at) * _STEP_MS
+        apart_ms = abs(arrival.step - other.step) * _STEP_MS
         if other.size > arrival.size and apart_ms < _RINGING_MS:
             is_alike = angle_between_deg(arrival.direction, other.direction) < beam_deg
-            is_beside = apart_ms < 2 * ear.pulse_ms
+            is_beside = apart_ms < 2 * array_response.pulse_ms
             if (is_beside and (is_alike or other.size > 3 * arrival.size)) or (is_alike and other is arrivals[0]):
                 return False
     return True
@@ -149,16 +167,18 @@ def read_response(response: np.ndarray, rate_hz: int, encoding: Encoding) -> Fra
     """One frame, at the time of the direct sound, with the strongest reflections of the next 100 ms."""
     if not len(response) or not np.nan_to_num(response[:, encoding.capsule_columns], posinf=0, neginf=0).any():
         return Frame(0, 0.0, ())
-    ear, (spectra, first_sample) = _Ear(encoding), _early_spectra(response, rate_hz, encoding)
-    if not (arrivals := _pursue(ear.to_field(spectra * ear.band), ear)):
+    array_response = _ArrayResponse(encoding)
+    (spectra, first_sample) = _early_spectra(response, rate_hz, encoding)
+    if not (arrivals := _pursue(array_response.to_field(spectra * array_response.band), array_response)):
         return Frame(0, 0.0, ())
-    direct, beam_deg = arrivals[0], 10 + 30 / order_of(encoding)
+    direct = arrivals[0]
+    beam_deg = 10 + 30 / order_of(encoding)
     echoes = [
         arrival
         for arrival in arrivals[1:]
-        if (arrival.at - direct.at) * _STEP_MS > _FIRST_DELAY_MS
-        and arrival.prominence > _LEAST_PROMINENCE
-        and _stands_alone(arrival, arrivals, ear, beam_deg)
+        if (arrival.step - direct.step) * _STEP_MS > _FIRST_DELAY_MS
+        and arrival.prominence > _MIN_PROMINENCE
+        and _stands_alone(arrival, arrivals, array_response, beam_deg)
     ]
 
     def clarity(arrival: _Arrival) -> float:
@@ -168,7 +188,7 @@ def read_response(response: np.ndarray, rate_hz: int, encoding: Encoding) -> Fra
         Reflection(
             number,
             *to_azimuth_elevation(*echo.direction.tolist()),
-            round((echo.at - direct.at) * _STEP_MS, 4),
+            round((echo.step - direct.step) * _STEP_MS, 4),
             round(float(echo.size / direct.size), 4),
             clarity(echo),
         )
@@ -177,4 +197,4 @@ def read_response(response: np.ndarray, rate_hz: int, encoding: Encoding) -> Fra
     source = Source(
         1, *to_azimuth_elevation(*direct.direction.tolist()), clarity(direct), None, None, reflections, None, 1
     )
-    return Frame(0, round(max(first_sample / rate_hz + direct.at * _STEP_MS / 1000, 0.0), 5), (source,))
+    return Frame(0, round(max(first_sample / rate_hz + direct.step * _STEP_MS / 1000, 0.0), 5), (source,))

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..constants import MAX_SOURCES, MAX_ZONES
-from ..descriptions.places import LEAST_APART_DEG, Cone, DeclaredSeat, parse_cone, parse_seat
+from ..descriptions.places import MIN_APART_DEG, Cone, DeclaredSeat, parse_cone, parse_seat
 from ..errors import InputError
 from ..microphone.flatness import as_shape
 from ..microphone.rotation import orientation_matrix
@@ -24,8 +24,8 @@ from .arrangement import Arrangement, Change, NamedSeat
 if TYPE_CHECKING:
     from .default_method import DefaultMethod
 
-_JITTER_RAD = math.radians(1)  # of a head tracker at rest
-_MEMORY_RAD = math.radians(2.5)  # a seat's sums fade by 1 / e while the microphone turns this far
+_JITTER_RAD = math.radians(1)  # A head tracker at rest jitters by this much.
+_MEMORY_RAD = math.radians(2.5)  # A seat's sums fade by 1 / e while the microphone turns this far.
 
 
 def _wrapped_deg(angle_deg: float) -> float:
@@ -33,23 +33,26 @@ def _wrapped_deg(angle_deg: float) -> float:
 
 
 def _apart_deg(one: Sequence[float], other: Sequence[float]) -> float:
-    """Between two (azimuth, elevation)."""
+    """Return the angle between two (azimuth, elevation) pairs."""
     return math.degrees(2 * math.asin(min(math.dist(unit_vector(*one[:2]), unit_vector(*other[:2])) / 2, 1)))
 
 
 class LiveControl:
-    """`method` gives the analysis as it is now, whose input is already turned by `rotate`."""
+    """Applies changes. `method` returns the analysis as it is now, whose input is already turned by `rotate`."""
 
     def __init__(self, method: Callable[[], "DefaultMethod"], rotate: tuple[float, float, float]) -> None:
-        self._method, self._rotate, self._from_start = method, rotate, orientation_matrix(*rotate).T
-        self._to_room, self._faded_at = np.eye(3), np.eye(3)
-        self._seats: list[NamedSeat | None] = [None] * MAX_SOURCES  # by their number in the analysis
+        self._method = method
+        self._rotate = rotate
+        self._from_start = orientation_matrix(*rotate).T
+        self._to_room = np.eye(3)
+        self._faded_at = np.eye(3)
+        self._seats: list[NamedSeat | None] = [None] * MAX_SOURCES  # Each seat is at its number in the analysis.
         self._ignore: tuple[Cone, ...] = ()
         method().analysis.seats.keeps_beams_open = True
 
     @property
     def arrangement(self) -> Arrangement:
-        """With the seats in the sequence of their channels."""
+        """The arrangement as it is now, with the seats in the order of their channels."""
         seats = sorted(filter(None, self._seats), key=lambda seat: seat.channel)
         return Arrangement(tuple(seats), self._ignore, self._rotate)
 
@@ -61,8 +64,8 @@ class LiveControl:
             self._place(index, *seat)
 
     def apply(self, change: Change) -> None:
-        """Between two hops. Raises InputError, and then nothing has changed."""
-        doers: dict[str, Callable[..., None]] = {
+        """Make a change between two hops. Raises InputError, and then nothing has changed."""
+        handlers: dict[str, Callable[..., None]] = {
             "seat": self._declare,
             "seat/rename": self._rename,
             "seat/remove": self._remove,
@@ -73,7 +76,7 @@ class LiveControl:
             "front": self._set_front,
             "forget": self._forget,
         }
-        doers[change.verb](*change.arguments)
+        handlers[change.verb](*change.arguments)
 
     def _find(self, test: Callable[[DeclaredSeat], bool]) -> int | None:
         return next((index for index, seat in enumerate(self._seats) if seat and test(seat.place)), None)
@@ -96,13 +99,14 @@ class LiveControl:
         self._keep(index, NamedSeat(place, changes.declare(self._method().seats, index + 1, home, channel)))
 
     def _declare(self, name: str, azimuth_deg: float, elevation_deg: float) -> None:
-        """A name that is known moves its seat, and a new one at a named place renames that."""
+        """Declare a seat. A name that is known moves its seat, and a new name at a named place renames that seat."""
         place = parse_seat((name, round(azimuth_deg, 3), round(elevation_deg, 3)))
-        index, channels = self._index_of(name), self._method().analysis.seats.max_sources
+        index = self._index_of(name)
+        channels = self._method().analysis.seats.max_sources
         moved = None if index is None else self._known(name)[1].place
-        there = self._find(lambda other: other != moved and _apart_deg(other[1:], place[1:]) < LEAST_APART_DEG)
+        there = self._find(lambda other: other != moved and _apart_deg(other[1:], place[1:]) < MIN_APART_DEG)
         if moved and there is not None:
-            raise InputError(f"another seat is there: give places at least {LEAST_APART_DEG} degrees apart")
+            raise InputError(f"another seat is there: give places at least {MIN_APART_DEG} degrees apart")
         index = index if moved else there
         if index is None and sum(map(bool, self._seats)) >= channels:
             raise InputError(f"all {channels} channels have a name: remove one, or start with more --max-sources")
@@ -127,7 +131,7 @@ class LiveControl:
         zones.set_up(self._method().analysis.seats.ignored, self._ignore)
 
     def _add_zone(self, *cone: float) -> None:
-        """One with the same centre is replaced, so that a patch may send it again."""
+        """Add a zone. One with the same centre is replaced, so that a patch may send it again."""
         new = parse_cone([round(part, 3) for part in cone])
         self._set_zones([*(old for old in self._ignore if _apart_deg(old, new) > 1), new])
 
@@ -136,22 +140,27 @@ class LiveControl:
 
     def _face(self, *rotate: float) -> None:
         yaw_deg, pitch_deg, roll_deg = map(_wrapped_deg, rotate)
-        self._rotate, analysis = (yaw_deg, pitch_deg, roll_deg), self._method().analysis
-        analysis.seats.to_room[:] = self._to_room = orientation_matrix(*self._rotate) @ self._from_start
+        analysis = self._method().analysis
+        self._rotate = (yaw_deg, pitch_deg, roll_deg)
+        self._to_room = orientation_matrix(*self._rotate) @ self._from_start
+        analysis.seats.to_room[:] = self._to_room
         analysis.room.is_possible = allows_a_survey(as_shape(analysis.seats.flatness).turned(self._to_room))
 
     def _turn(self, *rotate: float) -> None:
-        before, forgetting = self._to_room, 1.0
+        before = self._to_room
+        forgetting = 1.0
         self._face(*rotate)
         turned_rad = math.acos(min(max((np.vdot(self._to_room, self._faded_at) - 1) / 2, -1), 1))
         if turned_rad > _JITTER_RAD:
-            self._faded_at, forgetting = self._to_room, math.exp(-turned_rad / _MEMORY_RAD)
+            self._faded_at = self._to_room
+            forgetting = math.exp(-turned_rad / _MEMORY_RAD)
         changes.turn(self._method().seats, self._to_room.T @ before, forgetting)
 
     def _set_front(self, azimuth_deg: float) -> None:
-        """The microphone has not moved, so everything keeps its place and gets another azimuth."""
+        """Make that azimuth the front. The microphone has not moved, so everything keeps its place."""
         self._face(self._rotate[0] - azimuth_deg, *self._rotate[1:])
-        self._faded_at, self._method().analysis.room.is_stale = self._to_room, True
+        self._faded_at = self._to_room
+        self._method().analysis.room.is_stale = True
         self._set_zones([(_wrapped_deg(centre_deg - azimuth_deg), *rest) for centre_deg, *rest in self._ignore])
         for index, seat in enumerate(self._seats):
             if seat:

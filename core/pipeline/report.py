@@ -28,7 +28,7 @@ from ..sources.seats import Seats, ranked
 
 log = logging.getLogger(__name__)
 
-_LEAST_LEVEL_DB = -140.0
+_MIN_LEVEL_DB = -140.0
 
 _angles_deg = kernel(to_azimuth_elevation)
 
@@ -39,13 +39,13 @@ class _SourceRow(Record):
     elevation_deg: float
     confidence: float
     uncertainty_deg: float
-    distance_m: float  # 0 if it is not known
-    reflections: int  # how many of the report's reflections are this source's
+    distance_m: float  # This is 0 if it is not known.
+    reflections: int  # How many of the report's reflections are this source's.
     level_db: float
     channel: int
     active: bool
     steady: bool
-    name: int  # the number of a declared seat, from 1, or 0
+    name: int  # The number of a declared seat, from 1, or 0.
 
 
 class _ReflectionRow(Record):
@@ -55,7 +55,7 @@ class _ReflectionRow(Record):
     delay_ms: float
     gain: float
     confidence: float
-    wall: int  # 0 if it names none
+    wall: int  # This is 0 if it names no wall.
 
 
 class _WallRow(Record):
@@ -74,7 +74,7 @@ class _Counts(Record):
     wall_revisions: int  # The walls change only when this does.
     microphone_moves: int
     stated_height_cm: int
-    heard_height_cm: int  # 0 unless the sound contradicts the stated height
+    heard_height_cm: int  # This is 0 unless the sound contradicts the stated height.
 
 
 class Report(Record):
@@ -97,8 +97,8 @@ def _add_source(report: Report, seat: Seat, seats: Seats) -> None:
     row.confidence = round(seat.presence.confidence, 3)
     row.uncertainty_deg = round(max(math.degrees(seat.uncertainty_rad), 0.01, report.least_uncertainty_deg), 2)
     row.distance_m = round(seat.range.reported_m, 3)
-    row.reflections = seat.echoes.shown_count
-    row.level_db = round(max(10 * math.log10(seat.mean_square + 1e-30), _LEAST_LEVEL_DB), 1)
+    row.reflections = seat.echoes.reported_count
+    row.level_db = round(max(10 * math.log10(seat.mean_square + 1e-30), _MIN_LEVEL_DB), 1)
     row.channel = seat.presence.channel
     row.active = is_active(seat)
     row.steady = seat.presence.is_steady
@@ -107,21 +107,21 @@ def _add_source(report: Report, seat: Seat, seats: Seats) -> None:
 
 @kernel
 def _add_reflections(report: Report, seat: Seat, seats: Seats) -> None:
-    for i in range(seat.echoes.shown_count):
-        atom = seat.echoes.atoms[seat.echoes.shown[i]]
+    for i in range(seat.echoes.reported_count):
+        atom = seat.echoes.atoms[seat.echoes.reported[i]]
         row = report.reflections[report.counts.reflections]
         report.counts.reflections += 1
         direction = rotate(seats.to_room, reported_direction(atom, seats.flatness))
         row.id = atom.verdict.id
         row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
-        row.delay_ms = round((atom.delay + atom.whole_lag) * 1000 / RATE_HZ, 4)
-        row.gain = round(atom.full_gain, 4)
+        row.delay_ms = round((atom.delay_samples + atom.cluster_lag_samples) * 1000 / RATE_HZ, 4)
+        row.gain = round(atom.restored_gain, 4)
         row.confidence = round(atom.verdict.confidence, 3)
         # A reflection names its wall only while that wall is in the frame too.
         row.wall = 0
         for index in range(report.counts.walls):
-            if report.walls[index].id == atom.verdict.wall:
-                row.wall = atom.verdict.wall
+            if report.walls[index].id == atom.verdict.wall_id:
+                row.wall = atom.verdict.wall_id
 
 
 @kernel
@@ -131,7 +131,7 @@ def write_room(report: Report, room: Room) -> None:
     counts.wall_revisions = room.walls.revisions
     counts.microphone_moves = room.moves
     counts.stated_height_cm = round(100 * room.mic_height_m)
-    counts.heard_height_cm = round(100 * room.heard_height_m)
+    counts.heard_height_cm = round(100 * room.measured_height_m)
     counts.walls = 0
     for i in range(MAX_WALLS):
         if is_shown(room.walls, i):
@@ -162,7 +162,7 @@ def write_report(report: Report, seats: Seats, room: Room) -> None:
 
 @functools.lru_cache(maxsize=2 * MAX_SOURCES)
 def _reflections_of(rows: bytes) -> tuple[Reflection, ...]:
-    """In most hops a source's reflections are those of the last, so they are made once. A wall of 0 is left out."""
+    """Turn rows into reflections. Most hops repeat the last one's, so they are cached. A wall of 0 is left out."""
     fields = (row if row[-1] else row[:-1] for row in np.frombuffer(rows, _ReflectionRow.dtype).tolist())
     return tuple(itertools.starmap(Reflection, fields))
 

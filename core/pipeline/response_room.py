@@ -16,16 +16,16 @@ from ..numerics.directions import unit_vector
 from ..numerics.jit import compile_for, kernel
 from ..numerics.records import Record, Rotation, Vector, wipe
 from ..room import survey
-from ..room.feedback import tell_echoes
-from ..room.view import look
+from ..room.feedback import annotate_echoes
+from ..room.view import fill_view
 from .report import Report, ReportReader, write_room
 
-_DIRECT_ERROR_RAD = math.radians(3)  # over the order
-_MOST_CLARITY = 0.95  # a peak that stands clear may still be two echoes
-_DOUBTFUL_ERROR_RAD = math.radians(13)  # and then lies between them, at any order
+_DIRECT_ERROR_RAD = math.radians(3)  # This is divided by the order.
+_MAX_CLARITY = 0.95  # A peak that stands clear may still be two echoes.
+_DOUBTFUL_ERROR_RAD = math.radians(13)  # Such a peak lies between the two, at any order.
 
 
-class _Sitting(Record):
+class _ResponseSurvey(Record):
     room: survey.Room
     direction: Vector
     error_rad: float
@@ -35,34 +35,35 @@ class _Sitting(Record):
 
 
 @kernel
-def _prepare_survey(boxed: Sequence[_Sitting]) -> None:
-    sitting = boxed[0]
-    room = sitting.room
+def _prepare_survey(boxed: Sequence[_ResponseSurvey]) -> None:
+    state = boxed[0]
+    room = state.room
     if room.is_stale:
         survey.forget(room)
-    look(room.newest, sitting.direction, sitting.error_rad, sitting.echoes, sitting.to_room)
+    fill_view(room.newest, state.direction, state.error_rad, state.echoes, state.to_room)
     room.is_still = True
     room.must_search = True
 
 
 @kernel
-def _apply_survey(boxed: Sequence[_Sitting]) -> None:
-    sitting = boxed[0]
-    tell_echoes(sitting.room, sitting.room.range, sitting.echoes, sitting.to_room)
-    write_room(sitting.report, sitting.room)
+def _apply_survey(boxed: Sequence[_ResponseSurvey]) -> None:
+    state = boxed[0]
+    annotate_echoes(state.room, state.room.range, state.echoes, state.to_room)
+    write_room(state.report, state.room)
 
 
 def compile_response_kernels() -> None:
     """Cache the kernels that only impulse responses need."""
     for stage in (_prepare_survey, _apply_survey):
-        compile_for(stage, _Sitting.array(1))
+        compile_for(stage, _ResponseSurvey.array(1))
 
 
 class ResponseRoom:
     """One room, with the microphone in one place."""
 
     def __init__(self, encoding: Encoding, mic_height_m: float | None) -> None:
-        self._boxed, self._order = _Sitting.array(1), order_of(encoding)
+        self._boxed = _ResponseSurvey.array(1)
+        self._order = order_of(encoding)
         survey.set_up(self._boxed[0].room, self._order, encoding.shape, mic_height_m or 0.0)
         self._boxed[0].room.newest.doubtful_error_rad = _DOUBTFUL_ERROR_RAD
         self._boxed[0].to_room[:] = np.eye(3)
@@ -75,26 +76,28 @@ class ResponseRoom:
 
     def locate(self, frame: Frame) -> Frame:
         """Take in a response's frame, and return it with the range, the walls and each echo's wall."""
-        sitting = self._boxed[0]
-        if not (frame.sources and sitting.room.is_possible):
+        state = self._boxed[0]
+        if not (frame.sources and state.room.is_possible):
             return frame
         (source,) = frame.sources
-        wipe(sitting.room.range)
-        sitting.direction[:] = unit_vector(source.azimuth_deg, source.elevation_deg)
-        sitting.error_rad, sitting.echoes.count = _DIRECT_ERROR_RAD / self._order, len(source.reflections)
-        for atom, echo in zip(sitting.echoes.atoms, source.reflections, strict=False):
-            atom.whole_direction[:] = unit_vector(echo.azimuth_deg, echo.elevation_deg)
-            atom.delay, atom.full_gain = echo.delay_ms * RATE_HZ / 1000, echo.gain
-            atom.verdict.clarity = min(echo.confidence, _MOST_CLARITY)
-        for _ in range(survey.HEARINGS):
+        wipe(state.room.range)
+        state.direction[:] = unit_vector(source.azimuth_deg, source.elevation_deg)
+        state.error_rad = _DIRECT_ERROR_RAD / self._order
+        state.echoes.count = len(source.reflections)
+        for atom, echo in zip(state.echoes.atoms, source.reflections, strict=False):
+            atom.cluster_direction[:] = unit_vector(echo.azimuth_deg, echo.elevation_deg)
+            atom.delay_samples = echo.delay_ms * RATE_HZ / 1000
+            atom.restored_gain = echo.gain
+            atom.verdict.clarity = min(echo.confidence, _MAX_CLARITY)
+        for _ in range(survey.CONTRADICTIONS_TO_RESET):
             _prepare_survey(self._boxed)
             survey.survey(self._boxed["room"])
         _apply_survey(self._boxed)
         reflections = tuple(
-            dataclasses.replace(echo, wall=int(atom.verdict.wall) or None)
-            for atom, echo in zip(sitting.echoes.atoms, source.reflections, strict=False)
+            dataclasses.replace(echo, wall=int(atom.verdict.wall_id) or None)
+            for atom, echo in zip(state.echoes.atoms, source.reflections, strict=False)
         )
-        found = sitting.room.range
+        found = state.room.range
         distance_m = round(float(found.distance_m), 3) if found.is_sure else None
         source = dataclasses.replace(source, distance_m=distance_m, reflections=reflections)
         return Frame(frame.frame, frame.time_s, (source,), self._reader.read(frame.frame, frame.time_s).walls)

@@ -259,7 +259,8 @@ class Pipeline:
 
     def _follow_array_model(self, model: ArrayModel) -> None:
         """Go on with the array as it is now believed to be, if the method can."""
-        self._encoding_in_use = encoding = model.encoding
+        encoding = model.encoding
+        self._encoding_in_use = encoding
         if not (self.method == "default" or encoding.is_ambisonic):
             return
         self._restart_estimator(dataclasses.replace(self._setup, order=model.order, encoding=encoding, size=model.size))

@@ -23,8 +23,8 @@ from .regression import VelocityVector
 from .somp import PAPERS_ATOMS, Somp, grid_directions
 
 _FIRST_LAG = 1 - WINDOW // 2
-_LEAST_FRAMES = 8  # a slope needs frames that differ
-_LEAST_S = (WINDOW + _LEAST_FRAMES * HOP) / RATE_HZ
+_MIN_FRAMES = 8  # A slope needs frames that differ.
+_MIN_S = (WINDOW + _MIN_FRAMES * HOP) / RATE_HZ
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,8 @@ class Wave:
 
 
 def _frames(samples: np.ndarray, order: int, rate_hz: int) -> Iterator[Spectra]:
-    stft, at = Stft(order, rate_hz, from_convention("ambix", order)), 0
+    stft = Stft(order, rate_hz, from_convention("ambix", order))
+    at = 0
     while (end := at + stft.missing) <= len(samples):
         stft.feed(samples[at:end])
         at = end
@@ -66,8 +67,9 @@ def _frames(samples: np.ndarray, order: int, rate_hz: int) -> Iterator[Spectra]:
 def _estimate(samples: np.ndarray, order: int, rate_hz: int, beam: tuple[float, float] | None) -> GtvvEstimate:
     channels = (order + 1) ** 2
     weights = n3d_harmonics(np.array(unit_vector(*beam)), order) / channels if beam else np.eye(channels)[0]
-    weights, bins = weights.astype(np.float32), min(BINS, round(usable_top_hz(rate_hz) / BIN_HZ))
-    vector = VelocityVector(channels, bins, max(math.ceil(len(samples) * RATE_HZ / rate_hz / HOP), _LEAST_FRAMES))
+    weights = weights.astype(np.float32)
+    bins = min(BINS, round(usable_top_hz(rate_hz) / BIN_HZ))
+    vector = VelocityVector(channels, bins, max(math.ceil(len(samples) * RATE_HZ / rate_hz / HOP), _MIN_FRAMES))
     for spectra in _frames(samples, order, rate_hz):
         vector.add(spectra, weights)
     delays_ms = (_FIRST_LAG + np.arange(WINDOW)) * 1000 / RATE_HZ
@@ -106,16 +108,18 @@ def estimate_gtvv(
     Raises:
         InputError: If an argument is outside those limits, or the window is silent.
     """
-    rate_hz, given, samples = checked_rate_hz(sample_rate_hz), _checked_beam(beam), np.asarray(samples)
+    rate_hz = checked_rate_hz(sample_rate_hz)
+    given = _checked_beam(beam)
+    samples = np.asarray(samples)
     if samples.ndim != 2 or samples.shape[1] not in [(order + 1) ** 2 for order in range(1, MAX_ORDER + 1)]:
-        raise InputError(f"samples shaped {samples.shape} are no AmbiX: give (samples, 4, 9, 16... or 64 channels)")
+        raise InputError(f"samples shaped {samples.shape} are not AmbiX: give (samples, 4, 9, 16... or 64 channels)")
     seconds = len(samples) / rate_hz if window_s is None else min(window_s, len(samples) / rate_hz)
-    if not seconds >= _LEAST_S:
+    if not seconds >= _MIN_S:
         raise InputError(f"{seconds:g} s is too short for an estimate: give at least 0.2 s, and a second if you can")
     samples = np.nan_to_num(as_samples(samples[-round(seconds * rate_hz) :]), copy=True, posinf=0, neginf=0)
     if not (peak := max(samples.max(), -samples.min())):
         raise InputError("the samples are all zero: give a stretch in which the source sounds")
-    samples /= peak  # the sums hold fourth powers
+    samples /= peak  # The sums hold fourth powers, which could overflow.
     estimate = _estimate(samples, order := highest_order(samples.shape[1]), rate_hz, given)
     if isinstance(beam, str) and beam == "auto" and (waves := somp(estimate, 1)):
         return _estimate(samples, order, rate_hz, (waves[0].azimuth_deg, waves[0].elevation_deg))

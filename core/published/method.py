@@ -20,8 +20,8 @@ from .regression import VelocityVector
 from .somp import PAPERS_ATOMS, Somp, grid_directions
 from .tramp import Tramp
 
-_HOLD_HOPS = 32  # through a pause, while the window still holds the source
-_LEAST_GAIN = 1e-4
+_HOLD_HOPS = 32  # The source is held through a pause, while the window still contains it.
+_MIN_GAIN = 1e-4
 
 
 class PublishedMethod:
@@ -30,8 +30,10 @@ class PublishedMethod:
     def __init__(self, method: str, setup: EstimatorSetup) -> None:
         grid = grid_directions()
         harmonics = n3d_harmonics(grid, setup.order)
-        atoms, channels = np.ascontiguousarray(harmonics.T), harmonics.shape[1]
-        self._order, self.top_hz = setup.order, min(setup.top_hz, setup.encoding.top_hz)
+        atoms = np.ascontiguousarray(harmonics.T)
+        channels = harmonics.shape[1]
+        self._order = setup.order
+        self.top_hz = min(setup.top_hz, setup.encoding.top_hz)
         self._usable_bins = min(BINS, round(self.top_hz / BIN_HZ))
         self._angles_deg = [to_azimuth_elevation(*direction) for direction in grid.tolist()]
         self._is_ignored = np.zeros(len(grid), bool)
@@ -57,7 +59,7 @@ class PublishedMethod:
 
     @functools.cached_property
     def microphone(self) -> Sequence[Microphone]:
-        """An ideal one."""
+        """An ideal microphone, in an array of one."""
         boxed: Sequence[Microphone] = Microphone.array(1)
         response.set_up(boxed[0], self._order)
         return boxed
@@ -130,7 +132,7 @@ class PublishedMethod:
                 azimuth_deg=self._angles_deg[echo_atom][0],
                 elevation_deg=self._angles_deg[echo_atom][1],
                 delay_ms=lag * 1000 / RATE_HZ,
-                gain=max(round(amplitude / direct_amplitude, 4), _LEAST_GAIN),
+                gain=max(round(amplitude / direct_amplitude, 4), _MIN_GAIN),
                 confidence=round(min(echo_fit, 1.0), 3),
             )
             for echo_atom, lag, amplitude, echo_fit in sorted(echoes, key=lambda pick: -pick[2])

@@ -1,4 +1,4 @@
-"""Whether anything is heard. The paper assumes a source, so this gate is ours."""
+"""Decides whether anything is heard. The paper assumes a source, so this gate is gtvv's own."""
 
 import numpy as np
 
@@ -6,20 +6,23 @@ from ..constants import BINS
 from ..numerics.jit import kernel
 from ..numerics.records import Spectra
 
-_FORGETTING = 0.94  # a hop: a time constant of 0.25 s
-_THRESHOLD = 0.014  # diffuse noise stays near 0.004, and a plane wave gives 0.43
-_FIRST_BIN = 4  # clear of a DC offset
+_FORGETTING = 0.94  # This applies each hop, for a time constant of 0.25 s.
+_THRESHOLD = 0.014  # Diffuse noise stays near 0.004, and a plane wave gives 0.43.
+_FIRST_BIN = 4  # This is clear of a DC offset.
 
 
 @kernel
 def has_net_intensity(spectra: Spectra, usable_bins: int, intensity: np.ndarray) -> bool:
     """Update the running mean of the normalised intensity vector, and say if sound flows one way."""
-    x = y = z = np.float32(0)
+    x = np.float32(0)
+    y = np.float32(0)
+    z = np.float32(0)
     for f in range(_FIRST_BIN, max(usable_bins, _FIRST_BIN)):
         power = np.float32(1e-30)
         for c in range(4):
             power += spectra[c].re[f] * spectra[c].re[f] + spectra[c].im[f] * spectra[c].im[f]
-        real, imag = spectra[0].re[f] / power, spectra[0].im[f] / power
+        real = spectra[0].re[f] / power
+        imag = spectra[0].im[f] / power
         y += real * spectra[1].re[f] + imag * spectra[1].im[f]
         z += real * spectra[2].re[f] + imag * spectra[2].im[f]
         x += real * spectra[3].re[f] + imag * spectra[3].im[f]

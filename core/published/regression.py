@@ -11,8 +11,8 @@ from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum, wipe
 from .window import SlidingSums
 
-WINDOW_FRAMES = 64  # the paper gives none; this matches its DoA errors
-_LEAST_SPREAD = np.float32(1e-5)  # a variance below this share of the mean square is rounding error
+WINDOW_FRAMES = 64  # The paper gives no length. This one reproduces its direction errors.
+_MIN_SPREAD = np.float32(1e-5)  # A variance below this share of the mean square is rounding error.
 _TINY = np.float32(1e-36)
 
 
@@ -30,7 +30,8 @@ def beamform(spectra: Spectra, weights: np.ndarray, reference: Spectrum) -> None
     """r = w^T b, for a real weight on each channel."""
     wipe(reference)
     for c in range(len(weights)):
-        weight, line = weights[c], spectra[c]
+        weight = weights[c]
+        line = spectra[c]
         if weight != 0:
             for f in range(BINS):
                 reference.re[f] += weight * line.re[f]
@@ -41,7 +42,8 @@ def beamform(spectra: Spectra, weights: np.ndarray, reference: Spectrum) -> None
 def add_moments(spectra: Spectra, reference: Spectrum, moments: Sequence[Moments]) -> None:
     """Add a frame to each channel's sums."""
     for c in range(len(moments)):
-        line, sums = spectra[c], moments[c]
+        line = spectra[c]
+        sums = moments[c]
         for f in range(BINS):
             x_re = reference.re[f] * line.re[f] + reference.im[f] * line.im[f]
             x_im = reference.im[f] * line.re[f] - reference.re[f] * line.im[f]
@@ -59,11 +61,12 @@ def regress(old: Moments, new: Moments, frames: int, slope: Spectrum) -> None:
     """v(f) = cov(x*, y) / var(x) over `frames` frames, whose sums come in two parts: the slope of y on x."""
     share = np.float32(1 / frames)
     for f in range(BINS):
-        x_re, x_im = new.x.re[f] + old.x.re[f], new.x.im[f] + old.x.im[f]
+        x_re = new.x.re[f] + old.x.re[f]
+        x_im = new.x.im[f] + old.x.im[f]
         mean_y = (new.y[f] + old.y[f]) * share
         square = new.x_squared[f] + old.x_squared[f]
         spread = square - (x_re * x_re + x_im * x_im) * share
-        scale = np.float32(1) / spread if spread > _LEAST_SPREAD * square + _TINY else np.float32(0)
+        scale = np.float32(1) / spread if spread > _MIN_SPREAD * square + _TINY else np.float32(0)
         slope.re[f] = (new.x_times_y.re[f] + old.x_times_y.re[f] - x_re * mean_y) * scale
         slope.im[f] = (x_im * mean_y - new.x_times_y.im[f] - old.x_times_y.im[f]) * scale
 
@@ -84,13 +87,15 @@ def _add_frame(boxed: Sequence[_Scratch], spectra: Spectra, weights: np.ndarray,
 def _to_lags(
     boxed: Sequence[_Scratch], older: Sequence[Moments], newer: Sequence[Moments], frames: int, bins: int
 ) -> None:
-    slope, transform = boxed[0].slope, boxed[0].transform
+    slope = boxed[0].slope
+    transform = boxed[0].transform
     for first in range(0, len(newer), fourier.BATCH):
         rows = min(fourier.BATCH, len(newer) - first)
         for row in range(rows):
             regress(older[first + row], newer[first + row], frames, slope)
             for f in range(bins, BINS):
-                slope.re[f] = slope.im[f] = 0
+                slope.re[f] = 0
+                slope.im[f] = 0
             fourier.load(slope, transform, row)
         fourier.inverse_of_loaded(transform, rows, first)
 

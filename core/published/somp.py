@@ -12,28 +12,30 @@ from ..constants import MAX_HARMONICS, WINDOW
 from ..numerics.harmonics import dot
 from ..numerics.jit import kernel
 from ..numerics.records import Lags, Record
-from ..numerics.vectors import place_of_largest
+from ..numerics.vectors import index_of_largest
 
-_DEPENDENT = 1e-4  # an atom with less than this share outside the chosen span adds nothing
-GRID_POINTS, _LEBEDEV_DEGREE = 770, 47
-PAPERS_ATOMS, MOST_ATOMS = 7, MAX_HARMONICS
+_DEPENDENT = 1e-4  # An atom with less than this share outside the span of the chosen ones adds nothing.
+GRID_POINTS = 770
+_LEBEDEV_DEGREE = 47
+PAPERS_ATOMS = 7
+MAX_PICKS = MAX_HARMONICS
 
 
 class Pick(Record):
     """An atom that S-OMP chose."""
 
-    atom: int  # its place in the dictionary
-    lag: int  # in samples
+    atom: int  # Its index in the dictionary.
+    lag: int  # Its delay, in samples.
     amplitude: float
-    fit: float  # the share of that lag that it explains
+    fit: float  # The share of that lag's energy that it explains.
 
 
 class _Scratch(Record):
     """The residual is the GTVV less `basis` times `along`. Only the few lags that are looked at are worked out."""
 
-    basis: Annotated[np.ndarray, "f4", MOST_ATOMS, MAX_HARMONICS]  # orthonormal, of the atoms chosen so far
-    along: Annotated[np.ndarray, "f4", MOST_ATOMS, WINDOW]
-    energy: Lags  # of the residual
+    basis: Annotated[np.ndarray, "f4", MAX_PICKS, MAX_HARMONICS]  # An orthonormal basis of the atoms chosen so far.
+    along: Annotated[np.ndarray, "f4", MAX_PICKS, WINDOW]
+    energy: Lags  # The residual's energy at each lag.
     unvisited: Lags
     column: Annotated[np.ndarray, "f4", MAX_HARMONICS]
     scores: Annotated[np.ndarray, "f4", GRID_POINTS]
@@ -42,11 +44,13 @@ class _Scratch(Record):
 @kernel
 def _score_lag(gtvv: np.ndarray, lag: int, chosen: int, atoms: np.ndarray, scratch: _Scratch) -> None:
     """Fill `column` with the residual at `lag`, and `scores` with the size of each atom's correlation with it."""
-    column, scores = scratch.column, scratch.scores
+    column = scratch.column
+    scores = scratch.scores
     for s in range(GRID_POINTS):
         scores[s] = 0
     for c in range(len(gtvv)):
-        value, line = gtvv[c, lag], atoms[c]
+        value = gtvv[c, lag]
+        line = atoms[c]
         for j in range(chosen):
             value -= scratch.basis[j, c] * scratch.along[j, lag]
         column[c] = value
@@ -63,18 +67,23 @@ def _find_best(gtvv: np.ndarray, chosen: int, atoms: np.ndarray, scratch: _Scrat
     No atom scores more on a lag than its norm times that column's, so columns are visited by falling norm
     until the bound is under the best score.
     """
-    channels, unvisited, best = len(gtvv), scratch.unvisited, 0.0
+    channels = len(gtvv)
+    unvisited = scratch.unvisited
+    best = 0.0
     for t in range(WINDOW):
         unvisited[t] = max(scratch.energy[t], np.float32(0))
     while True:
-        lag = place_of_largest(unvisited, WINDOW)
+        lag = index_of_largest(unvisited, WINDOW)
         if not best * best < unvisited[lag] * channels < math.inf:
             return best > 0
         _score_lag(gtvv, lag, chosen, atoms, scratch)
-        atom, unvisited[lag] = place_of_largest(scratch.scores, GRID_POINTS), 0
+        atom = index_of_largest(scratch.scores, GRID_POINTS)
+        unvisited[lag] = 0
         if scratch.scores[atom] > best:
             best = scratch.scores[atom]
-            pick.atom, pick.lag, pick.amplitude = atom, lag if lag <= WINDOW // 2 else lag - WINDOW, best / channels
+            pick.atom = atom
+            pick.lag = lag if lag <= WINDOW // 2 else lag - WINDOW
+            pick.amplitude = best / channels
             pick.fit = best * best / (channels * dot(scratch.column, scratch.column, channels) + 1e-30)
 
 
@@ -84,7 +93,8 @@ def _project_out(gtvv: np.ndarray, chosen: int, scratch: _Scratch) -> None:
     for t in range(WINDOW):
         along[t] = 0
     for c in range(len(gtvv)):
-        weight, line = scratch.basis[chosen, c], gtvv[c]
+        weight = scratch.basis[chosen, c]
+        line = gtvv[c]
         for t in range(WINDOW):
             along[t] += weight * line[t]
     for t in range(WINDOW):
@@ -95,7 +105,9 @@ def _project_out(gtvv: np.ndarray, chosen: int, scratch: _Scratch) -> None:
 def _pursue(gtvv: np.ndarray, atoms: np.ndarray, boxed: Sequence[_Scratch], found: Sequence[Pick], count: int) -> int:
     """Algorithm 1 on a (channels, WINDOW) GTVV and (channels, GRID_POINTS) atoms. Returns how many it chose."""
     scratch = boxed[0]
-    channels, basis, energy = len(gtvv), scratch.basis, scratch.energy
+    channels = len(gtvv)
+    basis = scratch.basis
+    energy = scratch.energy
     for t in range(WINDOW):
         energy[t] = 0
     for c in range(channels):
@@ -124,7 +136,7 @@ def _pursue(gtvv: np.ndarray, atoms: np.ndarray, boxed: Sequence[_Scratch], foun
 
 @functools.cache
 def grid_directions() -> np.ndarray:
-    """The paper's, as (GRID_POINTS, 3)."""
+    """Return the paper's Lebedev grid, as (GRID_POINTS, 3)."""
     return np.asarray(lebedev_rule(_LEBEDEV_DEGREE)[0].T)
 
 
@@ -134,8 +146,7 @@ class Somp:
     def __init__(self, atoms: np.ndarray) -> None:
         self._atoms = atoms
         self._scratch = _Scratch.array(1)
-        #: By the last `pursue`, in the order chosen.
-        self.picks = Pick.array(MOST_ATOMS)
+        self.picks = Pick.array(MAX_PICKS)  # The atoms of the last `pursue`, in the order in which they were chosen.
 
     def pursue(self, gtvv: np.ndarray, count: int) -> int:
         """Choose up to `count` atoms, and return how many there are."""

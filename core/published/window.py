@@ -12,7 +12,8 @@ def _close(newest: np.ndarray, parts: np.ndarray, place: int, total: np.ndarray)
     """Move `newest` to its `place` among the parts, and add them up."""
     line = parts[place]
     for i in range(len(total)):
-        line[i], newest[i] = newest[i], 0
+        line[i] = newest[i]
+        newest[i] = 0
     for i in range(len(total)):
         value = np.float32(0)
         for part in range(PARTS):

@@ -1,40 +1,47 @@
-"""What the room tells a source's echoes: which wall each came off, how well it fits, and where each should be."""
+"""Passes the room's findings back to a source's echoes: which wall each came off, and which echoes are missing."""
 
-from ..constants import METRES_A_SAMPLE
+from ..constants import METRES_PER_SAMPLE
 from ..echoes.atoms import MAX_EXPECTED, Echoes
 from ..numerics.jit import kernel
 from ..numerics.records import Rotation
 from ..numerics.vectors import plus, rotate_back, store
-from .belief import MAX_PLANES, heard_image
+from .belief import MAX_PLANES, predicted_echo
 from .ranging import Range
 from .survey import Room
-from .walls import is_shown, place_in
+from .walls import find_wall, is_shown
 
 
 @kernel
-def tell_echoes(room: Room, found: Range, echoes: Echoes, to_room: Rotation) -> None:
-    """After a survey of those echoes."""
-    belief, view, walls = room.belief, room.newest, room.walls
+def annotate_echoes(room: Room, found: Range, echoes: Echoes, to_room: Rotation) -> None:
+    """Mark each echo with its wall and support, and list the walls' missing echoes. Call it after a survey of them."""
+    belief = room.belief
+    view = room.newest
+    walls = room.walls
     for k in range(echoes.count):
         verdict = echoes.atoms[k].verdict
-        verdict.wall, verdict.support, verdict.is_corner = 0, 0.0, False
+        verdict.wall_id = 0
+        verdict.support = 0.0
+        verdict.is_double_bounce = False
         store(verdict.correction, (0.0, 0.0, 0.0))
     for i in range(view.count):
         verdict = echoes.atoms[view.echoes[i].atom].verdict
-        verdict.support, verdict.is_corner = view.echoes[i].support, view.echoes[i].is_double
-    echoes.expected_count, echoes.range_probability = 0, found.probability
+        verdict.support = view.echoes[i].support
+        verdict.is_double_bounce = view.echoes[i].is_double
+    echoes.expected_count = 0
+    echoes.range_probability = found.probability
     for index in range(MAX_PLANES):
         plane = belief.planes[index]
-        place = place_in(walls, belief, plane) if plane.odds else -1
+        place = find_wall(walls, belief, plane) if plane.odds else -1
         if not is_shown(walls, place):
             continue
-        direction, detour_m = heard_image(belief, plane)
+        direction, detour_m = predicted_echo(belief, plane)
         direction = rotate_back(to_room, direction)
-        if plane.echo:
-            atom = echoes.atoms[view.echoes[plane.echo - 1].atom]
-            atom.verdict.wall = walls.pool[place].id
-            store(atom.verdict.correction, plus(direction, -1.0, atom.whole_direction))
+        if plane.echo_number:
+            atom = echoes.atoms[view.echoes[plane.echo_number - 1].atom]
+            atom.verdict.wall_id = walls.pool[place].id
+            store(atom.verdict.correction, plus(direction, -1.0, atom.cluster_direction))
         elif found.is_sure and echoes.expected_count < MAX_EXPECTED:
-            expected, echoes.expected_count = echoes.expected[echoes.expected_count], echoes.expected_count + 1
+            expected = echoes.expected[echoes.expected_count]
+            echoes.expected_count = echoes.expected_count + 1
             store(expected.direction, direction)
-            expected.delay = detour_m / METRES_A_SAMPLE
+            expected.delay_samples = detour_m / METRES_PER_SAMPLE

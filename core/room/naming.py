@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from ..constants import TABLE_M
 from ..frames import Wall
 
-_LEVEL_DEG, _UPRIGHT_DEG = 78.0, 20.0
+_LEVEL_DEG = 78.0
+_UPRIGHT_DEG = 20.0
 _SIDES = ("front", "front left", "left", "back left", "back", "back right", "right", "front right")
 _OPPOSITE_COSINE = -math.cos(math.radians(12))
 
@@ -28,12 +29,12 @@ def _name(wall: Wall, walls: Sequence[Wall]) -> str:
 
 
 def wall_names(walls: Sequence[Wall]) -> dict[int, str]:
-    """By id."""
+    """Return each wall's name, by its id."""
     return {wall.id: _name(wall, walls) for wall in walls}
 
 
 def room_size_m(walls: Sequence[Wall]) -> Size:
-    """Between opposite walls. The length is the one that runs more nearly from front to back."""
+    """Return the distances between opposite walls. The length is the one that runs more nearly from front to back."""
     size: Size = dict.fromkeys(("length", "width", "height"))
     names = wall_names(walls)
     for one, other in itertools.combinations((wall for wall in walls if "table" not in names[wall.id]), 2):
@@ -44,6 +45,6 @@ def room_size_m(walls: Sequence[Wall]) -> Size:
 
 
 def size_in_words(size_m: Size) -> str:
-    """As in "5.40 m wide, 2.72 m high", or empty."""
+    """Return text such as "5.40 m wide, 2.72 m high", which is empty if no size is known."""
     words = {"length": "long", "width": "wide", "height": "high"}
     return ", ".join(f"{metres:.2f} m {words[key]}" for key, metres in size_m.items() if metres)

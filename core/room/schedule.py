@@ -5,22 +5,25 @@ Times are in steps of its pursuit, so a silent source costs nothing.
 
 from ..numerics.jit import kernel
 from .ranging import Range
-from .survey import BEYOND_DOUBT, Room
+from .survey import CERTAIN_PROBABILITY, Room
 
-_STILL_STEPS, _MOVING_STEPS = 16, 6  # between two surveys
-_SEARCH_STEPS, _SURE_SEARCH_STEPS = 32, 160  # between two that try all ranges, which costs a dozen times as much
-
-
-@kernel
-def is_due(found: Range, steps: int) -> bool:
-    """For a survey. Before the first, no echo has been judged yet."""
-    return steps >= max(found.due_step, _STILL_STEPS)
+_STILL_STEPS = 16  # These are the intervals between two surveys.
+_MOVING_STEPS = 6
+# These are the intervals between two surveys that try all ranges, which costs a dozen times as much.
+_SEARCH_STEPS = 32
+_SURE_SEARCH_STEPS = 160
 
 
 @kernel
-def plan_the_next(room: Room, found: Range, steps: int, is_still: bool) -> None:
-    """After a survey."""
-    found.due_step = steps + (min(steps // 4, _STILL_STEPS) if is_still else _MOVING_STEPS)
-    if steps >= found.search_step:
-        is_calm = found.probability > BEYOND_DOUBT and not room.doubts
-        found.search_step = steps + min(steps // 2, _SURE_SEARCH_STEPS if is_calm else _SEARCH_STEPS)
+def is_due(source_range: Range, steps: int) -> bool:
+    """Return whether a survey is due. The first waits until the echoes have been judged."""
+    return steps >= max(source_range.due_step, _STILL_STEPS)
+
+
+@kernel
+def schedule_next_survey(room: Room, source_range: Range, steps: int, is_still: bool) -> None:
+    """Schedule the next survey, after one has been made."""
+    source_range.due_step = steps + (min(steps // 4, _STILL_STEPS) if is_still else _MOVING_STEPS)
+    if steps >= source_range.search_step:
+        is_calm = source_range.probability > CERTAIN_PROBABILITY and not room.contradiction_count
+        source_range.search_step = steps + min(steps // 2, _SURE_SEARCH_STEPS if is_calm else _SEARCH_STEPS)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..microphone.flatness import is_a_line, is_flat
 from ..numerics.jit import kernel
-from ..numerics.vectors import place_of_largest
+from ..numerics.vectors import index_of_largest
 from .places import PLACES, ByVoter, Places, Votes, density, factor
 from .seat import Hearing, Seat, is_active
 from .seats import Seats, Strangers, is_shut_out, ranked
@@ -18,12 +18,12 @@ from .seats import Seats, Strangers, is_shut_out, ranked
 _NOBODY_ODDS = 10.0
 _STRANGER_ODDS = 5.0  # over all places
 _THUMP_ODDS = 100.0  # a knock shakes a board's capsules alike, as bass from its axis would
-_MOST_NOISE = 0.7  # of the bins that are not fresh: the share that a steady noise may hold
+_MAX_NOISE = 0.7  # of the bins that are not fresh: the share that a steady noise may hold
 _SECOND_ODDS = 0.5  # that a seat sounds beside the frame's owner
 _SECOND_SHARE = 0.25  # of the bins, if it does
 _ELBOW_ROOM = np.float32(2)  # no stranger sits where a seat's spread is over 1 / this of its peak
 _SIGNATURE_PRIOR_BINS = np.float32(0.3)  # of a plane wave, for bins that a seat has hardly filled
-_CHANCE_NEWS, _MOST_NEWS = 0.3, 2.0  # in bins: noise brings the first, and one click is not a person
+_CHANCE_NEWS, _MAX_NEWS = 0.3, 2.0  # in bins: noise brings the first, and one click is not a person
 _COUNT_FORGETTING, _LATELY_FORGETTING, _SHARE_RATE = 0.99, 0.9, 0.02  # a frame
 STEADY_INTERVAL_HOPS = 4
 _ONE, _ZERO, _HALF = np.float32(1), np.float32(0), np.float32(0.5)
@@ -68,7 +68,7 @@ def allow_for_noise(seats: Seats) -> None:
         if seat.presence.is_steady or is_shut_out(seats, seat):
             odds = 1.0
             for k in range(votes.count):
-                share = np.float32(_MOST_NOISE * seat.presence.steady.share**2) * (_ONE - votes.fresh[k])
+                share = np.float32(_MAX_NOISE * seat.presence.steady.share**2) * (_ONE - votes.fresh[k])
                 excess = votes.scales[k] * _density_of(seat, votes, k, seats.places) - _ONE
                 votes.scales[k] /= _ONE + share * excess
                 odds *= 1 + _SECOND_SHARE * votes.weights[k] * excess
@@ -110,7 +110,7 @@ def _news(votes: Votes, factors: ByVoter, is_steady: bool) -> float:
     news = 0.0
     for k in range(votes.count):
         news += (_ONE - (_ONE - votes.weights[k]) / factors[k]) * votes.fresh[k]
-    return min(votes.count, 1.0) if is_steady else min(max(news - _CHANCE_NEWS, 0.0), _MOST_NEWS)
+    return min(votes.count, 1.0) if is_steady else min(max(news - _CHANCE_NEWS, 0.0), _MAX_NEWS)
 
 
 @kernel
@@ -119,7 +119,7 @@ def _count_strangers(seats: Seats, strangers: Strangers, total_odds: float, is_s
     votes = seats.votes
     for g in range(PLACES):
         strangers.chances[g] *= votes.likelihoods[g] / total_odds
-    peak = place_of_largest(strangers.chances, PLACES)
+    peak = index_of_largest(strangers.chances, PLACES)
     for k in range(votes.count):
         seats.owner_factors[k] = factor(votes, k, votes.densities[k, peak])
     news = _news(votes, seats.owner_factors, is_steady)

@@ -150,11 +150,11 @@ def turn(boxed: Sequence[Seats], rotation: np.ndarray, forgetting: float) -> Non
             continue
         for direction in (seat.presence.home, seat.beam.steering.direction, seat.motion.long, seat.motion.quick):
             _move(seats, rotation, direction)
-        for vector in (seat.motion.velocity, seat.loud_echo, echoes.close.direction, echoes.close.source):
+        for vector in (seat.motion.velocity, seat.loud_echo, echoes.close.direction, echoes.close.source_direction):
             store(vector, rotate(rotation, vector))
         for k in range(echoes.count):
             _move(seats, rotation, echoes.atoms[k].direction)
-            _move(seats, rotation, echoes.atoms[k].whole_direction)
+            _move(seats, rotation, echoes.atoms[k].cluster_direction)
             store(echoes.atoms[k].verdict.correction, rotate(rotation, echoes.atoms[k].verdict.correction))
         seat.gtvv.is_modelled = False
         if forgetting < 1:

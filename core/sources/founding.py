@@ -7,7 +7,7 @@ from ..constants import MAX_SEATS
 from ..microphone.flatness import apart_rad, fold, stretched
 from ..numerics.jit import kernel
 from ..numerics.records import replace, wipe
-from ..numerics.vectors import AnyVector, place_of_largest, plus, store, unit
+from ..numerics.vectors import AnyVector, index_of_largest, plus, store, unit
 from .attribution import hearing_of
 from .places import PLACES, direction_of
 from .seat import LISTED_HOPS, frames_heard, is_active, put_at
@@ -93,7 +93,7 @@ def _restart_newcomers(seats: Seats) -> None:
 def has_enough_news(seats: Seats, strangers: Strangers, is_steady: bool) -> bool:
     """Whether the stranger with the most deserves a seat. Leaves `seats.nearness` round that place."""
     near, count = seats.nearness, 0.0
-    peak = direction_of(seats.places, place_of_largest(strangers.counts, PLACES))
+    peak = direction_of(seats.places, index_of_largest(strangers.counts, PLACES))
     measure_nearness(seats, peak, _GATHERING_RAD, near)
     for g in range(PLACES):
         count += near[g] * strangers.counts[g]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..constants import BINS, MAX_HARMONICS
-from ..echoes.gtvv import climb
+from ..echoes.gtvv import step_towards_peak
 from ..echoes.workspace import Workspace
 from ..input.weights import BinWeights
 from ..microphone.response import Microphone, correlate, correlate_channel
@@ -58,4 +58,4 @@ def frame_direction(seat: Seat, microphone: Microphone, spectra: Spectra, space:
             term = correlate_channel(microphone, c, term, line, space.probe, space.lag_zero.pull)
     else:
         correlate(microphone, spectra, space.probe, space.lag_zero.pull)
-    return climb(space.lag_zero, beam.steering.direction, microphone)
+    return step_towards_peak(space.lag_zero, beam.steering.direction, microphone)

@@ -8,12 +8,12 @@ more the quick one is believed and the faster the GTVV forgets.
 import math
 
 from ..constants import HOP_S
-from ..microphone.flatness import Flatness, fold, seen_part
+from ..microphone.flatness import Flatness, fold, measured_part
 from ..numerics.jit import kernel
 from ..numerics.records import Record, Vector, wipe
 from ..numerics.vectors import Triple, dot3, length, plus, scaled, store, unit
 
-_MOST_USEFUL_BINS = 20.0  # the bins of a loud frame share their errors
+_MAX_USEFUL_BINS = 20.0  # the bins of a loud frame share their errors
 _FRAMES_ALIKE = 3.0  # overlapping frames are not independent measurements
 _SCATTER_RATE = 0.01  # a frame; the measurement noise is learnt, since it depends on the room
 _SPEED_DRIFT_RAD_S = 0.25  # in a second: a walker who changes course
@@ -71,7 +71,7 @@ def come_to_rest(motion: Motion, direction: Vector) -> None:
 def correct(motion: Motion, measured: Triple, effective_bins: float) -> None:
     """The Kalman update, by a direction measured on that many bins."""
     innovation = plus(measured, -1.0, motion.quick)
-    useful = effective_bins / (1 + effective_bins / _MOST_USEFUL_BINS)
+    useful = effective_bins / (1 + effective_bins / _MAX_USEFUL_BINS)
     variance = _FRAMES_ALIKE * motion.scatter / (motion.scatter_count * useful)
     vote, squared = min(useful, 1.0), dot3(innovation, innovation)
     motion.stillness += _SETTLING_RATE * vote * (1 - motion.stillness) - motion.movement**2 * motion.stillness
@@ -104,7 +104,7 @@ def predict(motion: Motion) -> None:
 def blend(motion: Motion, doubt: float, flatness: Flatness) -> Triple:
     """Where the source is now. `doubt` raises the evidence needed for movement."""
     ahead = plus(motion.quick, -1.0, motion.long)
-    motion.lag_rad, speed = length(seen_part(flatness, ahead)), length(seen_part(flatness, motion.velocity))
+    motion.lag_rad, speed = length(measured_part(flatness, ahead)), length(measured_part(flatness, motion.velocity))
     tolerance = 2 * math.sqrt(motion.position_variance) + _QUICK_BIAS_RAD / motion.order
     surprise = max(motion.lag_rad / tolerance, speed / (1.5 * math.sqrt(motion.velocity_variance)))
     surprise /= 1 + doubt

@@ -23,9 +23,9 @@ PLACES = 384  # 10 degrees apart, or 7 on a flat array's one side
 VOTERS = 64  # bins of a frame: nearer neighbours would say the same
 ROWS = 9  # channels: enough to tell people apart, and a seat's own beam then finds the exact direction
 _CONCENTRATION = np.float32(8)  # k
-_LEAST_DENSITY = np.float32(0.001)  # a bin that fits no place favours none
-_LEAST_WEIGHT = np.float32(0.1)  # of a voter
-_MOST_HELD = np.float32(0.8)  # the chance that the frame's source holds even the clearest bin
+_MIN_DENSITY = np.float32(0.001)  # a bin that fits no place favours none
+_MIN_WEIGHT = np.float32(0.1)  # of a voter
+_MAX_HELD = np.float32(0.8)  # the chance that the frame's source holds even the clearest bin
 _BASS_BINS = round(400 / BIN_HZ)  # where a thump has its power
 _ONE, _ZERO = np.float32(1), np.float32(0)
 
@@ -86,7 +86,7 @@ def density(fit: np.float32) -> np.float32:
     value = _ONE + _CONCENTRATION / np.float32(32) * (fit - _ONE)
     for _ in range(5):
         value *= value
-    return value + _LEAST_DENSITY
+    return value + _MIN_DENSITY
 
 
 @kernel
@@ -103,14 +103,14 @@ def _choose_voters(votes: Votes, places: Places, spectra: Spectra, weights: BinW
         for f in range(best + 1, best + places.group_bins):
             best = f if merits[f] > merits[best] else best
         weight = np.sqrt(merits[best])
-        if weight > _LEAST_WEIGHT:
+        if weight > _MIN_WEIGHT:
             k, power = votes.count, np.float32(1e-30)
             for c in range(places.rows):
                 power += spectra[c].re[best] ** 2 + spectra[c].im[best] ** 2
             scale = _ONE / np.sqrt(power)
             for c in range(places.rows):
                 votes.re[k, c], votes.im[k, c] = scale * spectra[c].re[best], scale * spectra[c].im[best]
-            votes.bins[k], votes.weights[k], votes.fresh[k] = best, _MOST_HELD * weight, weights.fresh[best]
+            votes.bins[k], votes.weights[k], votes.fresh[k] = best, _MAX_HELD * weight, weights.fresh[best]
             votes.count += 1
 
 

@@ -10,7 +10,7 @@ from ..constants import MAX_SEATS
 from ..microphone.flatness import Flatness
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Rotation
-from ..numerics.vectors import AnyVector, length, place_of_largest, sum_of
+from ..numerics.vectors import AnyVector, index_of_largest, length, sum_of
 from .places import PLACES, ByPlace, ByVoter, Places, Votes
 from .seat import Seat, keeps_direction
 from .swing import Swing
@@ -82,7 +82,7 @@ def measure_nearness(seats: Seats, direction: AnyVector, spread_rad: float, near
         dx, dy, dz = grid[0, g] - x, grid[1, g] - y, grid[2, g] - z
         square = dx * dx + dy * dy + dz * dz - np.float32(0.9) * (dx * up_x + dy * up_y + dz * up_z) ** 2
         nearness[g] = _ONE / (_ONE + scale * square) ** 8
-    return place_of_largest(nearness, PLACES)
+    return index_of_largest(nearness, PLACES)
 
 
 @kernel

@@ -13,7 +13,7 @@ from ..numerics.records import Record, Vector
 from ..numerics.vectors import AnyVector, store
 
 _STEP_RAD = math.radians(15)  # frames from one place lie closer
-_LEAST_SWING_RAD = math.radians(40)  # a neighbour's first frames can make up a shorter path
+_MIN_SWING_RAD = math.radians(40)  # a neighbour's first frames can make up a shorter path
 _QUICKEST_RAD_S = math.radians(250)
 _WAIT_HOPS = 26  # for the next syllable, and yet a neighbour is seated within half a second
 
@@ -51,6 +51,6 @@ def follows(swing: Swing, flatness: Flatness, seat: Vector, heard: AnyVector, ho
             store(swing.first, heard)
         return False
     leads_on = reached_rad - apart_rad(flatness, seat, swing.first) > _STEP_RAD
-    if swing.is_under_way or (swing.is_open and leads_on and reached_rad > _LEAST_SWING_RAD):
+    if swing.is_under_way or (swing.is_open and leads_on and reached_rad > _MIN_SWING_RAD):
         swing.is_under_way, swing.until_hop = True, hop + _WAIT_HOPS
     return swing.is_under_way

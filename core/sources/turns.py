@@ -17,7 +17,7 @@ from .seats import Seats, locate, ranked, wake
 from .swing import follows
 
 _WAKING_NEWS = 0.5  # a first frame of speech brings more
-_LEAST_STEADY_SHARE = 0.25  # frames that say nothing give any seat less
+_MIN_STEADY_SHARE = 0.25  # frames that say nothing give any seat less
 _STEADY_MARGIN = 2.0  # a steady seat's steady share exceeds that by this many times the share of its onsets
 _COASTING_HOPS = round(3.2 / HOP_S)  # a silent walker is taken to keep going this long
 _CLEAR_LIKELIHOOD, _CLEAR_NEWS = 300.0, 0.5  # of a frame whose place can be told from it alone
@@ -132,7 +132,7 @@ def recognise(seats: Seats, spectra: Spectra, weights: BinWeights) -> None:
         if not (presence.is_awake or keeps_direction(seat)) and presence.quiet_hops <= _COASTING_HOPS:
             _coast(seats, seat)
         if is_active(seat) or not presence.is_steady:  # a fan that has stopped is still a fan
-            least = 0.0 if presence.is_steady else _LEAST_STEADY_SHARE  # a voice can mask a fan for a while
+            least = 0.0 if presence.is_steady else _MIN_STEADY_SHARE  # a voice can mask a fan for a while
             presence.is_steady = presence.steady.share > least + _STEADY_MARGIN * presence.onsets.share
     for is_steady in (False, True):
         if not is_steady or seats.hop % STEADY_INTERVAL_HOPS == 0:

@@ -56,7 +56,7 @@ def describe(seat: Seat, microphone: Microphone, features: Features) -> None:
     """Fill `features`."""
     gtvv, motion, echoes, close = seat.gtvv, seat.motion, seat.echoes, 1e-4
     for k in range(echoes.count):
-        close += echoes.atoms[k].gain ** 2 / (1 + (echoes.atoms[k].delay / _CLOSE_SAMPLES) ** 4)
+        close += echoes.atoms[k].gain ** 2 / (1 + (echoes.atoms[k].delay_samples / _CLOSE_SAMPLES) ** 4)
     features.low_order, features.aliasing = 1 / microphone.order, microphone.aliased_share
     features.direct_misfit = math.log(gtvv.direct_misfit + 1e-5)
     features.noise = math.log(echoes.noise_rad + 1e-4)

@@ -18,35 +18,47 @@ if TYPE_CHECKING:
     from gtvv.core.pipeline.live_control import LiveControl
     from gtvv.core.pipeline.stream import Pipeline
 
-MOST_A_SECOND = 200  # of turns, and as many of the rest, so that a tracker that is too quick starves nothing else
-_BURST = _MOST_WAITING = 100
+# Rotations have this limit, and other changes the same again, so that a fast tracker starves nothing.
+MAX_MESSAGES_PER_SECOND = 200
+_BURST = 100
+_MAX_WAITING = 100
 
-Answer = Callable[[str | None], None]  # takes the reason for a refusal, or None
+Answer = Callable[[str | None], None]  # An answer takes the reason for a refusal, or None.
 
 
-class Allowance:
+class TokenBucket:
     """A token bucket."""
 
-    def __init__(self, a_second: float) -> None:
-        self._a_second, self._left, self._at_s = a_second, float(_BURST), time.monotonic()
+    def __init__(self, per_second: float) -> None:
+        self._per_second = per_second
+        self._tokens = float(_BURST)
+        self._at_s = time.monotonic()
 
     def take(self) -> bool:
         """Whether one more may pass now."""
         now_s = time.monotonic()
-        self._left, self._at_s = min(self._left + (now_s - self._at_s) * self._a_second, _BURST), now_s
-        self._left -= (has_one := self._left >= 1)
+        self._tokens = min(self._tokens + (now_s - self._at_s) * self._per_second, _BURST)
+        self._at_s = now_s
+        has_one = self._tokens >= 1
+        self._tokens -= has_one
         return has_one
 
 
 class Inbox(Sink):
-    """`arrangement` outlives any one pipeline. Each of those has its input turned by `start_rotate` already."""
+    """The queue of changes.
+
+    `arrangement` outlives any one pipeline, whose input is already turned by `start_rotate`.
+    """
 
     def __init__(
         self, arrangement: Arrangement, start_rotate: tuple[float, float, float], state: StateFile | None = None
     ) -> None:
-        self.arrangement, self._start_rotate, self._state = arrangement, start_rotate, state
-        self._drops, self._lock = Fault("a control message was dropped", most_kinds=1), threading.Lock()
-        self._allowances = {is_a_turn: Allowance(MOST_A_SECOND) for is_a_turn in (False, True)}
+        self.arrangement = arrangement
+        self._start_rotate = start_rotate
+        self._state = state
+        self._drops = Fault("a control message was dropped", most_kinds=1)
+        self._lock = threading.Lock()
+        self._allowances = {is_rotation: TokenBucket(MAX_MESSAGES_PER_SECOND) for is_rotation in (False, True)}
         self._waiting: deque[tuple[Change, Answer | None]] = deque()
         self._pipeline: Pipeline | None = None
         self._control: LiveControl | None = None
@@ -64,28 +76,29 @@ class Inbox(Sink):
     def put(self, change: Change, answer: Answer | None = None) -> None:
         """Queue a change. `answer` is called from the worker. Raises InputError if they come too fast."""
         with self._lock:
-            if not self._allowances[is_a_turn := change.verb == "rotate"].take():
-                raise InputError(f"more than {MOST_A_SECOND} come in a second: send fewer")
-            if is_a_turn and self._waiting and self._waiting[-1][0].verb == "rotate" and not self._waiting[-1][1]:
+            if not self._allowances[is_rotation := change.verb == "rotate"].take():
+                raise InputError(f"more than {MAX_MESSAGES_PER_SECOND} messages come in a second: send fewer")
+            if is_rotation and self._waiting and self._waiting[-1][0].verb == "rotate" and not self._waiting[-1][1]:
                 self._waiting.pop()
-            if len(self._waiting) >= _MOST_WAITING:
-                raise InputError(f"{_MOST_WAITING} changes are waiting for audio already: wait for the input")
+            if len(self._waiting) >= _MAX_WAITING:
+                raise InputError(f"{_MAX_WAITING} changes are waiting for audio already: wait for the input")
             self._waiting.append((change, answer))
 
     def attach(self, pipeline: "Pipeline") -> None:
-        """A new pipeline begins where the last one ended."""
+        """Give a new pipeline the arrangement that the last one ended with."""
         if pipeline is not self._pipeline:
-            self._pipeline, self._control = pipeline, pipeline.live_control(self._start_rotate)
+            self._pipeline = pipeline
+            self._control = pipeline.live_control(self._start_rotate)
             self._control.restore(self.arrangement)
-        self._work()
+        self._apply_waiting()
 
     def send(self, frame: Frame) -> None:
         """Make the changes that are waiting."""
-        self._work()
+        self._apply_waiting()
 
     def status(self, status: Status) -> None:
-        """The same while no audio comes."""
-        self._work()
+        """Make the changes that are waiting, even while no audio comes."""
+        self._apply_waiting()
 
     def close(self) -> None:
         """Keep the last state."""
@@ -93,11 +106,12 @@ class Inbox(Sink):
         if self._state:
             self._state.close()
 
-    def _work(self) -> None:
+    def _apply_waiting(self) -> None:
         if not (self._waiting and self._control):
             return
         with self._lock:
-            waiting, self._waiting = self._waiting, deque()
+            waiting = self._waiting
+            self._waiting = deque()
         for change, answer in waiting:
             refusal = None
             try:

@@ -14,9 +14,10 @@ from ..address import Address
 from ..listener import listen_on
 from ..sinks.base import Sink
 from ..sinks.osc_wire import MAX_PACKET_BYTES
-from .inbox import MOST_A_SECOND, Allowance, Inbox
+from .inbox import MAX_MESSAGES_PER_SECOND, Inbox, TokenBucket
 
-_BUNDLE, _BUNDLE_HEAD_BYTES = b"#bundle\0", 16
+_BUNDLE = b"#bundle\0"
+_BUNDLE_HEAD_BYTES = 16
 _POLL_S = 0.2
 # python-osc's own messages log each tag that they do not know, so a stranger could fill the log.
 _READERS: dict[str, Callable[[bytes, int], tuple[Any, int]]] = {
@@ -48,7 +49,7 @@ def _message(data: bytes) -> tuple[str, list[object]]:
         raise InputError(f"the tags {tags[:20]!r} are not taken: send only i, f and s")
     arguments = []
     for tag in tags[1:]:
-        if len(data) - at < 4:  # python-osc would pad a float that is cut short
+        if len(data) - at < 4:  # python-osc would pad a float that is cut short.
             raise osc_types.ParseError("an argument is missing")
         value, at = _READERS[tag](data, at)
         arguments.append(value)
@@ -74,16 +75,17 @@ class ControlPort(Sink):
     """Reads in a thread of its own, and sends nothing."""
 
     def __init__(self, address: Address, inbox: Inbox) -> None:
-        self._socket, self._closed = listen_on(address, "--control", socket.SOCK_DGRAM), threading.Event()
+        self._socket = listen_on(address, "--control", socket.SOCK_DGRAM)
+        self._closed = threading.Event()
         self._socket.settimeout(_POLL_S)
         threading.Thread(target=self._read, args=(inbox,), name="control", daemon=True).start()
 
     def close(self) -> None:
-        """The thread lets go of the port."""
+        """Ask the thread to release the port."""
         self._closed.set()
 
     def _read(self, inbox: Inbox) -> None:
-        packets = Allowance(5 * MOST_A_SECOND)  # so that a flood is not even parsed
+        packets = TokenBucket(5 * MAX_MESSAGES_PER_SECOND)  # With this limit, a flood is not even parsed.
         with self._socket:
             while not self._closed.is_set():
                 try:
@@ -93,4 +95,4 @@ class ControlPort(Sink):
                 if packets.take():
                     take_packet(packet, inbox)
                 else:
-                    inbox.drop(f"more than {MOST_A_SECOND} come in a second: send fewer")
+                    inbox.drop(f"more than {MAX_MESSAGES_PER_SECOND} messages come in a second: send fewer")

@@ -28,7 +28,9 @@ log = logging.getLogger(__name__)
 
 VERSION = 1
 _HEADING = "# What was changed while gtvv ran. Each key wins over its option; delete it to go back to that."
-_REST_S, _LONGEST_WAIT_S, _RETRY_S = 0.25, 2.0, 5.0
+_REST_S = 0.25
+_LONGEST_WAIT_S = 2.0
+_RETRY_S = 5.0
 
 
 class _Seat(Table, frozen=True, kw_only=True):
@@ -125,7 +127,7 @@ def load_state(path: Path, options: Arrangement) -> Arrangement:
 
 
 def _write_whole(path: Path, text: str) -> None:
-    """After a power cut the file is the old one or the new one."""
+    """Replace the file, so that after a power cut it is either the old one or the new one."""
     descriptor, name = tempfile.mkstemp(".part", f".{path.name}.", path.parent)
     try:
         with open(descriptor, "w", encoding="utf-8") as file:
@@ -145,23 +147,32 @@ def _write_whole(path: Path, text: str) -> None:
 
 
 class StateFile:
-    """Writes from a thread, once the changes rest. A head tracker that never rests does not wear the disk out."""
+    """Writes from a thread, once the changes pause. A head tracker that never pauses does not wear the disk out."""
 
     def __init__(self, path: Path, options: Arrangement, stored: Arrangement) -> None:
-        self._path, self._options, self._stored, self._wanted = path.resolve(), options, stored, stored
-        self._fault, self._changed, self._is_closed = Fault(f"the state in {path}"), threading.Condition(), False
-        self._rest_s = self._deadline_s = math.inf
+        self._path = path.resolve()
+        self._options = options
+        self._stored = stored
+        self._wanted = stored
+        self._fault = Fault(f"the state in {path}")
+        self._changed = threading.Condition()
+        self._is_closed = False
+        self._rest_s = math.inf
+        self._deadline_s = math.inf
         self._thread = threading.Thread(target=self._keep_writing, name="state", daemon=True)
         self._thread.start()
 
     def keep(self, arrangement: Arrangement) -> None:
-        """Returns at once."""
+        """Schedule `arrangement` to be written, and return at once."""
         with self._changed:
             if arrangement == self._wanted:
                 return
-            is_a_turn = dataclasses.replace(self._wanted, rotate=arrangement.rotate) == arrangement
-            self._wanted, self._rest_s = arrangement, time.monotonic() + _REST_S
-            self._deadline_s = min(self._deadline_s, math.inf if is_a_turn else time.monotonic() + _LONGEST_WAIT_S)
+            is_only_rotation = dataclasses.replace(self._wanted, rotate=arrangement.rotate) == arrangement
+            self._wanted = arrangement
+            self._rest_s = time.monotonic() + _REST_S
+            self._deadline_s = min(
+                self._deadline_s, math.inf if is_only_rotation else time.monotonic() + _LONGEST_WAIT_S
+            )
             self._changed.notify()
 
     def close(self) -> None:
@@ -175,7 +186,8 @@ class StateFile:
         with self._changed:
             while not self._is_closed and (left_s := min(self._rest_s, self._deadline_s) - time.monotonic()) > 0:
                 self._changed.wait(min(left_s, threading.TIMEOUT_MAX))
-            self._rest_s = self._deadline_s = math.inf
+            self._rest_s = math.inf
+            self._deadline_s = math.inf
             return self._wanted, self._is_closed
 
     def _keep_writing(self) -> None:

@@ -15,7 +15,7 @@ _CONVENTIONS = {b"0": "ambix", b"1": "n3d"}
 
 def bed_of(chna: bytes, channels: int) -> Declared:
     """Where the bed is, with a warning if the file holds more, or a refusal if it has no bed."""
-    columns: dict[int, int] = {}  # by ACN
+    columns: dict[int, int] = {}  # The columns are keyed by ACN.
     convention = None
     for at in range(_HEADING_BYTES, len(chna), _ROW_BYTES):
         if row := _BED_ROW.match(chna, at):
@@ -26,7 +26,7 @@ def bed_of(chna: bytes, channels: int) -> Declared:
     present = next(place for place in range(len(columns) + 1) if place not in columns)
     bed = tuple(columns[place] for place in range(math.isqrt(present) ** 2))
     if len(bed) < 4:
-        cause = "it is an ADM file with no bed in SN3D or N3D, and its objects are no microphone's channels"
+        cause = "it is an ADM file with no bed in SN3D or N3D, and its objects are not a microphone's channels"
         options = option("format") + ", " + option("array") + " or " + option("inputs")
         cure = "analyse the take that it was made of, or give " + options + " to say what its tracks are"
         return Declared("it is an ADM file", refusal=f"{cause}: " + cure)

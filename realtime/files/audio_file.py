@@ -19,7 +19,7 @@ from .reader import Undecodable, without_first
 log = logging.getLogger(__name__)
 
 _BLOCK_SAMPLES = 4096
-_OGG_PAGE_S = 1.1  # libsndfile stumbles over the last page of some sound Opus files
+_OGG_PAGE_S = 1.1  # libsndfile stumbles over the last page of some valid Opus files.
 
 
 class OtherCodec(Exception):
@@ -27,7 +27,10 @@ class OtherCodec(Exception):
 
 
 def _name(path: Path) -> str | bytes:
-    """libsndfile takes a lone - for standard input, and soundfile cannot encode every name."""
+    """Return the path as libsndfile needs it.
+
+    It takes a lone - for standard input, and soundfile cannot encode every name.
+    """
     return os.path.abspath(path) if os.name == "nt" else os.fsencode(os.path.abspath(path))
 
 
@@ -35,7 +38,8 @@ class _Stretch(io.RawIOBase):
     """Part of a file, as if that were all of it."""
 
     def __init__(self, file: io.FileIO, offset: int, length: int | None) -> None:
-        self._file, self._offset = file, offset
+        self._file = file
+        self._offset = offset
         self._end = file.seek(0, os.SEEK_END) if length is None else offset + length
         file.seek(offset)
 
@@ -69,12 +73,16 @@ class AudioFile:
         if not declared and path.suffix.lower() == ".amb":
             declared = Declared("its name ends in .amb", convention="fuma")
         self.info = StreamInfo(str(path), self._file.samplerate, self._file.channels, declared=declared)
-        self.samples, self.track_names, self.lfe_column = self._file.frames, header.track_names, header.lfe_column
-        self.slate, self._is_fresh = header.slate, True
+        self.samples = self._file.frames
+        self.track_names = header.track_names
+        self.lfe_column = header.lfe_column
+        self.slate = header.slate
+        self._is_fresh = True
 
     def blocks(self, first_sample: int) -> Iterator[np.ndarray]:
         """See Reader. A pipe can be read only once."""
-        is_fresh, self._is_fresh = self._is_fresh, False
+        is_fresh = self._is_fresh
+        self._is_fresh = False
         if self._bytes.seekable():
             return self._read(None if is_fresh and not first_sample else first_sample)
         return without_first(first_sample, self._read(None)) if is_fresh else iter(())
@@ -99,7 +107,8 @@ class AudioFile:
     def _next_block(self) -> np.ndarray:
         if self._file.subtype != "PCM_16":
             return np.asarray(self._file.read(_BLOCK_SAMPLES, "float32", always_2d=True))
-        block = self._file.read(_BLOCK_SAMPLES, "int16", always_2d=True).astype(np.float32)  # libsndfile's loop is slow
+        # libsndfile's own conversion to floats is slow.
+        block = self._file.read(_BLOCK_SAMPLES, "int16", always_2d=True).astype(np.float32)
         block *= 2.0**-15
         return np.asarray(block)
 

@@ -19,14 +19,14 @@ from .recorder_notes import read_notes, track_names
 from .slate import Slate, from_chunks
 
 MAX_CHUNKS = 1024
-MAX_CHUNK_BYTES = 1 << 20  # of a metadata chunk; the rest of a longer one is not searched
+MAX_CHUNK_BYTES = 1 << 20  # The rest of a longer metadata chunk is not searched.
 _AMB_GUID_TAIL = bytes.fromhex("2107d3118644c8c1ca000000")
 _AMBIX_UUIDS = (bytes.fromhex("1ad318c300e55576be2d0dca2460bc89"), b"IEM.AT/AMBIX/XML")
 _EXTENSIBLE = 0xFFFE
 _SUBTYPES = {(1, 1): "PCM_U8", (1, 2): "PCM_16", (1, 3): "PCM_24", (1, 4): "PCM_32", (3, 4): "FLOAT", (3, 8): "DOUBLE"}
 _CAF_LITTLE_ENDIAN = 2
 _NOTES = (b"bext", b"LIST", b"iXML")
-_ENDLESS_BYTES = 0x7FFF0000  # a program that writes to a pipe claims about 2 or 4 GB, or nothing
+_ENDLESS_BYTES = 0x7FFF0000  # A program that writes to a pipe claims about 2 or 4 GB, or nothing.
 # Where Ogg keeps each channel of a WAV that its encoder took for surround.
 _OGG_COLUMNS = {5: (0, 2, 1, 3, 4), 6: (0, 2, 1, 5, 3, 4), 7: (0, 2, 1, 6, 5, 3, 4), 8: (0, 2, 1, 7, 5, 6, 3, 4)}
 
@@ -44,7 +44,7 @@ class RawLayout:
 
 @dataclass(frozen=True)
 class Header:
-    """`raw` is set where libsndfile would refuse or cut short the samples."""
+    """What the header says. `raw` is set where libsndfile would refuse the samples or cut them short."""
 
     declared: Declared | None = None
     raw: RawLayout | None = None
@@ -54,7 +54,7 @@ class Header:
 
 
 def read_header(file: BinaryIO) -> Header:
-    """Raises InputError for a declaration that cannot be honoured."""
+    """Read the header of any file. Raises InputError for a declaration that cannot be honoured."""
     size = file.seek(0, os.SEEK_END)
     start = _read(file, 0, 64)
     if start[:4] in (b"RIFF", b"RF64", b"BW64") and start[8:12] == b"WAVE":
@@ -77,19 +77,21 @@ def _is_chunk(head: bytes, room: int) -> bool:
 
 def _read_ogg(start: bytes) -> Header:
     packet = start[27 + start[26] :] if len(start) > 64 else b""
-    is_opus, is_vorbis = packet.startswith(b"OpusHead"), packet.startswith(b"\1vorbis")
+    is_opus = packet.startswith(b"OpusHead")
+    is_vorbis = packet.startswith(b"\1vorbis")
     if is_opus and packet[18:19] == b"\3":
         raise InputError("it is Opus of mapping family 3, which cannot be demixed here: export it as WAV or family 2")
     is_surround = len(packet) > 18 and (is_vorbis or (is_opus and packet[18] == 1))
     columns = _OGG_COLUMNS.get(packet[9 if is_opus else 11]) if is_surround else None
-    if not columns or b"libsndfile" in start:  # which stores the channels as they come
+    if not columns or b"libsndfile" in start:  # libsndfile stores the channels as they come.
         return Header()
     declared = Declared("Ogg stores them in surround order", columns=columns)
     return Header(declared, lfe_column=columns[3] if len(columns) > 5 else None)
 
 
 def _wav_header(chunks: dict[bytes, bytes], raw: RawLayout | None) -> Header:
-    fmt, text = chunks.get(b"fmt ", b""), b"\0".join(chunks.get(name, b"") for name in _NOTES).decode("latin-1")
+    fmt = chunks.get(b"fmt ", b"")
+    text = b"\0".join(chunks.get(name, b"") for name in _NOTES).decode("latin-1")
     slate = from_chunks(chunks.get(b"bext", b""), chunks.get(b"iXML", b""))
     if chunks.get(b"chna", b"").strip(b"\0"):
         return Header(bed_of(chunks[b"chna"], int.from_bytes(fmt[2:4], "little")), raw, slate=slate)
@@ -100,7 +102,8 @@ def _wav_header(chunks: dict[bytes, bytes], raw: RawLayout | None) -> Header:
 
 def read_streamed_wav(read: Callable[[int], bytes]) -> Header | None:
     """Read up to the first sample, if it is a WAV. `read` gives fewer bytes than asked only at the end."""
-    start, chunks = read(12), dict[bytes, bytes]()
+    start = read(12)
+    chunks = dict[bytes, bytes]()
     for _ in range(MAX_CHUNKS if start[:4] in (b"RIFF", b"RF64", b"BW64") and start[8:] == b"WAVE" else 0):
         if len(head := read(8)) < 8:
             break
@@ -118,7 +121,8 @@ def read_streamed_wav(read: Callable[[int], bytes]) -> Header | None:
 
 def _read_wav(file: BinaryIO, size: int) -> Header:
     chunks: dict[bytes, bytes] = {}
-    at, raw = 12, None
+    at = 12
+    raw = None
     for _ in range(MAX_CHUNKS):
         if at + 8 > size:
             break
@@ -170,7 +174,8 @@ def _caf_chunks(file: BinaryIO, size: int) -> Iterator[tuple[bytes, int, int]]:
 
 
 def _read_caf(file: BinaryIO, size: int) -> Declared | None:
-    byte_order, channels = ">", 0
+    byte_order = ">"
+    channels = 0
     for name, at, length in _caf_chunks(file, size):
         if name == b"desc" and len(description := _read(file, at, 32)) == 32:
             flags, _, _, channels = struct.unpack_from(">4I", description, 12)

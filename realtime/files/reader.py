@@ -18,20 +18,20 @@ class Reader(Protocol):
     """An open file."""
 
     info: StreamInfo
-    samples: int  # 0 if unknown
+    samples: int  # This is 0 if it is not known.
     track_names: tuple[str, ...]
     slate: Slate
-    lfe_column: int | None  # a channel that the encoder may have taken for a subwoofer's
+    lfe_column: int | None  # A channel that the encoder may have taken for a subwoofer's.
 
     def blocks(self, first_sample: int) -> Iterator[np.ndarray]:
-        """Float32 (samples, channels), from there on. Raises Undecodable."""
+        """Yield float32 (samples, channels) from that sample on. Raises Undecodable."""
 
     def close(self) -> None:
         """Let go of the file."""
 
 
 def without_first(count: int, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-    """For where there is no seeking."""
+    """Drop the first `count` samples, for an input that cannot seek."""
     for block in blocks:
         if count < len(block):
             yield block[max(count, 0) :]

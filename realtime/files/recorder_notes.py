@@ -9,14 +9,15 @@ from gtvv.core.constants import MAX_CHANNELS
 from gtvv.core.input.stream import Declared
 from gtvv.core.microphone.presets import PRESETS
 
-ARRAY_NOTE = "gtvv --array "  # in a comment, before the name of a preset
+ARRAY_NOTE = "gtvv --array "  # In a comment, this comes before the name of a preset.
 _MODE = re.compile(r"Rec ?Mode ?= ?(AmbiX|FuMa|Ambisonics A)\b", re.IGNORECASE)
 _POSITION = re.compile(r"Mic ?Position ?= ?([A-Za-z ]{1,24})", re.IGNORECASE)
 _BEXT_NAME = re.compile(r"[a-z]TRK\d{1,2}=([^\r\n\0]{0,64})", re.ASCII)
 _XML_NAME = re.compile(r"<NAME>([^<]{0,64})</NAME>|<NAME ?/>")
 _XML_INDEX = re.compile(r"<INTERLEAVE_INDEX>\s{0,8}(\d{1,3})")
 _UNNAMED = re.compile(r"(TR|TRK|TRACK|CH)?\d*")
-_AMBIX, _FUMA = "WYZXVTRSUQOMKLNP", "WXYZRSTUVKLMNOPQ"
+_AMBIX = "WYZXVTRSUQOMKLNP"
+_FUMA = "WXYZRSTUVKLMNOPQ"
 _CAPSULES = ("FLU", "FRD", "BLD", "BRU")
 
 
@@ -28,7 +29,8 @@ def track_names(text: str) -> tuple[str, ...]:
         return tuple(_XML_NAME.findall(text)[:MAX_CHANNELS])
     names = {}
     for number, track in enumerate(tracks, 1):
-        index, name = _XML_INDEX.search(track), _XML_NAME.search(track)
+        index = _XML_INDEX.search(track)
+        name = _XML_NAME.search(track)
         names[int(index[1]) if index else number] = (name[1] or "") if name else ""
     return tuple(names.get(number, "") for number in range(1, min(max(names), MAX_CHANNELS) + 1))
 
@@ -39,13 +41,13 @@ def _label(name: str) -> str:
 
 
 def _places(labels: list[str], wanted: Sequence[str]) -> tuple[int, ...]:
-    """Of as many whole orders of `wanted` as are there, each once."""
+    """Return the columns of as many whole orders of `wanted` as `labels` has, each exactly once."""
     count = next((i for i, label in enumerate(wanted) if labels.count(label) != 1), len(wanted))
     return tuple(labels.index(label) for label in wanted[: math.isqrt(count) ** 2]) if count >= 4 else ()
 
 
 def _letters(labels: list[str], wanted: str) -> tuple[int, ...]:
-    """A stereo mix has an R too, so the letters are first looked for side by side."""
+    """Return the columns of those letters. A stereo mix has an R too, so they are first looked for side by side."""
     for count in (16, 9):
         for first in range(len(labels) - count + 1):
             if labels[first : first + count] == list(wanted[:count]):
@@ -59,9 +61,11 @@ def from_track_names(names: Sequence[str], convention: str | None = None) -> Dec
     first_order = _places(labels, _FUMA[:4])
     is_fuma = convention == "fuma" if convention else first_order == tuple(sorted(first_order))
     if first_order:
-        columns, found = _letters(labels, _FUMA if is_fuma else _AMBIX), "fuma" if is_fuma else "ambix"
+        columns = _letters(labels, _FUMA if is_fuma else _AMBIX)
+        found = "fuma" if is_fuma else "ambix"
     else:
-        columns, found = _places(labels, [f"ACN{i}" for i in range(64)]), "ambix"
+        columns = _places(labels, [f"ACN{i}" for i in range(64)])
+        found = "ambix"
     if is_raw := not columns:
         columns = _places(labels, _CAPSULES)
     if not columns:
@@ -84,7 +88,8 @@ def read_notes(text: str, channels: int) -> Declared | None:
     # A mono file may carry the names of its whole take.
     declared = from_track_names(names, mode) if len(names) <= channels else None
     if named:
-        reason, columns = f"its recorder noted {named[0]!r}", declared.columns if declared else None
+        reason = f"its recorder noted {named[0]!r}"
+        columns = declared.columns if declared else None
         is_raw = mode == "ambisonics a"
         declared = Declared(reason, None if is_raw else mode, "tetra" if is_raw else None, columns=columns)
     if not (declared and declared.array):

@@ -21,8 +21,8 @@ from .recorder_notes import from_track_names
 
 log = logging.getLogger(__name__)
 
-_LFE_HEARING_S = 3.0
-_LFE_TREBLE = 1e-3  # of the treble in the channel that has most
+_LFE_TEST_S = 3.0
+_LFE_TREBLE_SHARE = 1e-3  # A filtered channel has less than this share of the treble of the channel that has most.
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def _open(path: Path, track: int | None, heed_header: bool) -> Reader:
 
 
 def _in_track_order(paths: Sequence[Path]) -> Sequence[Path]:
-    """A shell's wildcard puts track 10 before track 2."""
+    """Return the files in the order of their numbers. A shell's wildcard puts track 10 before track 2."""
     names = [str(path) for path in paths]
     if len({re.sub(r"\d+", "", name) for name in names}) > 1:
         return paths
@@ -71,7 +71,9 @@ class _Joined:
     lfe_column: int | None = None
 
     def __init__(self, files: Sequence[Reader]) -> None:
-        self._files, first, self.slate = files, files[0].info, files[0].slate
+        self._files = files
+        first = files[0].info
+        self.slate = files[0].slate
         for file in files:
             if file.info.rate_hz != first.rate_hz:
                 rates = f"{file.info.name} is at {file.info.rate_hz} Hz and {first.name} at {first.rate_hz} Hz"
@@ -106,7 +108,7 @@ class _Joined:
 
 
 class Recording:
-    """Raises InputError if the files cannot be read as audio, or do not hold the excerpt."""
+    """An open take. Raises InputError if the files cannot be read as audio, or do not hold the excerpt."""
 
     def __init__(self, paths: Sequence[Path], excerpt: Excerpt | None = None, heed_header: bool = True) -> None:
         excerpt = excerpt or Excerpt()
@@ -122,8 +124,10 @@ class Recording:
                 files.append(file := _open(path, excerpt.track, heed_header))
                 opened.callback(file.close)
             self._reader: Reader = _Joined(files) if len(files) > 1 else files[0]
-            self.info = info = self._reader.info
-            self.path, self.slate = paths[0], self._reader.slate
+            info = self._reader.info
+            self.info = info
+            self.path = paths[0]
+            self.slate = self._reader.slate
             if info.channels > MAX_CHANNELS:
                 raise InputError(f"{info.name} has {info.channels} channels: extract at most {MAX_CHANNELS} of them")
             self.first_sample = round(excerpt.start_s * info.rate_hz)
@@ -131,9 +135,9 @@ class Recording:
                 raise InputError(
                     f"{info.name} lasts {self._reader.samples / info.rate_hz:.1f} s: give an earlier start"
                 )
-            self._most = round(excerpt.duration_s * info.rate_hz) if excerpt.duration_s else 2**63
-            #: As far as the header tells.
-            self.samples = min(max(self._reader.samples - self.first_sample, 0), self._most)
+            self._wanted_samples = round(excerpt.duration_s * info.rate_hz) if excerpt.duration_s else 2**63
+            # The excerpt's length, as far as the header tells.
+            self.samples = min(max(self._reader.samples - self.first_sample, 0), self._wanted_samples)
             opened.pop_all()
 
     def blocks(self, loop: bool = False) -> Iterator[np.ndarray]:
@@ -152,8 +156,8 @@ class Recording:
         count = 0
         try:
             for block in blocks:
-                yield block[: self._most - count]
-                if (count := count + len(block)) >= self._most:
+                yield block[: self._wanted_samples - count]
+                if (count := count + len(block)) >= self._wanted_samples:
                     break
         except Undecodable as error:
             if not count:
@@ -164,17 +168,21 @@ class Recording:
         return count
 
     def _watching_lfe(self, blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
-        """Whether an encoder filters that channel depends on its settings, so it is measured."""
-        lfe, declared = self._reader.lfe_column, self.info.declared
+        """Pass the blocks on, and warn if a channel went through an LFE filter, which depends on the encoder's
+        settings.
+        """
+        lfe = self._reader.lfe_column
+        declared = self.info.declared
         if lfe is not None and lfe in ((declared and declared.columns) or range(self.info.channels)):
-            treble, heard_s = np.zeros(self.info.channels), 0.0
+            treble = np.zeros(self.info.channels)
+            heard_s = 0.0
             for block in blocks:
                 treble += (np.diff(block, 3, axis=0) ** 2).sum(axis=0)
                 heard_s += block.any() * len(block) / self.info.rate_hz
                 yield block
-                if heard_s > _LFE_HEARING_S:
+                if heard_s > _LFE_TEST_S:
                     break
-            if treble[lfe] < _LFE_TREBLE * treble.max():
+            if treble[lfe] < _LFE_TREBLE_SHARE * treble.max():
                 cure = "use the original, or an export that is not 5.1; for a file from YouTube, try "
                 cure += option("inputs", "3,2,5,1")
                 cause = f"channel {lfe + 1} seems to have gone through the LFE filter, so directions will be wrong"

@@ -10,17 +10,18 @@ from datetime import datetime
 from fractions import Fraction
 
 _KEPT_TAGS = ("PROJECT", "SCENE", "TAKE", "TAPE", "CIRCLED", "TIMECODE_RATE", "TIMECODE_FLAG")
-_DATE_AND_TIME, _TIME_REFERENCE = slice(320, 338), slice(338, 346)  # in `bext`, by EBU Tech 3285
+_DATE_AND_TIME = slice(320, 338)  # These are places in `bext`, by EBU Tech 3285.
+_TIME_REFERENCE = slice(338, 346)
 _TIMECODE = re.compile(r"(\d\d):(\d\d):(\d\d)([:;.])(\d{2,3})", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Slate:
-    """A take that says nothing starts at midnight."""
+    """A take's time and notes. A take that says nothing starts at midnight."""
 
-    start_sample: int = 0  # since midnight
-    date_and_time: bytes = b""  # as `bext` has them
-    notes: Mapping[str, str] = field(default_factory=dict)  # by their tags in iXML
+    start_sample: int = 0  # Samples since midnight.
+    date_and_time: bytes = b""  # These are in the form that `bext` has.
+    notes: Mapping[str, str] = field(default_factory=dict)  # They are keyed by their tags in iXML.
 
 
 def _tagged(ixml: str, tag: str) -> str:
@@ -28,7 +29,7 @@ def _tagged(ixml: str, tag: str) -> str:
 
 
 def from_chunks(bext: bytes, ixml: bytes) -> Slate:
-    """Any bytes give an answer. The time in iXML counts where `bext` has none."""
+    """Read the slate from any bytes. The time in iXML counts where `bext` has none."""
     text = ixml.decode(errors="replace")
     halves = [_tagged(text, f"TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_{half}") for half in ("HI", "LO")]
     high, low = (int(half) % 2**32 if half.isdecimal() else 0 for half in halves)
@@ -51,13 +52,15 @@ def dated(slate: Slate, fallback_s: float) -> Slate:
     return dataclasses.replace(slate, date_and_time=when.isoformat(timespec="seconds").replace("T", "").encode())
 
 
-def from_timecode(timecode: str, frames_a_second: Fraction | None, rate_hz: int) -> Slate:
-    """From a camera's HH:MM:SS:FF. A semicolon before the frames means that some of their numbers are dropped."""
-    if not (frames_a_second and (parts := _TIMECODE.fullmatch(timecode))):
+def from_timecode(timecode: str, frames_per_second: Fraction | None, rate_hz: int) -> Slate:
+    """Read a camera's HH:MM:SS:FF. A semicolon before the frames means drop-frame timecode."""
+    if not (frames_per_second and (parts := _TIMECODE.fullmatch(timecode))):
         return Slate()
-    minutes, counted, drops = 60 * int(parts[1]) + int(parts[2]), round(frames_a_second), parts[4] != ":"
+    minutes = 60 * int(parts[1]) + int(parts[2])
+    counted = round(frames_per_second)
+    drops = parts[4] != ":"
     frames = (
         (60 * minutes + int(parts[3])) * counted + int(parts[5]) - drops * counted // 15 * (minutes - minutes // 10)
     )
-    notes = {"TIMECODE_RATE": "{}/{}".format(*frames_a_second.as_integer_ratio())}
-    return Slate(round(frames * rate_hz / frames_a_second), notes=notes | {"TIMECODE_FLAG": "DF" if drops else "NDF"})
+    notes = {"TIMECODE_RATE": "{}/{}".format(*frames_per_second.as_integer_ratio())}
+    return Slate(round(frames * rate_hz / frames_per_second), notes=notes | {"TIMECODE_FLAG": "DF" if drops else "NDF"})

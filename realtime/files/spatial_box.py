@@ -9,7 +9,7 @@ from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS
 from gtvv.core.input.stream import Declared
 
-_MOST_BOXES = 64  # in one parent
+_MAX_BOXES = 64  # No more boxes than this are read in one parent.
 _DESCRIPTION_BYTES = 1 << 16
 _FIELDS = struct.Struct(">BBIBBI")
 _HEAD_LOCKED_FLAG = 0x80
@@ -19,7 +19,7 @@ Span = tuple[int, int]
 
 def _boxes(file: BinaryIO, span: Span, wanted: bytes) -> Iterator[Span]:
     at, end = span
-    for _ in range(_MOST_BOXES):
+    for _ in range(_MAX_BOXES):
         file.seek(at)
         if at + 8 > end or len(head := file.read(16)) < 8:
             return
@@ -38,7 +38,7 @@ def _declaration(body: bytes) -> Declared | None:
         return None
     version, kind, order, ordering, weights, channels = _FIELDS.unpack_from(body)
     if version or kind & ~_HEAD_LOCKED_FLAG or ordering or weights or not 4 <= (order + 1) ** 2 <= channels:
-        return None  # the box knows of nothing but AmbiX
+        return None  # The box describes nothing but AmbiX.
     if channels > MAX_CHANNELS or len(body) < _FIELDS.size + 4 * channels:
         return None
     columns = struct.unpack_from(f">{channels}I", body, _FIELDS.size)[: (order + 1) ** 2]

@@ -10,6 +10,7 @@ import av
 import numpy as np
 
 from gtvv.core import InputError
+from gtvv.core.constants import MAX_CHANNELS
 from gtvv.core.errors import option
 from gtvv.core.input.stream import Declared, StreamInfo
 
@@ -54,8 +55,8 @@ def _declared(stream: Any, boxes: dict[int, Declared]) -> Declared | None:
 
 def _slate(container: Any, rate_hz: int) -> Slate:
     tags = {key.lower(): text for part in (container, *container.streams) for key, text in part.metadata.items()}
-    frames_a_second = next((video.base_rate for video in container.streams.video), None)
-    return from_timecode(tags.get("timecode", ""), frames_a_second, rate_hz)
+    frames_per_second = next((video.base_rate for video in container.streams.video), None)
+    return from_timecode(tags.get("timecode", ""), frames_per_second, rate_hz)
 
 
 class VideoFile:
@@ -64,23 +65,26 @@ class VideoFile:
     track_names: tuple[str, ...] = ()
 
     def __init__(self, path: Path, track: int | None, refusal: str) -> None:
-        self._path, self._bytes = path, io.FileIO(path)
+        self._path = path
+        self._bytes = io.FileIO(path)
         try:
             boxes = read_spatial_boxes(self._bytes)
             with self._open() as container:
                 stream = self._choose([*container.streams.audio], boxes, track)
-                self._index, declared = stream.index, _declared(stream, boxes)
+                self._index = stream.index
+                declared = _declared(stream, boxes)
                 codec = stream.codec_context
                 self.info = StreamInfo(str(path), codec.rate, _channels(stream), declared=declared)
                 self.samples = round((container.duration or 0) / av.time_base * codec.rate)
                 self.slate = _slate(container, codec.rate)
                 is_lossy = not codec.name.startswith(_LOSSLESS)
-                names = [channel.name for channel in codec.layout.channels]
+                # A damaged header can claim billions of channels. The caller refuses such a file.
+                names = [each.name for each in codec.layout.channels] if self.info.channels <= MAX_CHANNELS else []
                 self.lfe_column = names.index("LFE") if is_lossy and "LFE" in names else None
         except BaseException as error:
             self._bytes.close()
             if isinstance(error, av.FFmpegError | OSError):
-                raise InputError(f"{refusal}; it is no video either, so export it as {_TAKEN}") from error
+                raise InputError(f"{refusal}; it is not a video either, so export it as {_TAKEN}") from error
             raise
 
     def blocks(self, first_sample: int) -> Iterator[np.ndarray]:

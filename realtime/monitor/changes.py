@@ -14,45 +14,47 @@ from ..address import Address
 from ..control.inbox import Inbox
 
 MAX_BODY_BYTES = 1024
-_PATIENCE_S = 2.0  # with the sender, and with the worker
+_TIMEOUT_S = 2.0  # This limits the wait for the sender, and that for the worker.
 _FORM = 'send JSON such as {"address": "/gtvv/seat", "arguments": ["Host", 30, 0]}'
 
 
 def _is_from_here(request: web.Request) -> bool:
-    """A proxy on this machine speaks for another."""
+    """Return whether the request comes from this machine. A proxy on this machine speaks for another."""
     is_passed_on = any(header in request.headers for header in ("Forwarded", "X-Forwarded-For", "X-Real-IP"))
     return Address(request.remote or "", 0).is_loopback and not is_passed_on
 
 
 async def _change_in(request: web.Request) -> Change:
     try:
-        message = orjson.loads(await asyncio.wait_for(request.read(), _PATIENCE_S))
+        message = orjson.loads(await asyncio.wait_for(request.read(), _TIMEOUT_S))
     except (orjson.JSONDecodeError, TimeoutError, web.HTTPRequestEntityTooLarge):
         message = None
     match message:
         case {"address": str(address), "arguments": list(arguments)}:
             return change_of(address, arguments)
-    raise InputError(f"that is no change: {_FORM}, in at most {MAX_BODY_BYTES} bytes")
+    raise InputError(f"that is not a change: {_FORM}, in at most {MAX_BODY_BYTES} bytes")
 
 
 class PageChanges:
-    """Other machines must show `token`."""
+    """Takes the page's changes. Other machines must show `token`."""
 
     def __init__(self, inbox: Inbox, token: str) -> None:
-        self.inbox, self._authorization = inbox, f"Bearer {token}".encode()
+        self.inbox = inbox
+        self._authorization = f"Bearer {token}".encode()
 
     async def take(self, request: web.Request) -> web.Response:
         """Answers once the worker has made the change, or with its reason."""
         self._admit(request)
-        loop, answers = asyncio.get_running_loop(), asyncio.Queue[str | None]()
+        loop = asyncio.get_running_loop()
+        answers = asyncio.Queue[str | None]()
 
         def answer(refusal: str | None) -> None:
-            with contextlib.suppress(RuntimeError):  # the monitor has closed meanwhile
+            with contextlib.suppress(RuntimeError):  # The monitor has closed meanwhile.
                 loop.call_soon_threadsafe(answers.put_nowait, refusal)
 
         try:
             self.inbox.put(await _change_in(request), answer)
-            refusal = await asyncio.wait_for(answers.get(), _PATIENCE_S)
+            refusal = await asyncio.wait_for(answers.get(), _TIMEOUT_S)
         except InputError as error:
             self.inbox.drop(refusal := str(error))
         except TimeoutError:
@@ -60,7 +62,10 @@ class PageChanges:
         return web.Response(status=400, text=refusal) if refusal else web.Response(status=204)
 
     def _admit(self, request: web.Request) -> None:
-        """Another site's page can send JSON only after a preflight, which is never answered."""
+        """Refuse a request from another site or machine.
+
+        Another site can send JSON only after a preflight, which is never answered.
+        """
         shown = request.headers.get("Authorization", "").encode(errors="replace")
         if request.content_type != "application/json":
             reason = _FORM

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 
 MAX_CLIENTS = 8
 _INTERVAL_S = 0.06
-_STALLED_CLIENT_S, _GOODBYE_S = 10, 0.05
+_STALLED_CLIENT_S = 10
+_GOODBYE_S = 0.05
 _FILES = {
     "/": ("index.html", "text/html"),
     "/monitor.css": ("monitor.css", "text/css"),
@@ -49,7 +50,8 @@ class MonitorSink(Sink):
         self._listener = listen_on(address, "--web")
         machine = socket.gethostname().lower()
         self._host_names = {"localhost", address.host.lower(), machine, machine.partition(".")[0] + ".local"}
-        self._scene, self._changes = Scene(name), changes
+        self._scene = Scene(name)
+        self._changes = changes
         self._snapshot = b""
         self._due_s = 0.0
         self._clients: set[asyncio.Event] = set()
@@ -87,8 +89,8 @@ class MonitorSink(Sink):
             self._loop.call_soon_threadsafe(self._wake_clients)
 
     def _wake_clients(self) -> None:
-        for news in self._clients:
-            news.set()
+        for has_snapshot in self._clients:
+            has_snapshot.set()
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
@@ -133,17 +135,17 @@ class MonitorSink(Sink):
         if len(self._clients) >= MAX_CLIENTS:
             raise web.HTTPServiceUnavailable(text=f"The monitor has {MAX_CLIENTS} viewers already: close one.")
         response = web.StreamResponse(headers=_HEADERS | {"Content-Type": "text/event-stream"})
-        self._clients.add(news := asyncio.Event())
+        self._clients.add(has_snapshot := asyncio.Event())
         try:
-            if request.transport:  # small buffers, so that a slow client is not fed the past
+            if request.transport:  # With small buffers, a slow client is not fed old snapshots.
                 request.transport.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 16384)
             await response.prepare(request)
-            while await news.wait():
-                news.clear()
+            while await has_snapshot.wait():
+                has_snapshot.clear()
                 await asyncio.wait_for(response.write(self._snapshot), _STALLED_CLIENT_S)
         except (ConnectionError, TimeoutError):
             if request.transport:
                 request.transport.abort()
         finally:
-            self._clients.remove(news)
+            self._clients.remove(has_snapshot)
         return response

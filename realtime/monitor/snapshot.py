@@ -17,7 +17,7 @@ from ..text import printable
 if TYPE_CHECKING:
     from gtvv.core.pipeline.stream import Pipeline
 
-_ENERGY_FORGETTING = 0.75  # a snapshot
+_ENERGY_FORGETTING = 0.75  # This applies at each snapshot.
 
 
 def _echogram(pipeline: "Pipeline", source_id: int) -> list[float]:
@@ -35,7 +35,7 @@ class Scene:
         self._energy: np.ndarray | None = None
 
     def snapshot(self, arrangement: Arrangement | None) -> dict[str, Any]:
-        """`arrangement` is given if the page may change it."""
+        """Return what the page shows. `arrangement` is given if the page may change it."""
         pipeline, frame = (None, None) if self.status.state == "waiting" else (self.pipeline, self.frame)
         echograms = (
             {str(i): _echogram(pipeline, i) for i in sorted(source.id for source in frame.sources)}
@@ -65,7 +65,8 @@ class Scene:
     def _energy_shades(self, pipeline: "Pipeline") -> list[list[int]]:
         """From 0 to 99, over the map's own range. Sound from all round alike gives 0."""
         power = pipeline.energy_map().astype(float)
-        self._energy = energy = power if self._energy is None else _ENERGY_FORGETTING * self._energy + power
+        energy = power if self._energy is None else _ENERGY_FORGETTING * self._energy + power
+        self._energy = energy
         return (99 * (energy - energy.min()) / (energy.max() + 1e-30)).astype(int).tolist()
 
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 class SharedMemory:
-    """`name` is that of a mapping on Windows, and elsewhere the number of a file."""
+    """The memory that the shell shares. `name` is that of a mapping on Windows, and elsewhere a file descriptor."""
 
     def __init__(self, name: str, order: int, ring_samples: int) -> None:
         stems = stem_count(order)
@@ -41,15 +41,19 @@ class SharedMemory:
             memory = mmap.mmap(int(name), EXCHANGE_BYTES + 4 * int(ends[-1]))
         self.exchange = Exchange.from_buffer(memory)
         parts = np.split(np.frombuffer(memory, np.float32, offset=EXCHANGE_BYTES), ends[:-1])
-        self.heard, self.spoken, self.meters = (part.reshape(shape) for part, shape in zip(parts, shapes, strict=True))
+        self.input_ring, self.output_ring, self.meters = (
+            part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)
+        )
 
 
 class HostStems(Sink):
     """Puts the stems at the positions of their input, and each channel's direction beside them."""
 
     def __init__(self, memory: SharedMemory) -> None:
-        self._spoken, self._meters = memory.spoken, memory.meters
-        self._readings, self._aligner = np.zeros_like(memory.meters[0]), Aligner(0)
+        self._output_ring = memory.output_ring
+        self._meters = memory.meters
+        self._readings = np.zeros_like(memory.meters[0])
+        self._aligner = Aligner(0)
         self.position = 0
         #: See Settings.
         self.outputs = list(range(len(self._readings)))
@@ -57,10 +61,12 @@ class HostStems(Sink):
 
     def attach(self, pipeline: "Pipeline") -> None:
         """See Sink."""
-        self.pipeline, self._aligner, self._readings[:] = pipeline, Aligner(pipeline.stems_delay_samples), 0
+        self.pipeline = pipeline
+        self._aligner = Aligner(pipeline.stems_delay_samples)
+        self._readings[:] = 0
 
     def send(self, frame: Frame) -> None:
-        """A channel keeps its direction through a pause."""
+        """Note each channel's direction, which it keeps through a pause."""
         self._readings[:, -1] = 0
         for source in frame.sources:
             self._readings[self.outputs[(source.channel or 1) - 1]] = (
@@ -74,14 +80,15 @@ class HostStems(Sink):
         self._put(self._aligner.trim(block))
 
     def silence(self, samples: int) -> None:
-        """Only as much is written as the host can still want."""
-        kept = min(samples, len(self._spoken) // 2)
+        """Write silence, but only as much as the host can still ask for."""
+        kept = min(samples, len(self._output_ring) // 2)
         self.position += samples - kept
         self._put(np.zeros((kept, len(self.outputs)), np.float32))
 
     def _put(self, block: np.ndarray) -> None:
-        start, self.position = self.position, self.position + len(block)
-        self._spoken[np.arange(start, self.position)[:, None] % len(self._spoken), self.outputs] = block
+        start = self.position
+        self.position = self.position + len(block)
+        self._output_ring[np.arange(start, self.position)[:, None] % len(self._output_ring), self.outputs] = block
         steps = np.arange(-(-start // METER_STEP), -(-self.position // METER_STEP))
         self._meters[steps % len(self._meters)] = self._readings
 
@@ -90,29 +97,40 @@ class HostSource:
     """An AudioSource that ends wherever the analysis must begin afresh, and can then be used again.
 
     It begins at the first sample that is not zero, so a render does not depend on how long the host idles before it.
-    `obey` is told the settings before each answer, and says whether the monitor is wanted but not there.
+    `apply_settings` is told the settings before each answer, and says whether the monitor is wanted but not there.
     """
 
-    is_live = is_patient = can_stall = False  # so the service heeds no clock, and sheds no work
+    is_live = False  # With these, the service heeds no clock and sheds no work.
+    is_patient = False
+    can_stall = False
     fault = None
 
-    def __init__(self, line: Line, memory: SharedMemory, info: StreamInfo, obey: Callable[[Settings], bool]) -> None:
-        self._line, self._exchange, self._heard, self._info, self._obey = (
-            line,
-            memory.exchange,
-            memory.heard,
-            info,
-            obey,
-        )
-        self._order, self._values = math.isqrt(info.channels) - 1, b""
+    def __init__(
+        self, line: Line, memory: SharedMemory, info: StreamInfo, apply_settings: Callable[[Settings], bool]
+    ) -> None:
+        self._line = line
+        self._exchange = memory.exchange
+        self._input_ring = memory.input_ring
+        self._info = info
+        self._apply_settings = apply_settings
+        self._order = math.isqrt(info.channels) - 1
+        self._values = b""
         self.stems = HostStems(memory)
-        self.settings = self._analysed = read_settings(memory.exchange.settings, self._order)
-        self._position = self._end = self._afresh_at = self._jump_at = self._lost = 0
-        self._is_asked = self._has_begun = False
+        self._analysed = read_settings(memory.exchange.settings, self._order)
+        self.settings = self._analysed
+        self._position = 0
+        self._end = 0
+        self._afresh_at = 0
+        self._jump_at = 0
+        self._lost = 0
+        self._is_asked = False
+        self._has_begun = False
 
     def connect(self, timeout_s: float) -> StreamInfo | None:
         """See AudioSource."""
-        self._analysed, self._has_begun, self.stems.outputs = self.settings, False, list(self.settings.outputs)
+        self._analysed = self.settings
+        self._has_begun = False
+        self.stems.outputs = list(self.settings.outputs)
         return self._info
 
     def start(self, channels: int) -> None:
@@ -122,10 +140,12 @@ class HostSource:
         """See AudioSource."""
         if self._position == self._end and not self._next_request(timeout_s):
             return None
-        exchange, end = self._exchange, min(self._end, self._position + math.floor(HOP_S * self._info.rate_hz))
+        exchange = self._exchange
+        end = min(self._end, self._position + math.floor(HOP_S * self._info.rate_hz))
         is_reseated = (self.settings.seats, self.settings.outputs) != (self._analysed.seats, self._analysed.outputs)
         if self._afresh_at < exchange.afresh_at <= self._position:
-            self._afresh_at, is_reseated = exchange.afresh_at, is_reseated or self._has_begun
+            self._afresh_at = exchange.afresh_at
+            is_reseated = is_reseated or self._has_begun
         if is_reseated:
             raise SourceEnded
         if self._jump_at < exchange.jump_at <= self._position and self.stems.pipeline:
@@ -133,26 +153,33 @@ class HostSource:
             if self._has_begun:
                 self.stems.pipeline.skip(0)
         end = min([end, *(mark for mark in (exchange.afresh_at, exchange.jump_at) if mark > self._position)])
-        samples = self._heard[self._position % len(self._heard) :][: end - self._position]
+        samples = self._input_ring[self._position % len(self._input_ring) :][: end - self._position]
         self._position += len(samples)
-        lost, self._lost = self._lost, 0
+        lost = self._lost
+        self._lost = 0
         if not self._has_begun:
             silent = int(np.append(samples.any(axis=1), True).argmax())
             self.stems.silence(lost + silent)
-            samples, lost, self._has_begun = samples[silent:], 0, silent < len(samples)
+            lost = 0
+            self._has_begun = silent < len(samples)
+            samples = samples[silent:]
         return Block(samples, time.monotonic(), lost) if len(samples) else None
 
     def close(self) -> None:
-        """The shell owns everything."""
+        """Do nothing, since the shell owns everything."""
 
     def _next_request(self, timeout_s: float) -> bool:
         exchange = self._exchange
         if self._is_asked:
-            exchange.done, exchange.lacks_monitor = self.stems.position, self._obey(self.settings)
+            exchange.done = self.stems.position
+            exchange.lacks_monitor = self._apply_settings(self.settings)
             self._line.say_done()
-        self._is_asked = self._line.has_rung(timeout_s)
+        self._is_asked = self._line.wait_for_request(timeout_s)
         if self._is_asked:
-            self._lost, self._position, self._end = exchange.start - self._position, exchange.start, exchange.end
+            self._lost = exchange.start - self._position
+            self._position = exchange.start
+            self._end = exchange.end
             if self._values != bytes(exchange.settings):
-                self._values, self.settings = bytes(exchange.settings), read_settings(exchange.settings, self._order)
+                self._values = bytes(exchange.settings)
+                self.settings = read_settings(exchange.settings, self._order)
         return self._is_asked

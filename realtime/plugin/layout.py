@@ -12,11 +12,13 @@ from gtvv.core.constants import MAX_ORDER, MAX_RATE_HZ, MAX_SOURCES, MIN_RATE_HZ
 
 URI_STEM = "urn:gtvv:order"
 ORDERS = range(1, MAX_ORDER + 1)
-LATENCY_MS = 149  # what the stems do not need is the worker's time, and room for a block of 4,096 at 44.1 kHz
-MOST_DELAY_MS = 80  # of the stems themselves
-METER_STEP = 256  # samples
+LATENCY_MS = 149  # What the stems do not need of this is the worker's time, and room for a block of 4,096 at 44.1 kHz.
+MAX_DELAY_MS = 80  # This limits the delay of the stems themselves.
+METER_STEP = 256  # The meters have a reading every this many samples.
 EXCHANGE_BYTES = 512
-ALIVE, READY, DONE = b".", b"R", b"D"
+ALIVE = b"."
+READY = b"R"
+DONE = b"D"
 
 
 class Status(enum.IntEnum):
@@ -35,8 +37,8 @@ class Control(NamedTuple):
 
     symbol: str
     name: str
-    least: int = 0
-    most: int = 1
+    minimum: int = 0
+    maximum: int = 1
     default: int = 0
 
 
@@ -58,44 +60,44 @@ SEAT_SETTINGS = (
     Control("seat_azimuth_{}", "Seat {} azimuth", -180, 180),
     Control("seat_elevation_{}", "Seat {} elevation", -90, 90),
 )
-_MOST_SETTINGS = len(SHARED_SETTINGS) + MAX_SOURCES * len(SEAT_SETTINGS)
+_MAX_SETTINGS = len(SHARED_SETTINGS) + MAX_SOURCES * len(SEAT_SETTINGS)
 _POSITIONS = (
-    *("start", "end"),  # of the input that the shell asks for
-    "afresh_at",  # where the latest render began
-    "jump_at",  # of the transport, in real time
-    *("done", "lacks_monitor"),  # the worker's answer
+    *("start", "end"),  # This is the input that the shell asks for.
+    "afresh_at",  # This is where the latest render began.
+    "jump_at",  # This is where the transport last jumped in real time.
+    *("done", "lacks_monitor"),  # These are the worker's answer.
 )
 
 
 class Exchange(ctypes.Structure):
     """The start of the shared memory. The two sides take turns at it, and a byte on their line hands it over."""
 
-    _fields_ = (*((name, ctypes.c_int64) for name in _POSITIONS), ("settings", ctypes.c_float * _MOST_SETTINGS))
+    _fields_ = (*((name, ctypes.c_int64) for name in _POSITIONS), ("settings", ctypes.c_float * _MAX_SETTINGS))
 
 
 def stem_count(order: int) -> int:
-    """No more than its inputs, so that it fits on their track."""
+    """Return the number of stems, which is no more than the inputs, so that the plug-in fits on their track."""
     return min((order + 1) ** 2, MAX_SOURCES)
 
 
 def for_each_stem(controls: tuple[Control, ...], order: int) -> list[Control]:
-    """Stem by stem, numbered from 1."""
+    """Return those controls for each stem in turn, numbered from 1."""
     numbers = range(1, stem_count(order) + 1)
     return [c._replace(symbol=c.symbol.format(n), name=c.name.format(n)) for n in numbers for c in controls]
 
 
 def c_header() -> str:
-    """The same in C."""
+    """Return this module's numbers as a C header."""
     most_audio = (MAX_ORDER + 1) ** 2 + MAX_SOURCES
     numbers = {
         **{f"PORT_{name.upper()}": index for index, name in enumerate((*FIXED_PORTS, "first_input"))},
         **{f"STATUS_{status.name}": status.value for status in Status},
         **{"SAID_ALIVE": ord(ALIVE), "SAID_READY": ord(READY), "SAID_DONE": ord(DONE)},
         **{"METERS": len(METERS), "SHARED_SETTINGS": len(SHARED_SETTINGS), "SEAT_SETTINGS": len(SEAT_SETTINGS)},
-        **{"MOST_STEMS": MAX_SOURCES, "MOST_SETTINGS": _MOST_SETTINGS},
-        "MOST_PORTS": len(FIXED_PORTS) + most_audio + MAX_SOURCES * len(METERS) + _MOST_SETTINGS,
+        **{"MOST_STEMS": MAX_SOURCES, "MOST_SETTINGS": _MAX_SETTINGS},
+        "MOST_PORTS": len(FIXED_PORTS) + most_audio + MAX_SOURCES * len(METERS) + _MAX_SETTINGS,
         **{"LEAST_RATE_HZ": MIN_RATE_HZ, "MOST_RATE_HZ": MAX_RATE_HZ},
-        **{"LATENCY_MS": LATENCY_MS, "MOST_DELAY_MS": MOST_DELAY_MS},
+        **{"LATENCY_MS": LATENCY_MS, "MOST_DELAY_MS": MAX_DELAY_MS},
         **{"METER_STEP": METER_STEP, "EXCHANGE_BYTES": EXCHANGE_BYTES},
     }
     lines = (
@@ -109,5 +111,5 @@ def c_header() -> str:
 
 
 def signature() -> str:
-    """A shell that was built with another does not fit this worker."""
+    """Return a checksum of the layout. A shell that was built with another does not fit this worker."""
     return f"{zlib.crc32(c_header().encode()):08x}"

@@ -11,7 +11,7 @@ import threading
 from .layout import ALIVE, DONE, READY
 
 _PR_SET_PDEATHSIG = 1
-_BEAT_S = 0.2
+_HEARTBEAT_S = 0.2
 _GOODBYE_S = 0.4
 
 
@@ -19,19 +19,20 @@ class Line:
     """Takes over standard input and output. When the shell hangs up or dies, this process ends."""
 
     def __init__(self) -> None:
-        if sys.platform == "linux":  # covers a host that is killed while this process is stopped or stuck
+        if sys.platform == "linux":  # This covers a host that is killed while this process is stopped or stuck.
             ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-        self._in, self._out = os.dup(0), os.dup(1)
+        self._in = os.dup(0)
+        self._out = os.dup(1)
         for fd in (0, 1):
             os.dup2(os.open(os.devnull, os.O_RDWR), fd)
-        self._rings: queue.SimpleQueue[bool] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[bool] = queue.SimpleQueue()
         self._is_ready = threading.Event()
         #: Set once there is nobody left to work for.
         self.has_ended = threading.Event()
         threading.Thread(target=self._follow, daemon=True).start()
 
     def say_ready(self) -> None:
-        """Once all is loaded."""
+        """Tell the shell that everything is loaded."""
         self._is_ready.set()
 
     def say_done(self) -> None:
@@ -39,21 +40,21 @@ class Line:
         with contextlib.suppress(OSError):
             os.write(self._out, DONE)
 
-    def has_rung(self, timeout_s: float) -> bool:
-        """Wait for the exchange."""
+    def wait_for_request(self, timeout_s: float) -> bool:
+        """Wait until the shell hands the exchange over, and return whether it did in time."""
         try:
-            return self._rings.get(timeout=timeout_s)
+            return self._requests.get(timeout=timeout_s)
         except queue.Empty:
             return False
 
     def _follow(self) -> None:
         with contextlib.suppress(OSError):
-            while not self._is_ready.wait(_BEAT_S):
+            while not self._is_ready.wait(_HEARTBEAT_S):
                 os.write(self._out, ALIVE)
             os.write(self._out, READY)
             while os.read(self._in, 1):
-                self._rings.put(True)
+                self._requests.put(True)
         self.has_ended.set()
-        self._rings.put(False)
+        self._requests.put(False)
         threading.Event().wait(_GOODBYE_S * self._is_ready.is_set())
         os._exit(0)

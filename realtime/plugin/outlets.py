@@ -19,17 +19,17 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_SETTLING_S = 0.3  # a slider passes other programs' ports on its way
+_SETTLING_S = 0.3  # A slider passes other programs' ports on its way, so a port must stay for this long.
 _RETRY_S = 2.0
 
 
 def open_osc(port: int) -> Sink:
-    """In gtvv's own profile."""
+    """Open an OSC sink in gtvv's own profile."""
     return OscSink(Address(LOOPBACK, port))
 
 
 def open_monitor(port: int) -> Sink:
-    """Raises InputError."""
+    """Open the web monitor. Raises InputError."""
     with optional("the web monitor", "web"):
         from ..monitor.server import MonitorSink
     return MonitorSink(Address(LOOPBACK, port))
@@ -39,8 +39,12 @@ class Switch(Sink):
     """A sink on a port that can change. It is opened and closed in a thread, since either can take a second."""
 
     def __init__(self, open_sink: Callable[[int], Sink]) -> None:
-        self._open_sink, self._changed, self._lock = open_sink, threading.Event(), threading.Lock()
-        self._sink = self._attached = self._nothing = Sink()
+        self._open_sink = open_sink
+        self._changed = threading.Event()
+        self._lock = threading.Lock()
+        self._nothing = Sink()
+        self._sink = self._nothing
+        self._attached = self._nothing
         self._port: int | None = None
         self._pipeline: Pipeline | None = None
         #: Why it could not be opened, or nothing.
@@ -48,14 +52,15 @@ class Switch(Sink):
         threading.Thread(target=self._follow, daemon=True).start()
 
     def turn_to(self, port: int | None) -> None:
-        """None is off."""
+        """Move the sink to that port, or switch it off with None."""
         if port != self._port:
             self._port = port
             self._changed.set()
 
     def attach(self, pipeline: "Pipeline") -> None:
         """See Sink."""
-        self._pipeline, self._attached = pipeline, self._nothing
+        self._pipeline = pipeline
+        self._attached = self._nothing
 
     def send(self, frame: Frame) -> None:
         """See Sink."""
@@ -70,7 +75,8 @@ class Switch(Sink):
     def close(self) -> None:
         """See Sink."""
         with self._lock:
-            sink, self._sink = self._sink, self._nothing
+            sink = self._sink
+            self._sink = self._nothing
         sink.close()
 
     def _current(self) -> Sink:
@@ -87,7 +93,8 @@ class Switch(Sink):
                 self._changed.clear()
                 time.sleep(_SETTLING_S)
             try:
-                self._sink, self.trouble = self._open_sink(port) if (port := self._port) else self._nothing, ""
+                self._sink = self._open_sink(port) if (port := self._port) else self._nothing
+                self.trouble = ""
             except (InputError, OSError) as error:
                 if self.trouble != str(error):
                     log.warning("%s", error)

@@ -13,22 +13,25 @@ from .layout import SEAT_SETTINGS, SHARED_SETTINGS, for_each_stem, stem_count
 
 @dataclass(frozen=True)
 class Settings:
-    """A port is None while its output is off."""
+    """The controls' settings. A port is None while its output is off."""
 
     osc_port: int | None
     web_port: int | None
     seats: tuple[DeclaredSeat, ...]
-    outputs: tuple[int, ...]  # of each of the analysis's channels, from 0: fixed seats have the first channels
+    # The output, from 0, of each of the analysis's channels. Fixed seats have the first channels.
+    outputs: tuple[int, ...]
 
 
 def read_settings(values: Sequence[float], order: int) -> Settings:
-    """From the controls in their sequence. A seat that is too near an earlier one is not fixed."""
+    """Read the controls' values, in their order. A seat that is too near an earlier one is not fixed."""
     given = {
-        control.symbol: min(max(value, control.least), control.most) if math.isfinite(value) else control.default
+        control.symbol: min(max(value, control.minimum), control.maximum) if math.isfinite(value) else control.default
         for control, value in zip((*SHARED_SETTINGS, *for_each_stem(SEAT_SETTINGS, order)), values, strict=False)
     }
     osc_port, web_port = (round(given[f"{name}_port"]) if given[name] else None for name in ("osc", "web"))
-    seats, fixed, numbers = tuple[DeclaredSeat, ...](), [], range(1, stem_count(order) + 1)
+    seats = tuple[DeclaredSeat, ...]()
+    fixed = []
+    numbers = range(1, stem_count(order) + 1)
     for number in filter(lambda number: given[f"seat_{number}"], numbers):
         seat = DeclaredSeat(f"Seat {number}", given[f"seat_azimuth_{number}"], given[f"seat_elevation_{number}"])
         with contextlib.suppress(InputError):

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 class Sink:
-    """All calls come from the worker, and must return at once."""
+    """Takes results. All calls come from the worker, and must return at once."""
 
     fault: Fault | None = None
     #: Set when the sink's reader has left for good and the service has no other purpose.
@@ -27,7 +27,7 @@ class Sink:
         return 0
 
     def is_heard(self) -> bool:
-        """Whether it gives the service a purpose just now that its settings do not show."""
+        """Return whether someone is listening to it just now, which keeps the service running."""
         return False
 
     def attach(self, pipeline: "Pipeline") -> None:

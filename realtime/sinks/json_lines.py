@@ -9,7 +9,7 @@ from ..frame_json import to_line
 from ..line_writer import LineWriter, reader_has_left
 from .base import Sink
 
-_QUEUED_FRAMES = 2048  # half a minute
+_QUEUED_FRAMES = 2048  # This is half a minute.
 
 
 class LinesSink(Sink, ABC):

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from gtvv.core import Frame, InputError
 
+from ..address import Address
 from ..status import Status
 from .base import Sink
 
@@ -22,7 +23,8 @@ _RETRY_S = 1.0
 class LateSink(Sink):
     """Tries to open a sink from a thread, since a name can take long to resolve, and then stands in for it."""
 
-    def __init__(self, open_sink: Callable[[], Sink]) -> None:
+    def __init__(self, address: Address, open_sink: Callable[[], Sink]) -> None:
+        self._address = address
         self._sink = Sink()
         self._opened: Sink | None = None
         self._pipeline: Pipeline | None = None
@@ -42,7 +44,7 @@ class LateSink(Sink):
         """Pass it on. A sink that has opened is taken up here, in the worker's thread."""
         if self._opened and self._opened is not self._sink:
             self._sink = self._opened
-            log.info("the address has come, and is listened on")
+            log.info("now listening on %s", self._address)
             if self._pipeline:
                 self._sink.attach(self._pipeline)
         self._sink.status(status)

@@ -35,7 +35,7 @@ _FIELDS: dict[str, Callable[[Placement], float | str | None]] = {
     "gain": lambda at: at.gain,
     "gain_db": lambda at: at.gain_db,
     "confidence": lambda at: at.confidence,
-    "active": lambda _: 1.0,  # stored files mute by this, so it holds through a pause
+    "active": lambda _: 1.0,  # Stored files mute by this field, so it stays 1 through a pause.
     "level_db": lambda at: at.level_db,
     "steady": lambda at: float(at.steady),
     "name": lambda at: at.name or "",
@@ -86,7 +86,9 @@ class _MappingFile(Table, frozen=True, kw_only=True):
 def _value(table: _ValueTable, where: str) -> _Value:
     address = table.address.strip()
     if not _ADDRESS.fullmatch(plain := _SLOT.sub("1", address)) or re.search(r"[{}#]", plain):
-        raise InputError(f"{where}: {address!r} is no address; write one like /track/{{slot}}/pan or /p/{{4*slot+3}}")
+        raise InputError(
+            f"{where}: {address!r} is not an address; write one like /track/{{slot}}/pan or /p/{{4*slot+3}}"
+        )
     field = table.field.strip().lower()
     if field not in _FIELDS:
         raise InputError(f"{where}: field = {table.field!r} will not do; use one of {', '.join(_FIELDS)}")
@@ -100,7 +102,7 @@ def _value(table: _ValueTable, where: str) -> _Value:
 
 
 def load_mapping(path: Path) -> Profile:
-    """The profile that a file describes. Raises InputError if it is no mapping."""
+    """The profile that a file describes. Raises InputError if it is not a mapping."""
     file: _MappingFile = convert(read_toml(path), _MappingFile, path)
     values = [_value(table, f"{path}, value {number}") for number, table in enumerate(file.value, 1)]
     first_slot = file.first_slot

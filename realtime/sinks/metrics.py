@@ -45,9 +45,10 @@ class MetricsSink(Sink):
 
     def __init__(self, address: Address) -> None:
         self._listener = listen_on(address, "--metrics")
-        self._status, self._status_at_s = Status(), math.inf  # before the first, the kernels may be compiling
+        self._status = Status()  # Before the first status, the kernels may still be compiling.
+        self._status_at_s = math.inf
         self._sources = 0
-        self._places = threading.Semaphore(_MAX_CLIENTS)
+        self._client_slots = threading.Semaphore(_MAX_CLIENTS)
         self._registry = CollectorRegistry()
         self._registry.register(self)  # type: ignore[arg-type,unused-ignore]
         ProcessCollector(registry=self._registry)
@@ -59,7 +60,8 @@ class MetricsSink(Sink):
 
     def status(self, status: Status) -> None:
         """Keep the status."""
-        self._status, self._status_at_s = status, time.monotonic()
+        self._status = status
+        self._status_at_s = time.monotonic()
 
     def close(self) -> None:
         """Stop serving."""
@@ -116,7 +118,7 @@ class MetricsSink(Sink):
             except OSError:
                 time.sleep(0.1)
                 continue
-            if self._places.acquire(blocking=False):
+            if self._client_slots.acquire(blocking=False):
                 threading.Thread(target=self._serve, args=(client, peer), daemon=True).start()
             else:
                 client.close()
@@ -126,4 +128,4 @@ class MetricsSink(Sink):
             with client, contextlib.suppress(OSError):
                 _Handler(client, peer, self)  # type: ignore[arg-type]
         finally:
-            self._places.release()
+            self._client_slots.release()

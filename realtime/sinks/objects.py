@@ -12,11 +12,11 @@ from .rate_limit import RateLimit
 from .slots import Slots
 from .udp import UdpSender
 
-_REMINDER_HZ = 1.0  # free slots are muted again, for a lost packet or a receiver that started late
+_REMINDER_HZ = 1.0  # Free slots are muted again, in case a packet was lost or the receiver started late.
 
 
 class ObjectSink(Sink):
-    """Slots are numbered from `first_slot`."""
+    """Sends each slot's placement by a profile. Slots are numbered from `first_slot`."""
 
     def __init__(self, address: Address, profile: Profile, slots: Slots, first_slot: int, rate_hz: float) -> None:
         self.fault = Fault(f"OSC to {address}")
@@ -26,11 +26,13 @@ class ObjectSink(Sink):
         self._numbers = range(first_slot, first_slot + slots.count)
         self._sounding: set[int] = set()
         self._names = dict.fromkeys(self._numbers[: slots.source_count], "")
-        self._limit, self._reminder = RateLimit(rate_hz), RateLimit(_REMINDER_HZ)
+        self._limit = RateLimit(rate_hz)
+        self._reminder = RateLimit(_REMINDER_HZ)
 
     def send(self, frame: Frame) -> None:
         """Move the objects, as often as the rate allows. A freed slot is muted at once."""
-        moving, reminding = self._limit.allows(frame.time_s), self._reminder.allows(frame.time_s)
+        moving = self._limit.allows(frame.time_s)
+        reminding = self._reminder.allows(frame.time_s)
         messages = []
         for slot, placement in zip(self._numbers, self._slots.place(frame), strict=True):
             if placement and moving:
@@ -42,7 +44,7 @@ class ObjectSink(Sink):
         self._transmit(messages)
 
     def status(self, status: Status) -> None:
-        """Without input, nobody holds the floor."""
+        """Mute the speaker's slot when the input stops."""
         if self._slots.floor and status.state != "running" and self._sounding:
             self._slots.floor.clear()
             self._transmit([data for slot in self._sounding for data in self._profile.mute(slot)])
@@ -55,7 +57,10 @@ class ObjectSink(Sink):
         self._sender.close()
 
     def _label(self, slot: int, name: str, reminding: bool) -> list[bytes]:
-        """A receiver's own name for an object is left alone until a named seat has used it."""
+        """Return the messages that name an object.
+
+        The receiver's own name stays until a named seat has used the slot.
+        """
         if slot not in self._names or (name == self._names[slot] and not (name and reminding)):
             return []
         self._names[slot] = name

@@ -20,12 +20,15 @@ _ODAS_WEB_SOURCES = 4
 _QUEUED_FRAMES = 16
 _RETRY_S = 1.0
 _TIMEOUT_S = 2.0
-_NO_BRACES = str.maketrans("{}", "()")  # odas_ros counts them
+_NO_BRACES = str.maketrans("{}", "()")  # odas_ros counts braces to find the end of a message.
 _EMPTY = {"id": 0, "tag": "", "x": 0.0, "y": 0.0, "z": 0.0, "activity": 0.0}
 
 
 def odas_text(time_stamp: int, frame: Frame, slots: list[int | None]) -> str:
-    """odas_web splits the stream at a brace, newline and brace, so the layout must span lines."""
+    """Return a frame in ODAS's layout.
+
+    It must span lines, since odas_web splits the stream at brace, newline, brace.
+    """
     sources = {source.id: source for source in frame.sources}
     assign_sources(slots, frame.sources)
     entries = []
@@ -52,18 +55,19 @@ class OdasSink(Sink):
         self._address = address
         self._slots: list[int | None] = [None] * slots
         self._frames: deque[Frame] = deque(maxlen=_QUEUED_FRAMES)
-        self._news, self._closed = threading.Event(), threading.Event()
+        self._has_frames = threading.Event()
+        self._closed = threading.Event()
         threading.Thread(target=self._keep_connected, name="odas", daemon=True).start()
 
     def send(self, frame: Frame) -> None:
         """Queue a frame, dropping the oldest."""
         self._frames.append(frame)
-        self._news.set()
+        self._has_frames.set()
 
     def close(self) -> None:
         """Hang up."""
         self._closed.set()
-        self._news.set()
+        self._has_frames.set()
 
     def _keep_connected(self) -> None:
         while not self._closed.is_set():
@@ -76,9 +80,9 @@ class OdasSink(Sink):
                 self._closed.wait(_RETRY_S)
 
     def _stream(self, viewer: socket.socket) -> None:
-        sent = 0  # odas_web warns of any step in the time stamp but 1
-        while self._news.wait() and not self._closed.is_set():
-            self._news.clear()
+        sent = 0  # odas_web warns of any step in the time stamp but 1.
+        while self._has_frames.wait() and not self._closed.is_set():
+            self._has_frames.clear()
             while self._frames:
                 sent += 1
                 viewer.sendall(odas_text(sent, self._frames.popleft(), self._slots).encode())

@@ -44,7 +44,7 @@ def source_elements(source: Source) -> bytes:
 
 
 class OscSink(Sink):
-    """With a `name`, every packet carries /gtvv/name ahead of its sources. With a `floor`, its holder comes first."""
+    """Sends whole frames. A `name` goes into every packet as /gtvv/name. With a `floor`, its holder comes first."""
 
     def __init__(
         self, address: Address, name: str | None = None, rate_hz: float | None = None, floor: Floor | None = None
@@ -56,7 +56,7 @@ class OscSink(Sink):
         self._wall_limit = RateLimit(1 / _WALL_INTERVAL_S)
         self._had_sources = False
         self._turns = TurnTracker(keeps_history=False)
-        self._names: dict[int, str] = {}  # of the sources whose turns are open
+        self._names: dict[int, str] = {}  # These are the names of the sources whose turns are open.
         self._floor = floor
 
     def send(self, frame: Frame) -> None:
@@ -67,7 +67,8 @@ class OscSink(Sink):
                 frame.frame, frame.time_s, (speaker, *(s for s in frame.sources if s.id != speaker.id)), frame.walls
             )
         count = len(frame.sources)
-        ended, self._had_sources = self._had_sources and not count, bool(count)
+        ended = self._had_sources and not count
+        self._had_sources = bool(count)
         if not self._limit.allows(frame.time_s) and not ended:
             self._transmit(events and self._label + events)
             return

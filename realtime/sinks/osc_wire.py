@@ -4,7 +4,7 @@ import functools
 import struct
 from collections.abc import Callable, Iterable, Iterator
 
-MAX_PACKET_BYTES = 1472  # an Ethernet frame less the IP and UDP headers
+MAX_PACKET_BYTES = 1472  # This is an Ethernet frame less the IP and UDP headers.
 _IMMEDIATE_BUNDLE = b"#bundle\0" + struct.pack(">Q", 1)
 _SIZE = struct.Struct(">I")
 
@@ -47,7 +47,8 @@ def split_bundles(elements: bytes, label: bytes = b"") -> Iterator[bytes]:
         while (end := cut + 4 + _SIZE.unpack_from(elements, cut)[0]) <= room or not cut:
             cut = end
         yield opening + elements[:cut]
-        opening, elements = _IMMEDIATE_BUNDLE + label, elements[cut:]
+        opening = _IMMEDIATE_BUNDLE + label
+        elements = elements[cut:]
     if elements:
         yield opening + elements
 

@@ -6,21 +6,21 @@ from dataclasses import dataclass
 from .osc_wire import message
 from .slots import Placement
 
-FARTHEST_M = 10.0  # what ADM's normalised distance of 1 stands for
+FARTHEST_M = 10.0  # ADM's normalised distance of 1 stands for this.
 _SILENT_DB = -60.0
-_SPAT_PRESENCE = 90.0  # Spat has no gain. This is its usual source presence, on a scale from 0 to 120
+_SPAT_PRESENCE = 90.0  # Spat has no gain. This is its usual source presence, on a scale from 0 to 120.
 
 
 @dataclass(frozen=True)
 class Profile:
-    """`place`, `mute` and `label` give the messages for a slot number."""
+    """A receiver's dialect. `place`, `mute` and `label` give the messages for a slot number."""
 
     place: Callable[[int, Placement], list[bytes]]
     mute: Callable[[int], list[bytes]] = lambda _: []
     port: int | None = None
     first_slot: int = 1
     last_slot: int = 128
-    bundled: bool = False  # only where the receiver is known to take bundles
+    bundled: bool = False  # Bundles are sent only where the receiver is known to take them.
     label: Callable[[int, str], list[bytes]] = lambda *_: []
 
 

@@ -8,7 +8,8 @@ class RateLimit:
 
     def __init__(self, rate_hz: float | None) -> None:
         self._period_s = 1 / rate_hz if rate_hz else 0.0
-        self._due_s = self._last_s = -math.inf
+        self._due_s = -math.inf
+        self._last_s = -math.inf
 
     @property
     def has_begun(self) -> bool:
@@ -17,7 +18,8 @@ class RateLimit:
 
     def allows(self, time_s: float) -> bool:
         """Whether the frame at `time_s` goes out."""
-        went_back, self._last_s = time_s < self._last_s, time_s  # a recording can hold several runs
+        went_back = time_s < self._last_s  # A recording can hold several runs.
+        self._last_s = time_s
         if time_s < self._due_s and not went_back:
             return False
         on_schedule = 0 <= time_s - self._due_s < self._period_s

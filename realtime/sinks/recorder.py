@@ -9,7 +9,8 @@ from gtvv.core import InputError
 
 from .json_lines import LinesSink
 
-_FRAMES = re.compile(rb'\{\s*"frame"\s*:|(\{("(f(r(a(m(e"?)?)?)?)?)?)?)?(\n|\0|$)')  # the first line may be torn
+# The first line of an earlier recording may be torn.
+_FRAMES = re.compile(rb'\{\s*"frame"\s*:|(\{("(f(r(a(m(e"?)?)?)?)?)?)?)?(\n|\0|$)')
 
 
 class Recorder(LinesSink):
@@ -28,7 +29,7 @@ class Recorder(LinesSink):
         super().__init__(self._fd, name, f"recording to {path}", "the disk")
         self._stopped = False
         if resumed and self._peek(status.st_size - 1, 1) != b"\n":
-            self._writer.put(b"\n")  # so that a torn last line does not take the next one with it
+            self._writer.put(b"\n")  # A torn last line must not take the next one with it.
 
     def close(self) -> None:
         """Finish the file."""

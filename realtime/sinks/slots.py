@@ -27,12 +27,12 @@ class Placement:
 
     @property
     def level_db(self) -> float | None:
-        """A reflection's is its source's, with its gain."""
+        """The level. A reflection's is its source's, with its gain."""
         return None if self.source_level_db is None else self.source_level_db + self.gain_db
 
     @property
     def gain_db(self) -> float:
-        """Never under -180."""
+        """The gain in decibels, which is never under -180."""
         return 20 * math.log10(max(self.gain, 1e-9))
 
 
@@ -44,7 +44,7 @@ def _placed(source: Source, echo: Reflection | None = None) -> Placement:
 
 
 def assign(slots: list[int | None], ids: Sequence[int]) -> None:
-    """Each id keeps its slot for as long as it lasts. A new one takes the first slot that is free."""
+    """Give each id a slot. It keeps that for as long as it lasts, and a new id takes the first that is free."""
     slots[:] = [identity if identity in ids else None for identity in slots]
     for identity in ids:
         if identity not in slots and None in slots:
@@ -52,7 +52,7 @@ def assign(slots: list[int | None], ids: Sequence[int]) -> None:
 
 
 def assign_sources(slots: list[int | None], sources: Sequence[Source], first_channel: int | None = None) -> None:
-    """A source has the slot of its channel. One with no such slot borrows a free one, without a `first_channel`."""
+    """Give each source the slot of its channel. Without a `first_channel`, one with no such slot borrows a free one."""
     ids = [source.id for source in sources]
     slots[:] = [identity if identity in ids else None for identity in slots]
     for source in sources:
@@ -72,16 +72,20 @@ class Slots:
     def __init__(
         self, sources: int, reflections: int, first_channel: int | None = None, floor: Floor | None = None
     ) -> None:
-        self.count, self.source_count, self.floor = sources * (1 + reflections), sources, floor
+        self.count = sources * (1 + reflections)
+        self.source_count = sources
+        self.floor = floor
         self._first_channel = first_channel
         self._sources: list[int | None] = [None] * sources
         self._reflections: list[list[int | None]] = [[None] * reflections for _ in range(sources)]
 
     def place(self, frame: Frame) -> list[Placement | None]:
         """What each slot shows in this frame."""
-        before, by_id = list(self._sources), {source.id: source for source in frame.sources}
+        before = list(self._sources)
+        by_id = {source.id: source for source in frame.sources}
         if self.floor:
-            speaker, others = self.floor.speaker(frame), self._sources[1:]
+            speaker = self.floor.speaker(frame)
+            others = self._sources[1:]
             assign(others, [identity for identity in by_id if not (speaker and identity == speaker.id)])
             self._sources = [speaker.id if speaker else None, *others]
             by_id |= {speaker.id: speaker} if speaker else {}

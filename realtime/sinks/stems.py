@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_QUEUED_BYTES = 32 << 20  # 40 s of four stems at 48 kHz
-_BYTES_A_BLOCK = 256  # what Python adds
+_QUEUED_BYTES = 32 << 20  # This is 40 s of four stems at 48 kHz.
+_OVERHEAD_BYTES = 256  # Python adds about this much to each block.
 
 
 @dataclass(frozen=True)
@@ -36,16 +36,21 @@ class StemsSink(Sink):
     def __init__(self, path: Path, channels: int, essential: bool = False) -> None:
         self._name = "standard output" if path == STANDARD_OUTPUT else str(path)
         self.fault = Fault(f"stems to {self._name}")
-        self._path, self._channels, self._essential = path, channels, essential
-        self._aligner, self._rate_hz = Aligner(0), 0
-        self._queue: deque[np.ndarray | int | _Start | None] = deque()  # a number is silence, and None the end
+        self._path = path
+        self._channels = channels
+        self._essential = essential
+        self._aligner = Aligner(0)
+        self._rate_hz = 0
+        # In the queue, a number is that many samples of silence, and None is the end.
+        self._queue: deque[np.ndarray | int | _Start | None] = deque()
         self._queued_bytes = 0
-        self._is_writing = self._has_failed = False
+        self._is_writing = False
+        self._has_failed = False
         self._changed = threading.Condition()
         threading.Thread(target=self._write_all, name="stems", daemon=True).start()
 
     def attach(self, pipeline: "Pipeline") -> None:
-        """A new rate begins a new file."""
+        """Begin a new file if the rate has changed."""
         self._aligner = Aligner(pipeline.stems_delay_samples)
         if pipeline.sample_rate_hz != self._rate_hz:
             self._rate_hz = pipeline.sample_rate_hz
@@ -85,7 +90,7 @@ class StemsSink(Sink):
                 self._queue[-1] = last + item
             else:
                 self._queue.append(item)
-                self._queued_bytes += item.nbytes + _BYTES_A_BLOCK if isinstance(item, np.ndarray) else 0
+                self._queued_bytes += item.nbytes + _OVERHEAD_BYTES if isinstance(item, np.ndarray) else 0
             self._changed.notify_all()
 
     def _take(self) -> np.ndarray | int | _Start | None:
@@ -93,8 +98,9 @@ class StemsSink(Sink):
             self._is_writing = False
             self._changed.notify_all()
             self._changed.wait_for(lambda: self._queue)
-            item, self._is_writing = self._queue.popleft(), True
-            self._queued_bytes -= item.nbytes + _BYTES_A_BLOCK if isinstance(item, np.ndarray) else 0
+            item = self._queue.popleft()
+            self._is_writing = True
+            self._queued_bytes -= item.nbytes + _OVERHEAD_BYTES if isinstance(item, np.ndarray) else 0
             return item
 
     def _write_all(self) -> None:
@@ -104,7 +110,7 @@ class StemsSink(Sink):
                 if isinstance(item, _Start):
                     if file:
                         file.close()
-                    set_aside(self._path)  # a live recording cannot be made again
+                    set_aside(self._path)  # A live recording cannot be made again.
                     file = WavFile(self._path, WavForm.of_stems(item.rate_hz, self._channels))
                 elif file and isinstance(item, int):
                     file.write_silence(item)
@@ -118,6 +124,7 @@ class StemsSink(Sink):
             if file:
                 file.close()
             with self._changed:
-                self._has_failed, self._is_writing = True, False
+                self._has_failed = True
+                self._is_writing = False
                 self._queue.clear()
                 self._changed.notify_all()

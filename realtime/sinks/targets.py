@@ -47,10 +47,8 @@ class Target:
         floor = Floor() if self.follows_speaker else None
         if not (profile := self.profile):
             return OscSink(self.address, name, self.settings.get("rate"), floor)
-        first, reflections = (
-            int(self.settings.get("first", profile.first_slot)),
-            int(self.settings.get("reflections", 0)),
-        )
+        first = int(self.settings.get("first", profile.first_slot))
+        reflections = int(self.settings.get("reflections", 0))
         room = (profile.last_slot - first + 1) // (1 + reflections)
         sources = int(self.settings.get("sources", max(min(max_sources, room), 1)))
         if sources > room or first < profile.first_slot:
@@ -66,7 +64,7 @@ class Target:
 
 
 def parse_target(text: str) -> Target | None:
-    """None for `none`. Raises InputError for anything malformed."""
+    """Read a target, or return None for `none`. Raises InputError for anything malformed."""
     if (text := text.strip()).lower() == "none":
         return None
     place, _, query = text.partition("?")
@@ -79,7 +77,8 @@ def parse_target(text: str) -> Target | None:
         raise InputError(f"follow={follow} will not do: use follow=speaker")
     if follow and "channel" in pairs:
         raise InputError("follow=speaker and channel both choose the first slot's source: give one of them")
-    profile, mapping_path = PROFILES.get(scheme), None
+    profile = PROFILES.get(scheme)
+    mapping_path = None
     if scheme == "map":
         if not (file := pairs.pop("file", None)):
             raise InputError(f"{text!r} names no mapping: add ?file=PATH.toml")

@@ -61,7 +61,8 @@ class TerminalSink(Sink):
 
     def status(self, status: Status) -> None:
         """Keep the status for the next redraw. The first one opens the view."""
-        first, self._status = self._status is None, status
+        first = self._status is None
+        self._status = status
         if first:
             self._live.start()
 

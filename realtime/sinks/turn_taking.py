@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 from gtvv.core import Frame, Source
 
-_CLAIM_S = 0.37  # a cough or a "yes" is over by then
-_SOUNDING_DB = 12.0  # under a claim's loudest, since `active` outlasts the sound
-_PATIENCE_S = 2.0  # after this long together, the louder takes the floor
-_LEVEL_RATE, _LOUDER_DB, _SILENT_DB = 0.03, 3.0, -140.0  # the first is a frame
+_CLAIM_S = 0.37  # A cough or a "yes" is over by then.
+# A source still sounds within this of its loudest. `active` would not do, as it outlasts the sound.
+_SOUNDING_DB = 12.0
+_OVERLAP_S = 2.0  # After two have spoken together for this long, the louder takes the floor.
+_LEVEL_RATE = 0.03  # This applies each frame.
+_LOUDER_DB = 3.0
+_SILENT_DB = -140.0
 
 
 @dataclass
@@ -17,48 +20,52 @@ class _Claim:
 
     since_s: float
     loudest_db: float = _SILENT_DB
-    power: float = 0.0  # of late
-    is_earnest: bool = False
+    power: float = 0.0  # Its recent mean.
+    is_long_enough: bool = False
 
 
 class Floor:
     """Whoever has spoken for longer than an interjection holds it, until another has and they have stopped."""
 
     def __init__(self) -> None:
-        self._holder: Source | None = None  # as last heard
+        self._holder: Source | None = None  # This is the holder as they were last heard.
         self._claims: dict[int, _Claim] = {}
-        self._was_active, self._held_since_s = False, 0.0
+        self._was_active = False
+        self._held_since_s = 0.0
 
     def clear(self) -> None:
-        """For when the input is lost."""
-        self._holder, self._claims = None, {}
+        """Forget the holder, as when the input is lost."""
+        self._holder = None
+        self._claims = {}
 
     def speaker(self, frame: Frame) -> Source | None:
         """The holder after this frame. Through a long pause that is their last place, in silence."""
         talking = {source.id: source for source in frame.sources if source.active and not source.steady}
         self._claims = {i: self._renewed(source, frame.time_s) for i, source in talking.items()}
         held = self._claims.get(self._holder.id) if self._holder else None
-        rivals = [i for i, claim in self._claims.items() if claim.is_earnest and claim is not held]
+        rivals = [i for i, claim in self._claims.items() if claim.is_long_enough and claim is not held]
         if rivals:
             rival = self._claims[source_id := max(rivals, key=lambda i: self._claims[i].power)]
-            has_waited = frame.time_s - max(rival.since_s, self._held_since_s) > _PATIENCE_S
+            has_waited = frame.time_s - max(rival.since_s, self._held_since_s) > _OVERLAP_S
             if not held or (has_waited and rival.power > held.power * 10 ** (_LOUDER_DB / 10)):
-                self._holder, self._held_since_s = talking[source_id], frame.time_s
+                self._holder = talking[source_id]
+                self._held_since_s = frame.time_s
         return self._shown(frame)
 
     def _renewed(self, source: Source, time_s: float) -> _Claim:
-        claim, level_db = self._claims.get(source.id), source.level_db or 0.0
+        claim = self._claims.get(source.id)
+        level_db = source.level_db or 0.0
         claim = claim if claim and claim.since_s <= time_s else _Claim(time_s)
         claim.loudest_db = max(claim.loudest_db, level_db)
         claim.power += _LEVEL_RATE * (10 ** (min(level_db, -_SILENT_DB) / 10) - claim.power)
-        claim.is_earnest |= time_s - claim.since_s > _CLAIM_S and level_db > claim.loudest_db - _SOUNDING_DB
+        claim.is_long_enough |= time_s - claim.since_s > _CLAIM_S and level_db > claim.loudest_db - _SOUNDING_DB
         return claim
 
     def _shown(self, frame: Frame) -> Source | None:
         if not (holder := self._holder):
             return None
         source = next((source for source in frame.sources if source.id == holder.id), None)
-        if source.steady if source else self._was_active:  # it was a fan, or it has been ignored or forgotten
+        if source.steady if source else self._was_active:  # It was a fan, or it has been ignored or forgotten.
             self._holder = None
             return None
         self._was_active = bool(source and source.active)

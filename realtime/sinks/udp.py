@@ -8,7 +8,7 @@ from ..address import Address, is_numeric
 from ..faults import Fault
 
 _RETRY_S = 2.0
-_REFRESH_S = 30.0  # a receiver's address can change under the same name
+_REFRESH_S = 30.0  # A receiver's address can change under the same name.
 
 
 class UdpSender:
@@ -47,7 +47,8 @@ class UdpSender:
             sender.close()
 
     def _open(self, family: int) -> socket.socket:
-        sender = self._sockets[family] = socket.socket(family, socket.SOCK_DGRAM)
+        sender = socket.socket(family, socket.SOCK_DGRAM)
+        self._sockets[family] = sender
         sender.setblocking(False)
         sender.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, True)
         return sender
@@ -58,7 +59,8 @@ class UdpSender:
         except OSError as error:
             self._lookup_error = error.strerror or str(error)
             return False
-        family, *_, destination = min(found, key=lambda entry: entry[0] != socket.AF_INET)  # most receivers are IPv4
+        # Most receivers listen on IPv4 only.
+        family, *_, destination = min(found, key=lambda entry: entry[0] != socket.AF_INET)
         self._resolved = family, destination
         return True
 

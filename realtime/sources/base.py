@@ -18,9 +18,9 @@ class Block:
     """Float32 (samples, channels), valid until the next read."""
 
     samples: np.ndarray
-    arrived_s: float  # on the monotonic clock
+    arrived_s: float  # This is on the monotonic clock.
     lost: int = 0
-    overflowed: bool = False  # the device lost an unknown number of samples before these
+    overflowed: bool = False  # Whether the device lost an unknown number of samples before these.
 
 
 class SourceEnded(Exception):

@@ -11,12 +11,12 @@ import ctypes.util
 from collections.abc import Callable
 from typing import Any
 
-from ..ring import Bell, RingWriter
+from ..ring import Doorbell, RingWriter
 from .child import Parent, Refusal, serve
 from .libjack import IS_INPUT, Client
 
-_SUGGESTED_LATENCY_S = 0.032  # ALSA splits this into about four periods; JACK ignores it
-_CORE_AUDIO_BLOCK_S = 0.008  # left to choose, it gives the whole latency as one block
+_SUGGESTED_LATENCY_S = 0.032  # ALSA splits this into about four periods, and JACK ignores it.
+_CORE_AUDIO_BLOCK_S = 0.008  # Left to choose, Core Audio gives the whole latency as one block.
 _WATCH_INTERVAL_S = 0.2
 
 
@@ -36,7 +36,7 @@ def _open(sounddevice: Any, device: dict[str, Any], request: dict[str, Any], cal
 
 
 def _link_watch(cleanup: contextlib.ExitStack) -> Callable[[], bool]:
-    """Says if PortAudio's JACK ports are still fed. It links them only once, and without links gets zeros."""
+    """Return a function that says whether PortAudio's JACK ports are still fed. Without links it gets zeros."""
     try:
         name = ctypes.c_char_p()
         ctypes.CDLL(ctypes.util.find_library("portaudio")).PaJack_GetClientName(ctypes.byref(name))
@@ -75,7 +75,7 @@ def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
         ring.write(memoryview(samples), status.input_overflow)
 
     stream = cleanup.enter_context(contextlib.closing(_open(sounddevice, device, request, callback)))
-    ring = RingWriter(parent.memory_fd, Bell(*request["bell"]), request["rate_hz"], stream.channels)
+    ring = RingWriter(parent.memory_fd, Doorbell(*request["bell"]), request["rate_hz"], stream.channels)
     stream.start()
     parent.say(channels=stream.channels)
     is_fed = _link_watch(cleanup) if "JACK" in device["host"] else lambda: True

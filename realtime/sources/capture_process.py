@@ -14,7 +14,7 @@ from gtvv.core import InputError
 
 from ..ring import RingFiles
 
-SCAN_DEADLINE_S = 10.0  # ALSA opens every card to list it, which takes seconds on a small board
+SCAN_DEADLINE_S = 10.0  # ALSA opens every card to list it, which takes seconds on a small board.
 
 
 class CaptureError(Exception):
@@ -78,19 +78,19 @@ class CaptureProcess:
     def _collect(self, lines: IO[bytes]) -> None:
         with lines, contextlib.suppress(OSError, ValueError):
             for line in lines:
-                if line.startswith(b'{"'):  # a launcher may print too
+                if line.startswith(b'{"'):  # A launcher may print lines of its own.
                     self._replies.put(json.loads(line))
         self._replies.put({"error": "the capture process died"})
 
 
-class Patience:
-    """Counts time spent waiting, not time on the clock, so that being suspended is no fault of the device."""
+class WaitBudget:
+    """A timeout that counts only time spent waiting, so that being suspended is not taken for a fault of the device."""
 
     def __init__(self, seconds: float = 0.0) -> None:
         self.left_s = seconds
 
     def spend(self, waited_s: float, complaint: str) -> None:
-        """Raises CaptureError when there is none left."""
+        """Count a wait. Raises CaptureError with `complaint` when no time is left."""
         self.left_s -= waited_s
         if self.left_s <= 0:
             raise CaptureError(complaint)

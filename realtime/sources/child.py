@@ -33,7 +33,8 @@ class Dismissed(Exception):
 
 def _private(fd: int) -> int:
     """Move a standard stream out of reach of libraries, which print there, and on Windows query it as they load."""
-    moved, nowhere = os.dup(fd), os.open(os.devnull, os.O_RDWR)
+    moved = os.dup(fd)
+    nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, fd)
     os.close(nowhere)
     return moved
@@ -72,10 +73,10 @@ class Parent:
 
 def serve(work: Callable[[Parent, contextlib.ExitStack], None]) -> None:
     """Do `work`, tell the parent why it ended, and only then let go of what it opened, which may hang."""
-    if sys.platform == "linux":  # covers a parent killed while this process is stopped or stuck
+    if sys.platform == "linux":  # This covers a parent that is killed while this process is stopped or stuck.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     # The libraries' exit hooks run before this one. Without sounddevice's, a JACK server would stall, waiting for us.
-    atexit.register(os._exit, 0)  # finalisers would call a library again
+    atexit.register(os._exit, 0)  # Finalisers would call a library again.
     parent = Parent()
     cleanup = contextlib.ExitStack()
     try:

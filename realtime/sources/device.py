@@ -8,32 +8,41 @@ from gtvv.core.input.stream import StreamInfo
 
 from ..faults import Fault
 from .base import Block, BlockReader, SourceLost
-from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, Patience
+from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, WaitBudget
 from .device_list import WAITING_HINT, Choice, Device, listed, start_scan
 
-SILENCE_DEADLINE_S = 1.0  # no block for this long means that the device is gone, whatever its library says
+SILENCE_DEADLINE_S = 1.0  # With no block for this long the device is gone, whatever its library says.
 START_DEADLINE_S = 4.0
 RETRY_S = 0.5
-_FIRST_SEARCH_S, _RAREST_SEARCH_S = 1.0, 30.0
-_EXCLUSIVE_HOSTS = ("ALSA", "ASIO", "WDM-KS")  # do not list a device that is in use, and stop when it goes
+_FIRST_SEARCH_S = 1.0
+_RAREST_SEARCH_S = 30.0
+# These do not list a device that is in use, and stop the stream when it goes.
+_EXCLUSIVE_HOSTS = ("ALSA", "ASIO", "WDM-KS")
 
 
 class _ZeroWatch:
-    """Some systems send zeros for a device that is gone. A muted one sends them too, but is still listed."""
+    """Notices a device that is gone on systems that send zeros for it.
+
+    A muted one sends them too, but is still listed.
+    """
 
     def __init__(self, device: Device, host_api: str | None) -> None:
-        self._device, self._host_api = device, host_api
+        self._device = device
+        self._host_api = host_api
         self._is_of_use = not any(host in device.host for host in _EXCLUSIVE_HOSTS)
         self._scan: CaptureProcess | None = None
-        self._zeros_s, self._due_s = 0.0, _FIRST_SEARCH_S
+        self._zeros_s = 0.0
+        self._due_s = _FIRST_SEARCH_S
 
     def see(self, block: Block, rate_hz: int) -> None:
-        """Raises CaptureError once the device is known to be gone."""
+        """Take in a block. Raises CaptureError once the device is known to be gone."""
         if not self._is_of_use:
             return
         if block.samples[-1].any() or block.samples.any():
-            self._zeros_s, self._due_s = 0.0, _FIRST_SEARCH_S
-            self._collect()  # a search is left to finish: a JACK client that is killed as it opens can lock the server
+            self._zeros_s = 0.0
+            self._due_s = _FIRST_SEARCH_S
+            # A search is left to finish, since a JACK client that is killed as it opens can lock the server.
+            self._collect()
             return
         self._zeros_s += len(block.samples) / rate_hz
         if self._zeros_s >= self._due_s:
@@ -51,7 +60,7 @@ class _ZeroWatch:
     def _search(self) -> None:
         self._due_s += min(self._due_s + SCAN_DEADLINE_S, _RAREST_SEARCH_S)
         self.close()
-        with contextlib.suppress(CaptureError):  # which says nothing of the device
+        with contextlib.suppress(CaptureError):  # A failed search says nothing about the device.
             self._scan = start_scan(self._host_api)
 
     def _collect(self) -> list[Device] | None:
@@ -65,13 +74,16 @@ class _ZeroWatch:
 
 
 class DeviceSource:
-    """Until the first audio, faults are the user's to cure, unless told to `wait`. After it, all are ridden out."""
+    """A sound card. A fault before the first audio is an error, unless told to `wait`. Later ones are ridden out."""
 
-    is_live = can_stall = True
+    is_live = True
+    can_stall = True
     fault: Fault
 
     def __init__(self, query: str, rate_hz: int | None = None, wait: bool = False, host_api: str | None = None) -> None:
-        self._query, self._asked_rate_hz, self._host_api = query, rate_hz, host_api
+        self._query = query
+        self._asked_rate_hz = rate_hz
+        self._host_api = host_api
         self._choice = Choice(query, host_api)
         self.is_patient = wait
         self.fault = Fault(f"device {query!r}")
@@ -80,7 +92,7 @@ class DeviceSource:
         self._watch: _ZeroWatch | None = None
         self._rate_hz = 0
         self._next_try_s = 0.0
-        self._patience = Patience()
+        self._wait_budget = WaitBudget()
 
     def connect(self, timeout_s: float) -> StreamInfo | None:
         """Scan for the device in a fresh process."""
@@ -89,9 +101,10 @@ class DeviceSource:
             return None
         try:
             if not self._process:
-                self._process, self._patience = start_scan(self._host_api), Patience(SCAN_DEADLINE_S)
+                self._process = start_scan(self._host_api)
+                self._wait_budget = WaitBudget(SCAN_DEADLINE_S)
             if not (reply := self._process.reply(timeout_s)):
-                self._patience.spend(timeout_s, "the sound system does not answer")
+                self._wait_budget.spend(timeout_s, "the sound system does not answer")
                 return None
             device = self._choose(listed(reply))
         except CaptureError as error:
@@ -107,7 +120,8 @@ class DeviceSource:
         self._process.request(
             index=device.index, rate_hz=self._rate_hz, channels=channels, bell=self._process.files.bell
         )
-        self._patience, self._watch = Patience(START_DEADLINE_S), _ZeroWatch(device, self._host_api)
+        self._wait_budget = WaitBudget(START_DEADLINE_S)
+        self._watch = _ZeroWatch(device, self._host_api)
 
     def read(self, timeout_s: float) -> Block | None:
         """The next block. Raises SourceLost when blocks have stopped, or their device has gone."""
@@ -116,13 +130,14 @@ class DeviceSource:
             if reply := self._process.reply(0 if self._reader else timeout_s):
                 self._reader = BlockReader(self._process.files, self._rate_hz, reply["channels"])
             if not (block := self._reader.read(timeout_s) if self._reader else None):
-                self._patience.spend(timeout_s, "no audio is arriving")
+                self._wait_budget.spend(timeout_s, "no audio is arriving")
                 return None
             self._watch.see(block, self._rate_hz)
         except CaptureError as error:
             self._give_up(f"{error}" if self.is_patient else f"{error}; close what else uses it, or try another --rate")
             raise SourceLost from error
-        self.is_patient, self._patience.left_s = True, SILENCE_DEADLINE_S
+        self.is_patient = True
+        self._wait_budget.left_s = SILENCE_DEADLINE_S
         self.fault.clear()
         return block
 
@@ -131,7 +146,9 @@ class DeviceSource:
         for part in (self._watch, self._process):
             if part:
                 part.close()
-        self._process = self._reader = self._watch = None
+        self._process = None
+        self._reader = None
+        self._watch = None
         self._next_try_s = time.monotonic() + RETRY_S
 
     def _choose(self, devices: list[Device]) -> Device:

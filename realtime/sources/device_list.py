@@ -27,7 +27,7 @@ class Device:
     channels: int
     rate_hz: int
     host: str
-    place: str = ""  # the socket that it is plugged into, where the system tells
+    place: str = ""  # The socket that it is plugged into, where the system tells.
 
     def __str__(self) -> str:
         return f"{self.index}: {self.name} ({self.channels} channels, {self.host})"
@@ -46,7 +46,7 @@ def _place(name: str) -> str:
 
 
 def start_scan(host_api: str | None) -> CaptureProcess:
-    """A process whose first reply is for `listed`. ASIO's drivers are loaded only if they could be chosen."""
+    """Start a process whose first reply is for `listed`. ASIO's drivers are loaded only if they could be chosen."""
     return CaptureProcess("capture", {"SD_ENABLE_ASIO": "1"} if (host_api or "").casefold() in "asio" else {})
 
 
@@ -76,7 +76,7 @@ def _under_host(host_api: str | None, devices: list[Device]) -> list[Device]:
 
 
 def _matching(query: str, devices: list[Device]) -> list[Device]:
-    """By name. A whole name beats a part, except that MME's names are the first 31 letters of the others'."""
+    """Return the devices that match by name. A whole name beats a part, except that MME cuts names to 31 letters."""
     wanted = query.casefold()
     matches = [device for device in devices if wanted in device.name.casefold()]
     if not (exact := [device for device in matches if device.name.casefold() == wanted]):
@@ -104,7 +104,7 @@ def find_device(query: str, devices: list[Device], host_api: str | None = None) 
     inputs = [device for device in devices if device.channels]
     if query.isdecimal() and (by_index := [device for device in inputs if str(device.index) == query]):
         return by_index[0]
-    is_index = query.isdecimal() and len(query) < 3  # unlike the 828 in a product's name
+    is_index = query.isdecimal() and len(query) < 3  # A longer number, such as 828, is part of a product's name.
     if is_index or not (matches := _matching(query, inputs)):
         raise InputError(_absence(query, inputs if is_index else devices))
     best = max(matches, key=_merit)
@@ -120,12 +120,13 @@ class Choice:
     """The device that a user chose, known again in later scans. Another one never takes its place unannounced."""
 
     def __init__(self, query: str, host_api: str | None = None) -> None:
-        self._query, self._host_api = query, host_api
+        self._query = query
+        self._host_api = host_api
         self.device: Device | None = None
-        self._beside: list[Device] = []  # the others in the last scan that had it
+        self._beside: list[Device] = []  # These are the other devices of the last scan that had it.
 
     def among(self, devices: list[Device]) -> Device:
-        """Raises InputError if it is not there."""
+        """Return the chosen device among those of a new scan. Raises InputError if it is not there."""
         if not (last := self.device):
             found = find_device(self._query, devices, self._host_api)
             if len({device.host for device in _matching(self._query, devices)}) > 1:
@@ -147,13 +148,13 @@ class Choice:
         twins = [device for device in self._beside if device.model == last.model]
         if here := [device for device in same if device.place and device.place == last.place]:
             return here[0]
-        if twins and not last.place and len(same) == len(twins) + 1:  # only their order tells them apart
+        if twins and not last.place and len(same) == len(twins) + 1:  # Only their order tells them apart.
             return same[sum(twin.index < last.index for twin in twins)]
         if len(same) == 1 and not twins:
             return same[0]
         if same:
             raise InputError(f"{last.name} is not there, and its twin is not taken for it: plug it in where it was")
-        if self._query.isdecimal():  # that index may now be another microphone's
+        if self._query.isdecimal():  # That index may now be another microphone's.
             raise InputError(f"{last.name} is not there")
         known = {device.model for device in self._beside}
         return find_device(self._query, [device for device in devices if device.model not in known], self._host_api)

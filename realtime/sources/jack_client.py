@@ -15,13 +15,13 @@ import numpy as np
 from llvmlite import binding as llvm
 
 from ..return_ring import IS_FREEWHEELING, ReturnRing
-from ..ring import Bell, RingWriter, capacity_samples
+from ..ring import Doorbell, RingWriter, capacity_samples
 from .child import Parent, serve
 from .jack_links import Link, Links
 from .jack_state import STATE
 from .libjack import CAPTURE, IS_INPUT, IS_OUTPUT, PLAYBACK, Client
 
-_STEM_LATENCY_S = 0.080  # the stems' own delay, and the worker's time to make them
+_STEM_LATENCY_S = 0.080  # This covers the stems' own delay, and the worker's time to make them.
 _POLL_S = 0.1
 
 
@@ -61,11 +61,12 @@ class _Ports:
         for kind, count in {"in": inputs - references, "reference": references, "stem": stems}.items():
             for number in range(1, count + 1):
                 client.register(f"{kind}_{number}", IS_OUTPUT if kind == "stem" else IS_INPUT)
-        bell = Bell(*request["bell"])
+        bell = Doorbell(*request["bell"])
         self._returns = ReturnRing(parent.memory_fd, self.rate_hz, inputs, stems)
         self._ring = RingWriter(parent.memory_fd, bell, self.rate_hz, inputs)
         self._stem_delay_samples = request["stem_delay_samples"]
-        self._state = state = np.zeros(1, STATE)
+        state = np.zeros(1, STATE)
+        self._state = state
         state["token"] = bell.token
         state["socket"] = self._ring.socket.fileno()
         state["inputs"] = inputs
@@ -82,7 +83,7 @@ class _Ports:
         client.on_shutdown(lambda: setattr(self, "trouble", "the server has stopped"))
 
     def latency_samples(self, period: int) -> int:
-        """From an input port to a stem's, if there are any. The worker needs a period at least."""
+        """Return the latency from an input port to a stem's, or 0 without stems. The worker needs at least a period."""
         lead_samples = max(period, int(self._state["least_lead_samples"][0]))
         return int(self._stem_delay_samples + lead_samples) if self._client.outputs else 0
 
@@ -112,7 +113,7 @@ class _LatencyReport:
         client.keep_latency_ranges()
 
     def update(self, samples: int) -> None:
-        """Call this a few times a second."""
+        """Tell the server of any change. Call this a few times a second."""
         for mode, (known, told) in self._paths.items():
             ranges = [self._client.latency_range(port, mode) for port in known]
             total = [max((found[end] for found in ranges), default=0) + samples for end in (0, 1)]
@@ -130,13 +131,14 @@ def _capture(parent: Parent, cleanup: contextlib.ExitStack) -> None:
         request = parent.request()
     ports = _Ports(client, parent, request)
     cleanup.callback(ports.set_fed, False)  # This ends any wait for the worker.
-    links, report = Links(client, (Link(*link) for link in request["links"])), _LatencyReport(client)
+    links = Links(client, (Link(*link) for link in request["links"]))
+    report = _LatencyReport(client)
     client.activate()
     while not ports.trouble and client.rate_hz == ports.rate_hz == rate_hz:
         report.update(latency := ports.latency_samples(client.period_samples))
         links.tend()
         ports.set_fed(links.is_fed)
-        if not ports.trouble:  # a dying server's empty answers must not replace the links
+        if not ports.trouble:  # A dying server's empty answers must not replace the links.
             parent.say(client=client.name, is_fed=links.is_fed, links=links.wanted, latency_samples=latency)
         parent.request(_POLL_S)
     raise OSError(ports.trouble or "the sample rate has changed")

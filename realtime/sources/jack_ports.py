@@ -17,7 +17,7 @@ from ..faults import Fault
 from ..return_ring import DONE, IS_FREEWHEELING, ReturnRing
 from ..sinks.base import Sink
 from .base import Block, BlockReader, SourceLost
-from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, LibraryMissing, Patience
+from .capture_process import SCAN_DEADLINE_S, CaptureError, CaptureProcess, LibraryMissing, WaitBudget
 from .device import RETRY_S, START_DEADLINE_S
 from .device_list import WAITING_HINT
 
@@ -26,8 +26,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_SETTLE_S = 0.15  # ports appear one by one
-_LONGEST_STALL_S = 15.0  # a client resumes at once with its server, and keeps its links
+_SETTLE_S = 0.15  # Ports appear one by one.
+_LONGEST_STALL_S = 15.0  # A client resumes at once with its server, and keeps its links.
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Patch:
     source: str | None = None
     channels: int | None = None
     stems: int = 0
-    references: int = 0  # further inputs, after those
+    references: int = 0  # These are further inputs, after the microphone's.
 
 
 def source_ports(query: str, ports: list[str]) -> list[str]:
@@ -64,7 +64,8 @@ class JackSource:
     fault: Fault
 
     def __init__(self, patch: Patch, wait: bool = False) -> None:
-        self._patch, self.is_patient = patch, wait
+        self._patch = patch
+        self.is_patient = wait
         self.fault = Fault("JACK")
         self.stem_delay_samples = 0
         self._process: CaptureProcess | None = None
@@ -73,10 +74,14 @@ class JackSource:
         self._info: StreamInfo | None = None
         self._links: list[Any] = []
         self._ports_seen: list[str] | None = None
-        self._state: dict[str, Any] = {}  # the client's last report
-        self._has_asked = self._has_flowed = self._had_ports = self._through_pipewire = False
+        self._state: dict[str, Any] = {}  # This is the client's last report.
+        self._has_asked = False
+        self._has_flowed = False
+        self._had_ports = False
+        self._through_pipewire = False
         self._next_try_s = 0.0
-        self._patience, self._audio_patience = Patience(), Patience()  # with the client's reports, and its blocks
+        self._report_budget = WaitBudget()  # One budget is for the client's reports, and the other for its audio.
+        self._audio_budget = WaitBudget()
 
     @property
     def can_stall(self) -> bool:
@@ -102,13 +107,15 @@ class JackSource:
             except LibraryMissing:
                 if self._through_pipewire or not shutil.which("pw-jack"):
                     raise
-                self.close()  # Debian's pipewire-jack keeps its library where only its launcher looks
-                self._through_pipewire, self._next_try_s = True, 0.0
+                self.close()  # Debian's pipewire-jack keeps its library where only its launcher looks.
+                self._through_pipewire = True
+                self._next_try_s = 0.0
         return None
 
     def start(self, channels: int) -> None:
-        """The ports are made at the first read, when the stems' delay is known."""
-        self._patience, self._audio_patience = Patience(START_DEADLINE_S), Patience(START_DEADLINE_S)
+        """Start the timeouts. The ports are made at the first read, when the stems' delay is known."""
+        self._report_budget = WaitBudget(START_DEADLINE_S)
+        self._audio_budget = WaitBudget(START_DEADLINE_S)
 
     def read(self, timeout_s: float) -> Block | None:
         """The next block. Raises SourceLost when the last link or the server goes."""
@@ -132,12 +139,13 @@ class JackSource:
             if self._reader and self._state["is_fed"]:
                 began_s = time.monotonic()
                 if block := self._reader.read(timeout_s):
-                    self._audio_patience.left_s, self._has_flowed = _LONGEST_STALL_S, True
+                    self._audio_budget.left_s = _LONGEST_STALL_S
+                    self._has_flowed = True
                     self.fault.clear()
                     return block
                 waited_s = min(time.monotonic() - began_s, timeout_s)
-                self._patience.spend(waited_s, "the server does not answer")
-                self._audio_patience.spend(waited_s, "no audio is arriving")
+                self._report_budget.spend(waited_s, "the server does not answer")
+                self._audio_budget.spend(waited_s, "no audio is arriving")
         except CaptureError as error:
             self._give_up(str(error))
             raise SourceLost from error
@@ -161,26 +169,36 @@ class JackSource:
         """Leave the server. A later `connect` joins it again."""
         if self._process:
             self._process.close()
-        self._process = self._reader = self._returns = self._ports_seen = None
-        self._state, self._has_asked, self._has_flowed = {}, False, False
+        self._process = None
+        self._reader = None
+        self._returns = None
+        self._ports_seen = None
+        self._state = {}
+        self._has_asked = False
+        self._has_flowed = False
         self._next_try_s = time.monotonic() + RETRY_S
 
     def _join(self, timeout_s: float) -> bool:
         if not self._process:
             self._process = CaptureProcess("jack_client", {}, ["pw-jack"] * self._through_pipewire)
-            self._patience = Patience(SCAN_DEADLINE_S)
+            self._report_budget = WaitBudget(SCAN_DEADLINE_S)
         if not (reply := self._process.reply(timeout_s)):
-            self._patience.spend(timeout_s, "the server does not answer")
+            self._report_budget.spend(timeout_s, "the server does not answer")
             return False
-        name, channels, references = "JACK", 4, self._patch.references
+        name = "JACK"
+        channels = 4
+        references = self._patch.references
         if self._info and self._had_ports:
-            name, channels = self._info.name, self._info.channels - references
+            name = self._info.name
+            channels = self._info.channels - references
         elif self._patch.source:
             if not (ports := self._settled_source(self._patch.source, reply["ports"])):
                 self._process.request(look=True)
-                self._next_try_s, self._patience = time.monotonic() + _SETTLE_S, Patience(SCAN_DEADLINE_S)
+                self._next_try_s = time.monotonic() + _SETTLE_S
+                self._report_budget = WaitBudget(SCAN_DEADLINE_S)
                 return False
-            name, channels = ports[0].partition(":")[0], min(len(ports), MAX_CHANNELS)
+            name = ports[0].partition(":")[0]
+            channels = min(len(ports), MAX_CHANNELS)
             self._links = [(f"in_{i + 1}", port) for i, port in enumerate(ports)]
         channels = min(self._patch.channels or channels, MAX_CHANNELS - references) + references
         self._info = StreamInfo(name, reply["rate_hz"], channels, is_device=True, references=references)
@@ -194,17 +212,20 @@ class JackSource:
                 raise
             self.fault.report(f"{str(error).removesuffix(WAITING_HINT)}; waiting for it")
             found = None
-        before, self._ports_seen = self._ports_seen, found
+        before = self._ports_seen
+        self._ports_seen = found
         return found if found == before else None
 
     def _follow(self, timeout_s: float) -> None:
         """Take in the client's next report."""
         assert self._process and self._info
         if not (state := self._process.reply(timeout_s)):
-            self._patience.spend(timeout_s, "the server does not answer")
+            self._report_budget.spend(timeout_s, "the server does not answer")
             return
         if not self._reader:
-            files, rate_hz, channels = self._process.files, self._info.rate_hz, self._info.channels
+            files = self._process.files
+            rate_hz = self._info.rate_hz
+            channels = self._info.channels
             self._reader = BlockReader(files, rate_hz, channels)
             self._returns = ReturnRing(files.memory, rate_hz, channels, self._patch.stems)
             log.info("the input ports are %s:in_1 to in_%d", state["client"], channels - self._patch.references)
@@ -216,9 +237,12 @@ class JackSource:
             ports = f"{state['client']}:stem_1 to stem_{self._patch.stems}"
             log.info("the stems are on %s, %.0f ms after the sound", ports, 1000 * latency / self._info.rate_hz)
         if not (state["is_fed"] and self._state.get("is_fed")):
-            self._audio_patience.left_s = START_DEADLINE_S
-        self._patience.left_s = START_DEADLINE_S
-        self._state, self._links, self.is_patient, self._had_ports = state, state["links"], True, True
+            self._audio_budget.left_s = START_DEADLINE_S
+        self._report_budget.left_s = START_DEADLINE_S
+        self._state = state
+        self._links = state["links"]
+        self.is_patient = True
+        self._had_ports = True
 
     def _give_up(self, reason: str) -> None:
         had_joined = self._has_asked or self._ports_seen is not None
@@ -246,7 +270,7 @@ class JackStems(Sink):
         return self._source.has_listeners
 
     def attach(self, pipeline: "Pipeline") -> None:
-        """The stems' own delay is part of the latency that the client reports."""
+        """Note the stems' own delay, which is part of the latency that the client reports."""
         self._source.stem_delay_samples = pipeline.stems_delay_samples or 0
 
     def stems(self, block: np.ndarray) -> None:

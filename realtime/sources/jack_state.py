@@ -6,18 +6,18 @@ import numpy as np
 STATE = np.dtype(
     [
         ("token", "i8"),
-        ("written", "i8"),  # samples, since the ring was made
+        ("written", "i8"),  # The samples since the ring was made.
         ("breaks", "i8"),
         ("arrived_s", "f8"),
-        ("clock_offset_s", "f8"),  # from JACK's clock to Python's monotonic one
+        ("clock_offset_s", "f8"),  # The offset from JACK's clock to Python's monotonic one.
         ("socket", "i8"),
         ("is_fed", "i8"),
         ("inputs", "i8"),
         ("stems", "i8"),
-        ("ring_samples", "i8"),  # of each of the two rings
-        ("least_lead_samples", "i8"),  # the worker's time to make the stems
-        ("nap", "i8"),  # a millisecond, in the unit of the system's call to sleep
-        ("stuck_at", "i8"),  # where the worker was when the callback gave up waiting for it
+        ("ring_samples", "i8"),  # The length of each of the two rings.
+        ("least_lead_samples", "i8"),  # The worker's time to make the stems.
+        ("nap", "i8"),  # A millisecond, in the unit of the system's call to sleep.
+        ("stuck_at", "i8"),  # Where the worker was when the callback gave up waiting.
     ]
 )
 

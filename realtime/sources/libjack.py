@@ -9,8 +9,10 @@ import cffi
 
 from .child import Refusal
 
-IS_INPUT, IS_OUTPUT = 1, 2
-CAPTURE, PLAYBACK = 0, 1  # the latency of what comes in, and of what goes out
+IS_INPUT = 1
+IS_OUTPUT = 2
+CAPTURE = 0  # These are the modes of latency: of what comes in, and of what goes out.
+PLAYBACK = 1
 _NO_START_SERVER = 1
 _LIBRARY_NAMES = {
     "win32": ["libjack64.dll"],
@@ -18,7 +20,7 @@ _LIBRARY_NAMES = {
 }.get(sys.platform, ["libjack.so.0"])
 _AUDIO = b"32 bit float mono audio"
 
-_ffi = cffi.FFI()  # ctypes would allocate a thread state in each of JACK's callbacks
+_ffi = cffi.FFI()  # ctypes would allocate a thread state in each of JACK's callbacks.
 _ffi.cdef("""
     void *jack_client_open(const char *, int, int *, ...);
     int jack_activate(void *), jack_deactivate(void *), jack_client_close(void *);
@@ -112,7 +114,7 @@ class Client:
         return bool(port and self._take_names(self._jack.jack_port_get_all_connections(self._handle, port)))
 
     def link(self, port: str, other: str) -> None:
-        """This has no effect until the other's client is active."""
+        """Link one of our ports to another. This has no effect until the other's client is active."""
         ends = other.encode(), self._jack.jack_port_name(self._ports[port])
         self._jack.jack_connect(self._handle, *(ends if port in self.inputs else ends[::-1]))
 
@@ -172,7 +174,7 @@ class Client:
         self._call_back(self._jack.jack_set_port_registration_callback, "void(uint32_t, int, void *)", registered)
 
     def keep_latency_ranges(self) -> None:
-        """The server overwrites those of a client that has no latency callback."""
+        """Stop the server from overwriting our latency ranges, as it does for a client with no latency callback."""
         self._call_back(self._jack.jack_set_latency_callback, "void(int, void *)", lambda *_: None)
 
     def activate(self) -> None:

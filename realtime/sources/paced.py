@@ -19,7 +19,8 @@ class PacedSource:
     """Plays (samples, channels) blocks of any length."""
 
     is_live = True
-    is_patient = can_stall = False
+    is_patient = False
+    can_stall = False
     fault: Fault | None = None
 
     def __init__(self, info: StreamInfo, blocks: Iterable[np.ndarray]) -> None:
@@ -60,7 +61,8 @@ class PacedSource:
         rate_hz = self._info.rate_hz
         ring = RingWriter(self._files.memory, self._files.bell, rate_hz, self._channels)
         period = math.floor(HOP_S * rate_hz / 2)
-        start_s, played = time.monotonic(), 0
+        start_s = time.monotonic()
+        played = 0
         try:
             for block in self._blocks:
                 for at in range(0, len(block), period):

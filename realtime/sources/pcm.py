@@ -23,7 +23,7 @@ log = logging.getLogger(__name__)
 SAMPLE_BYTES = {"u8": 1, "s16": 2, "s24": 3, "s32": 4, "f32": 4, "f64": 8}
 _OF_SUBTYPE = {"PCM_U8": "u8", "PCM_16": "s16", "PCM_24": "s24", "PCM_32": "s32", "FLOAT": "f32", "DOUBLE": "f64"}
 _QUEUED_CHUNKS = 2
-_READ_BYTES = 1 << 16  # all that a pipe holds
+_READ_BYTES = 1 << 16  # This is all that a pipe holds.
 
 
 def decode_pcm(data: bytes, sample_format: str) -> np.ndarray:
@@ -45,15 +45,16 @@ def _read_waiting(fd: int, count: int) -> bytes:
     while True:
         try:
             return os.read(fd, count)
-        except BlockingIOError:  # the writer made the pipe so
+        except BlockingIOError:  # The writer has made the pipe non-blocking.
             time.sleep(HOP_S / 4)
 
 
 class PcmSource:
-    """The pipe is the buffer: a writer faster than real time waits for the worker, and nothing is dropped."""
+    """Reads a pipe. A writer that is faster than real time waits for the worker, so nothing is dropped."""
 
     is_live = False
-    is_patient = can_stall = False
+    is_patient = False
+    can_stall = False
     fault: Fault | None = None
 
     def __init__(self, fd: int, rate_hz: int, channels: int, sample_format: str) -> None:
@@ -78,7 +79,7 @@ class PcmSource:
             return bytes(data)
 
         if not (header := read_streamed_wav(read)):
-            raise InputError("standard input is no WAV: for raw PCM, give --rate HZ and --channels N with --stdin")
+            raise InputError("standard input is not a WAV: for raw PCM, give --rate HZ and --channels N with --stdin")
         if not (raw := header.raw) or raw.channels > MAX_CHANNELS or not MIN_RATE_HZ <= raw.rate_hz <= MAX_RATE_HZ:
             limits = f"{MIN_RATE_HZ} to {MAX_RATE_HZ} Hz, with at most {MAX_CHANNELS} channels"
             raise InputError(f"the WAV on standard input cannot be used: send PCM or floats at {limits}")
@@ -100,7 +101,8 @@ class PcmSource:
         if len(self._partial) < self._stride and not self._take(timeout_s):
             return None
         whole = min(len(self._partial) - len(self._partial) % self._stride, self._chunk_bytes)
-        data, self._partial = self._partial[:whole], self._partial[whole:]
+        data = self._partial[:whole]
+        self._partial = self._partial[whole:]
         return Block(decode_pcm(data, self._format).reshape(-1, self._info.channels), time.monotonic())
 
     def _take(self, timeout_s: float) -> bool:
@@ -116,7 +118,8 @@ class PcmSource:
             raise SourceEnded
         if self._is_at_start and data[:4] == b"RIFF" and data[8:12] == b"WAVE":
             log.warning("the input begins with a WAV header, which is read as samples: drop --rate and --channels")
-        self._partial, self._is_at_start = self._partial + data, False
+        self._partial = self._partial + data
+        self._is_at_start = False
         return True
 
     def _pump(self) -> None:
@@ -129,4 +132,4 @@ class PcmSource:
             self._chunks.put(error)
 
     def close(self) -> None:
-        """The descriptor is the caller's."""
+        """Do nothing, since the descriptor is the caller's."""

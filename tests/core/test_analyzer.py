@@ -25,7 +25,8 @@ def at_rate(rate_hz, seconds=1):
 @settings(max_examples=15)
 @given(st.lists(st.integers(0, 8000), max_size=12), st.sampled_from([8000, 16_000, 44_100]), st.sampled_from(METHODS))
 def test_frames_do_not_depend_on_the_blocks(cuts, rate_hz, method):
-    scene, analyzer = at_rate(rate_hz), LabAnalyzer(1, rate_hz, method)
+    scene = at_rate(rate_hz)
+    analyzer = LabAnalyzer(1, rate_hz, method)
     pieces = [frame for block in np.split(scene, sorted(cuts)) for frame in analyzer.process(block)]
     assert pieces == LabAnalyzer(1, rate_hz, method).process(scene)
 
@@ -40,8 +41,10 @@ def test_every_rate_gives_the_same_clock_and_scene(method, rate_hz):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_non_finite_samples_count_as_zero(method):
-    spoiled, zeroed = plane_wave(1), plane_wave(1)
-    spoiled[9000:9003, 2], zeroed[9000:9003, 2] = (np.nan, np.inf, -np.inf), 0
+    spoiled = plane_wave(1)
+    zeroed = plane_wave(1)
+    spoiled[9000:9003, 2] = (np.nan, np.inf, -np.inf)
+    zeroed[9000:9003, 2] = 0
     analyzer = Analyzer(1, RATE, method)
     assert analyzer.process(spoiled) == analyze(zeroed, method)
     assert list(analyzer.warnings) == ["non-finite"]

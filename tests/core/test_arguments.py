@@ -76,7 +76,8 @@ def test_threads_take_turns():
     ("samples", "arguments"), [(plane_wave(3), {"order": 3}), (BOARD, {"array": "respeaker-usb", "inputs": "1-4"})]
 )
 def test_the_energy_map_peaks_at_the_source(samples, arguments):
-    analyzer, total = LabAnalyzer(sample_rate_hz=RATE, **arguments), 0
+    analyzer = LabAnalyzer(sample_rate_hz=RATE, **arguments)
+    total = 0
     for block in np.split(samples, 40):
         analyzer.process(block)
         total = total + analyzer.energy_map()

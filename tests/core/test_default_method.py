@@ -39,7 +39,8 @@ def test_random_rooms(order, doa_deg, recall, precision):
 
 @pytest.mark.parametrize("sound", [signals.claps, signals.pink_noise, signals.synthetic_talker])
 def test_any_sound_through_an_unknown_array(rng, sound):
-    room, rig = random_room(rng), rigs.build(rigs.Kind("em32", 3, "equalised"), rng, wear=2)
+    room = random_room(rng)
+    rig = rigs.build(rigs.Kind("em32", 3, "equalised"), rng, wear=2)
     take = scenes.record(lifelike.lived_in(room, rng), scenes.staying(room.random_source(rng)), sound(4, rng), rig, rng)
     score = Score().add(analyze(rig.deliver(take.capsules, 20, rng))[::4], take.truth(0))
     assert all(score.heard)
@@ -92,7 +93,8 @@ def test_reflections_keep_their_ids_and_do_not_flicker():
 
 
 def test_shedding_load_keeps_the_frames_and_the_answer():
-    (scene, truth), analyzer = room_scene(1), LabAnalyzer(3, RATE)
+    (scene, truth) = room_scene(1)
+    analyzer = LabAnalyzer(3, RATE)
     analyzer.pursuit_interval = 4
     frames = analyzer.process(scene)
     assert len(frames) == 247
@@ -101,7 +103,8 @@ def test_shedding_load_keeps_the_frames_and_the_answer():
 
 @pytest.mark.parametrize("sound", ["speech/libri_198-209-0000.flac", "recordings/trumpet_sorohanro_06.flac"])
 def test_a_measured_hall(sound):
-    (ir, _), (dry, rate) = soundfile.read(shared("rooms/marco_o4.wav")), soundfile.read(shared(sound))
+    (ir, _) = soundfile.read(shared("rooms/marco_o4.wav"))
+    (dry, rate) = soundfile.read(shared(sound))
     dry = signal.resample_poly(dry, RATE, rate)[: 3 * RATE]
     (source,) = analyze(signal.oaconvolve(dry[:, None], ir, axes=0)[: len(dry)])[-1].sources
     assert off_by_deg(source, 78, -14) < 4
@@ -117,7 +120,9 @@ def test_a_late_omni_channel_is_learnt_and_undone():
 
 def test_the_pursuit_of_a_settled_source_rests_more_and_keeps_its_echoes():
     scene, truth = room_scene(0)
-    analyzer, steps, scores = LabAnalyzer(3, RATE), [0], []
+    analyzer = LabAnalyzer(3, RATE)
+    steps = [0]
+    scores = []
     for _ in range(10):
         scores.append(Score().add(analyzer.process(scene)[::8], truth))
         steps.append(analyzer.estimator.reported_seats[0].echoes.steps)

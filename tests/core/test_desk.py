@@ -22,7 +22,8 @@ def controlled(order=2, rotate=None, **options):
 
 
 def test_a_seat_is_named_renamed_and_released_within_a_hop_and_keeps_its_id_and_channel():
-    (analyzer, desk, change), scene = controlled(), plane_wave(2, seconds=3)
+    (analyzer, desk, change) = controlled()
+    scene = plane_wave(2, seconds=3)
     hops = iter(np.split(scene[2 * RATE :][: 8 * HOP], 8))
     (before,) = analyzer.process(scene[: 2 * RATE])[-1].sources
     for message, name in (
@@ -69,9 +70,11 @@ def test_forgetting_keeps_the_named_seats_alone():
 
 
 def test_a_new_front_moves_seats_zones_and_walls_alike():
-    (analyzer, desk, change), (scene, _) = controlled(3), room_scene(1)
+    (analyzer, desk, change) = controlled(3)
+    (scene, _) = room_scene(1)
     frame = analyzer.process(scene)[-1]
-    azimuth_deg, elevation_deg = frame.sources[0].azimuth_deg, frame.sources[0].elevation_deg
+    azimuth_deg = frame.sources[0].azimuth_deg
+    elevation_deg = frame.sources[0].elevation_deg
     (
         change("seat", "Ann", azimuth_deg, elevation_deg),
         change("ignore", azimuth_deg + 90, 0, 10),
@@ -87,7 +90,8 @@ def test_a_new_front_moves_seats_zones_and_walls_alike():
 
 
 def test_a_live_turn_gives_what_the_option_gives():
-    scene, rotate = plane_wave(2, echoes=[(0, -50, 5, 0.5)]), (30.0, 20.0, -40.0)
+    scene = plane_wave(2, echoes=[(0, -50, 5, 0.5)])
+    rotate = (30.0, 20.0, -40.0)
     analyzer, _, change = controlled(rotate=(-70.0, 5.0, 0.0))
     change("rotate", *rotate)
     live, given = (each.process(scene)[-1].sources[0] for each in (analyzer, Analyzer(2, RATE, rotate=rotate)))
@@ -96,7 +100,8 @@ def test_a_live_turn_gives_what_the_option_gives():
 
 
 def test_people_stay_where_they_are_while_a_tracked_head_turns(rng):
-    (analyzer, _, change), places = controlled(), ((60, 20), (10, 0))
+    (analyzer, _, change) = controlled()
+    places = ((60, 20), (10, 0))
     analyzer.process(in_turns(2, *places))
     for identity, place in [*enumerate(places, 1)] * 2:
         heard = []
@@ -111,7 +116,8 @@ def test_people_stay_where_they_are_while_a_tracked_head_turns(rng):
 
 
 def test_the_walls_outlast_a_turn(rng):
-    room, (analyzer, _, change) = Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2)), controlled(3)
+    room = Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2))
+    (analyzer, _, change) = controlled(3)
     scene = with_noise(room.response(np.array([3.6, 3.2, 1.6]), 3).render(synthetic_talker(4, rng)), 30, rng)
     before = analyzer.process(scene)[-1].walls
     change("rotate", 50, 0, 0)
@@ -130,20 +136,20 @@ def test_changes_leave_no_gap_or_click_in_the_stems():
         ("ignore", 120, 0, 20),
     ]
     messages += [("seat/rename", "Ann", "Cy"), ("seat", "Bo", 170, 0), ("seat/remove", "Cy")]
-    (analyzer, _, change), parts = controlled(stems=True), []
+    (analyzer, _, change) = controlled(stems=True)
+    parts = []
     for block, message in zip(np.split(scene, 8), messages, strict=True):
         parts.append(analyzer.separate(block)[1][:, 0])
         change(*message)
-    stem, plain = (
-        np.concatenate(parts)[RATE // 4 :],
-        LabAnalyzer(2, RATE, stems=True).separate(scene)[1][RATE // 4 :, 0],
-    )
+    stem = np.concatenate(parts)[RATE // 4 :]
+    plain = LabAnalyzer(2, RATE, stems=True).separate(scene)[1][RATE // 4 :, 0]
     assert abs(stem - plain).max() < 0.03 * abs(plain).max()
 
 
 def test_a_declared_seat_is_a_beam_that_can_be_aimed(rng):
     """The sound is ignored, so that it gets no stem of its own."""
-    (analyzer, _, change), levels = controlled(3, stems=True), []
+    (analyzer, _, change) = controlled(3, stems=True)
+    levels = []
     change("ignore", 125, 0, 10)
     for azimuth_deg in (-80, 100):
         change("seat", "beam", azimuth_deg, 0)
@@ -153,7 +159,8 @@ def test_a_declared_seat_is_a_beam_that_can_be_aimed(rng):
 
 
 def test_an_ignored_noise_masks_no_neighbour(rng):
-    room, dry = Room((5.6, 4.4, 2.8), 0.35, (2.5, 2.1, 1.2)), synthetic_talker(10, rng)
+    room = Room((5.6, 4.4, 2.8), 0.35, (2.5, 2.1, 1.2))
+    dry = synthetic_talker(10, rng)
     person, noise = (room.response(room.mic_m + 1.4 * from_azimuth_elevation(azimuth, 10), 2) for azimuth in (0, 41))
     dry[: 3 * RATE] = 0
     frames = Analyzer(2, RATE, ignore=[(41, 10, 20)]).process(person.render(dry) + noise.render(pink_noise(10, rng)))

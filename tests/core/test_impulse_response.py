@@ -18,14 +18,16 @@ ARRIVALS = [(60, 20, 0, 1), (-100, 10, 4.3, 1.4), (170, 40, 21.07, 0.3), (0, 35,
 
 def response(microphone, rate_hz, rng):
     """With a delay before it, and a diffuse tail."""
-    hz, spectra = np.fft.rfftfreq(rate_hz, 1 / rate_hz), 0
+    hz = np.fft.rfftfreq(rate_hz, 1 / rate_hz)
+    spectra = 0
     for azimuth, elevation, delay_ms, gain in ARRIVALS:
         if isinstance(microphone, int):
             wave = sn3d(azimuth, elevation, microphone)[:, None]
         else:
             wave = microphone.plane_waves(from_azimuth_elevation([azimuth], [elevation]), np.minimum(hz, 8000))[:, 0]
         spectra = spectra + gain * wave * np.exp(-2j * np.pi * hz * (0.3 + delay_ms / 1000))
-    samples, times_s = np.fft.irfft(spectra * (hz < 7800)).T, np.arange(rate_hz)[:, None] / rate_hz - 0.31
+    samples = np.fft.irfft(spectra * (hz < 7800)).T
+    times_s = np.arange(rate_hz)[:, None] / rate_hz - 0.31
     tail = signal.resample(rng.normal(size=(16_000, samples.shape[1])), rate_hz) * np.exp(-12 * times_s) * (times_s > 0)
     return samples + 0.004 * abs(samples).max() * tail
 
@@ -65,7 +67,8 @@ def test_the_flag_is_suggested_and_gives_every_report(tmp_path, rng, wav):
 
 
 def test_responses_give_range_and_walls_alone_and_more_together(tmp_path, capfd):
-    room, places = Room((6.3, 4.1, 2.9), 0.3, (2.0, 1.5, 1.2)), np.array([[3.4, 2.6, 1.6], [0.9, 2.9, 1.2]])
+    room = Room((6.3, 4.1, 2.9), 0.3, (2.0, 1.5, 1.2))
+    places = np.array([[3.4, 2.6, 1.6], [0.9, 2.9, 1.2]])
     for i, place in enumerate(places):
         save(tmp_path / f"{i}.wav", room.response(place, 2).ir)
 
@@ -74,7 +77,8 @@ def test_responses_give_range_and_walls_alone_and_more_together(tmp_path, capfd)
         output, log = capfd.readouterr()
         return [*map(from_line, output.encode().splitlines())], log
 
-    (alone, hint), (together, _) = analyze(), analyze("--same-room")
+    (alone, hint) = analyze()
+    (together, _) = analyze("--same-room")
     assert "--same-room" in hint
     errors = [
         [frame.sources[0].distance_m for frame in each] / np.linalg.norm(places - room.mic_m, axis=1) - 1

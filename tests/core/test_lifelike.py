@@ -65,10 +65,13 @@ def test_confidence_uncertainty_and_range_are_calibrated(rng):
 
 
 def test_the_uncertainty_allows_for_unequal_capsules(rng):
-    kind, is_covered = rigs.KINDS["Ambeo, raw"], []
+    kind = rigs.KINDS["Ambeo, raw"]
+    is_covered = []
     for _ in range(40):
-        room, rig = random_room(rng), rigs.build(kind, rng, wear=0)
-        place, dry = trials.Person().path(room, rng), signals.synthetic_talker(4, rng)
+        room = random_room(rng)
+        rig = rigs.build(kind, rng, wear=0)
+        place = trials.Person().path(room, rng)
+        dry = signals.synthetic_talker(4, rng)
         take = scenes.record(lifelike.lived_in(room, rng, clutter=1e-3), place, dry, rig, rng)
         source = rigs.analyzer_for(kind).process(rig.deliver(take.capsules, 40, rng))[-1].sources[0]
         is_covered.append(angle_between_deg(direction_of(source), take.truth(0).direction) < source.uncertainty_deg)
@@ -76,7 +79,9 @@ def test_the_uncertainty_allows_for_unequal_capsules(rng):
 
 
 def test_an_array_of_nearly_a_metre_knows_how_exact_it_is(rng):
-    kind, errors_deg, uncertainties_deg = rigs.Kind("ring of 95 cm", 2), [], []
+    kind = rigs.Kind("ring of 95 cm", 2)
+    errors_deg = []
+    uncertainties_deg = []
     for seed in range(8):
         trial = trials.lifelike_trial(kind, trials.Person(), signals.synthetic_talker(4, rng), seed)
         source = trial.analyzer().process(trial.audio)[-1].sources[0]
@@ -86,7 +91,8 @@ def test_an_array_of_nearly_a_metre_knows_how_exact_it_is(rng):
 
 
 def test_a_soundfield_microphone_in_measured_rooms(rng):
-    score, talkers = Score(MEASURED_RULE), signals.Talkers(shared("speech"))
+    score = Score(MEASURED_RULE)
+    talkers = signals.Talkers(shared("speech"))
     responses = 4 * [*measured.load_responses(shared("surveyed"))]  # one draw of talkers moves the recall by 0.1
     for trial in trials.measured_trials(responses, talkers, rng):
         trial.add_to(score)

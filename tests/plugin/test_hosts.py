@@ -69,7 +69,8 @@ def tool(plugins, tmp_path):
 def assert_separates(stems, outputs=(0, 1)):
     """They are aligned with the scene."""
     for output, start in zip(outputs, (48_000, 168_000), strict=True):
-        stem, omni = stems[start : start + 48_000, output], SCENE[start : start + 48_000, 0]
+        stem = stems[start : start + 48_000, output]
+        omni = SCENE[start : start + 48_000, 0]
         assert (stem - omni).std() < 0.1 * omni.std()
 
 
@@ -118,7 +119,8 @@ def test_jalv_under_jack(plugins, receiver, tmp_path):
 
 def put_on_the_track(project, take):
     """Ardour's scripts cannot import audio without its window, so the region is written into the project."""
-    tree, length = ElementTree.parse(project), f"a{len(SCENE) * ARDOURS_TICKS_A_SAMPLE}"
+    tree = ElementTree.parse(project)
+    length = f"a{len(SCENE) * ARDOURS_TICKS_A_SAMPLE}"
     sources = {f"{kind}source-{c}": str(9000 + c) for kind in ("", "master-") for c in range(4)}
     for c in range(4):
         facts = {"name": str(take), "origin": str(take), "type": "audio", "flags": "", "channel": str(c)}

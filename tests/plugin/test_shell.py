@@ -62,7 +62,8 @@ def test_a_render_is_the_same_at_any_block_size_and_after_anything(binary):
 def test_other_orders_and_rates(binary, order, rate):
     scene = signal.resample_poly(plane_wave(order), rate, RATE)
     with Hosted(binary, order, rate, freewheel=1) as plugin:
-        stems, late = plugin.play(scene), int(plugin["latency"])
+        stems = plugin.play(scene)
+        late = int(plugin["latency"])
     assert stems.shape[1] == 8
     assert (stems[rate + late :, 0] - scene[rate:-late, 0]).std() < 0.1 * scene[:, 0].std()
     assert not Hosted(binary, order, 384_000).handle
@@ -92,7 +93,8 @@ def test_a_host_that_renders_without_saying_so_loses_no_word(binary, block):
     with Hosted(binary, rate=RATE, freewheel=1) as plugin:
         wanted = plugin.play(scene)
     with Hosted(binary, rate=RATE) as plugin:
-        stems, late = plugin.play(scene, block, is_paced=False), int(plugin["latency"])
+        stems = plugin.play(scene, block, is_paced=False)
+        late = int(plugin["latency"])
     is_the_omni = stems[late:, 0] == scene[:-late, 0].astype(np.float32)
     assert (is_the_omni | (stems[late:] == wanted[late:]).all(axis=1)).all()
     assert (stems[3 * RATE :] == wanted[3 * RATE :]).all()
@@ -200,7 +202,8 @@ def test_nothing_outlives_a_killed_host(binary, state):
 
 
 def test_osc_and_the_monitor_follow_their_controls(binary, receiver):
-    port, opener = free_port(), urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    port = free_port()
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     settings = {"rate": RATE, "osc_port": receiver.port, "web_port": port}
     with Hosted(binary, **settings) as plugin, Hosted(binary, **settings, web=1) as other:
         plugin.idle_until(Status.RUNNING)
@@ -244,7 +247,8 @@ def test_the_audio_thread_can_call_nothing_that_allocates_or_locks(tmp_path):
 def test_under_a_sanitizer(tmp_path, plugins, sanitizers):
     need("lv2_validate")  # which comes with the headers
     flags = f"-fsanitize={sanitizers}", "-fno-sanitize-recover=all", "-g", "-Wall", "-Wextra", "-Werror"
-    host, source = tmp_path / "host", Path(__file__).with_name("stress_host.c")
+    host = tmp_path / "host"
+    source = Path(__file__).with_name("stress_host.c")
     subprocess.check_call([need("gcc"), *flags, "-pthread", "-o", host, source, "-ldl", "-lm"])
     # gcc 12's sanitizers can fail to start where addresses are drawn from a wide range.
     done = subprocess.run(
@@ -263,7 +267,8 @@ def test_a_compiler_whose_result_does_not_load_is_no_success(tmp_path, monkeypat
 
 
 def test_install_says_what_is_missing_and_uninstall_takes_only_its_own(tmp_path, plugins, monkeypatch, capfd):
-    arguments, bundle = ["--to", str(tmp_path)], tmp_path / "gtvv.lv2"
+    arguments = ["--to", str(tmp_path)]
+    bundle = tmp_path / "gtvv.lv2"
     assert main(["plugin", "install", *arguments]) == 0
     (bundle / "preset.ttl").touch()
     assert main(["plugin", "uninstall", *arguments]) == 0

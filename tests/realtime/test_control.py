@@ -13,7 +13,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pythonosc.udp_client import SimpleUDPClient
 
-from gtvv.core import Analyzer
 from gtvv.core.descriptions.places import is_a_name, parse_seat
 from gtvv.core.pipeline.arrangement import Arrangement, Change, NamedSeat
 from gtvv.realtime.control.inbox import Inbox
@@ -89,8 +88,8 @@ def test_a_flood_of_turns_is_dropped_and_starves_nothing_else(inbox):
 
 
 def test_no_mutated_message_breaks_the_analysis(inbox, monkeypatch):
-    monkeypatch.setattr("gtvv.realtime.control.inbox.Allowance.take", lambda _: True)
-    inbox.attach(analyzer := Analyzer(1, RATE))
+    monkeypatch.setattr("gtvv.realtime.control.inbox.TokenBucket.take", lambda _: True)
+    inbox.attach(analyzer := LabAnalyzer(1, RATE))
     for packet in mutations(PACKETS, 4000):
         take_packet(packet, inbox)
         inbox.send(None)
@@ -105,7 +104,7 @@ def test_a_new_analyser_begins_with_the_changes(inbox):
     for packet in (PACKETS[3], PACKETS[0]):
         take_packet(packet, inbox)
     inbox.send(None)
-    inbox.attach(analyzer := Analyzer(2, RATE))
+    inbox.attach(analyzer := LabAnalyzer(2, RATE))
     (source,) = analyzer.process(in_turns(2, (40, 10)))[-1].sources
     assert (source.name, round(source.azimuth_deg)) == ("Ann", 70)
 
@@ -127,7 +126,8 @@ def test_only_what_was_changed_wins_over_the_options(tmp_path):
 
 
 def test_a_mutated_state_is_usable_or_set_aside_whole(tmp_path, caplog):
-    analyzer, usable = LabAnalyzer(1, RATE, max_sources=8), 0
+    analyzer = LabAnalyzer(1, RATE, max_sources=8)
+    usable = 0
     for data in mutations([state_text(FULL, Arrangement()).encode()], 1000):
         (path := tmp_path / "state.toml").write_bytes(data)
         caplog.clear()
@@ -170,11 +170,9 @@ def test_wrong_settings_are_refused(wav, tmp_path):
 
 
 def test_oscsend_and_pure_data_change_a_service_and_a_kill_loses_nothing(tmp_path, receiver):
-    scene, port, state = (
-        save(tmp_path / "a.wav", in_turns(1, (60, 20), (-90, 0))),
-        free_port(socket.SOCK_DGRAM),
-        tmp_path / "s.toml",
-    )
+    scene = save(tmp_path / "a.wav", in_turns(1, (60, 20), (-90, 0)))
+    port = free_port(socket.SOCK_DGRAM)
+    state = tmp_path / "s.toml"
     command = (*GTVV, "run", "--file", scene, "--loop", "--osc", receiver.target, "--state", state)
     (patch := tmp_path / "control.pd").write_text(
         (ROOT / "examples" / "control.pd").read_text().replace("9100", str(port))

@@ -73,7 +73,8 @@ def test_the_watchdog_is_fed_while_waiting_but_not_while_stuck(tmp_path):
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
         systemd.bind(address := f"\0gtvv-test-{os.getpid()}")
         systemd.settimeout(60)
-        environment, port = {"NOTIFY_SOCKET": f"@{address[1:]}", "WATCHDOG_USEC": "15000000"}, free_port()
+        environment = {"NOTIFY_SOCKET": f"@{address[1:]}", "WATCHDOG_USEC": "15000000"}
+        port = free_port()
         flags = ("--stdin", "--rate", 16_000, "--channels", 4, "--osc", "none", "--metrics", port)
         with running(*GTVV, "run", *flags, env=environment, stdin=subprocess.PIPE) as child:
             assert systemd.recv(999).split(b"\n") == [b"READY=1", b"WATCHDOG=1", b"STATUS=waiting for audio"]
@@ -170,7 +171,7 @@ def test_audio_is_neither_recorded_over_nor_replayed(wav):
 
 def test_a_short_soak():
     done = gtvv("soak", "--hours", 0.1, "--order", 1)
-    assert done.stdout.splitlines()[-1] in ("Memory, cost and accuracy held.", "Hops grew dearer."), done.stdout
+    assert done.stdout.splitlines()[-1] in ("Memory, cost and accuracy held.", "Hops grew slower."), done.stdout
     assert "22497 frames" in done.stdout
 
 
@@ -209,7 +210,8 @@ def test_an_address_that_comes_late_is_waited_for(wav, receiver):
     assert_refused(gtvv(*flags), "192.0.2.1", "--metrics")
     with running(*GTVV, *flags, "--wait-for-device"):
         receiver.hears(60)
-    port, tries = free_port(), iter([False, True])
+    port = free_port()
+    tries = iter([False, True])
 
     def open_sink():
         return MetricsSink(Address("127.0.0.1" if next(tries) else "192.0.2.1", port))
@@ -219,5 +221,5 @@ def test_an_address_that_comes_late_is_waited_for(wav, receiver):
         with contextlib.suppress(OSError):
             return fetch(port, "/health")[0] == 200
 
-    with contextlib.closing(sink := LateSink(open_sink)):
+    with contextlib.closing(sink := LateSink(Address("127.0.0.1", 9100), open_sink)):
         eventually(is_up)

@@ -103,7 +103,8 @@ def test_a_twin_never_takes_the_place_of_the_chosen_microphone(caplog):
 
 
 def test_a_namesake_is_not_taken_either():
-    ours, other = Device(0, "array", 4, 48_000, "JACK"), Device(1, "array-01", 4, 48_000, "JACK")
+    ours = Device(0, "array", 4, 48_000, "JACK")
+    other = Device(1, "array-01", 4, 48_000, "JACK")
     (choice := Choice("array")).among([ours, other])
     with pytest.raises(InputError, match="another program"):
         choice.among([other])

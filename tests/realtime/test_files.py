@@ -72,7 +72,8 @@ def test_youtube():
 
 def test_spatial_metadata_chooses_the_track_and_orders_its_channels(encode, last_source):
     path = encode("a.mov", [plane_wave(2, -30), FIRST[:, [0, 3, 1, 2]]], "-c:a pcm_s16le")
-    raw, box = bytearray(path.read_bytes()), struct.pack(">I4sBBIBBI4I", 36, b"SA3D", 0, 0, 1, 0, 0, 4, 0, 2, 3, 1)
+    raw = bytearray(path.read_bytes())
+    box = struct.pack(">I4sBBIBBI4I", 36, b"SA3D", 0, 0, 1, 0, 0, 4, 0, 2, 3, 1)
     starts = [raw.rindex(name) - 4 for name in (b"moov", b"trak", b"mdia", b"minf", b"stbl", b"stsd")]
     starts.append(starts[-1] + 16)
     end = starts[-1] + int.from_bytes(raw[starts[-1] : starts[-1] + 4], "big")

@@ -102,7 +102,8 @@ def test_wrong_uses_are_refused(wav):
 
 
 def test_what_is_linked_to_a_reference_port_is_taken_out(server, receiver):
-    loudspeaker, port = plane_wave(1, -100, 0, 6, seed=2), free_port()
+    loudspeaker = plane_wave(1, -100, 0, 6, seed=2)
+    port = free_port()
     audio = np.c_[0.1 * plane_wave(1, seconds=6) + np.roll(loudspeaker, 300, axis=0), loudspeaker[:, 0]]
     flags = ("--jack", "--connect", "array", "--channels", 4, "--reference", 1, "--metrics", port)
 
@@ -189,7 +190,8 @@ def test_an_export_beside_us_has_no_gap(receiver, tmp_path):
         with running_on_jack(sys.executable, "-c", EXPORT, path, stdin=subprocess.PIPE) as export:
             becomes(receiver, "running")
             export.communicate(b"\n", timeout=120)
-    stem, omni = np.load(path), scene[:, 0]
+    stem = np.load(path)
+    omni = scene[:, 0]
     lag = signal.correlate(stem, omni)[len(omni) - 1 :][:24_000].argmax()
     errors = (stem[lag:][48_000 : 19 * 48_000] - omni[48_000 : 19 * 48_000]).reshape(-1, 4800)
     assert errors.std(axis=1).max() < 0.1 * omni.std()

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from gtvv.core import Analyzer, Frame
+from gtvv.core import Frame
 from gtvv.core.pipeline.arrangement import Arrangement
 from gtvv.realtime.address import Address
 from gtvv.realtime.control.inbox import Inbox
@@ -58,7 +58,8 @@ def test_clients_are_capped_and_their_places_come_back(monitor):
 
 def test_a_slow_client_misses_frames_and_holds_up_nobody(monitor):
     sink, port = monitor
-    slow, quick = get(port, "/events"), get(port, "/events")
+    slow = get(port, "/events")
+    quick = get(port, "/events")
     for i in range(300):
         sink.status(Status(input="x" * 20_000, frames=i))
         assert f'"frames":{i},'.encode() in quick.readline() + quick.readline()
@@ -84,7 +85,7 @@ def test_a_taken_port_is_refused(wav):
 def test_a_viewer_gets_peaks_energy_and_the_need_for_a_height(monitor):
     sink, port = monitor
     viewer = get(port, "/events?source=1")
-    sink.attach(analyzer := Analyzer(1, RATE))
+    sink.attach(analyzer := LabAnalyzer(1, RATE))
     sink.send(analyzer.process(plane_wave(1))[-1])
     viewer.readline(), viewer.readline()
     sink.status(Status("running"))
@@ -98,7 +99,8 @@ def test_without_control_nothing_can_be_changed(monitor):
 
 
 def test_changes_come_only_from_its_own_page_and_from_elsewhere_only_with_the_token():
-    inbox, port = Inbox(Arrangement(), (0.0, 0.0, 0.0)), free_port()
+    inbox = Inbox(Arrangement(), (0.0, 0.0, 0.0))
+    port = free_port()
     inbox.attach(LabAnalyzer(1, RATE))
 
     def post(headers, body='{"address": "/gtvv/ignore", "arguments": [1, 2, 3]}'):

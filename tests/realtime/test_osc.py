@@ -49,7 +49,8 @@ def test_a_large_frame_is_split_and_each_part_is_named(receiver):
 
 
 def test_walls_go_out_once_a_second(receiver):
-    walls, sent = (Wall(2, (0, 0, -1), 0, -90, 1.25, 0.5),), []
+    walls = (Wall(2, (0, 0, -1), 0, -90, 1.25, 0.5),)
+    sent = []
     with sink_to(receiver) as sink:
         for i in range(180):
             sink.send(Frame(i, 0.016 * i, (), walls))
@@ -101,7 +102,8 @@ def test_malformed_addresses(text):
 
 
 def test_liblo_decodes_the_stream(tmp_path):
-    port, dump = free_port(socket.SOCK_DGRAM), tmp_path / "dump"
+    port = free_port(socket.SOCK_DGRAM)
+    dump = tmp_path / "dump"
     with dump.open("w") as output, running(need("oscdump"), "-L", port, stdout=output):
         subprocess.run([*GTVV, "demo", "--seconds", "2", "--osc", f"127.0.0.1:{port}"], check=True, timeout=60)
     rows = [line.split() for line in dump.read_text().splitlines()]

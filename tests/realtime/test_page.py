@@ -41,12 +41,14 @@ KEEP_TEXT = """{
 
 @pytest.fixture
 def page(full_tier):
-    browser_path, problems = need("chromium"), []
+    browser_path = need("chromium")
+    problems = []
     expect.set_options(timeout=30_000)
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=browser_path, args=["--disable-background-networking"])
         opened = browser.new_page()
-        opened.port, opened.addresses = free_port(), []
+        opened.port = free_port()
+        opened.addresses = []
         opened.add_init_script(KEEP_TEXT)
         opened.on("pageerror", lambda error: problems.append(error))
         opened.on("request", lambda request: opened.addresses.append(request.url))
@@ -77,7 +79,8 @@ def row_at(page, azimuth):
 
 def on_the_map(page, azimuth_deg, elevation_deg):
     box = page.locator("#sphere").bounding_box()
-    x, y = (180 - azimuth_deg) / 360 * (box["width"] - 62), (90 - elevation_deg) / 180 * (box["height"] - 72)
+    x = (180 - azimuth_deg) / 360 * (box["width"] - 62)
+    y = (90 - elevation_deg) / 180 * (box["height"] - 72)
     return {"x": 42 + x, "y": 14 + y}
 
 
@@ -131,7 +134,8 @@ def test_a_lines_twins(page, tmp_path):
 def test_a_choice_on_a_phone_is_the_nearest_and_outlasts_pauses_and_further_clicks(page, neighbours):
     page.set_viewport_size(PHONE)
     with serving(page, *neighbours):
-        first, second = row_at(page, 60), row_at(page, 30)
+        first = row_at(page, 60)
+        second = row_at(page, 30)
         expect(second).to_contain_text("speaks")
         expect(first).to_contain_text("silent")
         assert second.bounding_box()["height"] >= 44
@@ -170,7 +174,8 @@ def test_a_frozen_page_has_each_ones_echogram_and_shows_a_dead_service(page, nei
         row_at(page, 30).click()
         expect(page.locator("#gtvv-of")).to_contain_text("of source 2")
         assert is_painted(page, "gtvv", "curve")
-        frozen_at, with_energy = page.inner_text("#time"), page.evaluate(glow)
+        frozen_at = page.inner_text("#time")
+        with_energy = page.evaluate(glow)
         page.uncheck("#energy")
         eventually(lambda: page.evaluate(glow) < with_energy / 1.5)
     expect(page.locator("#state")).to_contain_text("Frozen. Stale")

@@ -104,7 +104,8 @@ def test_a_mapping_file(tmp_path, receiver):
 
 
 def test_a_mapping_says_who_is_there(tmp_path, receiver):
-    fields, path = ("name", "sounding", "steady", "active"), tmp_path / "map.toml"
+    fields = ("name", "sounding", "steady", "active")
+    path = tmp_path / "map.toml"
     path.write_text("".join(f'[[value]]\naddress = "/{field}"\nfield = "{field}"\n' for field in fields))
     with opened("map", receiver, f"file={path}") as sink:
         sink.send(Frame(0, 1.0, (Source(1, 0, 0, 1, None, None, (), active=False, name="Zoë"),)))
@@ -151,14 +152,17 @@ def test_odas_reconnects_and_keeps_its_layout():
             with eventually(connection) as link, link.makefile() as stream:
                 sink.send(frame_with(1)), sink.send(frame_with(1))
                 first, second = "".join(stream.readline() for _ in range(14)).split("}\n{")
-            first, second = json.loads(first + "}"), json.loads("{" + second)
+            first = json.loads(first + "}")
+            second = json.loads("{" + second)
             assert second["timeStamp"] == first["timeStamp"] + 1
             assert first["src"][0] == {"id": 1, "tag": "dynamic", "x": 0.47, "y": 0.814, "z": 0.342, "activity": 0.75}
             assert first["src"][1]["id"] == 0
 
 
 def test_the_pure_data_example_hears_the_talker(tmp_path, wav):
-    port, patch, log = free_port(socket.SOCK_DGRAM), tmp_path / "gtvv.pd", tmp_path / "log"
+    port = free_port(socket.SOCK_DGRAM)
+    patch = tmp_path / "gtvv.pd"
+    log = tmp_path / "log"
     patch.write_text((ROOT / "examples" / "gtvv.pd").read_text().replace("9000", str(port)))
     with (
         log.open("w") as output,

@@ -13,7 +13,9 @@ RATE_HZ = 1000
 @contextlib.contextmanager
 def ring():
     with contextlib.closing(RingFiles()) as files:
-        reader, writer, written = BlockReader(files, RATE_HZ, 2), RingWriter(files.memory, files.bell, RATE_HZ, 2), 0
+        reader = BlockReader(files, RATE_HZ, 2)
+        writer = RingWriter(files.memory, files.bell, RATE_HZ, 2)
+        written = 0
 
         def write(count, **options):
             nonlocal written
@@ -28,7 +30,8 @@ def ring():
 @given(st.lists(st.tuples(st.integers(1, 1500), st.integers(0, 30)), max_size=20))
 def test_every_sample_is_delivered_in_order_or_counted_as_lost(steps):
     with ring() as (write, reader):
-        position = total = 0
+        position = 0
+        total = 0
         for count, reads in [*steps, (1, 1000)]:
             write(count)
             total += count
@@ -60,8 +63,9 @@ def test_a_reader_stalled_until_the_socket_is_full_resumes_with_fresh_audio():
 
 def test_notices_from_anyone_else_are_ignored():
     with contextlib.closing(RingFiles()) as files:
-        reader, forged = BlockReader(files, RATE_HZ, 2), files.bell._replace(token=files.bell.token ^ 1)
+        reader = BlockReader(files, RATE_HZ, 2)
+        forged = files.bell._replace(token=files.bell.token ^ 1)
         with contextlib.closing(RingWriter(files.memory, forged, RATE_HZ, 2)) as stranger:
             stranger.write(memoryview(bytes(80)))
-        files.ear.sendto(b"noise", files.ear.getsockname())
+        files.notice_socket.sendto(b"noise", files.notice_socket.getsockname())
         assert reader.read(0.01) is None

@@ -19,7 +19,8 @@ from support import GTVV, RATE, assert_refused, eventually, frames_of, gtvv, nee
 
 def test_analyze_writes_stems_that_line_up_with_the_input(wav, tmp_path):
     frames = frames_of(gtvv("analyze", wav, "--json", "--stems", tmp_path / "out.wav", "--max-sources", 3))
-    (stems, rate_hz), (scene, _) = soundfile.read(tmp_path / "out.wav"), soundfile.read(wav)
+    (stems, rate_hz) = soundfile.read(tmp_path / "out.wav")
+    (scene, _) = soundfile.read(wav)
     assert (stems.shape, rate_hz, frames[-1]["sources"][0]["channel"]) == ((len(scene), 3), RATE, 1)
     assert np.std(stems[:, 0] - scene[:, 0]) < 0.1 * np.std(scene[:, 0])
 
@@ -63,7 +64,8 @@ def test_a_recording_opens_after_a_full_disk(wav, tmp_path):
 
 
 def test_a_recording_passes_4_gb(tmp_path):
-    file, samples = WavFile(path := tmp_path / "long.wav", WavForm.of_stems(48_000, 4)), 300_000_000
+    file = WavFile(path := tmp_path / "long.wav", WavForm.of_stems(48_000, 4))
+    samples = 300_000_000
     file.write_silence(samples)
     file.write(np.full((10, 4), 0.5))
     file.close()
@@ -76,7 +78,9 @@ def test_a_recording_passes_4_gb(tmp_path):
 def test_a_stalled_disk_costs_audio_but_not_time(tmp_path, monkeypatch):
     monkeypatch.setattr(stems_sink, "_QUEUED_BYTES", 50_000)
     os.mkfifo(pipe := tmp_path / "slow.wav")
-    sink, analyzer, read = stems_sink.StemsSink(pipe, 4), LabAnalyzer(1, RATE, stems=True), []
+    sink = stems_sink.StemsSink(pipe, 4)
+    analyzer = LabAnalyzer(1, RATE, stems=True)
+    read = []
     sink.attach(analyzer)
     for _ in range(100):  # nobody has opened the pipe, so the writer is stuck
         sink.stems(np.ones((1000, 4), np.float32))

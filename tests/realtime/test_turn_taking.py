@@ -17,11 +17,13 @@ HANGOVER_S = 0.256  # `active` outlasts the sound
 def frames_for(seconds, *sounds, steady=()):
     """Each sound is (id, from, to), and may add a level."""
     for number in range(round(seconds / 0.016)):
-        time_s, sources = number * 0.016, {}
+        time_s = number * 0.016
+        sources = {}
         for i, from_s, to_s, *level_db in sounds:
             if from_s <= time_s < to_s + 1.4:
                 heard_db = (level_db or [-20])[0] if time_s < to_s else -60
-                is_active, name = time_s < to_s + HANGOVER_S, "Ann" if i == 1 else None
+                is_active = time_s < to_s + HANGOVER_S
+                name = "Ann" if i == 1 else None
                 sources[i] = Source(i, 30.0 * i, 0.0, 0.9, 1.0, 2.0, (), heard_db, i, is_active, i in steady, name)
         yield Frame(number, time_s, tuple(sources.values()))
 
@@ -36,7 +38,8 @@ def sent(receiver, target, frames, has_stems=False):
 
 
 def changes_of_floor(frames):
-    floor, changes = Floor(), [(0, None)]
+    floor = Floor()
+    changes = [(0, None)]
     for frame in frames:
         if (holder := getattr(floor.speaker(frame), "id", None)) != changes[-1][1]:
             changes.append((frame.time_s, holder))

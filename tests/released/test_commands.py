@@ -14,7 +14,8 @@ from gtvv.core.microphone.presets import PRESETS
 from gtvv.tools.cli import main
 from support import GTVV, frames_of, free_port, gtvv, heard_by, off_by_deg, plane_wave, room_scene, running, save
 
-FIRST, SECOND = RELEASES = [Path(__file__).with_name("stored") / version for version in ("0.1", "0.2")]
+RELEASES = [Path(__file__).with_name("stored") / version for version in ("0.1", "0.2")]
+FIRST, SECOND = RELEASES
 each_release = pytest.mark.parametrize("stored", RELEASES, ids=lambda folder: folder.name)
 OSC_TAGS = {
     "/gtvv/frame": "ii",
@@ -63,15 +64,19 @@ def test_flags(line, capsys):
 
 @each_release
 def test_json_fields_and_csv_columns(tmp_path, stored):
-    path, table = save(tmp_path / "room.wav", room_scene(0)[0]), tmp_path / "arrivals.csv"
-    new, old = frames_of(gtvv("analyze", path, "--json", "--csv", table))[-1], stored_frames(stored)[-1]
+    path = save(tmp_path / "room.wav", room_scene(0)[0])
+    table = tmp_path / "arrivals.csv"
+    new = frames_of(gtvv("analyze", path, "--json", "--csv", table))[-1]
+    old = stored_frames(stored)[-1]
     del old["name"], old["walls"][1:], old["sources"][1:], old["sources"][0]["reflections"][1:]
     assert holds(new, old, lambda a, b: type(a) is type(b))
     assert table.read_text().startswith(CSV_COLUMNS)
 
 
 def test_osc_routes_and_metrics(tmp_path, receiver):
-    web, metrics, tags = free_port(), free_port(), {}
+    web = free_port()
+    metrics = free_port()
+    tags = {}
     flags = ("--osc", receiver.target, "--name", "foyer", "--web", web, "--metrics", metrics)
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with running(*GTVV, "run", "--file", save(tmp_path / "room.wav", room_scene(0)[0]), "--loop", *flags):

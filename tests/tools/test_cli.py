@@ -27,7 +27,8 @@ def test_json_has_the_documented_fields(tmp_path):
     path = save(tmp_path / "echo.wav", plane_wave(2, echoes=[(-70, -30, 5, 0.5)]))
     frame = frames_of(gtvv("analyze", path, "--json"))[-1]
     assert list(frame) == ["frame", "time_s", "sources", "walls"]
-    source, arrival = frame["sources"][0], {"id", "azimuth_deg", "elevation_deg", "confidence"}
+    source = frame["sources"][0]
+    arrival = {"id", "azimuth_deg", "elevation_deg", "confidence"}
     seat = {"channel", "active", "steady", "name"}
     assert set(source) == arrival | seat | {"uncertainty_deg", "distance_m", "reflections", "level_db"}
     assert set(source["reflections"][0]) == arrival | {"delay_ms", "gain", "wall"}
@@ -138,7 +139,8 @@ def test_bench_reports_costs_errors_and_losses():
 
 
 def test_check_takes_a_pipe_and_the_settings_file_and_can_be_strict(tmp_path):
-    scene, pcm = room_scene(1, order=1)[0], ("--stdin", "--rate", RATE, "--channels", 4, "--sample-format", "f32")
+    scene = room_scene(1, order=1)[0]
+    pcm = ("--stdin", "--rate", RATE, "--channels", 4, "--sample-format", "f32")
     right = gtvv("check", *pcm, "--strict", input=scene.tobytes())
     assert (right.returncode, right.stdout.splitlines()[-1]) == (0, "No faults were found.")
     assert "digital silence" in gtvv("check", *pcm, input=bytes(16 * RATE)).stdout

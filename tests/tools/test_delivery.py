@@ -27,7 +27,7 @@ from gtvv.core.descriptions.places import is_a_name
 from gtvv.realtime.files.slate import Slate, dated, from_chunks, from_timecode
 from gtvv.realtime.wav_file import WavFile, WavForm
 from gtvv.tools.cli import main
-from gtvv.tools.delivery.adm import Mover, adm_chunks
+from gtvv.tools.delivery.adm import AdmObject, adm_chunks
 from gtvv.tools.delivery.broadcast import Parent, broadcast_chunks
 from gtvv.tools.delivery.track_set import TrackSet
 from gtvv.tools.lab.simulation.signals import synthetic_talker, with_noise
@@ -59,7 +59,8 @@ def analyze(*arguments):
 def positions(path):
     """By object: the end of each block in seconds, and its azimuth."""
     axml = path.read_bytes().partition(b"axml")[2]
-    tree, found = ElementTree.fromstring(axml[4 : 4 + int.from_bytes(axml[:4], "little")]), {}
+    tree = ElementTree.fromstring(axml[4 : 4 + int.from_bytes(axml[:4], "little")])
+    found = {}
     for channel in tree.iterfind(".//{*}audioChannelFormat"):
         times = [[float(block.get(key)[6:]) for key in ("rtime", "duration")] for block in channel]
         found[channel.get("audioChannelFormatName")] = np.c_[np.sum(times, 1), [float(b[0].text) for b in channel]]
@@ -71,7 +72,9 @@ def interview(tmp_path_factory, request):
     """The folder of a take with a timecode, and of all that is made of it."""
     if request.config.option.quick:
         pytest.skip("not in the quick tier")
-    folder, rng, times_s = tmp_path_factory.mktemp("interview"), np.random.default_rng(1), np.arange(14 * RATE) / RATE
+    folder = tmp_path_factory.mktemp("interview")
+    rng = np.random.default_rng(1)
+    times_s = np.arange(14 * RATE) / RATE
     scene = 0
     for person, place in enumerate(PLACES.values()):
         gate = sum((start <= times_s) & (times_s < end) for who, start, end in TURNS if who == person)
@@ -102,7 +105,8 @@ def test_wavinfo_and_ffprobe_read_the_name_the_timecode_and_the_slate(interview)
 def test_a_track_holds_its_person_from_the_first_sample_and_an_even_room_tone(interview):
     omni = soundfile.read(interview / "take.wav")[0][:, 0]
     for person, path in enumerate(tracks_of(interview).values()):
-        track, (_, start_s, end_s) = soundfile.read(path)[0], TURNS[person]
+        track = soundfile.read(path)[0]
+        (_, start_s, end_s) = TURNS[person]
         for part in ((start_s + 0.01, start_s + 0.3), (start_s, end_s)):
             assert level_db(span(track - omni, *part)) < level_db(span(omni, *part)) - 15
         quiet = [(end_s + 0.1, 4.0), (4.0, 8.6)] if person == 0 else [(0, 4.4), (7.1, 10.2)]
@@ -112,7 +116,8 @@ def test_a_track_holds_its_person_from_the_first_sample_and_an_even_room_tone(in
 
 
 def test_pyannote_scores_the_rttm(interview):
-    truth, names = Annotation(), [name.replace(" ", "_") for name in PLACES]
+    truth = Annotation()
+    names = [name.replace(" ", "_") for name in PLACES]
     for who, start_s, end_s in TURNS:
         truth[Segment(start_s, end_s), who] = names[who]
     said = load_rttm(interview / "take.rttm")["take"]
@@ -130,10 +135,8 @@ def test_ear_renders_each_voice_from_its_loudspeaker(interview):
 
 
 def test_the_objects_and_the_bed_add_up_to_the_take(interview):
-    (objects, bed), take = (
-        np.split(soundfile.read(interview / "adm.wav")[0], [2], 1),
-        soundfile.read(interview / "take.wav")[0],
-    )
+    (objects, bed) = np.split(soundfile.read(interview / "adm.wav")[0], [2], 1)
+    take = soundfile.read(interview / "take.wav")[0]
     blocks = positions(interview / "adm.wav")
     assert [(name, len(rows)) for name, rows in blocks.items()] == [(name, 1) for name in PLACES]
     whole = bed + objects @ [sn3d(rows[0, 1], 0, 1) for rows in blocks.values()]
@@ -251,13 +254,13 @@ def test_an_adm_file_as_input_says_that_only_its_bed_is_read(interview, tmp_path
     assert analyze(interview / "adm.wav", "--json") == 0
     assert "only the Ambisonic bed" in caplog.text
     assert "channels 3, 4, 5, 6" in caplog.text
-    movers = [Mover(name, ()) for name in "abcd"]
+    movers = [AdmObject(name, ()) for name in "abcd"]
     chunks = broadcast_chunks(Parent("t.wav", "", Slate()), RATE, "abcd", adm_chunks("t", movers, 0, 2))
     file = WavFile(tmp_path / "objects.wav", WavForm(RATE, 4, chunks, 3))
     file.write(plane_wave(1))
     file.close()
     assert analyze(tmp_path / "objects.wav") == 2
-    assert "no microphone's channels" in caplog.text
+    assert "not a microphone's channels" in caplog.text
     assert analyze(tmp_path / "objects.wav", "--format", "ambix") == 0
 
 
@@ -303,7 +306,8 @@ def test_a_wrong_order_is_refused_at_once(tmp_path, wav, capfd, monkeypatch, arg
 
 
 def test_an_adm_file_past_4_gb_opens_in_libsndfile_ffprobe_and_ear(tmp_path):
-    samples, movers = 500_000_000, [Mover(name, [Waypoint(0, np.array([1, 0, 0]))]) for name in "abc"]
+    samples = 500_000_000
+    movers = [AdmObject(name, [Waypoint(0, np.array([1, 0, 0]))]) for name in "abc"]
     adm = adm_chunks("take", movers, 0, samples / 48_000)
     chunks = broadcast_chunks(Parent("take.wav", "", Slate()), 48_000, "abc", adm)
     file = WavFile(path := tmp_path / "long.wav", WavForm(48_000, 3, chunks, 3))
@@ -342,7 +346,8 @@ def test_a_cameras_timecode(timecode, rate, start_s):
 
 
 def test_the_timecode_of_a_video_reaches_the_track(tmp_path, wav):
-    picture, video = ("-f", "lavfi", "-i", "color=s=16x16:r=25:d=2"), tmp_path / "clip.mov"
+    picture = ("-f", "lavfi", "-i", "color=s=16x16:r=25:d=2")
+    video = tmp_path / "clip.mov"
     subprocess.check_call(
         [need("ffmpeg"), "-v", "error", *picture, "-i", wav, "-c:a", "pcm_s24le", "-timecode", "10:00:01:05", video]
     )

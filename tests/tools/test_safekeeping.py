@@ -77,7 +77,8 @@ def test_a_take_is_not_confused_with_one_whose_name_it_begins(tmp_path):
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_no_name_that_is_made_up_for_a_batch_costs_a_file(tmp_path, jobs):
-    out, before = tmp_path / "out", {}
+    out = tmp_path / "out"
+    before = {}
     for number in (1, 2):
         for seconds in (1, 2):
             card(tmp_path / f"card{number}", plane_wave(1, 40 * number, seconds=seconds), f"{LONG_NAME}_{seconds}")

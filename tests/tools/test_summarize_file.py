@@ -40,7 +40,8 @@ def test_a_person_has_the_same_turns_everywhere(tmp_path, monkeypatch, options):
 
 def test_a_response_has_its_arrivals(tmp_path):
     response = np.zeros((RATE, 4))
-    response[100], response[180] = sn3d(60, 20, 1), 0.5 * sn3d(-80, -30, 1)
+    response[100] = sn3d(60, 20, 1)
+    response[180] = 0.5 * sn3d(-80, -30, 1)
     (source,) = summarize_file(save(tmp_path / "ir.wav", response), response=True).sources
     assert [(round(echo.azimuth_deg), round(echo.delay_ms)) for echo in source.reflections] == [(-80, 5)]
 

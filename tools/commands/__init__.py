@@ -1,1 +1,1 @@
-"""One module a command, each with `add_arguments(parser)` and `execute(args)`."""
+"""One module for each command, with its `SETTINGS` class, the `OPTIONS` that it takes, and `execute(settings)`."""

@@ -107,17 +107,20 @@ def _capture(source: AudioSource, info: StreamInfo, settings: CheckSettings) -> 
 def _report(info: StreamInfo, blocks: Iterator[np.ndarray], settings: CheckSettings) -> dict[str, str]:
     from gtvv.core.diagnostics.samples import SILENCE
 
-    pipeline, wanted = make_pipeline(info, settings), round(settings.seconds * info.rate_hz)
+    pipeline = make_pipeline(info, settings)
+    wanted = round(settings.seconds * info.rate_hz)
     energy, peak = np.zeros((2, min(info.channels, MAX_CHANNELS)))
     findings: dict[str, str] = {}
-    count, heard = 0, None
+    count = 0
+    heard = None
     with progress("listening; talk or clap", wanted, info.is_device) as advance:
         for block in blocks:
             block = block[: wanted - count]
             heard = next((frame.sources[0] for frame in pipeline.feed(block)[0][::-1] if frame.sources), heard)
             findings |= {finding.kind: with_flags(finding.advice) for finding in pipeline.findings}
             finite = np.where(np.isfinite(block), block, 0).astype(float)
-            energy, peak = energy + (finite**2).sum(axis=0), np.maximum(peak, abs(finite).max(axis=0))
+            energy = energy + (finite**2).sum(axis=0)
+            peak = np.maximum(peak, abs(finite).max(axis=0))
             advance(len(block))
             if (count := count + len(block)) >= wanted:
                 break
@@ -153,7 +156,7 @@ def _report(info: StreamInfo, blocks: Iterator[np.ndarray], settings: CheckSetti
 
 
 def _loop_back(info: StreamInfo, settings: CheckSettings) -> tuple[int, ...]:
-    """A preset's, if the stream has all of its device's channels."""
+    """Return a preset's loop-back channels, if the stream has all of its device's channels."""
     preset = PRESETS.get(str(settings.array))
     return preset.loop_back if isinstance(preset, OpenArray) and info.channels >= preset.device_channels else ()
 

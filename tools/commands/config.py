@@ -29,4 +29,4 @@ def execute(settings: ConfigSettings) -> None:
     """Print the settings in force."""
     unit = resources.files("gtvv.tools") / "gtvv.service"
     text = unit.read_text() if settings.systemd else config_text(settings) + "\n"
-    sys.stdout.buffer.write(text.encode(errors="replace"))  # TOML is UTF-8 in any locale
+    sys.stdout.buffer.write(text.encode(errors="replace"))  # TOML is UTF-8 in any locale.

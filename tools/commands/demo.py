@@ -51,7 +51,8 @@ log = logging.getLogger(__name__)
 
 _ORDER = 3
 _ARRAY_BY_ORDER = {1: "ambeo", 2: "zm1", 3: "zm1", 4: "em32", 5: "em64", 6: "em64"}
-_SWAY_M, _SNR_DB = 0.015, 30.0
+_SWAY_M = 0.015
+_SNR_DB = 30.0
 _ECHOES_SHOWN = 8
 # Each talker's azimuth, elevation, range in metres and speed in degrees a second.
 _SCENES = {
@@ -60,7 +61,8 @@ _SCENES = {
     "two": [(60, 12, 1.7, 0), (-110, 5, 1.4, 0)],
     "conversation": [(60, 12, 1.7, 0), (-110, 5, 1.4, 0), (-20, 15, 1.2, 0)],
 }
-_SECONDS, _CONVERSATION_S = 10.0, 25.0
+_SECONDS = 10.0
+_CONVERSATION_S = 25.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,7 +103,7 @@ OPTIONS = {
 
 class _LastHeard(Sink):
     def __init__(self) -> None:
-        self.sources: dict[int, tuple[float, Source]] = {}  # by id, with the time
+        self.sources: dict[int, tuple[float, Source]] = {}  # This has each source's last time and state, by its id.
 
     def send(self, frame: Frame) -> None:
         self.sources |= {source.id: (frame.time_s, source) for source in frame.sources if source.active}
@@ -117,11 +119,9 @@ def execute(settings: DemoSettings) -> None:
     from ..lab.simulation import conversation, lifelike, rigs, scenes, signals
     from ..lab.simulation.room import Room
 
-    rng, order, room = (
-        np.random.default_rng(settings.seed),
-        settings.order or _ORDER,
-        Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2)),
-    )
+    rng = np.random.default_rng(settings.seed)
+    order = settings.order or _ORDER
+    room = Room((5.6, 4.4, 2.8), 0.3, (2.5, 2.1, 1.2))
     preset = None if settings.ideal else _ARRAY_BY_ORDER.get(order)
     settings = replace(settings, array=preset)
     rig = rigs.build(rigs.Kind(preset, order) if preset else rigs.ideal(order), rng)
@@ -143,7 +143,8 @@ def execute(settings: DemoSettings) -> None:
         return Group(*(f"truth: azimuth {az:.1f}°, elevation {el:.1f}°" for az, el in places), frame_table(frame))
 
     blocks = itertools.repeat(audio) if settings.loop else [audio]
-    scene, last = PacedSource(StreamInfo("a simulated room", RATE_HZ, audio.shape[1]), blocks), _LastHeard()
+    scene = PacedSource(StreamInfo("a simulated room", RATE_HZ, audio.shape[1]), blocks)
+    last = _LastHeard()
     with live.open_outputs(settings, [last], draw, inbox) as outputs:
         live.serve(scene, settings, outputs)
     for time_s, source in last.sources.values():

@@ -96,7 +96,8 @@ def execute(settings: EvaluateSettings) -> None:
         recordings.report(settings.recordings)
     for name in settings.only or (() if settings.responses or settings.recordings else _EXPERIMENTS):
         experiment = importlib.import_module(f"gtvv.tools.lab.experiments.{name}")
-        talkers, rng = Talkers(settings.speech), np.random.default_rng(settings.seed)
+        talkers = Talkers(settings.speech)
+        rng = np.random.default_rng(settings.seed)
         if name in measured:
             experiment.report_measured(talkers, rng, settings.responses)
         else:

@@ -43,7 +43,7 @@ def execute(settings: ListenSettings) -> None:
         except OSError as error:
             raise InputError(f"cannot listen on {address} ({error.strerror}): choose another port") from error
         log.info("listening on %s", address)
-        receiver.settimeout(0.2)  # on Windows, Ctrl-C does not interrupt a wait
+        receiver.settimeout(0.2)  # On Windows, Ctrl-C does not interrupt a wait.
         while True:
             try:
                 messages = [timed.message for timed in OscPacket(receiver.recv(65536)).messages]

@@ -36,7 +36,7 @@ OPTIONS = {"plug-in": ("action", "to")}
 
 
 def _target() -> Target:
-    """Raises InputError if a DAW could not start this gtvv."""
+    """Return where the plug-in is to run. Raises InputError if a DAW could not start this gtvv."""
     from gtvv.core.numerics.jit import CACHE_FOLDER
 
     if not CACHE_FOLDER:

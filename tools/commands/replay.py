@@ -36,7 +36,7 @@ def execute(settings: ReplaySettings) -> None:
     stop = signals.stop_on_signals()
     (path,) = settings.paths
     if path.is_file():
-        next(read_frames(path))  # refuse a wrong file before any sink opens
+        next(read_frames(path))  # A wrong file is refused before any sink opens.
         if settings.record and settings.record.exists() and settings.record.samefile(path):
             raise InputError(f"{path} cannot be replayed into itself: give --record another path")
     with live.open_outputs(settings) as outputs:

@@ -15,7 +15,10 @@ from ..settings.record import (
     Settings,
 )
 
-_MOST_GROWTH, _MOST_SLOWING, _MOST_LOSS, _MOST_CONFUSION = 0.05, 0.3, 0.05, 0.02
+_MAX_GROWTH = 0.05
+_MAX_SLOWING = 0.3
+_MAX_LOSS = 0.05
+_MAX_CONFUSION = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +40,8 @@ def execute(settings: SoakSettings) -> int:
     compile_kernels(settings.method, stems=True)
     with progress("soaking", settings.hours * 3600) as advance:
         result = soak(settings, settings.hours, settings.seed, advance)
-    burdens, accuracies = result.burdens, result.accuracies
+    burdens = result.burdens
+    accuracies = result.accuracies
     rows = [
         ("resident memory, MB", *(f"{burden.resident_mb:.1f}" for burden in burdens)),
         ("a hop, over a new analyser's", *(f"{burden.hop_cost:.2f}" for burden in burdens)),
@@ -49,13 +53,13 @@ def execute(settings: SoakSettings) -> int:
     print_table(title, ("", "at the start", "at the end"), rows)
     first, last = accuracies
     has_held = (
-        last.diarization_error <= first.diarization_error + _MOST_CONFUSION
-        and last.real_share >= first.real_share - _MOST_LOSS
+        last.diarization_error <= first.diarization_error + _MAX_CONFUSION
+        and last.real_share >= first.real_share - _MAX_LOSS
         and last.doa_error_deg < 1.5 * first.doa_error_deg + 0.1
     )
     faults = {
-        "Memory grew.": burdens[1].resident_mb > (1 + _MOST_GROWTH) * burdens[0].resident_mb,
-        "Hops grew dearer.": burdens[1].hop_cost > (1 + _MOST_SLOWING) * burdens[0].hop_cost,
+        "Memory grew.": burdens[1].resident_mb > (1 + _MAX_GROWTH) * burdens[0].resident_mb,
+        "Hops grew slower.": burdens[1].hop_cost > (1 + _MAX_SLOWING) * burdens[0].hop_cost,
         "Accuracy fell.": not has_held,
         "The stems had NaNs.": not result.stems_are_finite,
     }

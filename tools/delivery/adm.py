@@ -17,14 +17,14 @@ from gtvv.realtime.wav_file import chunk
 from .broadcast import add, as_xml
 
 BED_NAME = "Room"
-_MOST_BED_ORDER = 6  # of the common definitions in ITU-R BS.2094
+_MAX_BED_ORDER = 6  # The common definitions in ITU-R BS.2094 end at this order.
 _OBJECTS = {"typeLabel": "0003", "typeDefinition": "Objects"}
 _PCM = {"formatLabel": "0001", "formatDefinition": "PCM"}
-_FIRST_OWN = 0x1001  # lower numbers are those of the common definitions
-_TICKS_A_SECOND = 100_000
+_FIRST_OWN_ID = 0x1001  # Lower numbers are those of the common definitions.
+_TICKS_PER_SECOND = 100_000
 
 
-class Mover(NamedTuple):
+class AdmObject(NamedTuple):
     """An object. Its times are from the start of the ADM file. With no path, it comes from all round."""
 
     name: str
@@ -32,13 +32,13 @@ class Mover(NamedTuple):
 
 
 def _clock(ticks: int) -> str:
-    seconds, part = divmod(ticks, _TICKS_A_SECOND)
+    seconds, part = divmod(ticks, _TICKS_PER_SECOND)
     return f"{seconds // 3600:02}:{seconds // 60 % 60:02}:{seconds % 60:02}.{part:05}"
 
 
 def _add_blocks(channel: Element, number: str, path: Sequence[Waypoint], duration_s: float) -> None:
-    """A block glides to its position over its whole length, and the first is there at once."""
-    end = int(duration_s * _TICKS_A_SECOND)
+    """Add an object's path as blocks. Each glides to its position over its whole length, and the first jumps there."""
+    end = int(duration_s * _TICKS_PER_SECOND)
     if not path:
         block = add(channel, "audioBlockFormat", audioBlockFormatID=f"AB_{number}_00000001")
         add(block, "position", 0, coordinate="azimuth")
@@ -47,7 +47,7 @@ def _add_blocks(channel: Element, number: str, path: Sequence[Waypoint], duratio
         add(block, "height", 360)
         add(block, "diffuse", 1)
         return
-    ticked = {round(at_s * _TICKS_A_SECOND): to for at_s, to in path} | {end: path[-1].direction}
+    ticked = {round(at_s * _TICKS_PER_SECOND): to for at_s, to in path} | {end: path[-1].direction}
     points = [(ticks, to_azimuth_elevation(*to)) for ticks, to in ticked.items() if 0 < ticks <= end]
     start = 0
     if len({angles for _, angles in points}) == 1:
@@ -60,7 +60,7 @@ def _add_blocks(channel: Element, number: str, path: Sequence[Waypoint], duratio
         start = ticks
 
 
-def _add_formats(adm: Element, number: str, mover: Mover, duration_s: float) -> None:
+def _add_formats(adm: Element, number: str, mover: AdmObject, duration_s: float) -> None:
     name = mover.name
     pack = add(adm, "audioPackFormat", audioPackFormatID=f"AP_{number}", audioPackFormatName=name, **_OBJECTS)
     add(pack, "audioChannelFormatIDRef", f"AC_{number}")
@@ -73,20 +73,20 @@ def _add_formats(adm: Element, number: str, mover: Mover, duration_s: float) -> 
     add(track, "audioStreamFormatIDRef", f"AS_{number}")
 
 
-def adm_chunks(title: str, movers: Sequence[Mover], bed_channels: int, duration_s: float) -> bytes:
+def adm_chunks(title: str, movers: Sequence[AdmObject], bed_channels: int, duration_s: float) -> bytes:
     """`chna` and `axml`, for a file with a channel for each mover and then those of the bed."""
     root = Element("ebuCoreMain", xmlns="urn:ebu:metadata-schema:ebuCore_2016")
     adm = add(add(add(root, "coreMetadata"), "format"), "audioFormatExtended", version="ITU-R_BS.2076-2")
     programme = add(adm, "audioProgramme", audioProgrammeID="APR_1001", audioProgrammeName=title)
     add(programme, "audioContentIDRef", "ACO_1001")
     content = add(adm, "audioContent", audioContentID="ACO_1001", audioContentName=title)
-    numbers = [f"0003{_FIRST_OWN + i:04X}" for i in range(len(movers))]
+    numbers = [f"0003{_FIRST_OWN_ID + i:04X}" for i in range(len(movers))]
     objects = [(mover.name, number, [number]) for mover, number in zip(movers, numbers, strict=True)]
-    if bed_channels:  # SN3D in ACN order
+    if bed_channels:  # The bed is SN3D, in ACN order.
         channels = [f"0004{acn + 1:04X}" for acn in range(bed_channels)]
         objects.append((BED_NAME, f"0004{highest_order(bed_channels):04X}", channels))
     tracks: list[tuple[str, str, str]] = []
-    for i, (name, pack, channels) in enumerate(objects, _FIRST_OWN):
+    for i, (name, pack, channels) in enumerate(objects, _FIRST_OWN_ID):
         add(content, "audioObjectIDRef", f"AO_{i:04X}")
         node = add(adm, "audioObject", audioObjectID=f"AO_{i:04X}", audioObjectName=name)
         add(node, "audioPackFormatIDRef", f"AP_{pack}")
@@ -106,20 +106,23 @@ class Bed:
     """The take in AmbiX, less each person's speech from where their object is. With the objects it adds up again."""
 
     def __init__(self, encoding: Encoding, paths: Sequence[Sequence[Waypoint]], rate_hz: int) -> None:
-        order = min(highest_order(len(encoding.matrix)), _MOST_BED_ORDER)
+        order = min(highest_order(len(encoding.matrix)), _MAX_BED_ORDER)
         to_sn3d = 1 / np.sqrt(2 * channel_orders(order) + 1)
-        self.channels, self._rate_hz = len(to_sn3d), rate_hz
+        self.channels = len(to_sn3d)
+        self._rate_hz = rate_hz
         self._matrix = (to_sn3d[:, None] * encoding.matrix[: self.channels]).T.astype(np.float32)
         self._times_s = [np.array([point.time_s for point in path]) for path in paths]
         self._gains = [to_sn3d * n3d_harmonics(np.array([point.direction for point in path]), order) for path in paths]
 
     def of(self, passage: Passage) -> np.ndarray:
-        """As (samples, channels)."""
+        """Return the bed for a passage, as (samples, channels)."""
         bed = passage.take[:, : len(self._matrix)] @ self._matrix
         times_s = (passage.first_sample + np.arange(len(bed))) / self._rate_hz
         for person in np.flatnonzero(passage.speech.any(axis=0)):
-            gains, last = self._gains[person], len(self._gains[person]) - 1
+            gains = self._gains[person]
+            last = len(self._gains[person]) - 1
             along, before = np.modf(np.interp(times_s, self._times_s[person], np.arange(last + 1)))
-            near, far = gains[before.astype(int)], gains[np.minimum(before.astype(int) + 1, last)]
+            near = gains[before.astype(int)]
+            far = gains[np.minimum(before.astype(int) + 1, last)]
             bed -= passage.speech[:, person, None] * (near + along[:, None] * (far - near))
         return bed

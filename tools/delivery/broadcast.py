@@ -11,8 +11,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 from gtvv.realtime.files.slate import Slate
 from gtvv.realtime.wav_file import chunk
 
-TRACK_MARK, ADM_MARK = b"gtvv analyze --split", b"gtvv analyze --adm"  # as the originator
-_BEXT = struct.Struct("<256s32s32s18sQH254x")  # description, originator, its reference, date and time, time, version
+TRACK_MARK = b"gtvv analyze --split"  # These are written as the originator.
+ADM_MARK = b"gtvv analyze --adm"
+# The fields are description, originator, its reference, date and time, time reference and version.
+_BEXT = struct.Struct("<256s32s32s18sQH254x")
 _SLATE_TAGS = ("PROJECT", "SCENE", "TAKE", "TAPE", "CIRCLED")
 _NO_XML = re.compile("[^\t\n\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -27,7 +29,7 @@ class Parent:
 
 
 def add(parent: Element, tag: str, text: object = None, /, **attributes: str) -> Element:
-    """A new child."""
+    """Add a child element, and return it."""
     child = SubElement(parent, tag, attributes)
     child.text = None if text is None else str(text)
     return child

@@ -22,7 +22,7 @@ from gtvv.realtime.wav_file import WavFile, WavForm
 from ..outputs.drafts import Output, draft_for, writing
 from ..reports.summary import Person
 from ..settings.record import Settings
-from .adm import BED_NAME, Bed, Mover, adm_chunks
+from .adm import BED_NAME, AdmObject, Bed, adm_chunks
 from .broadcast import Parent, broadcast_chunks
 from .names import NUMBERED, REST, distinct
 from .order import Order
@@ -125,13 +125,13 @@ class Delivery:
     def _writing_adm(self, output: Output, encoding: Encoding) -> Iterator[Writer]:
         paths = [part.path() for part in self._plan.people]
         movers = [
-            Mover(name, [point._replace(time_s=point.time_s - self._start_s) for point in path])
+            AdmObject(name, [point._replace(time_s=point.time_s - self._start_s) for point in path])
             for name, path in zip(self._names, paths, strict=True)
         ]
         # Raw capsules give no Ambisonic bed, so what is nobody's becomes one more object, from all round.
         bed = None if encoding.array else Bed(encoding, paths, self._rate_hz)
         if not bed:
-            movers.append(Mover(distinct([*self._names, REST])[-1], ()))
+            movers.append(AdmObject(distinct([*self._names, REST])[-1], ()))
         bed_names = [f"{BED_NAME} ACN{acn}" for acn in range(bed.channels if bed else 0)]
         names = [mover.name for mover in movers] + bed_names
         adm = adm_chunks(self._title, movers, len(bed_names), self._plan.samples / self._rate_hz)

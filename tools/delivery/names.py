@@ -6,15 +6,16 @@ from collections.abc import Callable, Iterable
 
 NUMBERED = "Speaker"
 REST = "Rest"
-_MOST_NAME_BYTES = 110  # A take's name and a person's then stay within the 255 bytes of a file's name.
-_UNSAFE = re.compile(r"""[\s<>:"/\\|?*\0-\x1f]""")  # on any system
+_MAX_NAME_BYTES = 110  # A take's name and a person's then stay within the 255 bytes of a file's name.
+_UNSAFE = re.compile(r"""[\s<>:"/\\|?*\0-\x1f]""")  # These characters are unsafe in a file's name on some system.
 
 
 def distinct(names: Iterable[str], spell: Callable[[str], str] = str) -> list[str]:
-    """As they are spelt, with a number after any that would be taken for an earlier one."""
+    """Return the names as `spell` spells them, with a number after any that would be taken for an earlier one."""
     taken: dict[str, str] = {}
     for name in names:
-        spelt, number = spell(name), 1
+        spelt = spell(name)
+        number = 1
         while spelt.casefold() in taken:
             spelt = f"{spell(name)}-{(number := number + 1)}"
         taken[spelt.casefold()] = spelt
@@ -23,7 +24,7 @@ def distinct(names: Iterable[str], spell: Callable[[str], str] = str) -> list[st
 
 def shortened(name: str) -> str:
     """As much of a name as leaves room for a second one in the name of a file."""
-    while len(os.fsencode(name)) > _MOST_NAME_BYTES:
+    while len(os.fsencode(name)) > _MAX_NAME_BYTES:
         name = name[:-1]
     return name
 

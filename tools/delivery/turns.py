@@ -25,7 +25,7 @@ def _in_sequence(speakers: Sequence[Speaker]) -> list[tuple[float, float, int]]:
 
 
 def _one_word(text: str) -> str:
-    """RTTM has no quoting, yet some of its readers heed quotes."""
+    """Return text without spaces or quotes. RTTM has no quoting, yet some of its readers heed quotes."""
     return re.sub(r"\s", "_", text).replace('"', "'")
 
 

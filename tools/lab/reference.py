@@ -15,7 +15,9 @@ def gtvv_in_numpy(frames: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def somp_in_numpy(gtvv: np.ndarray, atoms: np.ndarray, count: int) -> np.ndarray:
     """Rows of (atom, lag, amplitude) from a full search of (channels, directions) `atoms`."""
-    residual, chosen, rows = gtvv, [], []
+    residual = gtvv
+    chosen = []
+    rows = []
     for _ in range(count):
         scores = abs(atoms.T @ residual)
         atom, lag = divmod(int(scores.argmax()), WINDOW)

@@ -40,17 +40,17 @@ from ..settings.inputs import make_pipeline
 from ..settings.record import Settings
 from .soak_messages import PARTS, Accuracy, Plan
 
-_TRIAL_MINUTES = 4  # at each end it is played twice, and scored the second time
+_TRIAL_MINUTES = 4  # The trial is played twice at each end, and scored the second time.
 
-_Messages = list[tuple[str, Any]]  # OSC addresses with their arguments
+_Messages = list[tuple[str, Any]]  # These are OSC addresses with their arguments.
 
 
 @dataclass(frozen=True)
 class Burden:
-    """In one trial."""
+    """The memory and time that the service took in one trial."""
 
     resident_mb: float
-    hop_cost: float  # the service's time, over that of a new analyser that hears the same sound
+    hop_cost: float  # The service's time, over that of a new analyser that hears the same sound.
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,8 @@ class _Witness(Sink):
     """Records the frames of a trial."""
 
     def __init__(self) -> None:
-        self.frames, self.stems_are_finite = 0, True
+        self.frames = 0
+        self.stems_are_finite = True
         self.recording: IO[bytes] | None = None
 
     def stems(self, block: np.ndarray) -> None:
@@ -90,12 +91,17 @@ class _Witness(Sink):
 class _Day:
     """An AudioSource."""
 
-    is_live = is_patient = can_stall = False
+    is_live = False
+    is_patient = False
+    can_stall = False
     fault = None
 
     def __init__(self, line: Connection, info: StreamInfo, on_minute: Callable[[_Messages], None]) -> None:
-        self.witness, self.burdens = _Witness(), list[Burden]()
-        self._line, self._info, self._on_minute = line, info, on_minute
+        self.witness = _Witness()
+        self.burdens = list[Burden]()
+        self._line = line
+        self._info = info
+        self._on_minute = on_minute
         self._blocks: Iterator[np.ndarray] = iter(())
 
     def schedule(self, minutes: int, recordings: list[Path], settings: Settings) -> None:
@@ -122,25 +128,27 @@ class _Day:
         for _ in range(PARTS):
             yield np.frombuffer(self._line.recv_bytes(), np.float32).reshape(-1, HOP, self._info.channels).copy()
 
-    def _race(self, newcomer: Pipeline) -> Generator[np.ndarray, None, float]:
-        """A minute. The two take turns, since the machine's own speed changes from one second to the next."""
-        ours_s = theirs_s = 0.0
+    def _race(self, fresh_pipeline: Pipeline) -> Generator[np.ndarray, None, float]:
+        """Play a minute to the service and to a new analyser, in turns, since the machine's speed keeps changing."""
+        ours_s = 0.0
+        theirs_s = 0.0
         for part in self._minute():
             began_s = time.thread_time()
             yield from part
             handed_over_s = time.thread_time()
             for block in part:
-                newcomer.feed(block)
-            ours_s, theirs_s = ours_s + handed_over_s - began_s, theirs_s + time.thread_time() - handed_over_s
+                fresh_pipeline.feed(block)
+            ours_s = ours_s + handed_over_s - began_s
+            theirs_s = theirs_s + time.thread_time() - handed_over_s
         return ours_s / theirs_s
 
     def _try(self, recording: Path, settings: Settings) -> Iterator[np.ndarray]:
-        newcomer = make_pipeline(self._info, settings, stems=True)
-        yield from self._race(newcomer)
+        fresh_pipeline = make_pipeline(self._info, settings, stems=True)
+        yield from self._race(fresh_pipeline)
         with recording.open("wb") as self.witness.recording:
-            cost = yield from self._race(newcomer)
+            cost = yield from self._race(fresh_pipeline)
         self.witness.recording = None
-        del newcomer
+        del fresh_pipeline
         gc.collect()
         give_back_freed_memory()
         self.burdens.append(Burden(resident_mb(), cost))
@@ -153,15 +161,16 @@ def _free_port() -> Address:
 
 
 def _make_the_day(plan: Plan, line: Connection) -> None:
-    from .soak_day import make_the_day  # the simulator is loaded in that process alone
+    from .soak_day import make_the_day  # The simulator is loaded in that process alone.
 
     make_the_day(plan, line)
 
 
 def soak(settings: Settings, hours: float, seed: int, advance: Callable[[float], None]) -> SoakResult:
     """Push `hours` of a meeting room through a service with OSC, JSON, stems, a reference and a control port."""
-    resident_mb()  # so that a missing package is named before the hours, not after
-    is_default, began_s = settings.method == "default", time.monotonic()
+    resident_mb()  # A missing package should be named before the hours, and not after.
+    is_default = settings.method == "default"
+    began_s = time.monotonic()
     plan = Plan(max(round(60 * hours) - _TRIAL_MINUTES, 0), settings.order or (None if is_default else 4), seed)
     line, far_end = multiprocessing.Pipe()
     maker = multiprocessing.get_context("spawn").Process(target=_make_the_day, args=(plan, far_end))
@@ -172,15 +181,17 @@ def soak(settings: Settings, hours: float, seed: int, advance: Callable[[float],
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         receiver = stack.enter_context(socket.socket(type=socket.SOCK_DGRAM))
         receiver.bind((LOOPBACK, 0))
-        control = _free_port() if is_default else Address(*receiver.getsockname())  # the published methods take none
-        feed, desk = line.recv(), SimpleUDPClient(control.host, control.port)
+        # The published methods take no control messages.
+        control = _free_port() if is_default else Address(*receiver.getsockname())
+        feed = line.recv()
+        controller = SimpleUDPClient(control.host, control.port)
         settings = dataclasses.replace(settings, array=feed.preset, control=control if is_default else None)
         inbox, settings = open_inbox(settings)
 
         def on_minute(messages: _Messages) -> None:
             advance(60)
             for message in messages:
-                desk.send_message(*message)
+                controller.send_message(*message)
 
         day = _Day(line, StreamInfo("the meeting room", RATE_HZ, feed.channels, references=1), on_minute)
         day.schedule(plan.minutes, recordings := [folder / "start.jsonl", folder / "end.jsonl"], settings)

@@ -17,13 +17,14 @@ from .simulation.office import MINUTE_S, Office
 from .simulation.scoring import FLAT_RULE, STRICT_RULE, Rule, Score, mean
 from .soak_messages import PARTS, Accuracy, Feed, Plan
 
-_SCORING_STEP = 16  # frames
+_SCORING_STEP_FRAMES = 16
 
 
 def _score(office: Office, rule: Rule, recording: Path, start_s: float) -> Accuracy:
-    frames, score = [from_line(line) for line in recording.read_bytes().splitlines()], Score(rule)
+    frames = [from_line(line) for line in recording.read_bytes().splitlines()]
+    score = Score(rule)
     frames = [replace(frame, time_s=frame.time_s - start_s) for frame in frames]
-    for frame in frames[::_SCORING_STEP]:
+    for frame in frames[::_SCORING_STEP_FRAMES]:
         speakers = np.flatnonzero(office.talk.speaking(frame.time_s - np.array([0, 0.5])).all(axis=0))
         if len(speakers) == 1:
             score.add([frame], office.truths[speakers[0]], 0)
@@ -34,7 +35,8 @@ def make_the_day(plan: Plan, line: Connection) -> None:
     """Send the Feed, and each minute's messages and sound. Then answer the trials' recordings with their Accuracy."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     kind = rigs.ideal(plan.order) if plan.order else rigs.KINDS["ReSpeaker 6-mic"]
-    office, rule = Office(kind, np.random.default_rng(plan.seed)), STRICT_RULE if kind.flat_side is None else FLAT_RULE
+    office = Office(kind, np.random.default_rng(plan.seed))
+    rule = STRICT_RULE if kind.flat_side is None else FLAT_RULE
     trial = [replace(office.trial, messages=[("/gtvv/ignore/clear", [])]), office.trial]
     with contextlib.suppress(OSError, EOFError):
         line.send(Feed(kind.preset, office.trial.audio.shape[1]))

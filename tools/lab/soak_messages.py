@@ -24,8 +24,8 @@ class Feed:
 
 @dataclass(frozen=True)
 class Accuracy:
-    """In one trial."""
+    """The accuracy in one trial."""
 
     diarization_error: float
     doa_error_deg: float
-    real_share: float  # of the echoes that are reported
+    real_share: float  # The share of the reported echoes that are real.

@@ -21,7 +21,7 @@ _WRITERS_OF_AUDIO = ("--stems", "--save", "--adm")
 
 
 def _identity(path: Path) -> object:
-    """The same for all names of one file. Devices such as /dev/null can be shared."""
+    """Return a value that is the same for all names of one file. Devices such as /dev/null can be shared."""
     try:
         status = path.stat()
     except OSError:
@@ -44,7 +44,8 @@ def _in_use(settings: Settings) -> Iterator[tuple[object, str]]:
 
 
 def _check_place(flag: str, path: Path) -> None:
-    suffix, is_special = path.suffix.lower(), path.exists() and not path.is_file()
+    suffix = path.suffix.lower()
+    is_special = path.exists() and not path.is_file()
     folder = path.resolve().parent
     # A new file is written beside an earlier one, and only a record of frames is appended to.
     needs_folder = not (is_special or (flag == "--record" and path.exists()))

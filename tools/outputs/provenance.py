@@ -26,10 +26,10 @@ _FIRST_RELEASED_COLUMNS = 12
 
 
 class Origin(enum.Enum):
-    """Of an existing file."""
+    """Where an existing file came from."""
 
-    REMAKEABLE = enum.auto()  # gtvv's own, made from a file
-    DOUBTFUL = enum.auto()  # a live recording, a copy that was edited, or an earlier release's, which bore no mark
+    REMAKEABLE = enum.auto()  # It is gtvv's own, and was made from a file.
+    DOUBTFUL = enum.auto()  # It is a live recording, an edited copy, or an earlier release's, which bore no mark.
     FOREIGN = enum.auto()
 
 
@@ -52,11 +52,12 @@ def _turns(_: Path, start: bytes) -> Origin:
 
 
 def _scene(_: Path, start: bytes) -> Origin:
-    return Origin.DOUBTFUL if SCENE_MARK.encode() in start else Origin.FOREIGN  # editors keep the comment
+    return Origin.DOUBTFUL if SCENE_MARK.encode() in start else Origin.FOREIGN  # Editors keep the comment.
 
 
 def _table(_: Path, start: bytes) -> Origin:
-    heading, ours = start.partition(b"\n")[0].split(b","), COLUMNS.encode().split(b",")
+    heading = start.partition(b"\n")[0].split(b",")
+    ours = COLUMNS.encode().split(b",")
     is_ours = heading == ours[: max(len(heading), _FIRST_RELEASED_COLUMNS)]
     return Origin.REMAKEABLE if is_ours else Origin.FOREIGN
 
@@ -93,7 +94,7 @@ _JUDGES: dict[str, Callable[[Path, bytes], Origin]] = {
 
 
 def origin_of(flag: str, path: Path) -> Origin:
-    """Of what `flag` would overwrite at `path`. Where there is nothing to lose, that can be made again."""
+    """Return the origin of what `flag` would overwrite at `path`. If there is nothing to lose, it is REMAKEABLE."""
     if not (path.is_file() and path.stat().st_size):
         return Origin.REMAKEABLE
     try:

@@ -27,18 +27,18 @@ class Target:
     """Where the plug-in is to run. A DAW has none of our environment, so the shell is told all that it needs."""
 
     python: str
-    cache: str  # as NUMBA_CACHE_DIR
+    cache: str  # This becomes NUMBA_CACHE_DIR.
     platform: str = sys.platform
-    library_path: str = ""  # as LD_LIBRARY_PATH
+    library_path: str = ""  # This becomes LD_LIBRARY_PATH.
 
     @property
     def binary(self) -> str:
-        """Its file's name."""
+        """The name of the plug-in's binary."""
         return "gtvv" + _SUFFIXES.get(self.platform, ".so")
 
 
 def compilers() -> Iterator[list[str]]:
-    """The command of each that is here, or that of `CC` alone."""
+    """Yield the command of each C compiler that is installed, or only that in `CC`."""
     if chosen := os.environ.get("CC"):
         yield shlex.split(chosen, posix=os.name == "posix")
         return
@@ -61,7 +61,7 @@ def _header(target: Target) -> str:
 
 
 def _compile(compiler: Sequence[str], target: Target, folder: Path) -> str | None:
-    """Into that folder. Returns what went wrong."""
+    """Compile the shell into that folder. Returns what went wrong, or None."""
     is_windows = target.platform == "win32"
     names = "plugin.c", "link.c", "pace.c", "transport.c", "system_windows.c" if is_windows else "system_posix.c"
     # With plain -static, zig writes an archive under the name of the DLL.

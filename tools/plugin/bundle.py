@@ -28,7 +28,10 @@ def _check_is_ours(bundle: Path) -> None:
 
 
 def install(bundle: Path, files: dict[str, bytes]) -> None:
-    """Each file is replaced and never rewritten, since a DAW may have it loaded. Raises InputError."""
+    """Write the bundle.
+
+    Each file is replaced and never rewritten, since a DAW may have it loaded. Raises InputError.
+    """
     try:
         _check_is_ours(bundle)
         bundle.mkdir(parents=True, exist_ok=True)

@@ -17,7 +17,7 @@ _PREFIXES = {
     "urid": "http://lv2plug.in/ns/ext/urid#",
 }
 _HEAD = "".join(f"@prefix {prefix}: <{uri}> .\n" for prefix, uri in _PREFIXES.items())
-_MOST_GROUPED_ORDER = 3  # LV2 names the Ambisonic channels up to ACN 15.
+_MAX_GROUPED_ORDER = 3  # LV2 names the Ambisonic channels up to ACN 15.
 _STATUS_WORDS = {
     Status.RUNNING: "Running",
     Status.STARTING: "Starting",
@@ -33,9 +33,9 @@ def _port(kinds: str, symbol: str, name: str, *more: str) -> list[str]:
 
 
 def _control(direction: str, control: Control, *more: str) -> list[str]:
-    kind = "lv2:portProperty lv2:toggled" if control.most == 1 else "lv2:portProperty lv2:integer"
-    limits = f"lv2:minimum {control.least}", f"lv2:maximum {control.most}", f"lv2:default {control.default}"
-    manner = "units:unit units:degree" if control.least < 0 else kind
+    kind = "lv2:portProperty lv2:toggled" if control.maximum == 1 else "lv2:portProperty lv2:integer"
+    limits = f"lv2:minimum {control.minimum}", f"lv2:maximum {control.maximum}", f"lv2:default {control.default}"
+    manner = "units:unit units:degree" if control.minimum < 0 else kind
     return _port(f"lv2:{direction}Port, lv2:ControlPort", control.symbol, control.name, *limits, manner, *more)
 
 
@@ -45,13 +45,13 @@ def _group_uri(order: int) -> str:
 
 def _input(order: int, acn: int) -> list[str]:
     grouping = [f"pg:group {_group_uri(order)}"]
-    if order <= _MOST_GROUPED_ORDER:
+    if order <= _MAX_GROUPED_ORDER:
         grouping.append(f"lv2:designation pg:ACN{acn}")
     return _port("lv2:InputPort, lv2:AudioPort", f"acn_{acn}", f"ACN {acn}", *grouping)
 
 
 def _group(order: int) -> str:
-    kind = f"pg:AmbisonicBH{order}P{order}Group" if order <= _MOST_GROUPED_ORDER else "pg:AmbisonicGroup"
+    kind = f"pg:AmbisonicBH{order}P{order}Group" if order <= _MAX_GROUPED_ORDER else "pg:AmbisonicGroup"
     return f'\n{_group_uri(order)} a {kind}, pg:InputGroup ; lv2:symbol "ambisonics" ; rdfs:label "AmbiX" .\n'
 
 
@@ -96,7 +96,7 @@ def _plugin(order: int) -> str:
 
 
 def turtle_files(binary: str) -> dict[str, str]:
-    """The text of each, by its name in the bundle."""
+    """Return the text of each description, by its name in the bundle."""
     facts = f"a lv2:Plugin ; lv2:binary <{binary}> ; rdfs:seeAlso <{DESCRIPTION}> .\n"
     manifest = "".join(f"<{layout.URI_STEM}{order}> {facts}" for order in layout.ORDERS)
     return {"manifest.ttl": f"{_HEAD}\n{manifest}", DESCRIPTION: _HEAD + "".join(map(_plugin, layout.ORDERS))}

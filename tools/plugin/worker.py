@@ -13,7 +13,8 @@ from .. import logs, streams, threads
 
 log = logging.getLogger("gtvv")
 
-_FIRST_STRAY_FD, _LAST_STRAY_FD = 4, 4096
+_FIRST_STRAY_FD = 4
+_LAST_STRAY_FD = 4096
 _GIL_TURN_S = 0.0005
 
 
@@ -30,9 +31,10 @@ def _work(line: Line, stream: str, memory_name: str) -> None:
     from ..compiling import compile_kernels
 
     order, rate_hz, ring_samples = map(int, stream.split(","))
-    osc, monitor = Switch(open_osc), Switch(open_monitor)
+    osc = Switch(open_osc)
+    monitor = Switch(open_monitor)
 
-    def obey(settings: Settings) -> bool:
+    def apply_settings(settings: Settings) -> bool:
         osc.turn_to(settings.osc_port)
         monitor.turn_to(settings.web_port)
         return bool(monitor.trouble)
@@ -44,7 +46,7 @@ def _work(line: Line, stream: str, memory_name: str) -> None:
         return Pipeline(settings, rate_hz, stems=True)
 
     info = StreamInfo("the plug-in", rate_hz, (order + 1) ** 2)
-    source = HostSource(line, SharedMemory(memory_name, order, ring_samples), info, obey)
+    source = HostSource(line, SharedMemory(memory_name, order, ring_samples), info, apply_settings)
     outputs = Outputs([source.stems, osc, monitor])
     compile_kernels("default", stems=True)
     gc.freeze()
@@ -52,13 +54,13 @@ def _work(line: Line, stream: str, memory_name: str) -> None:
     line.say_ready()
     while not line.has_ended.is_set():
         Service(source, make_pipeline, outputs).run(line.has_ended)
-        gc.collect()  # the last analysis's memory
+        gc.collect()  # This frees the last analysis's memory.
     outputs.close()
 
 
 def main(signature: str, cache: str, stream: str, memory_name: str) -> None:
     """Work until the shell hangs up."""
-    if os.name == "posix":  # the host's sound card must not stay open here
+    if os.name == "posix":  # The host's sound card must not stay open here.
         os.closerange(_FIRST_STRAY_FD, _LAST_STRAY_FD)
     streams.stand_in_for_closed()
     line = Line()

@@ -16,12 +16,12 @@ _FORMULA_STARTS = tuple("=+-@")
 
 
 def as_text(name: str | None) -> str | None:
-    """A spreadsheet takes what follows an apostrophe as text, and never as a formula."""
+    """Return a name with an apostrophe before it, if a spreadsheet would otherwise run it as a formula."""
     return f"'{name}" if name and name.startswith(_FORMULA_STARTS) else name
 
 
 def arrival_rows(name: str, frames: Iterable[Frame]) -> bytes:
-    """In UTF-8. A name that a spreadsheet would run as a formula is written as a path."""
+    """Return the rows in UTF-8. A file's name that a spreadsheet would run as a formula is written as a path."""
     name = printable(name)
     name = f"./{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name
     writer = csv.writer(text := io.StringIO(), lineterminator="\n")

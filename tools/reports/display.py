@@ -12,7 +12,7 @@ from rich.cells import cell_len
 from gtvv.realtime.text import printable
 
 WIDTH = 80
-_GAP = 2  # between columns
+_COLUMN_GAP = 2  # This is the space between two columns.
 
 
 def _fitted(headings: Sequence[str], rows: list[list[str]]) -> tuple[list[str], int]:
@@ -26,7 +26,7 @@ def _fitted(headings: Sequence[str], rows: list[list[str]]) -> tuple[list[str], 
         ],
     ):
         widths = [max([width, *map(cell_len, text.splitlines())]) for text, width in zip(fitted, cells, strict=True)]
-        if (total := sum(widths) + _GAP * (len(widths) - 1)) <= WIDTH:
+        if (total := sum(widths) + _COLUMN_GAP * (len(widths) - 1)) <= WIDTH:
             break
     return list(fitted), total
 
@@ -49,7 +49,7 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
     console = (
         Console(file=file) if (file or sys.stdout).isatty() else Console(file=io.StringIO(), width=max(width, WIDTH))
     )
-    with console.capture() as drawn:  # rich's own answer to a reader who has left is exit code 1
+    with console.capture() as drawn:  # rich itself would exit with code 1 if the reader has left.
         console.print(Text(printable(title), style="bold"), table, "", sep="\n")
     print(drawn.get(), end="", file=file)
 

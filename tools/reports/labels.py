@@ -21,7 +21,7 @@ class Label(NamedTuple):
 
 
 def place_labels(figure: Figure, labels: Iterable[Label]) -> None:
-    """Each takes the first free corner of its point that lies within its axes. With none, it is left out."""
+    """Put each label at the first free corner of its point that lies within its axes, or else leave it out."""
     figure.draw_without_rendering()
     taken: list[Bbox] = []
     for axes, point, words, colour in labels:

@@ -41,7 +41,7 @@ class Job:
     stems: Output | None
     order: Order
     is_in_batch: bool = False  # Then each of its frames names the file.
-    reading: Reading | InputError | None = None  # of a response that was read together with others
+    reading: Reading | InputError | None = None  # This is set for a response that was read together with others.
 
     @property
     def outputs(self) -> list[Output]:

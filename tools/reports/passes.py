@@ -37,7 +37,7 @@ Step = TypeVar("Step")
 
 
 def _unlogged(steps: Iterator[Step]) -> Iterator[Step]:
-    """For a pass that repeats the first, whose notes it would give again."""
+    """Run a pass without its log, since it repeats the first and would give the same notes again."""
     while True:
         logging.disable()
         try:
@@ -50,10 +50,13 @@ def _unlogged(steps: Iterator[Step]) -> Iterator[Step]:
 
 
 class Passes:
-    """Raises InputError if the file cannot be what the settings say."""
+    """The passes over one take. Raises InputError if the file cannot be what the settings say."""
 
     def __init__(self, file: "Recording", stems: Output | None, order: Order, settings: Settings) -> None:
-        self._file, self._stems, self._order, self._settings = file, stems, order, settings
+        self._file = file
+        self._stems = stems
+        self._order = order
+        self._settings = settings
         self.pipeline = make_pipeline(file.info, settings, stems=bool(stems), look_ahead=True)
         #: It is there once the first pass has found those who are to get a track or turns.
         self.delivery: Delivery | None = None
@@ -63,11 +66,14 @@ class Passes:
         """Hand over each block's frames. The stems are written on the way, and the order is filled after the last."""
         from gtvv.core.audio.take.first_pass import FirstPass
 
-        file, order, pipeline = self._file, self._order, self._skipped(self.pipeline)
+        file = self._file
+        order = self._order
+        pipeline = self._skipped(self.pipeline)
         total = file.samples * (1 + bool(order and self._stems) + order.has_audio)
         is_long = self._settings.jobs == 1 and total > _LONG_FILE_S * file.info.rate_hz
         first_pass = FirstPass(pipeline) if order and not self._stems else None
-        warnings, envelope = WarnOnce(f"{file.info.name}: "), Envelope(file)
+        warnings = WarnOnce(f"{file.info.name}: ")
+        envelope = Envelope(file)
         with progress(file.path.name, total, is_long) as self._advance:
             with self._writing_stems(has_files) as write:
                 for block in self._blocks():
@@ -87,7 +93,7 @@ class Passes:
                 self._deliver(first_pass or next(_unlogged(self._own_first_pass())))
 
     def _skipped(self, pipeline: "Pipeline") -> "Pipeline":
-        """So that times are the file's."""
+        """Move a pipeline on to the excerpt's start, so that its times are the file's."""
         if self._file.first_sample:
             pipeline.skip(self._file.first_sample)
         return pipeline
@@ -102,7 +108,8 @@ class Passes:
         if not self._stems:
             yield lambda _: None
             return
-        pipeline, aligner = self.pipeline, Aligner(self.pipeline.stems_delay_samples)
+        pipeline = self.pipeline
+        aligner = Aligner(self.pipeline.stems_delay_samples)
 
         is_piped = self._stems.path == STANDARD_OUTPUT
 
@@ -123,7 +130,7 @@ class Passes:
             write(pipeline.skip(pipeline.stems_delay_samples or 0))
 
     def _own_first_pass(self) -> Iterator["FirstPass"]:
-        """In a pass of its own, since `--stems` had the beams of the first."""
+        """Make the first pass separately, since `--stems` has used the beams of the pass that gave the frames."""
         from gtvv.core.audio.take.first_pass import FirstPass
 
         first_pass = FirstPass(self._skipped(make_pipeline(self._file.info, self._settings)))
@@ -140,8 +147,10 @@ class Passes:
             pipeline = self._skipped(make_pipeline(file.info, self._settings))
             yield from SecondPass(pipeline, plan, file.first_sample).passages(self._blocks())
 
-        file, plan = self._file, first_pass.plan(self._settings.seat)
-        self.delivery = delivery = Delivery(plan, file, self._order, self._settings)
+        file = self._file
+        plan = first_pass.plan(self._settings.seat)
+        delivery = Delivery(plan, file, self._order, self._settings)
+        self.delivery = delivery
         delivery.write_turns()
         if self._order.has_audio:
             delivery.write_audio(_unlogged(perform()), self.pipeline.encoding)

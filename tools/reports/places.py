@@ -12,8 +12,8 @@ from .summary import Echo
 
 _SAME_PLACE_COSINE = math.cos(math.radians(15))
 _SAME_DELAY_MS = 0.25
-_MOST_ECHOES_KEPT = 256
-_LEAST_ECHO_SHARE = 0.25
+_MAX_ECHOES_KEPT = 256
+_MIN_ECHO_SHARE = 0.25
 
 
 @dataclass
@@ -27,7 +27,7 @@ class Cluster:
     confidence_sum: float = 0.0
     delay_sum_ms: float = 0.0
     gain_sum: float = 0.0
-    wall: int | None = None  # the last that was named
+    wall: int | None = None  # The wall that was named last.
 
     def is_near(self, other: "Cluster") -> bool:
         """Whether the two point the same way."""
@@ -36,9 +36,13 @@ class Cluster:
 
     def absorb(self, other: "Cluster") -> None:
         """Add its sums to these."""
-        self.x, self.y, self.z = self.x + other.x, self.y + other.y, self.z + other.z
-        self.frames, self.confidence_sum = self.frames + other.frames, self.confidence_sum + other.confidence_sum
-        self.delay_sum_ms, self.gain_sum = self.delay_sum_ms + other.delay_sum_ms, self.gain_sum + other.gain_sum
+        self.x = self.x + other.x
+        self.y = self.y + other.y
+        self.z = self.z + other.z
+        self.frames = self.frames + other.frames
+        self.confidence_sum = self.confidence_sum + other.confidence_sum
+        self.delay_sum_ms = self.delay_sum_ms + other.delay_sum_ms
+        self.gain_sum = self.gain_sum + other.gain_sum
         self.wall = other.wall or self.wall
 
     def angles_deg(self) -> tuple[float, float]:
@@ -47,12 +51,12 @@ class Cluster:
 
 
 def direct_sound(source: Source) -> Cluster:
-    """One frame of it."""
+    """Return one frame of a source's direct sound, as a cluster."""
     return Cluster(*unit_vector(source.azimuth_deg, source.elevation_deg), 1, source.confidence)
 
 
 def median_m(ranges_cm: Counter[int]) -> float | None:
-    """Of counted ranges."""
+    """Return the median of counted ranges, in metres."""
     left = ranges_cm.total() / 2
     return next((cm / 100 for cm in sorted(ranges_cm) if (left := left - ranges_cm[cm]) <= 0), None)
 
@@ -63,7 +67,8 @@ class Place:
 
     direct: Cluster = field(default_factory=Cluster)
     ranges_cm: Counter[int] = field(default_factory=Counter)
-    echoes: dict[int, list[Cluster]] = field(default_factory=dict)  # by delay, in steps of _SAME_DELAY_MS
+    # They are keyed by delay, in steps of _SAME_DELAY_MS.
+    echoes: dict[int, list[Cluster]] = field(default_factory=dict)
 
     def add(self, source: Source) -> None:
         """Take in a frame of a source."""
@@ -96,7 +101,7 @@ class Place:
                 wall=echo.wall if echo.wall in wall_ids else None,
             )
             for echo in self._commonest()
-            if echo.frames >= _LEAST_ECHO_SHARE * self.direct.frames
+            if echo.frames >= _MIN_ECHO_SHARE * self.direct.frames
         )
         return tuple(sorted(echoes, key=lambda echo: -echo.gain))
 
@@ -109,7 +114,7 @@ class Place:
 
     def _commonest(self) -> list[Cluster]:
         echoes = (echo for group in self.echoes.values() for echo in group)
-        return sorted(echoes, key=lambda echo: -echo.frames)[:_MOST_ECHOES_KEPT]
+        return sorted(echoes, key=lambda echo: -echo.frames)[:_MAX_ECHOES_KEPT]
 
     def _prune(self) -> None:
         kept = set(map(id, self._commonest()))

@@ -27,7 +27,10 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def plan_jobs(settings: Settings, is_batch: bool) -> list[Job]:
-    """Raises InputError if the options do not go together, or an output would cost a file."""
+    """Return a job for each take.
+
+    Raises InputError if the options do not go together, or an output would cost a file.
+    """
     _check_options(settings)
     check_order(settings, settings.paths)
     takes = [tuple(settings.paths)] if settings.join else [(path,) for path in settings.paths]

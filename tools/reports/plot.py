@@ -23,10 +23,11 @@ from .labels import Label, place_labels
 from .summary import Echo, Leg, NamedWall, SourceSummary, Summary
 from .summary_text import talkers
 
-_MOST_FRAMES = 4000
+_MAX_FRAMES = 4000
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b")
-_OTHERS, _WALL = "#aaaaaa", "#444444"
-_LEAST_DB = -36
+_OTHERS = "#aaaaaa"
+_WALL = "#444444"
+_MIN_DB = -36
 _MINUTES_FROM_S = 300
 
 
@@ -40,7 +41,8 @@ class Plot:
     """Keeps evenly spaced frames, thinning them as the file goes on."""
 
     def __init__(self) -> None:
-        self._points: list[tuple[int, float, int, float, float]] = []  # frame, time, id, azimuth and elevation
+        # Each point is a frame's number and time, and a source's id, azimuth and elevation.
+        self._points: list[tuple[int, float, int, float, float]] = []
         self._step = 1
 
     def add(self, frames: Iterable[Frame]) -> None:
@@ -50,7 +52,7 @@ class Plot:
                 self._points += [
                     (frame.frame, frame.time_s, s.id, s.azimuth_deg, s.elevation_deg) for s in frame.sources if s.active
                 ]
-        if len(self._points) > _MOST_FRAMES:
+        if len(self._points) > _MAX_FRAMES:
             self._step *= 2
             self._points = [point for point in self._points if point[0] % self._step == 0]
 
@@ -80,7 +82,7 @@ class Plot:
             _draw_twins(axes, shown, np.array(summary.line_axis))
         for panel in axes.values():
             panel.grid(alpha=0.3)
-        with warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
+        with warnings.catch_warnings(action="ignore"):  # matplotlib warns of glyphs that the font lacks.
             place_labels(figure, labels)
             with writing(output) as path:
                 kind = output.path.suffix.lower().removeprefix(".")
@@ -103,12 +105,13 @@ def _columns(echoes: Sequence[Echo], *keys: str) -> Any:
 
 
 def _area(levels_db: Any) -> Any:
-    """Of an echo's dot, in square points."""
-    return (0.5 * np.clip(levels_db - _LEAST_DB, 4, -_LEAST_DB)) ** 2
+    """Return the area of an echo's dot, in square points."""
+    return (0.5 * np.clip(levels_db - _MIN_DB, 4, -_MIN_DB)) ** 2
 
 
 def _draw_echoes(sphere: Axes, echogram: Axes, shown: list[_Talker], summary: Summary) -> list[Label]:
-    labels, names = list[Label](), {wall.id: wall.name for wall in summary.walls}
+    labels = list[Label]()
+    names = {wall.id: wall.name for wall in summary.walls}
     for _, colour, talker in shown[::-1]:
         azimuths, elevations, delays_ms, gains = _columns(
             talker.reflections, "azimuth_deg", "elevation_deg", "delay_ms", "gain"
@@ -119,21 +122,21 @@ def _draw_echoes(sphere: Axes, echogram: Axes, shown: list[_Talker], summary: Su
         for i in range(min(len(gains), 12 // len(shown))):
             words = f"{names.get(talker.reflections[i].wall or 0, '')} {delays_ms[i]:.1f}".strip()
             labels.insert(i, Label(sphere, (azimuths[i], elevations[i]), words, colour))
-        echogram.vlines(delays_ms, _LEAST_DB, levels_db, colour, lw=1, alpha=0.6)
+        echogram.vlines(delays_ms, _MIN_DB, levels_db, colour, lw=1, alpha=0.6)
         echogram.plot(delays_ms, levels_db, "o", color=colour, markersize=4)
     sphere.set(title="Direct sound (stars) and echoes, with their delay in ms", ylabel="elevation, degrees")
     keys = [Line2D([], [], marker="o", ls="", ms=_area(db) ** 0.5, color=_OTHERS, label=f"{db} dB") for db in (-6, -18)]
     sphere.legend(handles=keys, loc="lower right", bbox_to_anchor=(1, -0.25), ncols=2, frameon=False, fontsize=8)
     sphere.set(xlim=(180, -180), ylim=(-90, 90))
     sphere.set_xticks([180, 90, 0, -90, -180], ["180\nback", "90\nleft", "0\nfront", "-90\nright", "-180\nback"])
-    echogram.vlines(0, _LEAST_DB, 0, "black")
+    echogram.vlines(0, _MIN_DB, 0, "black")
     echogram.set(title="Echoes against the direct sound", xlabel="delay, ms", ylabel="gain, dB")
-    echogram.set(xlim=(-1, 100 if summary.is_response else 32), ylim=(_LEAST_DB, 6))
+    echogram.set(xlim=(-1, 100 if summary.is_response else 32), ylim=(_MIN_DB, 6))
     return labels
 
 
 def _draw_twins(axes: dict[str, Axes], shown: list[_Talker], line_axis: np.ndarray) -> None:
-    """Each talker may as well be half a turn round a line of capsules."""
+    """Draw each talker's mirror image, which a line of capsules cannot tell from them."""
     for _, colour, talker in shown:
         towards = np.array(unit_vector(talker.azimuth_deg, talker.elevation_deg))
         front, left, up = 2 * (towards @ line_axis) * line_axis - towards
@@ -150,7 +153,8 @@ def _from_above(place: SourceSummary | Leg | NamedWall, distance_m: float) -> tu
 
 
 def _draw_plan(axes: Axes, shown: list[_Talker], summary: Summary) -> list[Label]:
-    walls, labels = summary.walls, list[Label]()
+    walls = summary.walls
+    labels = list[Label]()
     upright = [wall for wall in walls if abs(wall.elevation_deg) < 45]
     distances_m = [wall.distance_m for wall in upright] + [talker.described.distance_m or 0 for talker in shown]
     reach_m = 0.4 + max([2.0, *distances_m])

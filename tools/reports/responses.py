@@ -26,24 +26,25 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_RESPONSE_S = 5.0  # the direct sound must come within this
+_RESPONSE_S = 5.0  # The direct sound must come within this time.
 _LONGEST_RESPONSE_S = 30.0
 _SLICE_S = 0.02
 
 
 class Reading(NamedTuple):
-    """Of one response."""
+    """The result for one response."""
 
     encoding: Encoding
     frame: Frame
 
 
 class Envelope:
-    """Whether a short file rises once, at a stroke, and then only dies away."""
+    """Watches whether a short file rises once, at a stroke, and then only dies away."""
 
     def __init__(self, file: "Recording") -> None:
         self._is_short = 0 < file.samples < _LONGEST_RESPONSE_S * file.info.rate_hz
-        self._slice, self._powers = round(_SLICE_S * file.info.rate_hz), list[np.ndarray]()
+        self._slice = round(_SLICE_S * file.info.rate_hz)
+        self._powers = list[np.ndarray]()
         self._left = file.samples
 
     def add(self, block: np.ndarray) -> None:
@@ -55,12 +56,13 @@ class Envelope:
             )
 
     def is_a_response(self) -> bool:
-        """By the blocks so far."""
+        """Return whether the blocks so far look like an impulse response."""
         if not (self._powers and (powers := np.concatenate(self._powers)).any()):
             return False
         slices = np.add.reduceat(powers, np.arange(0, len(powers), self._slice))
         top = int(powers.argmax()) // self._slice
-        before, after = slices[: max(top - 3, 0)], np.convolve(slices[top:], np.ones(4))[3:]
+        before = slices[: max(top - 3, 0)]
+        after = np.convolve(slices[top:], np.ones(4))[3:]
         rises = after > 4 * np.minimum.accumulate(after) + 1e-3 * after[0]
         is_sharp = powers.max() > 20 * slices.max() / self._slice
         return bool(is_sharp and before.sum() < 0.02 * slices.sum() and not rises.any() and after[-1] < 0.1 * after[0])
@@ -69,10 +71,13 @@ class Envelope:
 def _read(file: "Recording", settings: Settings) -> Reading:
     from gtvv.core.pipeline.impulse_response import read_response
 
-    info, count = file.info, 0
+    info = file.info
+    count = 0
     if not MIN_RATE_HZ <= info.rate_hz <= MAX_RATE_HZ:
         raise InputError(f"{info.name} is at {info.rate_hz} Hz: resample it to {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz")
-    encoding, envelope, blocks = encoding_for(info, settings), Envelope(file), []
+    encoding = encoding_for(info, settings)
+    envelope = Envelope(file)
+    blocks = []
     for block in file.blocks():
         blocks.append(block[:, : encoding.matrix.shape[1]])
         envelope.add(block)
@@ -93,7 +98,7 @@ def _room_for(encoding: Encoding, settings: Settings) -> "ResponseRoom":
 
 
 def read_alone(file: "Recording", settings: Settings) -> Reading:
-    """Raises InputError."""
+    """Read one response, with a room of its own. Raises InputError."""
     encoding, frame = _read(file, settings)
     frame = (room := _room_for(encoding, settings)).locate(frame)
     WarnOnce(f"{file.info.name}: ").log(room.findings)

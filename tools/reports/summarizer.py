@@ -16,7 +16,7 @@ from .summary import Leg, NamedWall, RoomSize, SeatSummary, SourceSummary, Summa
 if TYPE_CHECKING:
     from ..delivery.files import Delivery
 
-_LEAST_STAY_FRAMES = round(0.3 / HOP_S)  # A shorter stay is an estimate that is settling, or has strayed.
+_MIN_STAY_FRAMES = round(0.3 / HOP_S)  # A shorter stay is an estimate that is settling, or has strayed.
 
 
 class TakeFacts(NamedTuple):
@@ -62,7 +62,7 @@ class _SourceHistory:
         self._steady_votes += 1 if source.steady else -1
         is_astray = self._stay.frames and not self._stay.place.direct.is_near(direct_sound(source))
         self._frames_astray = self._frames_astray + 1 if is_astray else 0
-        if self._frames_astray > min(_LEAST_STAY_FRAMES, self._stay.frames):
+        if self._frames_astray > min(_MIN_STAY_FRAMES, self._stay.frames):
             self._end_stay()
         if not self._frames_astray:
             if not self._stay.frames:
@@ -100,8 +100,8 @@ class _SourceHistory:
         if before and before.place.direct.is_near(stay.place.direct):
             before.place.absorb(stay.place)
             before.end_s = stay.end_s
-        elif not before or stay.frames > min(_LEAST_STAY_FRAMES, before.frames):
-            if before and before.frames > _LEAST_STAY_FRAMES:
+        elif not before or stay.frames > min(_MIN_STAY_FRAMES, before.frames):
+            if before and before.frames > _MIN_STAY_FRAMES:
                 self._add_leg(before)
             self._stay_before = stay
 

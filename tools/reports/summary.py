@@ -89,7 +89,7 @@ class NamedWall(Wall):
 
 @dataclass(frozen=True)
 class RoomSize:
-    """In metres. Each is None unless both of its walls are known."""
+    """The room's size in metres. Each value is None unless both of its walls are known."""
 
     length: float | None
     width: float | None

@@ -16,12 +16,15 @@ from gtvv.realtime.text import printable
 from .display import WIDTH, print_table
 from .summary import NamedWall, Person, SourceSummary, Summary
 
-_SOURCES_SHOWN, _TALKERS_SHOWN, _ECHOES_SHOWN, _LISTED = 16, 8, 12, 8
+_SOURCES_SHOWN = 16
+_TALKERS_SHOWN = 8
+_ECHOES_SHOWN = 12
+_LISTED = 8
 _ANGLES = ("azimuth, deg", "elevation, deg")
 
 
 def clock(time_s: float) -> str:
-    """As in 1:05.2."""
+    """Return a time as minutes and seconds, such as 1:05.2."""
     minutes, seconds = divmod(round(time_s, 1), 60)
     return f"{minutes:.0f}:{seconds:04.1f}"
 
@@ -55,15 +58,15 @@ def _source_row(source: SourceSummary) -> list[str]:
 
 def _print_arrivals(title: str, talker: SourceSummary, walls: Sequence[NamedWall], most_echoes: int | None) -> None:
     title = "No steady echoes were found" if most_echoes and not talker.reflections else title
-    direct, names = _figures(talker, azimuth_deg=1, elevation_deg=1, distance_m=2), {w.id: w.name for w in walls}
+    direct = _figures(talker, azimuth_deg=1, elevation_deg=1, distance_m=2)
+    names = {w.id: w.name for w in walls}
     rows = [["direct", *direct, "", "", f"{talker.confidence:.2f}", ""]]
     for echo in talker.reflections[:most_echoes]:
-        angles, rest = _figures(echo, azimuth_deg=1, elevation_deg=1), _figures(echo, delay_ms=2, gain=2, confidence=2)
+        angles = _figures(echo, azimuth_deg=1, elevation_deg=1)
+        rest = _figures(echo, delay_ms=2, gain=2, confidence=2)
         rows.append([names.get(echo.wall or 0, "echo"), *angles, "", *rest, f"{echo.seen:.0%}"])
-    headings, kept = (
-        ("", *_ANGLES, "range, m", "delay, ms", "gain", "confidence", "seen"),
-        slice(None if most_echoes else -1),
-    )
+    headings = ("", *_ANGLES, "range, m", "delay, ms", "gain", "confidence", "seen")
+    kept = slice(None if most_echoes else -1)
     print_table(title, headings[kept], [row[kept] for row in rows])
 
 
@@ -91,7 +94,7 @@ def _print_talker(name: str, talker: SourceSummary, walls: Sequence[NamedWall]) 
 
 
 def _print_people(people: Sequence[Person], rest_track: str | None) -> None:
-    """The options are not wrapped, so that they can be pasted."""
+    """Print the people, and the options that would name them. Those are not wrapped, so that they can be pasted."""
     rows = [[p.name, str(p.turns), f"{p.heard_s:.1f}", p.track or "-"] for p in people]
     if rest_track:
         rows.append(["All the rest", "", "", rest_track])
@@ -111,7 +114,7 @@ def _print_people(people: Sequence[Person], rest_track: str | None) -> None:
 
 
 def print_summary(summary: Summary) -> None:
-    """On standard output."""
+    """Print a summary on standard output."""
     print(printable(f"{summary.file}: order {summary.order}, {summary.sample_rate_hz} Hz"))
     if not (sources := summary.sources):
         print("No source was heard." if summary.frames else "Too short for a frame, which takes 64 ms.")

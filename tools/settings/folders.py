@@ -14,7 +14,7 @@ AUDIO_SUFFIXES = (
 
 
 def _is_a_recording(path: Path) -> bool:
-    """Hidden files, such as macOS leaves on a recorder's card, are none. Nor is the audio of an earlier run."""
+    """Return whether a file is a take. Hidden files, as macOS leaves on a card, and an earlier run's audio are not."""
     is_audio = path.suffix.lower() in AUDIO_SUFFIXES and path.is_file() and not path.name.startswith(".")
     origins = (origin_of(flag, path) for flag in ("--stems", "--split", "--adm"))
     return is_audio and not (path.stat().st_size and Origin.REMAKEABLE in origins)

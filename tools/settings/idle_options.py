@@ -30,7 +30,7 @@ def _purposes(settings: Settings) -> Iterator[tuple[tuple[str, ...], str, object
 
 
 def name_idle_options(settings: Settings) -> None:
-    """Log a warning for each."""
+    """Log a warning for each option that has no effect."""
     for names, purpose, is_in_use in _purposes(settings):
         for name in names:
             if settings.given.get(name) and not is_in_use:

@@ -12,7 +12,7 @@ from msgspec import Meta
 
 from gtvv.core import InputError
 from gtvv.core.constants import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
-from gtvv.core.descriptions.places import MOST_NAME_CHARACTERS
+from gtvv.core.descriptions.places import MAX_NAME_CHARACTERS
 from gtvv.core.settings import AnalysisSettings, Option, parse_path
 from gtvv.realtime.address import Address, parse_address
 from gtvv.realtime.sinks.targets import Target, parse_target
@@ -21,7 +21,7 @@ DEFAULT_OSC = "127.0.0.1:9000"
 _ODAS_PORT = 9000
 _TRUTHS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _TIME = re.compile(r"(\d{1,4}:){0,2}(\d{1,7}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
-_LABEL = re.compile(rf"[^\0-\x1f\x7f-\x9f\ud800-\udfff]{{1,{MOST_NAME_CHARACTERS}}}")
+_LABEL = re.compile(rf"[^\0-\x1f\x7f-\x9f\ud800-\udfff]{{1,{MAX_NAME_CHARACTERS}}}")
 
 #: The names of the options, in the groups that commands list them in.
 SOURCE = (
@@ -65,7 +65,7 @@ def _parse_switch(given: object) -> bool:
 
 def _parse_label(given: object) -> str:
     if not _LABEL.fullmatch(text := parse_text(given)):
-        raise InputError(f"{text[:80]!r} will not do: use 1 to {MOST_NAME_CHARACTERS} printable characters")
+        raise InputError(f"{text[:80]!r} will not do: use 1 to {MAX_NAME_CHARACTERS} printable characters")
     return text
 
 

@@ -9,7 +9,8 @@ from ...numerics.jit import kernel
 from ...numerics.records import Record
 
 WIDTH = 64
-_ONE, _ZERO = np.float32(1), np.float32(0)
+_ONE = np.float32(1)
+_ZERO = np.float32(0)
 
 Reals = Annotated[np.ndarray, "f4", WIDTH]
 
@@ -28,38 +29,49 @@ Lanes = Sequence[Lane]
 def subtract_product(total: Lane, a: Lane, b: Lane, sign: np.float32) -> None:
     """total -= a b, or with a `sign` of -1, a b*."""
     for f in range(WIDTH):
-        a_re, a_im, b_re, b_im = a.re[f], a.im[f], b.re[f], sign * b.im[f]
-        total.re[f], total.im[f] = total.re[f] - a_re * b_re + a_im * b_im, total.im[f] - a_re * b_im - a_im * b_re
+        a_re = a.re[f]
+        a_im = a.im[f]
+        b_re = b.re[f]
+        b_im = sign * b.im[f]
+        total.re[f] = total.re[f] - a_re * b_re + a_im * b_im
+        total.im[f] = total.im[f] - a_re * b_im - a_im * b_re
 
 
 @kernel
-def gather_product(total: Lane, forgetting: np.float32, a: Lane, b: Lane) -> None:
+def accumulate_product(total: Lane, forgetting: np.float32, a: Lane, b: Lane) -> None:
     """total = forgetting total + a b*, and never denormal."""
     tiny = np.float32(1e-30)
     for f in range(WIDTH):
-        a_re, a_im, b_re, b_im = a.re[f], a.im[f], b.re[f], b.im[f]
-        re, im = a_re * b_re + a_im * b_im, a_im * b_re - a_re * b_im
-        total.re[f], total.im[f] = (forgetting * total.re[f] + re) + tiny, (forgetting * total.im[f] + im) + tiny
+        a_re = a.re[f]
+        a_im = a.im[f]
+        b_re = b.re[f]
+        b_im = b.im[f]
+        re = a_re * b_re + a_im * b_im
+        im = a_im * b_re - a_re * b_im
+        total.re[f] = (forgetting * total.re[f] + re) + tiny
+        total.im[f] = (forgetting * total.im[f] + im) + tiny
 
 
 @kernel
 def scale(out: Lane, lane: Lane, gains: Reals) -> None:
     """out = gains lane."""
     for f in range(WIDTH):
-        out.re[f], out.im[f] = gains[f] * lane.re[f], gains[f] * lane.im[f]
+        out.re[f] = gains[f] * lane.re[f]
+        out.im[f] = gains[f] * lane.im[f]
 
 
 @kernel
 def keep_phase(out: Lane, lane: Lane) -> None:
-    """At length 1, or 0 where there is nothing."""
+    """Scale each value to a magnitude of 1, or to 0 where there is nothing."""
     for f in range(WIDTH):
         gain = _ONE / np.sqrt(lane.re[f] ** 2 + lane.im[f] ** 2 + np.float32(1e-30))
-        out.re[f], out.im[f] = gain * lane.re[f], gain * lane.im[f]
+        out.re[f] = gain * lane.re[f]
+        out.im[f] = gain * lane.im[f]
 
 
 @kernel
 def row_of(i: int) -> int:
-    """Where row `i` of a lower triangle begins."""
+    """Return the index at which row `i` of a packed lower triangle begins."""
     return i * (i + 1) // 2
 
 
@@ -68,9 +80,11 @@ def factorise(matrix: Lanes, size: int, loading: Reals, factor: Lanes) -> None:
     """Cholesky's L of a Hermitian lower triangle plus `loading` on its diagonal. L's own diagonal is kept inverted."""
     for i in range(size):
         for j in range(i + 1):
-            entry, given = factor[row_of(i) + j], matrix[row_of(i) + j]
+            entry = factor[row_of(i) + j]
+            given = matrix[row_of(i) + j]
             for f in range(WIDTH):
-                entry.re[f], entry.im[f] = given.re[f], given.im[f]
+                entry.re[f] = given.re[f]
+                entry.im[f] = given.im[f]
             for k in range(j):
                 subtract_product(entry, factor[row_of(i) + k], factor[row_of(j) + k], -_ONE)
             if j < i:

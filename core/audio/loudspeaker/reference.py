@@ -1,4 +1,4 @@
-"""The channels that carry what is played, taken out of the analysis's spectra."""
+"""Takes what the reference channels play out of the analysis's spectra."""
 
 from collections.abc import Sequence
 
@@ -13,13 +13,13 @@ from ...numerics.jit import kernel
 from .canceller import FRAMES, TRIAL_HOPS, Canceller
 from .timing import LONGEST_DELAY_S
 
-_SILENT = np.float32(1e-4)  # -80 dBFS, above any dither
+_SILENT = np.float32(1e-4)  # This is -80 dBFS, above any dither.
 _WARNING_HOPS = round(4 / HOP_S)
 _RINGING_HOPS = FRAMES + WINDOW // HOP
 
 
 @kernel
-def _sounds(block: np.ndarray, columns: np.ndarray) -> bool:
+def _has_sound(block: np.ndarray, columns: np.ndarray) -> bool:
     for n in range(len(block)):
         for column in columns:
             if abs(block[n, column]) > _SILENT:
@@ -33,24 +33,26 @@ def _parts(spectra: np.ndarray) -> np.ndarray:
 
 
 class Reference:
-    """It sleeps while they are silent, and then only looks at their samples. `columns` count from 0."""
+    """Cancels the references in `columns`, counted from 0. While they are silent it only watches their samples."""
 
     def __init__(self, columns: Sequence[int], rate_hz: int, spectra: np.ndarray) -> None:
         self._stft = Stft(1, rate_hz, Encoding(np.eye(MAX_REFERENCES, len(columns))).picking(columns))
-        self.columns, self._stated_columns = self._stft.columns, self._stft.columns.copy()
-        self._ringing_samples = self._quiet_samples = _RINGING_HOPS * HOP * rate_hz // RATE_HZ
+        self.columns = self._stft.columns
+        self._stated_columns = self._stft.columns.copy()
+        self._ringing_samples = _RINGING_HOPS * HOP * rate_hz // RATE_HZ
+        self._quiet_samples = _RINGING_HOPS * HOP * rate_hz // RATE_HZ
         self._missed_samples = 0
         self.use(spectra)
 
     def use(self, spectra: np.ndarray) -> None:
-        """Begin anew, on the Spectrum records that the analysis reads."""
+        """Start again, on the Spectrum records that the analysis reads."""
         self.canceller = Canceller(len(spectra), len(self.columns), BINS)
         self._heard, self._played = (
             self.canceller.split(_parts(each)) for each in (spectra, self._stft.spectra[: len(self.columns)])
         )
 
     def shift(self, by: int, channels: int) -> None:
-        """A driver has turned all its channels round by that many."""
+        """Follow a driver that has rotated all its `channels` by that many."""
         self.columns[:] = (self._stated_columns + by) % channels
 
     @property
@@ -60,7 +62,7 @@ class Reference:
 
     @property
     def is_heard(self) -> bool:
-        """The same, unless it has turned out to explain nothing."""
+        """Whether something was played lately, and the reference has not turned out to explain nothing."""
         return self.is_awake and bool(self.canceller.boxed["unheard_hops"][0] < TRIAL_HOPS)
 
     @property
@@ -79,7 +81,7 @@ class Reference:
 
     def feed(self, block: np.ndarray) -> None:
         """Take the same block as the analysis's own transform."""
-        self._quiet_samples = 0 if _sounds(block, self.columns) else self._quiet_samples + len(block)
+        self._quiet_samples = 0 if _has_sound(block, self.columns) else self._quiet_samples + len(block)
         if not self.is_awake:
             self._missed_samples += len(block)
             return
@@ -93,10 +95,10 @@ class Reference:
         self._missed_samples = 0
 
     def take_out(self) -> np.ndarray:
-        """After a hop of that transform. Returns the power in each bin that may still be the loudspeaker's."""
+        """Cancel the hop that is complete. Returns the power in each bin that may still be the loudspeaker's."""
         if self.is_awake:
             self._stft.advance()
             self.canceller.cancel(self._heard, self._played)
         else:
-            self.canceller.left.fill(0)
-        return self.canceller.left
+            self.canceller.residual_power.fill(0)
+        return self.canceller.residual_power

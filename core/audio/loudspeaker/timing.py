@@ -11,32 +11,36 @@ import numpy as np
 from ...constants import HOP_S
 from ...numerics.jit import kernel
 from ...numerics.records import Record, wipe
-from .lanes import WIDTH, Lane, Lanes, gather_product, keep_phase
+from .lanes import WIDTH, Lane, Lanes, accumulate_product, keep_phase
 
 LONGEST_DELAY_S = 0.25
-LAGS = round(LONGEST_DELAY_S / HOP_S) + 3  # in hops
-_LANES, _CHANNELS = 3, 4  # that are compared: up to 3 kHz
-_SLOW_FORGETTING, _QUICK_FORGETTING = np.float32(0.98), np.float32(0.95)  # a hop
+LAGS = round(LONGEST_DELAY_S / HOP_S) + 3  # The lags are in hops.
+_LANES = 3  # Only these lanes, up to 3 kHz, and these channels are compared.
+_CHANNELS = 4
+_SLOW_FORGETTING = np.float32(0.98)  # These apply each hop.
+_QUICK_FORGETTING = np.float32(0.95)
 _ONE = np.float32(1)
 
 
 class Timing(Record):
-    """A likeness is 1 for one sound. Chance gives 0.02 for the sound, and 0.05 for the error."""
+    """The coherence of phases, called likeness: 1 for one sound, and by chance 0.02 for the input and 0.05 for the
+    error.
+    """
 
-    phases: Annotated[Sequence[Sequence[Lane]], LAGS, _LANES]  # the references', in a ring
+    phases: Annotated[Sequence[Sequence[Lane]], LAGS, _LANES]  # A ring of the references' phases.
     with_sound: Annotated[Sequence[Sequence[Lane]], LAGS, _LANES]
     with_error: Annotated[Sequence[Sequence[Lane]], _CHANNELS, _LANES]
-    likenesses: Annotated[np.ndarray, "f4", LAGS]  # of the sound, at each lag
-    lag: int  # the likeliest
-    error_likenesses: Annotated[np.ndarray, "f4", _CHANNELS]  # at that lag
+    likenesses: Annotated[np.ndarray, "f4", LAGS]  # The input's likeness at each lag.
+    lag: int  # The likeliest lag.
+    error_likenesses: Annotated[np.ndarray, "f4", _CHANNELS]  # Each channel's error's likeness at that lag.
     phase: Lane
 
 
 @kernel
 def _likeness(timing: Timing, sums: Lane, forgetting: np.float32, heard: Lane, played: Lane) -> np.float32:
-    """One lane's part."""
+    """Add a frame to `sums`, and return this lane's part of the likeness."""
     keep_phase(timing.phase, heard)
-    gather_product(sums, forgetting, timing.phase, played)
+    accumulate_product(sums, forgetting, timing.phase, played)
     total = np.float32(0)
     for f in range(WIDTH):
         total += sums.re[f] ** 2 + sums.im[f] ** 2
@@ -52,7 +56,8 @@ def compare(timing: Timing, hop: int, lane: int, played: Lanes, heard: Lanes, er
     wipe(newest)
     for reference in played:
         for f in range(WIDTH):
-            newest.re[f], newest.im[f] = newest.re[f] + reference.re[f], newest.im[f] + reference.im[f]
+            newest.re[f] = newest.re[f] + reference.re[f]
+            newest.im[f] = newest.im[f] + reference.im[f]
     keep_phase(newest, newest)
     for c in range(min(len(errors), _CHANNELS)):
         then = timing.phases[(hop - timing.lag) % LAGS][lane]
@@ -65,19 +70,19 @@ def compare(timing: Timing, hop: int, lane: int, played: Lanes, heard: Lanes, er
 
 
 @kernel
-def conclude(timing: Timing) -> float:
-    """Choose the lag, and return the error's likeness in the channel that has most."""
+def choose_lag(timing: Timing) -> float:
+    """Choose the lag, and return the largest of the errors' likenesses."""
     for lag in range(LAGS):
         timing.lag = lag if timing.likenesses[lag] > timing.likenesses[timing.lag] else timing.lag
-    most = 0.0
+    largest = 0.0
     for c in range(_CHANNELS):
-        most = max(most, timing.error_likenesses[c])
-    return most
+        largest = max(largest, timing.error_likenesses[c])
+    return largest
 
 
 @kernel
 def forget_the_error(timing: Timing) -> None:
-    """It was another filter's."""
+    """Clear the error's sums, which belong to an earlier filter."""
     for c in range(_CHANNELS):
         for lane in range(_LANES):
             wipe(timing.with_error[c][lane])

@@ -19,7 +19,7 @@ from ...numerics.records import Bins, Record, Spectra, Spectrum, replace, wipe
 from ...numerics.spectra import sum_powers, weigh
 from ...numerics.vectors import store
 from . import covariance
-from .covariance import FRAMES, MOST_ROWS, Memory, Triangle
+from .covariance import FRAMES, MAX_ROWS, Memory, Triangle
 from .cues import Cue, Cues
 from .echo_gain import EchoFit, Trial, inner_product, try_echoes, weigh_echoes
 
@@ -75,7 +75,7 @@ class BeamBank(Record):
 
 @kernel
 def _rows(microphone: Microphone) -> int:
-    return min(microphone.channels, MOST_ROWS)
+    return min(microphone.channels, MAX_ROWS)
 
 
 @kernel
@@ -147,7 +147,7 @@ def _find_wave(bank: BeamBank, beam: Beamformer, cue: Cue, microphone: Microphon
     if cue.is_idle:
         return
     for k in range(cue.echoes.count):
-        cue.echoes.atoms[k].delay *= bank.delay_scale
+        cue.echoes.atoms[k].delay_samples *= bank.delay_scale
     synthesise(cue.echoes, microphone, bank.workspace, bank.echoes)
     try_echoes(bank.trial, bank.wave, bank.echoes, bank.spectra, microphone.channels)
     for f in range(BINS):

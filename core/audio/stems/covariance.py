@@ -10,11 +10,11 @@ from ...numerics.jit import kernel
 from ...numerics.records import Bins, Record, Spectra, Spectrum, wipe
 from ...numerics.spectra import add_filtered, weigh
 
-MOST_ROWS = 16  # the cost grows with their square, so channels beyond order 3 count as unrelated
+MAX_ROWS = 16  # the cost grows with their square, so channels beyond order 3 count as unrelated
 _LOADING = np.float32(0.1)  # of the mean diagonal: it keeps a small error of direction from cancelling the source
 _ONE = np.float32(1)
 
-Triangle = Annotated[Sequence[Spectrum], MOST_ROWS * (MOST_ROWS + 1) // 2]
+Triangle = Annotated[Sequence[Spectrum], MAX_ROWS * (MAX_ROWS + 1) // 2]
 FRAMES = 4  # added at once, since a triangle is larger than the cache
 Recent = Annotated[Sequence[Spectrum], FRAMES]
 
@@ -26,7 +26,7 @@ class _Channel(Record):
 class Memory(Record):
     """The recent frames, in a ring."""
 
-    channels: Annotated[Sequence[_Channel], MOST_ROWS]
+    channels: Annotated[Sequence[_Channel], MAX_ROWS]
     weighted: Recent
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated
 
 from ...constants import MAX_SOURCES
-from ...echoes.atoms import Sketch
+from ...echoes.atoms import CompactEchoes
 from ...frames import Source
 from ...numerics.directions import unit_vector
 from ...numerics.jit import kernel
@@ -29,7 +29,7 @@ class Cue(Record):
     declared: int  # its number among the declared seats, from 1, or 0
     movement: float  # from 0 to 1
     direction: Vector
-    echoes: Sketch
+    echoes: CompactEchoes
 
 
 Cues = Annotated[Sequence[Cue], MAX_SOURCES]
@@ -55,7 +55,7 @@ def _describe(seat: Seat, cue: Cue) -> None:
     replace(cue.echoes.close, seat.echoes.close)
     for k in range(seat.echoes.count):
         atom, stroke = seat.echoes.atoms[k], cue.echoes.atoms[k]
-        stroke.delay, stroke.gain, stroke.phase_rad = atom.delay, atom.gain, atom.phase_rad
+        stroke.delay_samples, stroke.gain, stroke.phase_rad = atom.delay_samples, atom.gain, atom.phase_rad
         store(stroke.direction, atom.direction)
 
 

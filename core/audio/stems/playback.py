@@ -6,7 +6,7 @@ would upset that, so the prediction is subtracted as sound, and the stems wait f
 
 import numpy as np
 
-from ...input.stft import gather
+from ...input.stft import copy_columns
 from ...numerics.jit import kernel
 from ..loudspeaker.canceller import Canceller
 from ..loudspeaker.reference import Reference
@@ -14,7 +14,7 @@ from . import overlap
 from .overlap import HOPS_A_WINDOW, Overlap, make_grain, transform
 
 WAIT_HOPS = HOPS_A_WINDOW - 1
-_MOST_BINS = 1536  # 24 kHz
+_MAX_BINS = 1536  # 24 kHz
 _HANN_OVERLAP = 1.5  # the sum of the squares of four
 
 
@@ -45,15 +45,15 @@ class Playback:
         buffers = overlap.allocate(hop, inputs + references, inputs, 0)
         hann = buffers.window_in**2
         self._buffers = buffers._replace(window_in=hann, window_out=hann / np.float32(_HANN_OVERLAP * len(hann)))
-        self._canceller = canceller = Canceller(inputs, references, min(buffers.heard.shape[1], _MOST_BINS))
+        self._canceller = canceller = Canceller(inputs, references, min(buffers.heard.shape[1], _MAX_BINS))
         self._heard, self._played = np.split(canceller.split(_parts(buffers.heard)), [inputs])
         self._gains = np.ones(inputs + references, np.float32)
 
     def feed(self, block: np.ndarray, hop: int, start: int) -> None:
         """Put a block at that place of that hop."""
         inputs, newest = len(self._columns), self._buffers.history[hop % HOPS_A_WINDOW]
-        gather(block, self._columns, newest[:inputs], start)
-        gather(block, self._reference.columns, newest[inputs:], start)
+        copy_columns(block, self._columns, newest[:inputs], start)
+        copy_columns(block, self._reference.columns, newest[inputs:], start)
 
     def take_out(self, hops: int) -> None:
         """Once that many hops are complete."""

@@ -9,7 +9,7 @@ from ...constants import BIN_HZ, BINS, MAX_CHANNELS
 from ...estimator import Estimator, EstimatorSetup
 from ...input import mixing
 from ...input.mixing import Mixer, filter_bins
-from ...input.stft import Stft, gather
+from ...input.stft import Stft, copy_columns
 from ...microphone.response import Microphone
 from ...numerics.jit import kernel
 from ...numerics.records import Record, Spectra, Spectrum, as_floats, wipe
@@ -17,13 +17,13 @@ from ...numerics.spectra import invert, multiply, sum_powers
 from ..loudspeaker.reference import Reference
 from . import overlap, treble
 from .beams import BeamBank, aim_beam, assign_beams, duck, hear, must_aim, remember
-from .covariance import MOST_ROWS
+from .covariance import MAX_ROWS
 from .cues import LOOK_AHEAD_HOPS, CueQueue, next_cues
 from .overlap import HOPS_A_WINDOW, Overlap, add_grain, move_on, transform
 from .playback import WAIT_HOPS, Playback
 from .treble import Treble, aim, listen, nearest_to
 
-_LEAST_SHARE = np.float32(0.2)  # a harder mask would warble
+_MIN_SHARE = np.float32(0.2)  # a harder mask would warble
 
 
 class State(Record):
@@ -69,7 +69,7 @@ def _mask(bank: BeamBank, spoken: np.ndarray, totals: np.ndarray) -> None:
         if bank.beams[stem].id:
             for f in range(spoken.shape[1]):
                 value = spoken[stem, f]
-                root = np.sqrt(max((value.real**2 + value.imag**2) / totals[f], _LEAST_SHARE))
+                root = np.sqrt(max((value.real**2 + value.imag**2) / totals[f], _MIN_SHARE))
                 spoken[stem, f] = value * (root * np.sqrt(root))
 
 
@@ -150,7 +150,7 @@ class Separator:
         state.bank.delay_scale, state.band_bins = bin_hz / BIN_HZ, min(int(estimator.top_hz / bin_hz), BINS)
         self._treble = treble.design(setup.encoding, state.mixer, state.band_bins * bin_hz, self._rate_hz / 2, bin_hz)
         self._microphone, self.models = estimator.microphone, self.models + 1
-        self.rows = min(int(state.mixer.channels), MOST_ROWS)
+        self.rows = min(int(state.mixer.channels), MAX_ROWS)
         for beam in self.beams:
             beam.id = beam.last_id = beam.aimed_for = 0
 
@@ -168,7 +168,7 @@ class Separator:
     def feed(self, block: np.ndarray, out: np.ndarray) -> None:
         """Take at most `missing` float32 samples, and write as many to `out`."""
         history, start = self._buffers.history, self._filled
-        gather(block, self._columns, history[self._hops % len(history)], start)
+        copy_columns(block, self._columns, history[self._hops % len(history)], start)
         if self._playback:
             self._playback.feed(block, self._hops, start)
         self._filled += len(block)

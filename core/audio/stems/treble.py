@@ -12,7 +12,7 @@ from ...numerics.records import Harmonics, Vector
 
 _KNOT_BINS, _KNOT_REACH_M = 24, 0.1  # 375 Hz, over which a capsule that far from the middle turns by 40 degrees
 _DIRECTIONS = 1500  # two degrees from any direction, on average
-_MOST_KNOTS = 64  # to 24 kHz; for a large array, to where a beam is finer than the grid
+_MAX_KNOTS = 64  # to 24 kHz; for a large array, to where a beam is finer than the grid
 
 
 class Treble(NamedTuple):
@@ -35,7 +35,7 @@ def design(encoding: Encoding, mixer: Mixer, first_hz: float, last_hz: float, bi
         return Treble(np.zeros((0, 3)), weights[None][:0].copy(), matrix, weights, _KNOT_BINS)
     knot_bins = round(_KNOT_BINS * _KNOT_REACH_M / max(encoding.array.reach_m, _KNOT_REACH_M))
     step_hz, grid = knot_bins * bin_hz, spiral_grid(_DIRECTIONS)
-    knots_hz = np.arange(first_hz, max(last_hz, first_hz) + step_hz, step_hz)[:_MOST_KNOTS]
+    knots_hz = np.arange(first_hz, max(last_hz, first_hz) + step_hz, step_hz)[:_MAX_KNOTS]
     rows = [mixer.columns[: mixer.inputs].tolist().index(column) for column in encoding.capsule_columns]
     table = np.zeros((len(grid), mixer.inputs, len(knots_hz)), np.complex64)
     for part in np.array_split(np.arange(len(grid)), 10):

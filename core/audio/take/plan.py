@@ -9,12 +9,12 @@ import numpy as np
 from ...constants import HOP_S
 from ...turns import Turn, TurnTracker, heard_s
 
-_STAY_COSINE = math.cos(math.radians(4))  # a listener hardly notices a smaller move
-_HELD_S = 1.0  # a shorter stay is a point on a walker's way
+_STAY_COSINE = math.cos(math.radians(4))  # A listener hardly notices a smaller move.
+_HELD_S = 1.0  # A shorter stay is a point on a walker's way.
 
 
 class Waypoint(NamedTuple):
-    """`direction` is a unit vector."""
+    """A talker's direction at one time, as a unit vector."""
 
     time_s: float
     direction: np.ndarray
@@ -24,8 +24,8 @@ class SettledBeam(NamedTuple):
     """A beam as it was once it had settled, which serves from the first word until `time_s`."""
 
     time_s: float
-    cue: Any  # a Cue, in an array of one
-    model: int  # of the microphone, for which the next two hold
+    cue: Any  # A Cue, in an array of one.
+    model: int  # The number of the microphone's model, for which the next two fields hold.
     covariance: np.ndarray
     echo_fit: np.ndarray
 
@@ -34,7 +34,7 @@ class SettledBeam(NamedTuple):
 class _Stay:
     start_s: float
     end_s: float
-    total: np.ndarray  # of the directions
+    total: np.ndarray  # The sum of the directions.
 
     @property
     def direction(self) -> np.ndarray:
@@ -45,8 +45,8 @@ class _Stay:
 class Talker:
     """One seat's part in the take."""
 
-    id: int  # as in the frames; 0 for a declared seat that is never heard
-    declared: int = 0  # its number among the declared seats, from 1
+    id: int  # The id in the frames, or 0 for a declared seat that is never heard.
+    declared: int = 0  # Its number among the declared seats, from 1.
     turns: list[Turn] = field(default_factory=list)
     steady_votes: int = 0
     settled: SettledBeam | None = None
@@ -54,7 +54,7 @@ class Talker:
 
     @property
     def heard_s(self) -> float:
-        """In all its turns."""
+        """The length of all its turns."""
         return heard_s(self.turns)
 
     @property
@@ -68,22 +68,28 @@ class Talker:
         return max(self._stays, key=lambda stay: stay.total @ stay.total).direction
 
     def place(self, time_s: float, direction: np.ndarray) -> None:
-        """Take note of where it is."""
+        """Note the talker's direction at that time."""
         stays = self._stays
         if stays and stays[-1].direction @ direction > _STAY_COSINE:
-            stays[-1].end_s, stays[-1].total = time_s, stays[-1].total + direction
-            if len(stays) > 1 and stays[-2].direction @ stays[-1].direction > _STAY_COSINE:  # it had only strayed
+            stays[-1].end_s = time_s
+            stays[-1].total = stays[-1].total + direction
+            # The talker had only strayed, and is back.
+            if len(stays) > 1 and stays[-2].direction @ stays[-1].direction > _STAY_COSINE:
                 last = stays.pop()
-                stays[-1].end_s, stays[-1].total = time_s, stays[-1].total + last.total
+                stays[-1].end_s = time_s
+                stays[-1].total = stays[-1].total + last.total
         else:
             stays.append(_Stay(time_s, time_s, direction.copy()))
 
     def settle(self) -> None:
-        """It has not moved so far, so earlier places were first guesses."""
+        """Keep only the latest place. The talker has not moved so far, so earlier places were first guesses."""
         del self._stays[:-1]
 
     def path(self) -> list[Waypoint]:
-        """Between two waypoints it moves evenly. Before the first and after the last it stays."""
+        """Return the waypoints.
+
+        The talker moves evenly between two, and stays still before the first and after the last.
+        """
         path = []
         for stay in self._stays:
             is_held = stay.end_s - stay.start_s > _HELD_S
@@ -94,13 +100,13 @@ class Talker:
 
 @dataclass(frozen=True)
 class TakePlan:
-    """The declared people come first, in their sequence, and then the others as they first speak."""
+    """The result of the first pass. Declared people come first, in their order, then the others as they first speak."""
 
     people: list[Talker]
     noises: list[Talker]
-    left_out: list[Talker]  # people beyond MAX_SEATS
-    tone: np.ndarray  # see room_tone
-    peak: float  # the largest sample of the take and the beams
+    left_out: list[Talker]  # The people beyond MAX_SEATS.
+    tone: np.ndarray  # The room tone's spectrum, from `ToneMeter`.
+    peak: float  # The largest sample of the take and the beams.
     samples: int
-    turns: TurnTracker  # of every source, also those that get no track
-    omni_weights: np.ndarray  # of each input column, in the signal that the rest is taken from
+    turns: TurnTracker  # The turns of every source, including those that get no track.
+    omni_weights: np.ndarray  # Each input column's weight in the signal that the rest is taken from.

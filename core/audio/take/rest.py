@@ -14,7 +14,7 @@ _FIT_DIRECTIONS = 200
 _FIT_DAMPING = 0.01
 _MEMORY_S = 0.5
 _FORGETTING = np.float32(1 - HOPS_A_WINDOW / 2 * HOP_S / _MEMORY_S)
-_MOST_GAIN = np.float32(1.5)
+_MAX_GAIN = np.float32(1.5)
 
 
 def omni_weights(encoding: Encoding, energies: np.ndarray) -> np.ndarray:
@@ -79,5 +79,5 @@ class SpeechAtCapsule:
         power = _FORGETTING * self._power[speaking] + abs(tracks) ** 2
         self._cross[speaking] = cross
         self._power[speaking] = power
-        filters = cross / (np.maximum(power, abs(cross) / _MOST_GAIN) + np.float32(1e-30))
+        filters = cross / (np.maximum(power, abs(cross) / _MAX_GAIN) + np.float32(1e-30))
         return np.asarray(self._window * fft.irfft((filters * tracks).sum(axis=0)))

@@ -6,16 +6,16 @@ from scipy import fft
 from ..stems.overlap import HOPS_A_WINDOW, hop_samples
 
 _BAND_BINS = 16  # They span 250 Hz, in which the power of steady noise strays by about 1.5 dB from window to window.
-_SPEECH_BANDS = 32  # up to 8 kHz
+_SPEECH_BANDS = 32  # These bands reach 8 kHz.
 _LEVEL_STEP_DB = 0.5
 _LOWEST_LEVEL_DB = -200
 _LEVELS = 440
 _NOISE_SPREAD = 2.0  # Steady noise seldom has more than this many times its mean power in a band.
 _SPREAD_LEVELS = round(10 * np.log10(_NOISE_SPREAD) / _LEVEL_STEP_DB)
-_LEAST_WINDOWS = 3
+_MIN_WINDOWS = 3
 _UNHEARD_FLOOR_SHARE = 0.01  # If no band has a pile, the quietest sound is still reverberation, far above the floor.
 _PILE_RATIO = 2.0
-_SIGNIFICANCE = 2.0  # in standard deviations of a count
+_SIGNIFICANCE = 2.0  # This is in standard deviations of a count.
 
 
 def sine_window(size: int) -> np.ndarray:
@@ -87,7 +87,7 @@ def _floor(counts: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, bool]:
     means_below = np.cumsum(powers, axis=0) / np.maximum(counts_below, 1)[:, None]
     level_powers = 10 ** ((_LOWEST_LEVEL_DB + _LEVEL_STEP_DB * np.arange(_LEVELS)) / 10)
     is_above_noise = level_powers > _NOISE_SPREAD * means_below.mean(axis=1)
-    is_top = is_above_noise & (counts_below >= min(_LEAST_WINDOWS, counts_below[-1]))
+    is_top = is_above_noise & (counts_below >= min(_MIN_WINDOWS, counts_below[-1]))
     top = int(is_top.argmax()) if is_top.any() else _LEVELS - 1
     # The mean lies one spread below the top. Two ranges of equal width are compared: round the mean, and over the top.
     near_start = max(top - 3 * _SPREAD_LEVELS // 2, 0)
@@ -101,13 +101,16 @@ class RoomTone:
     """Endless noise of that `tone`, unrelated from track to track, and the same at each run."""
 
     def __init__(self, tone: np.ndarray, tracks: int) -> None:
-        self._tone, self._half, self._rng = tone, len(tone) - 1, np.random.default_rng(0)
+        self._tone = tone
+        self._half = len(tone) - 1
+        self._rng = np.random.default_rng(0)
         self._taper = sine_window(2 * self._half)
-        self._tail = self._ready = np.zeros((tracks, self._half), np.float32)
-        self.next(2 * self._half)  # the first grain fades in
+        self._ready = np.zeros((tracks, self._half), np.float32)
+        self._tail = self._ready
+        self.next(2 * self._half)  # The first grain fades in, so it is dropped.
 
     def next(self, samples: int) -> np.ndarray:
-        """As (samples, tracks)."""
+        """Return the next noise, as (samples, tracks)."""
         while self._ready.shape[1] < samples:
             white = self._rng.standard_normal((len(self._ready), 2 * self._half), np.float32)
             grain = self._taper * fft.irfft(self._tone * fft.rfft(white))

@@ -1,4 +1,4 @@
-"""The second pass. The analysis repeats itself exactly, and the plan says what it is about to find."""
+"""The second pass, which makes the tracks. The analysis repeats itself exactly, and the plan says what it will find."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,20 +17,22 @@ from .beam_pool import BeamPool, copy_of
 from .plan import TakePlan, Talker
 from .rest import SpeechAtCapsule
 
-_BEFORE_S, _RISE_S = 0.15, 0.2  # fully open that long before a turn: a soft consonant goes unnoticed
-_AFTER_S, _FALL_S = 0.15, 0.3
-_FOUNDING_S = 0.3  # a seat's first syllable is spent on finding it
-_WINDOW_S = WINDOW / RATE_HZ + HOP_S  # a sample is made of the windows that end this long after it
+_BEFORE_S = 0.15  # A beam is fully open this long before a turn, because a soft consonant goes unnoticed.
+_RISE_S = 0.2
+_AFTER_S = 0.15
+_FALL_S = 0.3
+_FOUNDING_S = 0.3  # A seat's first syllable is spent on finding it.
+_WINDOW_S = WINDOW / RATE_HZ + HOP_S  # A sample is made of the windows that end up to this long after it.
 
 
 class Passage(NamedTuple):
     """A stretch of the take, and the same stretch of each person."""
 
-    first_sample: int  # in the file
-    take: np.ndarray  # (samples, channels)
-    speech: np.ndarray  # (samples, people), silent between turns
-    room: np.ndarray  # (samples, people): the gain for a room tone that keeps the noise even
-    rest: np.ndarray  # (samples,): the microphone's omnidirectional sound, less all the speech
+    first_sample: int  # Its position in the file.
+    take: np.ndarray  # The input, as (samples, channels).
+    speech: np.ndarray  # Each person, as (samples, people), silent between turns.
+    room: np.ndarray  # The gain for a room tone that keeps the noise even, as (samples, people).
+    rest: np.ndarray  # The microphone's omnidirectional sound less all the speech, as (samples,).
 
 
 @dataclass
@@ -38,10 +40,10 @@ class _Entry:
     """A time in which a beam is open. It includes the fades."""
 
     talker: Talker
-    track: int | None  # a noise has none, and is there to be steered away from
+    track: int | None  # A noise has no track, and is only there for the other beams to avoid.
     start_s: float
     end_s: float
-    channel: int | None = None  # of the stems, unless too many speak at once
+    channel: int | None = None  # Its channel of the stems, or None if too many speak at once.
 
     def gains(self, times_s: np.ndarray) -> np.ndarray:
         rise = np.minimum((times_s - self.start_s) / _RISE_S, (self.end_s - times_s) / _FALL_S)
@@ -51,7 +53,8 @@ class _Entry:
 def _entries(talker: Talker, track: int | None) -> list[_Entry]:
     entries: list[_Entry] = []
     for turn in talker.turns:
-        start_s, end_s = turn.start_s - _BEFORE_S - _RISE_S, turn.end_s + _AFTER_S + _FALL_S
+        start_s = turn.start_s - _BEFORE_S - _RISE_S
+        end_s = turn.end_s + _AFTER_S + _FALL_S
         if entries and start_s < entries[-1].end_s + _WINDOW_S:
             entries[-1].end_s = end_s
         else:
@@ -60,21 +63,24 @@ def _entries(talker: Talker, track: int | None) -> list[_Entry]:
 
 
 class SecondPass:
-    """`analysis` must be new, and set up as that of the first pass was. `first_sample` is where it has skipped to."""
+    """Makes the tracks. `analysis` must be new and set up as in the first pass, and has skipped to `first_sample`."""
 
     def __init__(self, analysis: Analysis, plan: TakePlan, first_sample: int = 0) -> None:
-        self._analysis, self._people, self._sample = analysis, len(plan.people), first_sample
-        cast = [*enumerate(plan.people), *((None, noise) for noise in plan.noises)]
-        entries = (entry for track, talker in cast for entry in _entries(talker, track))
+        self._analysis = analysis
+        self._people = len(plan.people)
+        self._sample = first_sample
+        talkers = [*enumerate(plan.people), *((None, noise) for noise in plan.noises)]
+        entries = (entry for track, talker in talkers for entry in _entries(talker, track))
         self._waiting = deque(sorted(entries, key=lambda entry: entry.start_s))
-        self._open: list[_Entry] = []  # until their sound has come out
-        self._pool, self._awake = BeamPool(), Cue.array(MAX_SOURCES)
-        self._last_cues: dict[int, Any] = {talker.id: talker.settled.cue for _, talker in cast if talker.settled}
+        self._open: list[_Entry] = []  # An entry stays here until its sound has come out.
+        self._pool = BeamPool()
+        self._awake = Cue.array(MAX_SOURCES)
+        self._last_cues: dict[int, Any] = {talker.id: talker.settled.cue for _, talker in talkers if talker.settled}
         self._omni_weights = plan.omni_weights
         analysis.direct_stems(self._direct)
 
     def passages(self, blocks: Iterable[np.ndarray]) -> Iterator[Passage]:
-        """As many samples as `blocks` have, and aligned with them."""
+        """Yield passages that have as many samples as `blocks`, and are aligned with them."""
         if self._analysis.encoding.array:
             return self._less_speech_at_capsule(self._separated(blocks))
         return (now._replace(rest=now.rest - now.speech.sum(axis=1)) for now in self._separated(blocks))
@@ -101,13 +107,15 @@ class SecondPass:
     def _separated(self, blocks: Iterable[np.ndarray]) -> Iterator[Passage]:
         """Passages whose `rest` still holds the speech."""
         held: deque[np.ndarray] = deque()
-        late = delay = self._analysis.stems_delay_samples or 0
+        late = self._analysis.stems_delay_samples or 0
+        delay = late
         beams = np.zeros((0, MAX_SOURCES), np.float32)
 
         def ready(more: np.ndarray | None) -> Iterator[Passage]:
             nonlocal beams, late
             assert more is not None
-            beams, late = np.vstack([beams, more[late:]]), max(late - len(more), 0)
+            beams = np.vstack([beams, more[late:]])
+            late = max(late - len(more), 0)
             while held and len(held[0]) <= len(beams):
                 now, beams = np.split(beams, [len(held[0])])
                 yield self._passage(held.popleft(), now)
@@ -118,10 +126,12 @@ class SecondPass:
         yield from ready(self._analysis.skip(delay))
 
     def _passage(self, take: np.ndarray, beams: np.ndarray) -> Passage:
-        first, rate_hz = self._sample, self._analysis.sample_rate_hz
+        first = self._sample
+        rate_hz = self._analysis.sample_rate_hz
         self._sample += len(take)
         times_s = np.arange(first, self._sample) / rate_hz
-        speech, room = np.zeros((len(take), self._people), np.float32), np.ones((len(take), self._people), np.float32)
+        speech = np.zeros((len(take), self._people), np.float32)
+        room = np.ones((len(take), self._people), np.float32)
         for entry in self._open:
             if entry.track is not None and entry.channel is not None:
                 gains = entry.gains(times_s)

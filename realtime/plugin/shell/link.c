@@ -9,11 +9,11 @@ enum {
     IDLE_STEP_MS = 10,
     IDLE_AFTER_MS = 500,
     LIVE_PATIENCE_MS = 2000,
-    LONG_PATIENCE_MS = 15000, /* offline, and between two signs of life at a start */
+    LONG_PATIENCE_MS = 15000, /* This holds offline, and between two signs of life at a start. */
     GOODBYE_MS = 500,
     RETRY_MS = 5000,
     RING_MS = 2400, /* Half of it holds all that a host can feed before it is known to be rendering. */
-    MOST_FAILURES = 3, /* in a row, after which a render no longer waits */
+    MOST_FAILURES = 3, /* After this many failures in a row, a render no longer waits. */
 };
 
 static bool await(Link *link, int wanted, bool is_starting) {
@@ -37,7 +37,7 @@ static int64_t await_input(Link *link, int64_t position) {
     return link->written;
 }
 
-/* Until the worker fails or the plug-in closes. */
+/* Serves the worker until it fails or the plug-in closes. */
 static void serve(Link *link) {
     Exchange *exchange = link->exchange;
     /* A new worker goes over what the last one left undone, so that a render has no gap. */
@@ -85,14 +85,15 @@ bool link_open(Link *link, int order, int rate_hz) {
     link->stems = link->inputs < MOST_STEMS ? link->inputs : MOST_STEMS;
     link->status = STATUS_STARTING;
     for (link->ring_samples = METER_STEP; link->ring_samples < rate_hz * RING_MS / 1000;) link->ring_samples *= 2;
-    size_t heard = (size_t)(link->ring_samples * link->inputs), spoken = (size_t)(link->ring_samples * link->stems);
+    size_t inputs = (size_t)(link->ring_samples * link->inputs);
+    size_t outputs = (size_t)(link->ring_samples * link->stems);
     void *memory;
-    link->system = system_open(EXCHANGE_BYTES + sizeof(float) * (heard + spoken + spoken / METER_STEP * METERS), &memory);
+    link->system = system_open(EXCHANGE_BYTES + sizeof(float) * (inputs + outputs + outputs / METER_STEP * METERS), &memory);
     if (!link->system) return false;
     link->exchange = memory;
-    link->heard = (float *)memory + EXCHANGE_BYTES / sizeof(float);
-    link->spoken = link->heard + heard;
-    link->meters = link->spoken + spoken;
+    link->input_ring = (float *)memory + EXCHANGE_BYTES / sizeof(float);
+    link->output_ring = link->input_ring + inputs;
+    link->meters = link->output_ring + outputs;
     if (system_start_thread(link->system, carry, link)) return true;
     system_close(link->system);
     return false;

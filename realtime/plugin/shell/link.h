@@ -15,12 +15,12 @@
 typedef struct {
     System *system;
     int order, inputs, stems, rate_hz;
-    int64_t ring_samples; /* a power of two */
+    int64_t ring_samples; /* This is a power of two. */
 
     /* In shared memory. */
     Exchange *exchange;
-    float *heard;  /* [ring_samples][inputs] */
-    float *spoken; /* [ring_samples][stems] */
+    float *input_ring;  /* [ring_samples][inputs] */
+    float *output_ring; /* [ring_samples][stems] */
     float *meters; /* [ring_samples / METER_STEP][stems][METERS] */
 
     /* From the audio thread. */

@@ -29,13 +29,13 @@ typedef struct Descriptor {
 
 /* Sequences and objects are alike: eight bytes of their own, and then items that are padded to eight bytes. */
 typedef struct {
-    uint32_t size, type; /* the size is that of what follows */
+    uint32_t size, type; /* The size is that of what follows. */
 } Atom;
 
 typedef struct {
     union {
-        int64_t sample; /* of an event in a sequence */
-        uint32_t key;   /* of an object's property */
+        int64_t sample; /* The time of an event in a sequence. */
+        uint32_t key;   /* The key of an object's property. */
     };
     Atom atom;
 } Item;

@@ -12,17 +12,17 @@
 #define EXPORTED __attribute__((visibility("default")))
 #endif
 
-enum { PIECE_SAMPLES = 256 /* of a block at a time, so that any size fits the rings */ };
+enum { PIECE_SAMPLES = 256 /* A block is taken in pieces, so that any size fits the rings. */ };
 
 typedef struct {
     Link link;
     Transport transport;
     Pace pace;
     float *ports[MOST_PORTS];
-    float **ins, **outs, **meters, **settings; /* stretches of `ports` */
+    float **ins, **outs, **meters, **settings; /* These point into `ports`. */
     int64_t position, latency;
-    int64_t muted_until;  /* what came before belongs to an earlier run */
-    int64_t behind_until; /* long enough for a person to read the status */
+    int64_t muted_until;  /* What came before this belongs to an earlier run. */
+    int64_t behind_until; /* The status stays long enough for a person to read it. */
     bool is_activated;
     bool is_freewheeling; /* The host has said that it renders. */
     bool may_be_rendering; /* It has not, but it asks for audio sooner than a live host could. */
@@ -113,7 +113,7 @@ static void run_piece(Plugin *plugin, uint32_t offset, uint32_t count) {
     for (int c = 0; c < link->inputs; c++) {
         const float *in = plugin->ins[c];
         for (uint32_t n = 0; n < count; n++) {
-            link->heard[((plugin->position + n) & mask) * link->inputs + c] = in ? in[offset + n] : 0;
+            link->input_ring[((plugin->position + n) & mask) * link->inputs + c] = in ? in[offset + n] : 0;
         }
     }
     link->written = plugin->position += count;
@@ -124,13 +124,13 @@ static void run_piece(Plugin *plugin, uint32_t offset, uint32_t count) {
     from = from > plugin->muted_until ? from : plugin->muted_until;
     for (int c = 0; c < link->stems; c++) {
         for (int64_t at = first; plugin->outs[c] && at < end; at++) {
-            plugin->outs[c][offset + at - first] = from <= at && at < done ? link->spoken[(at & mask) * link->stems + c] : 0;
+            plugin->outs[c][offset + at - first] = from <= at && at < done ? link->output_ring[(at & mask) * link->stems + c] : 0;
         }
     }
     /* Until a render is recognised, the first output has the omni channel where the stems are late. No word is lost. */
     for (int64_t at = first; plugin->may_be_rendering && plugin->outs[0] && at < end; at++) {
         bool is_missing = at >= plugin->muted_until && (at < from || at >= done);
-        if (is_missing) plugin->outs[0][offset + at - first] = link->heard[(at & mask) * link->inputs];
+        if (is_missing) plugin->outs[0][offset + at - first] = link->input_ring[(at & mask) * link->inputs];
     }
     bool has_meters = from <= first && first < done;
     const float *meters = link->meters + (first & mask) / METER_STEP * link->stems * METERS;

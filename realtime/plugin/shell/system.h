@@ -9,7 +9,7 @@ typedef struct System System;
 
 enum { HEARD_NOTHING = -1, HEARD_THE_END = -2 };
 
-/* With `bytes` of zeroed memory that is paged in; or NULL. */
+/* Returns a system with `bytes` of zeroed memory that is paged in, or NULL. */
 System *system_open(size_t bytes, void **memory);
 /* Joins the thread, which must have ended its worker. */
 void system_close(System *system);

@@ -37,7 +37,7 @@ struct System {
     void *argument;
 };
 
-/* Clear of the numbers that the worker gets, which a host may have left free. */
+/* Moves a descriptor clear of the numbers that the worker gets, which a host may have left free. */
 static int moved_up(int fd) {
     if (fd < 0) return fd;
     int moved = fcntl(fd, F_DUPFD_CLOEXEC, MEMORY_FD + 1);
@@ -87,7 +87,7 @@ static void *run_thread(void *argument) {
 }
 
 bool system_start_thread(System *system, void (*work)(void *), void *argument) {
-    sigset_t all, before; /* the host's signals are for its own threads */
+    sigset_t all, before; /* The host's signals are for its own threads. */
     system->work = work;
     system->argument = argument;
     sigfillset(&all);
@@ -165,7 +165,7 @@ static bool has_ended(pid_t worker, int patience_ms) {
 void system_end_worker(System *system, int grace_ms) {
     close(system->line_fd);
     if (!has_ended(system->worker, grace_ms)) {
-        kill(-system->worker, SIGKILL); /* with any that compile for it */
+        kill(-system->worker, SIGKILL); /* This also ends any processes that compile for it. */
         has_ended(system->worker, REAPING_MS);
     }
 }

@@ -10,7 +10,7 @@
 enum { MOST_COMMAND = 4096, REAPING_MS = 1000 };
 
 struct System {
-    char memory_name[64]; /* it goes with the last handle */
+    char memory_name[64]; /* The mapping goes with the last handle. */
     void *memory;
     HANDLE mapping, thread, job, worker, to_worker, from_worker;
     void (*work)(void *);

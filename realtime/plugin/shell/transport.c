@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-enum { OWN_BYTES = 8, DRIFT_SAMPLES = 64 /* a host that varies its speed rounds */ };
+enum { OWN_BYTES = 8, DRIFT_SAMPLES = 64 /* A host that varies its speed rounds its position. */ };
 
 void transport_set_up(Transport *transport, const Feature *const *features) {
     for (; features && *features; features++) {
@@ -17,7 +17,7 @@ void transport_set_up(Transport *transport, const Feature *const *features) {
     }
 }
 
-/* The one after `last`, or the first. NULL if no other lies wholly within the container. */
+/* Returns the item after `last`, or the first, or NULL if no other lies wholly within the container. */
 static const Item *next_item(const Atom *container, const Item *last) {
     const char *body = (const char *)(container + 1);
     uint64_t at = last ? (uint64_t)((const char *)(last + 1) - body) + (last->atom.size + 7ULL) / 8 * 8 : OWN_BYTES;

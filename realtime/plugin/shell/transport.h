@@ -6,7 +6,7 @@
 #include <stdbool.h>
 
 typedef struct {
-    uint32_t object, blank, frame, speed, long_type, float_type; /* the host's numbers for these URIs */
+    uint32_t object, blank, frame, speed, long_type, float_type; /* These are the host's numbers for the URIs. */
     double sample, pace;
 } Transport;
 

@@ -41,8 +41,12 @@ def add_frame(gtvv, bins, beam, weight, keep):
 
 
 def test_the_residual_peaks_at_the_echo_that_the_model_lacks_and_vanishes_with_it(rng):
-    (microphone, gains), gtvv, space = microphone_of(rng), Gtvv.new(), Workspace.new()
-    directions, delays, sizes = from_azimuth_elevation([40, -100, 170], [-50, 5, 20]), [60, 150, 291], [0.4, 0.3, 0.2]
+    (microphone, gains) = microphone_of(rng)
+    gtvv = Gtvv.new()
+    space = Workspace.new()
+    directions = from_azimuth_elevation([40, -100, 170], [-50, 5, 20])
+    delays = [60, 150, 291]
+    sizes = [0.4, 0.3, 0.2]
     response = gains * n3d_harmonics(DOA, ORDER)[:, None] + model_of(echoes_of(directions, delays, sizes), gains)
     for _ in range(200):
         bins = response * noise(rng, 512)
@@ -60,7 +64,10 @@ def test_the_residual_peaks_at_the_echo_that_the_model_lacks_and_vanishes_with_i
 
 
 def pursued(truth, rng, model_error=0.0):
-    (microphone, _), gtvv, space, echoes = microphone_of(), Gtvv.new(), Workspace.new(), Echoes.new()
+    (microphone, _) = microphone_of()
+    gtvv = Gtvv.new()
+    space = Workspace.new()
+    echoes = Echoes.new()
     pursuit.set_up(search := pursuit.Pursuit.new(), microphone)
     bins = n3d_harmonics(DOA, ORDER)[:, None] + model_of(truth) + 0.02 * noise(rng, CHANNELS, 512)
     add_frame(gtvv, bins, beam := beam_on(bins, microphone), np.minimum(np.arange(512), np.arange(512)[::-1]) > 12, 0.0)
@@ -69,7 +76,7 @@ def pursued(truth, rng, model_error=0.0):
         find_residual(gtvv, microphone, beam.steering, space)
         gtvv.direct_misfit += model_error**2
         measure_norms(search.metric, gtvv, microphone)
-        pursuit.pursue(echoes, space.transform.signals, beam.steering, search)
+        pursuit.pursue_echoes(echoes, space.transform.signals, beam.steering, search)
     return echoes
 
 
@@ -78,7 +85,7 @@ def test_an_inexact_array_gives_no_faint_atom_at_a_loud_ones_delay(rng, model_er
     truth = echoes_of(from_azimuth_elevation([40, -100, -100], [-50, 5, 5]), [60.0, 60.0, 200.0], [0.5, 0.05, 0.05])
     echoes = pursued(truth, rng, model_error)
     found = echoes.atoms[: echoes.count]
-    assert np.sort(found["delay"][found["gain"] > 0.025]) == pytest.approx(delays, abs=0.3)
+    assert np.sort(found["delay_samples"][found["gain"] > 0.025]) == pytest.approx(delays, abs=0.3)
 
 
 @pytest.mark.parametrize("tilts", [0.0, (-0.5, 0.4, 0.0, -0.3)])
@@ -86,17 +93,21 @@ def test_the_pursuit_converges_on_the_echoes_of_an_exact_gtvv(rng, tilts):
     directions = from_azimuth_elevation([40, -100, -100, 60], [-50, 5, 5, 25])  # two from one place, one in the beam
     truth = echoes_of(directions, [60.3, 150.5, 290.9, 101.2], [0.5, 0.3, 0.2, 0.3], tilts=tilts)
     echoes = pursued(truth, rng)
-    found, shift, truth = echoes.atoms[: echoes.count], echoes.pivot - truth.pivot, truth.atoms[:4]
+    found = echoes.atoms[: echoes.count]
+    shift = echoes.pivot_omega - truth.pivot_omega
+    truth = truth.atoms[:4]
     at_pivot = 1 + truth["tilt"] * shift
     truth["gain"], truth["tilt"] = truth["gain"] * at_pivot, truth["tilt"] / at_pivot
-    found, truth = (atoms[np.argsort(atoms["delay"])] for atoms in (found[found["gain"] > 0.05], truth))
-    for field in ("delay", "gain", "direction"):
+    found, truth = (atoms[np.argsort(atoms["delay_samples"])] for atoms in (found[found["gain"] > 0.05], truth))
+    for field in ("delay_samples", "gain", "direction"):
         assert found[field] == pytest.approx(truth[field], abs=0.02)
     assert found["tilt"] == pytest.approx(truth["tilt"], abs=0.05)
 
 
 def test_overlap_of_steady_noise_is_that_of_the_window(rng):
-    window, fading, ones = np.hamming(1024), Fading.new(), np.ones(512, np.float32)
+    window = np.hamming(1024)
+    fading = Fading.new()
+    ones = np.ones(512, np.float32)
     frames = np.lib.stride_tricks.sliding_window_view(rng.standard_normal(50_000), 1024)[::256]
     for reference in spectra_of(np.fft.rfft(frames * window)[:, :512]):
         measure_overlap(fading, reference, ones, ones, 1.0)
@@ -105,8 +116,11 @@ def test_overlap_of_steady_noise_is_that_of_the_window(rng):
 
 def test_the_ripple_shows_an_echo_that_only_the_beam_hears(rng):
     """From the source's own direction, it leaves no mark on a GTVV."""
-    sums, scratch, ones = ripple.Ripple.new(), ripple.RippleScratch.new(), np.ones(512, np.float32)
-    leak, formants = 0.3 * np.exp(-1j * np.pi * np.arange(512) / 512 * 90), 2 + np.sin(np.arange(512) / 30)
+    sums = ripple.Ripple.new()
+    scratch = ripple.RippleScratch.new()
+    ones = np.ones(512, np.float32)
+    leak = 0.3 * np.exp(-1j * np.pi * np.arange(512) / 512 * 90)
+    formants = 2 + np.sin(np.arange(512) / 30)
     for _ in range(200):
         ripple.add_frame(sums, spectra_of(formants * (1 + leak) * noise(rng, 1, 512))[0], ones, 1.0, scratch)
     lags = []
@@ -132,14 +146,16 @@ def test_the_harmonics_of_notes_are_no_echoes(rng, pitches_hz):
 
 def gaussian_band():
     metric = Metric.new()
-    metric.mean_omega, metric.omega_variance = np.pi / 2, 0.16
+    metric.mean_omega = np.pi / 2
+    metric.omega_variance = 0.16
     return metric
 
 
 def test_the_overlap_of_two_tilted_pulses_is_that_of_their_spectra(rng):
     weights = np.exp(-0.5 * (OMEGA - np.pi / 2) ** 2 / 0.16)
     for _ in range(20):
-        delays, (gains, phases, tilts) = rng.uniform(50, 55, 2), rng.uniform(-1.5, 1.5, (3, 2))
+        delays = rng.uniform(50, 55, 2)
+        (gains, phases, tilts) = rng.uniform(-1.5, 1.5, (3, 2))
         a, b = (model_of(echoes_of([DOA], [delays[i]], gains[i], phases[i], tilts[i]))[0] for i in (0, 1))
         atoms = echoes_of([DOA, DOA], delays, gains, phases, tilts).atoms
         product = np.average((a * b.conj()).real, weights=weights)
@@ -147,13 +163,17 @@ def test_the_overlap_of_two_tilted_pulses_is_that_of_their_spectra(rng):
 
 
 def test_an_echo_keeps_its_id_and_its_confidence_when_another_of_its_atoms_takes_the_lead():
-    echoes, fading = echoes_of([DOA, DOA], [60, 63], [0.3, 0.1]), Fading.new()
-    echoes.atoms[0].verdict.clarity, echoes.atoms[1].verdict.confidence, fading.overlap = 0.9, 0, 0.9
+    echoes = echoes_of([DOA, DOA], [60, 63], [0.3, 0.1])
+    fading = Fading.new()
+    echoes.atoms[0].verdict.clarity = 0.9
+    echoes.atoms[1].verdict.confidence = 0
+    fading.overlap = 0.9
     for leader in (0, 1, 0):
-        echoes.atoms[leader].gain, echoes.atoms[1 - leader].gain = 0.3, 0.1
+        echoes.atoms[leader].gain = 0.3
+        echoes.atoms[1 - leader].gain = 0.1
         gather_clusters(echoes, ORDER, gaussian_band())
         select(echoes, fading)
-        assert [*echoes.shown[: echoes.shown_count]] == [leader]
+        assert [*echoes.reported[: echoes.reported_count]] == [leader]
         assert (echoes.atoms[leader].verdict.id, echoes.atoms[leader].verdict.confidence) == (1, 0.95)
 
 
@@ -162,21 +182,28 @@ def test_an_echo_keeps_its_id_and_its_confidence_when_another_of_its_atoms_takes
     [(0.85, False, True), (0.75, False, False), (0.75, True, True), (0.65, True, False)],
 )
 def test_an_echo_must_be_likely_and_a_little_less_so_to_stay(confidence, was_shown, is_shown):
-    echoes, fading = echoes_of([DOA], [40], [0.4]), Fading.new()
-    echoes.atoms[0].verdict.confidence, echoes.atoms[0].verdict.is_shown, fading.overlap = confidence, was_shown, 0.9
+    echoes = echoes_of([DOA], [40], [0.4])
+    fading = Fading.new()
+    echoes.atoms[0].verdict.confidence = confidence
+    echoes.atoms[0].verdict.is_reported = was_shown
+    fading.overlap = 0.9
     select(echoes, fading)
-    assert echoes.shown_count == is_shown
+    assert echoes.reported_count == is_shown
 
 
 def test_an_atom_that_would_be_far_louder_than_its_source_is_withheld():
-    echoes, fading = echoes_of(spiral_grid(2), [100, 480], [0.5, 0.2]), Fading.new()
+    echoes = echoes_of(spiral_grid(2), [100, 480], [0.5, 0.2])
+    fading = Fading.new()
     for fading.overlap, shown in ((0.9, [0, 1]), (0.15, [0])):  # the second makes the late one up by over 40 dB
         select(echoes, fading)
-        assert [*echoes.shown[: echoes.shown_count]] == shown
+        assert [*echoes.reported[: echoes.reported_count]] == shown
 
 
 def test_a_known_walls_faint_echo_goes_before_louder_and_surer_ones():
-    echoes, fading = echoes_of(spiral_grid(20), 40 + 10 * np.arange(20), np.linspace(0.6, 0.1, 20)), Fading.new()
-    echoes.atoms[19].verdict.confidence, echoes.atoms[19].verdict.wall, fading.overlap = 0.81, 1, 0.9
+    echoes = echoes_of(spiral_grid(20), 40 + 10 * np.arange(20), np.linspace(0.6, 0.1, 20))
+    fading = Fading.new()
+    echoes.atoms[19].verdict.confidence = 0.81
+    echoes.atoms[19].verdict.wall_id = 1
+    fading.overlap = 0.9
     select(echoes, fading)
-    assert [*echoes.shown[: echoes.shown_count]] == [*range(15), 19]
+    assert [*echoes.reported[: echoes.reported_count]] == [*range(15), 19]

@@ -18,7 +18,8 @@ from twins import capsule_response
 
 @pytest.mark.parametrize("name", [name for name, array in PRESETS.items() if isinstance(array, CapsuleArray)])
 def test_each_preset_on_a_simulated_sphere(rng, name):
-    array, dry = PRESETS[name], np.fft.rfft(synthetic_talker(3, rng))
+    array = PRESETS[name]
+    dry = np.fft.rfft(synthetic_talker(3, rng))
     hz = np.fft.rfftfreq(3 * RATE, 1 / RATE)
     direct, echo = (capsule_response(array, from_azimuth_elevation(*at), hz) for at in ((60, 20), (-75, -30)))
     capsules = np.fft.irfft(dry[:, None] * (direct + 0.5 * echo * np.exp(-2j * np.pi * hz[:, None] * 0.006)), axis=0)
@@ -49,7 +50,8 @@ def test_useless_geometries_are_refused(angles_deg, radius_m, order, reason):
 
 def test_fuma_matches_its_defining_formulas():
     a, e = np.radians([25, -40])
-    sin, cos = np.sin, np.cos
+    sin = np.sin
+    cos = np.cos
     fuma = [0.5**0.5, cos(a) * cos(e), sin(a) * cos(e), sin(e), 1.5 * sin(e) ** 2 - 0.5]
     fuma += [cos(a) * sin(2 * e), sin(a) * sin(2 * e), cos(2 * a) * cos(e) ** 2, sin(2 * a) * cos(e) ** 2]
     fuma += [sin(e) * (5 * sin(e) ** 2 - 3) / 2]
@@ -61,7 +63,8 @@ def test_fuma_matches_its_defining_formulas():
 
 @given(st.tuples(*[st.floats(-360, 360)] * 3))
 def test_rotating_the_field_rotates_a_plane_wave(angles_deg):
-    rotation, direction = orientation_matrix(*angles_deg), from_azimuth_elevation(60, 20)
+    rotation = orientation_matrix(*angles_deg)
+    direction = from_azimuth_elevation(60, 20)
     turned = rotated(from_convention("n3d", 7), rotation).matrix @ n3d_harmonics(direction, 7)
     assert turned == pytest.approx(n3d_harmonics(rotation @ direction, 7), abs=1e-4)
 
@@ -81,7 +84,8 @@ def test_orientations_mean_what_the_manual_says(angles_deg, own_axis, in_room):
 
 
 def test_silent_orders_are_left_out_until_they_wake():
-    scene, analyzer = plane_wave(3, echoes=[(-70, 0, 5, 0.5)]), LabAnalyzer(3, RATE)
+    scene = plane_wave(3, echoes=[(-70, 0, 5, 0.5)])
+    analyzer = LabAnalyzer(3, RATE)
     assert analyzer.process(scene * (channel_orders(3) < 2)) == analyze(scene[:, :4])
     assert list(analyzer.warnings) == ["silent orders"]
     assert off_by_deg(analyzer.process(scene)[-1].sources[0]) < 1

@@ -24,7 +24,8 @@ def raw(name, seed=0):
 def warnings_of(scene, reading="ambix"):
     """The first words of each kind."""
     array = PRESETS.get(reading)
-    order, found = array.highest_order() if array else 1, {}
+    order = array.highest_order() if array else 1
+    found = {}
     analyzer = LabAnalyzer(order, RATE, encoding=array.encoding(order) if array else from_convention(reading, 1))
     for block in np.array_split(scene, 16):
         analyzer.process(block)
@@ -56,7 +57,8 @@ def test_faults_are_named(seed, fault, kind, word):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_sound_input_draws_no_warning(seed):
-    scene, analyzer = room_scene(seed)[0], LabAnalyzer(3, RATE)
+    scene = room_scene(seed)[0]
+    analyzer = LabAnalyzer(3, RATE)
     for block in np.split(2 * scene, 16):
         analyzer.process(block)
         assert not analyzer.warnings
@@ -102,7 +104,7 @@ def test_a_wrong_capsule_is_named_by_its_number(name, gain, words):
 def test_channels_that_are_no_b_format():
     assert "spaced omnis are: name the array with --array" in warnings_of(raw("respeaker-usb"))["normalisation"]
     unrelated = np.column_stack([plane_wave(1, seconds=8, seed=seed)[:, 0] for seed in range(4)])
-    assert "no B-format at all" in warnings_of(unrelated / unrelated.std(axis=0) / 20)["normalisation"]
+    assert "not be B-format at all" in warnings_of(unrelated / unrelated.std(axis=0) / 20)["normalisation"]
     (said,) = warnings_of(np.tile(unrelated[:, :1], 4)).values()
     assert "channels 1, 2, 3, 4 are identical" in said
 

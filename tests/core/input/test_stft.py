@@ -8,7 +8,8 @@ from twins import joined
 
 
 def last_spectra(samples, rate_hz, encoding):
-    stft, samples = Stft(1, rate_hz, encoding), samples.astype(np.float32)
+    stft = Stft(1, rate_hz, encoding)
+    samples = samples.astype(np.float32)
     while len(samples) >= (count := stft.missing):
         stft.feed(samples[:count])
         stft.advance()
@@ -17,7 +18,8 @@ def last_spectra(samples, rate_hz, encoding):
 
 
 def test_spectra_match_numpy(rng):
-    samples, matrix = rng.standard_normal((2048, 6)), rng.standard_normal((4, 6))
+    samples = rng.standard_normal((2048, 6))
+    matrix = rng.standard_normal((4, 6))
     filters = rng.standard_normal((2, 512)) + 1j * rng.standard_normal((2, 512))
     expected = np.fft.rfft(matrix @ samples[-1024:].T * signal.get_window("hamming", 1024))[:, :512]
     found = last_spectra(samples, 16_000, Encoding(matrix, filters))

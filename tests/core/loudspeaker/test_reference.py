@@ -49,12 +49,15 @@ def assert_only_the_talker(frames, from_s=5):
 
 
 def test_a_lanes_solution_is_numpys(rng):
-    size, filled = 6, []
+    size = 6
+    filled = []
     frames = rng.standard_normal((lanes.WIDTH, size, 30, 2)) @ [1, 1j]
-    matrix, row = frames @ frames.conj().transpose(0, 2, 1), frames[:, :, 0]
+    matrix = frames @ frames.conj().transpose(0, 2, 1)
+    row = frames[:, :, 0]
     for values in (matrix[:, *np.tril_indices(size)].T, row.T):
         filled.append(lanes.Lane.array(len(values)))
-        filled[-1]["re"], filled[-1]["im"] = values.real, values.imag
+        filled[-1]["re"] = values.real
+        filled[-1]["im"] = values.imag
     lanes.factorise(filled[0], size, np.zeros(lanes.WIDTH, np.float32), factor := filled[0].copy())
     lanes.solve(factor, size, filled[1])
     wanted = (row[:, None] @ np.linalg.inv(matrix))[:, 0]
@@ -102,13 +105,15 @@ def test_a_loudspeaker_that_changes_is_followed(loudspeaker):
 
 @pytest.mark.parametrize("difference", [0, 0.2])
 def test_stereo_whose_channels_are_alike(difference):
-    left, right = voice(2) + difference * voice(3), voice(2) - difference * voice(3)
+    left = voice(2) + difference * voice(3)
+    right = voice(2) - difference * voice(3)
     audio = scene(heard(left, -100, 0.2) + heard(right, 170, 0.2), left, right)
     assert_only_the_talker(Analyzer(2, RATE, reference=[10, 11]).process(audio))
 
 
 def test_a_silent_reference_changes_nothing(rng):
-    audio, options = scene(0, 3e-5 * rng.uniform(-1, 1, SECONDS * RATE)), {"stems": True, "look_ahead": True}
+    audio = scene(0, 3e-5 * rng.uniform(-1, 1, SECONDS * RATE))
+    options = {"stems": True, "look_ahead": True}
     (frames, stems), plain = (LabAnalyzer(2, RATE, reference=given, **options).separate(audio) for given in (10, None))
     assert frames == plain[0]
     assert (stems == plain[1]).all()
@@ -122,8 +127,10 @@ def numbers_in(frames):
 
 
 def test_one_that_explains_nothing_draws_a_warning_and_does_no_harm():
-    audio, analyzer = scene(0, voice(2)), LabAnalyzer(2, RATE, reference=10)
-    frames, plain = analyzer.process(audio), LabAnalyzer(2, RATE).process(audio)
+    audio = scene(0, voice(2))
+    analyzer = LabAnalyzer(2, RATE, reference=10)
+    frames = analyzer.process(audio)
+    plain = LabAnalyzer(2, RATE).process(audio)
     # Its second on trial touches the hiss, and so the noise floor, which can tip the rounding of a last digit.
     assert plain[-1].sources
     assert numbers_in(frames) == pytest.approx(numbers_in(plain), abs=0.011)
@@ -140,7 +147,8 @@ def test_once_it_is_set_aside_it_changes_no_frame_at_all():
 
 def test_it_rides_out_blocks_of_any_size_pauses_gaps_and_glitches(rng):
     audio = scene(heard(played := voice(2) * (~after(1.5) | after(3.5)), -120, 0.2), played)
-    whole, analyzer = Analyzer(2, RATE, reference=10).process(audio), Analyzer(2, RATE, reference=10)
+    whole = Analyzer(2, RATE, reference=10).process(audio)
+    analyzer = Analyzer(2, RATE, reference=10)
     cuts = np.sort(rng.integers(len(audio), size=300))
     assert [frame for block in np.split(audio, cuts) for frame in analyzer.process(block)] == whole
     audio[[1000, 2000, 3000], [9, 9, 0]] = np.nan, 1e30, 1e5

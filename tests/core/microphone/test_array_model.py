@@ -22,16 +22,19 @@ from gtvv.tools.lab.simulation import lifelike, rigs, scenes, signals
 from gtvv.tools.lab.simulation.room import Room
 from support import RATE, heard_by, off_by_deg, shared
 
-RING, PLACE = PRESETS["respeaker-6"], (40, 20)
+RING = PRESETS["respeaker-6"]
+PLACE = (40, 20)
 TIME_S = np.arange(10 * RATE) / RATE
 BROKEN = (TIME_S > 3) & (TIME_S < 6)
 
 
 @functools.cache
 def talk(name, form="raw"):
-    rng, room = np.random.default_rng(3), Room((6, 5, 3), 0.4, (2.6, 2.2, 1.1))
+    rng = np.random.default_rng(3)
+    room = Room((6, 5, 3), 0.4, (2.6, 2.2, 1.1))
     rig = rigs.build(rigs.Kind(name, PRESETS[name].highest_order(), form), rng)
-    path, dry = scenes.circling(room, *PLACE, 1.5), signals.synthetic_talker(10, rng)
+    path = scenes.circling(room, *PLACE, 1.5)
+    dry = signals.synthetic_talker(10, rng)
     return 0.5 * rig.deliver(scenes.record(lifelike.lived_in(room, rng), path, dry, rig, rng).capsules, 35, rng)
 
 
@@ -53,7 +56,9 @@ class Run:
 
 
 def run(scene, **options):
-    analyzer, frames, said = LabAnalyzer(sample_rate_hz=RATE, **options), [], {}
+    analyzer = LabAnalyzer(sample_rate_hz=RATE, **options)
+    frames = []
+    said = {}
     for at in range(0, len(scene), RATE // 10):
         frames += analyzer.process(scene[at : at + RATE // 10])
         said = {kind: (at / RATE, with_flags(words)) for kind, words in analyzer.warnings.items()} | said
@@ -61,8 +66,10 @@ def run(scene, **options):
 
 
 def broken(scene, fault, column=2):
-    rng, scene = np.random.default_rng(0), scene.copy()
-    noise, own = scene.std() * rng.standard_normal(len(scene)), scene[:, column]
+    rng = np.random.default_rng(0)
+    scene = scene.copy()
+    noise = scene.std() * rng.standard_normal(len(scene))
+    own = scene[:, column]
     clicks = 20 * noise * (np.arange(len(scene)) % 2500 < 20)
     faulty = {"zeros": 0 * own, "faint hiss": noise / 100, "loud hiss": own + 4 * noise, "crackle": own + clicks}[fault]
     scene[BROKEN, column] = faulty[BROKEN]
@@ -85,7 +92,8 @@ def test_a_failing_capsule_is_named_left_out_and_taken_back(name, fault, kind):
 
 
 def test_frames_and_stems_do_not_depend_on_the_blocks_and_the_stem_loses_the_hiss():
-    scene, results = broken(talk("respeaker-6"), "loud hiss"), []
+    scene = broken(talk("respeaker-6"), "loud hiss")
+    results = []
     for audio, pieces in ((scene, 1), (scene, 997), (talk("respeaker-6"), 1)):
         analyzer = Analyzer(sample_rate_hz=RATE, array="respeaker-6", stems=True)
         parts = [analyzer.separate(block) for block in np.array_split(audio, pieces)]
@@ -98,7 +106,9 @@ def test_frames_and_stems_do_not_depend_on_the_blocks_and_the_stem_loses_the_his
 
 
 def test_a_loose_contact_is_taken_back_ever_more_slowly():
-    scene, analyzer, spans = talk("respeaker-6")[: 8 * RATE].copy(), LabAnalyzer(2, RATE, array="respeaker-6"), []
+    scene = talk("respeaker-6")[: 8 * RATE].copy()
+    analyzer = LabAnalyzer(2, RATE, array="respeaker-6")
+    spans = []
     scene[RATE : 2 * RATE, 4] = 0
     for _ in range(2):
         spans.append(sum(analyzer.process(block) and "dead" in analyzer.warnings for block in np.split(scene, 80)))
@@ -141,7 +151,8 @@ def test_a_wrong_gain_or_polarity_is_corrected(name, gain):
 
 
 def test_a_real_eigenmike_with_a_weak_capsule(rng):
-    response, dry = soundfile.read(shared("raw") / "metu_em32.wav")[0], signals.Talkers(shared("speech")).next(6, rng)
+    response = soundfile.read(shared("raw") / "metu_em32.wav")[0]
+    dry = signals.Talkers(shared("speech")).next(6, rng)
     done = run(
         0.01 * signal.fftconvolve(response / response.std(), dry[:, None] / 100, axes=0)[: len(dry)], array="em32"
     )
@@ -218,10 +229,8 @@ def test_a_sound_array_is_left_as_it_is_even_after_an_absurd_sample(caplog, name
 
 @pytest.mark.parametrize("name", ["respeaker-6", "xvf3800"])
 def test_a_near_talker_is_no_fault(rng, name):
-    places_m, hz = (
-        np.array([c.position_m for c in PRESETS[name].capsules]),
-        np.fft.rfftfreq(5 * RATE, 1 / RATE)[:, None],
-    )
+    places_m = np.array([c.position_m for c in PRESETS[name].capsules])
+    hz = np.fft.rfftfreq(5 * RATE, 1 / RATE)[:, None]
     paths_m = np.linalg.norm(0.12 * from_azimuth_elevation(*PLACE) - places_m, axis=1)
     heard = np.fft.rfft(signals.synthetic_talker(5, rng))[:, None] * np.exp(-2j * np.pi * hz * paths_m / 343) / paths_m
     scene = 0.005 * np.fft.irfft(heard, axis=0) + 3e-4 * rng.standard_normal((5 * RATE, len(places_m)))

@@ -57,8 +57,11 @@ def test_the_mounting_turns_the_reported_side(mount, expected_deg):
 
 
 def test_uncertainty_grows_towards_the_plane():
-    room, rng, found = Room((6, 5, 3), 0.4, (2.6, 2.2, 1.1)), np.random.default_rng(1), []
-    rig, furnished = rigs.build(rigs.KINDS["ReSpeaker 6-mic"], rng), lifelike.lived_in(room, rng)
+    room = Room((6, 5, 3), 0.4, (2.6, 2.2, 1.1))
+    rng = np.random.default_rng(1)
+    found = []
+    rig = rigs.build(rigs.KINDS["ReSpeaker 6-mic"], rng)
+    furnished = lifelike.lived_in(room, rng)
     for elevation_deg in (50, 5):
         take = scenes.record(
             furnished, scenes.circling(room, 40, elevation_deg, 1.5), signals.synthetic_talker(4, rng), rig, rng
@@ -68,12 +71,14 @@ def test_uncertainty_grows_towards_the_plane():
 
 
 def test_a_level_board_gives_the_range_and_upright_walls_and_a_tilted_one_neither(rng):
-    room, rig = Room((5.3, 4.1, 2.9), 0.3, (2.0, 1.5, 0.9)), rigs.build(rigs.KINDS["ReSpeaker 6-mic"], rng)
+    room = Room((5.3, 4.1, 2.9), 0.3, (2.0, 1.5, 0.9))
+    rig = rigs.build(rigs.KINDS["ReSpeaker 6-mic"], rng)
     take = scenes.record(
         lifelike.lived_in(room, rng), scenes.circling(room, 40, 20, 1.6), signals.synthetic_talker(8, rng), rig, rng
     )
     scene = rig.deliver(take.capsules, 30, rng)
-    level, tilted = frames_of(RING, scene, mic_height_m=0.9)[-1], frames_of(RING, scene, "endfire")[-1]
+    level = frames_of(RING, scene, mic_height_m=0.9)[-1]
+    tilted = frames_of(RING, scene, "endfire")[-1]
     assert level.sources[0].distance_m == pytest.approx(1.6, rel=0.15)
     assert len(level.walls) >= 2
     for wall in level.walls:
@@ -93,7 +98,8 @@ def test_two_talkers_keep_their_ids_and_a_grating_lobe_is_none():
 
 @pytest.mark.parametrize("name", ["respeaker-usb", "matrix-voice", "uma16", "tau"])
 def test_diffuse_sound_and_hiss_are_no_source(rng, name):
-    array, hz = PRESETS[name], np.fft.rfftfreq(1024, 1 / RATE)
+    array = PRESETS[name]
+    hz = np.fft.rfftfreq(1024, 1 / RATE)
     waves = array.plane_waves(spiral_grid(150), hz)
     draws = rng.standard_normal((80, 150, 513)) + 1j * rng.standard_normal((80, 150, 513))
     diffuse = np.fft.irfft(np.einsum("qdf,bdf->bfq", waves, draws), axis=1).reshape(-1, len(waves))
@@ -132,7 +138,8 @@ def test_a_line_along_x_reports_its_left_and_one_on_end_its_front():
     ],
 )
 def test_large_arrays_and_lines_part_two_talkers(places_mm):
-    array, places = omnis(*places_mm), ((40, 30), (-35, 30))
+    array = omnis(*places_mm)
+    places = ((40, 30), (-35, 30))
     voices = [heard_by(array, *place, seconds=6, seed=seed) for seed, place in enumerate(places)]
     analyzer = Analyzer(sample_rate_hz=RATE, array=array, stems=True)
     frames, stems = analyzer.separate(sum(voices))

@@ -8,8 +8,13 @@ from twins import CHANNELS, DOA, ORDER, microphone_of, put, to_bins
 
 
 def test_gains_settle_on_the_direct_sound():
-    (microphone, _), learner, direct, steering = microphone_of(), Learner.new(), DirectSound.new(), Steering.new()
-    steering.direction[:], direct.support[:], roll_off = DOA, 50, np.linspace(0, 1, 33)
+    (microphone, _) = microphone_of()
+    learner = Learner.new()
+    direct = DirectSound.new()
+    steering = Steering.new()
+    steering.direction[:] = DOA
+    direct.support[:] = 50
+    roll_off = np.linspace(0, 1, 33)
     steer(microphone, steering)
     wave = steering.harmonics[:CHANNELS, None]
     heard = wave * np.where(channel_orders(ORDER)[:, None] == 2, roll_off, 1)

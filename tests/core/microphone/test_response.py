@@ -21,7 +21,8 @@ HZ = np.arange(512) * RATE / 1024
 
 
 def plane_wave_of(microphone, direction):
-    steering, wave = Steering.new(), Spectrum.array(64)
+    steering = Steering.new()
+    wave = Spectrum.array(64)
     steering.direction[:] = direction
     steer(microphone, steering)
     add_plane_wave(microphone, steering, spectra_of(np.ones((1, 512), complex))[0], wave)
@@ -35,7 +36,9 @@ def microphone_for(encoding):
 @pytest.mark.parametrize("angles_deg", [(0, 0, 0), (25, -90, 10)])
 @pytest.mark.parametrize(("name", "hz"), [("ambeo", 6000), ("zm1", 4000), ("em32", 6000)])
 def test_the_modelled_wave_is_the_one_that_the_capsules_give(name, hz, angles_deg):
-    array, rotation, f = PRESETS[name], orientation_matrix(*angles_deg), round(hz / HZ[1])
+    array = PRESETS[name]
+    rotation = orientation_matrix(*angles_deg)
+    f = round(hz / HZ[1])
     encoding = rotated(array.encoding(order := array.highest_order()), rotation)
     heard = encoding.matrix @ capsule_response(array, rotation.T @ DOA, HZ)[f]
     heard *= encoding.radial_filters[channel_orders(order), f]
@@ -48,9 +51,14 @@ def test_the_modelled_wave_is_the_one_that_the_capsules_give(name, hz, angles_de
 
 
 def test_every_use_of_the_response_agrees(rng):
-    microphone, field, out = microphone_for(PRESETS["zm1"].encoding(3)), Spectrum.array(64), Spectrum.array(64)
-    (steering, wave), bins, signal = plane_wave_of(microphone, DOA), noise(rng, 16, 512), noise(rng, 1, 512)
-    y, product = steering.harmonics[:36], (wave.conj() * bins).sum(axis=0)
+    microphone = microphone_for(PRESETS["zm1"].encoding(3))
+    field = Spectrum.array(64)
+    out = Spectrum.array(64)
+    (steering, wave) = plane_wave_of(microphone, DOA)
+    bins = noise(rng, 16, 512)
+    signal = noise(rng, 1, 512)
+    y = steering.harmonics[:36]
+    product = (wave.conj() * bins).sum(axis=0)
     response.from_field(
         microphone, spectra_of(y[microphone.harmonic_of[: microphone.rows], None] * np.ones(512, complex)), out
     )
@@ -70,7 +78,8 @@ def test_every_use_of_the_response_agrees(rng):
 
 def recorded(rng, array, places_deg, gains=1.0):
     """A talker at each place in turn, as the AmbiX of a recorder that only adds and subtracts its capsules."""
-    hz, turns = np.fft.rfftfreq(3 * RATE, 1 / RATE), []
+    hz = np.fft.rfftfreq(3 * RATE, 1 / RATE)
+    turns = []
     for place in places_deg:
         heard = capsule_response(array, from_azimuth_elevation(*place), hz) * gains
         turns.append(np.fft.irfft(np.fft.rfft(synthetic_talker(3, rng))[:, None] * heard, axis=0))
@@ -89,7 +98,8 @@ def test_an_unknown_tetrahedron_gives_away_its_radius(rng, radius_m):
 
 
 def test_a_wide_tetrahedron_is_learnt_from_a_smaller_preset(rng):
-    wide, analyzer = PRESETS["sps200"], LabAnalyzer(sample_rate_hz=RATE, array="tetramic")
+    wide = PRESETS["sps200"]
+    analyzer = LabAnalyzer(sample_rate_hz=RATE, array="tetramic")
     to_capsules = np.linalg.inv(np.column_stack([np.full(4, 0.5), 1.5 * wide.directions[:, [1, 2, 0]]]))
     assert off_by_deg(analyzer.process(recorded(rng, wide, [(60, 20)]) @ to_capsules)[-1].sources[0]) < 2
     assert analyzer.estimator.analysis.tetrahedron.values[2] == pytest.approx(0.027, abs=0.002)
@@ -107,7 +117,8 @@ def test_a_preset_of_the_wrong_radius_gives_way_among_echoes():
 
 
 def test_unequal_capsules_are_learnt_from_talkers_in_several_places(rng):
-    gains, places_deg = 10 ** (np.array([0.8, -0.5, 0.3, -0.6]) / 20), [(-100, 0), (170, 25), (-30, -20), (60, 20)]
+    gains = 10 ** (np.array([0.8, -0.5, 0.3, -0.6]) / 20)
+    places_deg = [(-100, 0), (170, 25), (-30, -20), (60, 20)]
     scene = recorded(rng, PRESETS["h3vr"], places_deg, gains)
     plain = recorded(rng, PRESETS["tetra"], places_deg[-1:], gains)[:, [3, 1, 2]]
     unaided_deg = np.degrees(np.arccos(abs(np.linalg.eigh(plain.T @ plain)[1][:, -1] @ from_azimuth_elevation(60, 20))))

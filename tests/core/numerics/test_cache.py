@@ -12,7 +12,7 @@ from support import ROOT
 FINGERPRINTS = """
 from gtvv.core.pipeline import hop
 from gtvv.core.numerics.fingerprint import fingerprint
-print(*(fingerprint(stage.__wrapped__) for stage in (hop._explain, hop._assess)))
+print(*(fingerprint(stage.__wrapped__) for stage in (hop.improve_echoes, hop.assess_source)))
 """
 
 
@@ -27,7 +27,7 @@ print(*(fingerprint(stage.__wrapped__) for stage in (hop._explain, hop._assess))
         ("pipeline/hop.py", "seat.gtvv.is_modelled = False", "seat.gtvv.is_modelled = True", [True, False]),
         ("fitted/network.py", "float(total)", "abs(total)", [False, True]),
         ("sources/uncertainty.py", "RADIUS_68 = ", "RADIUS_68 = 2 * ", [False, True]),
-        ("room/ranging.py", "    hearings: int", "    spare: int\n    hearings: int", [True, True]),
+        ("room/ranging.py", "    survey_count: int", "    spare: int\n    survey_count: int", [True, True]),
     ],
 )
 def test_a_kernel_is_compiled_again_only_for_what_it_depends_on(tmp_path, name, old, new, changes):
@@ -53,9 +53,8 @@ def test_the_key_follows_the_libraries_and_the_processor(monkeypatch, change):
 
 
 def test_only_stale_entries_of_ours_are_removed(tmp_path):
-    used, stale, recent, foreign = folders = [
-        tmp_path / name for name in (f"a-{'a' * 16}", "b" * 12, f"c-{'c' * 16}", "notes")
-    ]
+    folders = [tmp_path / name for name in (f"a-{'a' * 16}", "b" * 12, f"c-{'c' * 16}", "notes")]
+    used, stale, recent, foreign = folders
     for folder in folders:
         (folder / "inside").mkdir(parents=True)
     for folder in (used, stale, foreign):

@@ -8,7 +8,8 @@ from gtvv.core.numerics.directions import from_azimuth_elevation, spiral_grid, t
 from gtvv.core.numerics.harmonics import n3d_harmonics
 from gtvv.core.numerics.vectors import tangents
 
-azimuths, elevations = st.floats(-180, 180), st.floats(-90, 90)
+azimuths = st.floats(-180, 180)
+elevations = st.floats(-90, 90)
 
 
 @given(azimuths, elevations)

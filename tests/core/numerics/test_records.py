@@ -26,7 +26,9 @@ def test_a_field_that_numpy_would_hide_is_refused():
 
 def test_bands(rng):
     values, weights = rng.random((2, 512)).astype(np.float32)
-    knots, line, scratch = np.zeros(33, np.float32), np.zeros(512, np.float32), bands.BandScratch.new()
+    knots = np.zeros(33, np.float32)
+    line = np.zeros(512, np.float32)
+    scratch = bands.BandScratch.new()
     bands.smooth(values, weights, knots, scratch)
     bands.interpolate(knots, line)
     np.testing.assert_allclose(line, to_bins(values * weights @ BLUR), rtol=1e-4)
@@ -39,7 +41,8 @@ def test_phasor(gain, phase_rad, delay):
 
 
 def test_inverse_matches_numpy(rng):
-    bins, transform = noise(rng, 3, 512), fourier.Transform.new()
+    bins = noise(rng, 3, 512)
+    transform = fourier.Transform.new()
     fourier.inverse(spectra_of(bins), 3, transform)
     np.testing.assert_allclose(transform.signals[:3], np.fft.irfft(bins, 1024), atol=1e-6)
 
@@ -48,7 +51,8 @@ def test_large_records_take_memory_only_for_the_channels_that_are_claimed():
     class Sums(Record):
         cross: Spectra
 
-    records, before_mb = Sums.array(200), resident_mb()
+    records = Sums.array(200)
+    before_mb = resident_mb()
     claim_memory(records, 16)
     claimed_mb = resident_mb()
     assert claimed_mb - before_mb == pytest.approx(records["cross"][:, :16].nbytes / 2**20, rel=0.2)

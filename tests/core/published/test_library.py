@@ -45,8 +45,8 @@ def test_the_window_is_the_end_and_there_are_no_more_waves_than_channels():
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: estimate_gtvv(SCENE.T, RATE), "no AmbiX"),
-        (lambda: estimate_gtvv(SCENE[:, :5], RATE), "no AmbiX"),
+        (lambda: estimate_gtvv(SCENE.T, RATE), "not AmbiX"),
+        (lambda: estimate_gtvv(SCENE[:, :5], RATE), "not AmbiX"),
         (lambda: estimate_gtvv(SCENE, 100), "resample"),
         (lambda: estimate_gtvv(SCENE[:1000], RATE), "too short"),
         (lambda: estimate_gtvv(SCENE, RATE, window_s=float("nan")), "too short"),

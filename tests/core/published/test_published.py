@@ -23,7 +23,8 @@ def as_complex(frames):
 
 @pytest.mark.parametrize(("count", "in_window"), [(20, 20), (72, 72), (73, 65), (3005, 69)])
 def test_sliding_regression_matches_a_fresh_one(rng, count, in_window):
-    frames, weights = random_frames(rng, count), np.array([0.4, 0.1, 0, -0.3], np.float32)
+    frames = random_frames(rng, count)
+    weights = np.array([0.4, 0.1, 0, -0.3], np.float32)
     frames[: count - in_window] *= 1e4  # 80 dB louder, and gone from the window
     vector = VelocityVector(4, 512)
     for frame in frames:
@@ -44,7 +45,8 @@ def test_pruned_somp_matches_the_full_search(rng, order, count):
 
 
 def test_tramp_covariance_matches_numpy(rng):
-    frame, covariance = random_frames(rng, 1)[0], np.zeros((4, 4), np.float32)
+    frame = random_frames(rng, 1)[0]
+    covariance = np.zeros((4, 4), np.float32)
     add_covariance(spectra_of(as_complex(frame)), 400, np.zeros(512, np.float32), covariance)
     bins = as_complex(frame)[:, 2:400]
     bins /= np.linalg.norm(bins, axis=0)
@@ -52,7 +54,8 @@ def test_tramp_covariance_matches_numpy(rng):
 
 
 def test_intensity_matches_numpy(rng):
-    frame, intensity = random_frames(rng, 1)[0], np.zeros(3)
+    frame = random_frames(rng, 1)[0]
+    intensity = np.zeros(3)
     has_net_intensity(spectra_of(as_complex(frame)), 512, intensity)
     bins = as_complex(frame)[:, 4:]
     expected = ((bins[0].conj() * bins[[3, 1, 2]]).real / (abs(bins) ** 2).sum(axis=0)).sum(axis=1)

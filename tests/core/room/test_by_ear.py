@@ -67,7 +67,8 @@ def test_a_known_floor_corrects_the_direction_of_its_echo():
         for i in singles
     ]
     lowest = min(echoes, key=lambda echo: echo[1])
-    true_angles, lowest[1] = lowest[:2], lowest[1] + 6
+    true_angles = lowest[:2]
+    lowest[1] = lowest[1] + 6
     analyzer = Analyzer(2, RATE)
     analyzer.process(talk(PLACES[0], 5))
     last = analyzer.process(plane_wave(2, *to_azimuth_elevation(*truth.direction), 4, echoes))[-1]
@@ -87,7 +88,8 @@ def test_the_stated_floor_waits_for_sound_and_a_wrong_one_draws_a_warning(rng):
 
 
 def test_a_move_is_noticed_once_and_a_change_of_talker_is_none(rng, caplog):
-    analyzer, moved = Analyzer(3, RATE), dataclasses.replace(ROOM, mic_m=(2.7, 2.1, 1.2))
+    analyzer = Analyzer(3, RATE)
+    moved = dataclasses.replace(ROOM, mic_m=(2.7, 2.1, 1.2))
     with caplog.at_level("INFO"):
         for room, place in (*((ROOM, place) for place in PLACES), (moved, PLACES[1])):
             assert "moved" not in caplog.text
@@ -98,10 +100,8 @@ def test_a_move_is_noticed_once_and_a_change_of_talker_is_none(rng, caplog):
 
 
 def test_a_surveyed_room_through_real_capsules(rng):
-    analyzer, talkers = (
-        Analyzer(None, RATE, array=ROOT / "examples/r3vival_array.toml"),
-        signals.Talkers(shared("speech")),
-    )
+    analyzer = Analyzer(None, RATE, array=ROOT / "examples/r3vival_array.toml")
+    talkers = signals.Talkers(shared("speech"))
     for path in sorted(shared("lab").glob("*.wav")):
         sound = signal.oaconvolve(talkers.next(5, rng)[:, None], soundfile.read(path)[0], axes=0)[: 5 * RATE]
         last = analyzer.process(0.02 * (sound / sound.std() + 0.02 * rng.standard_normal(sound.shape)))[-1]

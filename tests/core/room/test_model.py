@@ -46,8 +46,11 @@ def range_error(frame, place, room=ROOM):
 
 
 def test_a_paths_slopes_are_those_of_its_geometry(rng):
-    state, trial, echo = belief.Belief.new(), belief.Trial.new(), view.Echo.new()
-    state.source[:], state.covariance[:] = (1.0, 0.7, 0.3), np.eye(len(state.offsets))
+    state = belief.RoomBelief.new()
+    trial = belief.PathTrial.new()
+    echo = view.Echo.new()
+    state.source_m[:] = (1.0, 0.7, 0.3)
+    state.covariance[:] = np.eye(len(state.offsets))
     state.offset_count = len(state.offsets)
     for plane, azimuth_deg in zip(state.planes, (20, 130), strict=False):
         plane.normal[:], plane.sideways[:] = from_azimuth_elevation([azimuth_deg, azimuth_deg + 90], [25, 0])
@@ -56,9 +59,10 @@ def test_a_paths_slopes_are_those_of_its_geometry(rng):
     belief.try_path(state, echo, (0, 1), 1.0, trial)
 
     def detour_m(offsets):
-        image = source = state.source * np.exp(offsets[belief.RANGE])
+        image = state.source_m * np.exp(offsets[belief.RANGE])
+        source = image
         for index, plane in enumerate(state.planes[:2]):
-            further_m, round_rad, up_rad = offsets[belief.place_of(index) :][:3]
+            further_m, round_rad, up_rad = offsets[belief.state_index(index) :][:3]
             normal = plane.normal + round_rad * plane.sideways + up_rad * np.cross(plane.sideways, plane.normal)
             normal = Rotation.from_rotvec([*offsets[belief.TILT :][:2], 0]).apply(normal)
             image = image + 2 * (plane.distance_m + further_m - image @ normal) * normal
@@ -77,7 +81,8 @@ def test_exact_echoes_give_the_range_the_six_walls_and_each_echos_wall(height_m)
     assert count_walls(frames[-1].walls, ROOM) == (6, 0)
     assert [*naming.room_size_m(frames[-1].walls).values()] == pytest.approx(ROOM.size_m, abs=0.03)
     assert not room.findings
-    names, truth = naming.wall_names(frames[-1].walls), ROOM.response(PLACES[-1], 0)
+    names = naming.wall_names(frames[-1].walls)
+    truth = ROOM.response(PLACES[-1], 0)
     for echo in frames[-1].sources[0].reflections:
         is_single = truth.echo_bounces[abs(truth.echo_delays_ms - echo.delay_ms).argmin()] == 1
         assert (echo.wall in names) == is_single
@@ -85,9 +90,11 @@ def test_exact_echoes_give_the_range_the_six_walls_and_each_echos_wall(height_m)
 
 
 def test_noisy_directions_in_any_room_give_no_wrong_range_and_few_false_walls(rng):
-    errors, counts = [], []
+    errors = []
+    counts = []
     for _ in range(20):
-        shoebox, room = random_room(rng, rt60_s=0.2), new_room(order=1)
+        shoebox = random_room(rng, rt60_s=0.2)
+        room = new_room(order=1)
         for place in (shoebox.random_source(rng) for _ in range(3)):
             frame = room.locate(heard(place, shoebox, bend=lambda exact: exact + rng.normal(0, 0.06, exact.shape)))
             errors += [range_error(frame, place, shoebox)] if frame.sources[0].distance_m else []
@@ -105,7 +112,8 @@ def test_delays_correct_a_microphone_that_hears_every_echo_too_shallow():
 
 def test_one_echo_at_first_order_gives_a_range_only_with_the_height_or_with_a_floor_that_others_found():
     place = np.array([3.5, 1.5, 1.2])
-    alone, taught = heard(place, wanted=floor_alone, bend=lambda exact: exact * [1, 1, 0.9]), new_room(order=1)
+    alone = heard(place, wanted=floor_alone, bend=lambda exact: exact * [1, 1, 0.9])
+    taught = new_room(order=1)
     taught.locate(heard(PLACES[1]))
     blind = new_room(order=1).locate(alone)
     assert (blind.sources[0].distance_m, blind.walls) == (None, ())
@@ -113,7 +121,8 @@ def test_one_echo_at_first_order_gives_a_range_only_with_the_height_or_with_a_fl
 
 
 def test_a_place_that_is_heard_again_and_again_grows_no_surer():
-    room, frame = new_room(), heard(PLACES[0], wanted=lambda truth: truth.echo_bounces == 1)
+    room = new_room()
+    frame = heard(PLACES[0], wanted=lambda truth: truth.echo_bounces == 1)
     first = room.locate(frame)
     assert first.walls
     assert [room.locate(frame) for _ in range(20)][-1] == first
@@ -121,11 +130,13 @@ def test_a_place_that_is_heard_again_and_again_grows_no_surer():
 
 def test_the_range_of_a_still_source_is_steadied_and_a_walkers_is_not(rng):
     def reported_m(found, heard_m, is_still):
-        found.distance_m, found.is_sure = heard_m or 1.0, heard_m is not None
+        found.distance_m = heard_m or 1.0
+        found.is_sure = heard_m is not None
         ranging.report(found, is_still)
         return found.reported_m
 
-    found, heard_m = ranging.Range.new(), rng.normal(2.0, 0.2, 200)
+    found = ranging.Range.new()
+    heard_m = rng.normal(2.0, 0.2, 200)
     assert [reported_m(found, each, False) for each in heard_m] == pytest.approx(heard_m)
     assert np.std([reported_m(found, each, True) for each in heard_m]) < 0.4 * np.std(heard_m)
     assert [reported_m(found, each, True) for each in (None, 3.0, 3.2)] == pytest.approx([0, 3.0, 3.1])
@@ -133,10 +144,14 @@ def test_the_range_of_a_still_source_is_steadied_and_a_walkers_is_not(rng):
 
 @pytest.mark.parametrize(("behind_m", "odds", "expected_m"), [(2.2, 100, 2.2), (2.2, 2, 2.0), (2.4, 100, 2.0)])
 def test_a_sure_plane_just_behind_a_surer_one_is_the_wall(behind_m, odds, expected_m):
-    state, known = belief.Belief.new(), walls.WallMap.new()
+    state = belief.RoomBelief.new()
+    known = walls.WallMap.new()
     for plane, distance_m, its_odds in zip(state.planes, (2.0, behind_m), (1000, odds), strict=False):
-        plane.normal[0], plane.is_upright, plane.odds = 1, True, its_odds
-        plane.distance_m = plane.farthest_m = distance_m
+        plane.normal[0] = 1
+        plane.is_upright = True
+        plane.odds = its_odds
+        plane.distance_m = distance_m
+        plane.farthest_m = distance_m
     walls.publish(known, state)
     assert [wall.distance_m for wall in known.pool if wall.id] == [expected_m]
 
@@ -150,7 +165,8 @@ def test_a_wrong_height_is_named_and_not_used():
 
 
 def test_a_microphone_that_was_moved_loses_its_walls(caplog):
-    room, moved = new_room(), dataclasses.replace(ROOM, mic_m=(2.7, 2.1, 1.2))
+    room = new_room()
+    moved = dataclasses.replace(ROOM, mic_m=(2.7, 2.1, 1.2))
     for place in PLACES:
         room.locate(heard(place))
     with caplog.at_level("INFO"):

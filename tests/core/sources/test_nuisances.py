@@ -15,7 +15,8 @@ from gtvv.tools.lab.simulation import lifelike, rigs, scenes, signals
 from gtvv.tools.lab.simulation.room import Room
 from support import RATE, analyze, hum, off_by_deg, plane_wave, sn3d, wind
 
-ROOM, SECONDS = Room((6, 5, 3), 0.4, (2.7, 2.2, 1.2)), 5
+ROOM = Room((6, 5, 3), 0.4, (2.7, 2.2, 1.2))
+SECONDS = 5
 SAMPLES = SECONDS * RATE
 TIME_S = np.arange(SAMPLES) / RATE
 TO_AMBIX = np.column_stack([np.full(4, 0.5), 1.5 * PRESETS["h3vr"].directions[:, [1, 2, 0]]])
@@ -73,7 +74,8 @@ def test_what_arises_in_the_capsules_is_no_source(rng, form, kind):
 def test_a_thump_on_a_board_is_no_source_but_a_talker_above_it_is(rng, top_hz):
     knocks = rng.standard_normal(SAMPLES) * np.exp(-(TIME_S % 0.7) / 0.03)
     thumps = signal.sosfilt(signal.butter(2, top_hz, fs=RATE, output="sos"), knocks)
-    floor, gains = 0.01 * rng.standard_normal((SAMPLES, 6)), rng.uniform(0.8, 1.25, 6)
+    floor = 0.01 * rng.standard_normal((SAMPLES, 6))
+    gains = rng.uniform(0.8, 1.25, 6)
     assert not any(frame.sources for frame in through("respeaker-6", floor + np.outer(thumps / thumps.std(), gains)))
     talker = np.outer(signals.synthetic_talker(SECONDS, rng), gains)
     assert_only(through("respeaker-6", floor + talker), 0, 90)
@@ -82,7 +84,8 @@ def test_a_thump_on_a_board_is_no_source_but_a_talker_above_it_is(rng, top_hz):
 @pytest.mark.parametrize("form", ["h3vr", "recorder"])
 @pytest.mark.parametrize("kind", ["wind", "hum"])
 def test_a_talker_is_found_beside_them(rng, form, kind):
-    room, rig = lifelike.lived_in(ROOM, rng), rigs.build(rigs.Kind("h3vr", 1), rng)
+    room = lifelike.lived_in(ROOM, rng)
+    rig = rigs.build(rigs.Kind("h3vr", 1), rng)
     take = scenes.record(room, scenes.circling(ROOM, -70, 10, 1.4), signals.synthetic_talker(SECONDS, rng), rig, rng)
     trouble = wind(SAMPLES, 4, rng) if kind == "wind" else 0.2 * hum(50, SAMPLES, rng)
     scene = take.capsules / take.capsules.std() + trouble + 0.006 * rng.standard_normal((SAMPLES, 4))
@@ -91,7 +94,8 @@ def test_a_talker_is_found_beside_them(rng, form, kind):
 
 @pytest.mark.parametrize("kind", [rigs.ideal(1), rigs.ideal(3), rigs.KINDS["Ambeo, raw"], rigs.KINDS["ZM-1, raw"]])
 def test_a_table_neither_pulls_the_direction_nor_makes_a_second_source(rng, kind):
-    room, rig = dataclasses.replace(ROOM, mic_m=(2.7, 2.2, 0.1)), rigs.build(kind, rng, wear=0)
+    room = dataclasses.replace(ROOM, mic_m=(2.7, 2.2, 0.1))
+    rig = rigs.build(kind, rng, wear=0)
     place = np.array([3.4, 1.5, 0.4])
     take = scenes.record(
         lifelike.lived_in(room, rng, 0.3), scenes.staying(place), signals.synthetic_talker(SECONDS, rng), rig, rng
@@ -119,7 +123,8 @@ def test_a_tone_among_standing_waves_says_how_unsure_it_is(rng):
 
 
 def fan_and_talker(rng, order):
-    fan, talker = in_room(signals.pink_noise(6, rng), 100, -20, order), signals.synthetic_talker(3, rng)
+    fan = in_room(signals.pink_noise(6, rng), 100, -20, order)
+    talker = signals.synthetic_talker(3, rng)
     return signals.with_noise(0.1 * fan + in_room(np.pad(talker, (3 * RATE, 0)), -30, 10, order), 50, rng)
 
 
@@ -163,7 +168,8 @@ def test_each_sources_level_is_that_of_its_own_sound(rng, order):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_steady_wind_of_unequal_strength_is_no_source(seed):
-    rng, ambeo = np.random.default_rng(seed), PRESETS["ambeo"].encoding(1)
+    rng = np.random.default_rng(seed)
+    ambeo = PRESETS["ambeo"].encoding(1)
     gusts = wind(6 * RATE, 4, rng)
     steady = gusts / np.sqrt(uniform_filter1d(gusts**2, RATE // 4, axis=0)) * rng.permutation([1, 0.8, 0.55, 0.1])
     frames = LabAnalyzer(1, RATE, encoding=ambeo).process(0.05 * steady + 3e-4 * rng.standard_normal(steady.shape))

@@ -22,13 +22,15 @@ def silence(seconds, order):
 
 def turns_of(places, order=2, **options):
     """Who is first in the list at the end of each turn of a second."""
-    analyzer, pause = LabAnalyzer(order, RATE, **options), silence(0.4, order)
+    analyzer = LabAnalyzer(order, RATE, **options)
+    pause = silence(0.4, order)
     scenes = (np.r_[pause, plane_wave(order, *place, seconds=1, seed=seed)] for seed, place in enumerate(places))
     return [analyzer.process(scene)[-1].sources[0] for scene in scenes]
 
 
 def test_a_seat_returns_after_ten_minutes_with_its_echoes_and_range():
-    (scene, _), analyzer = room_scene(1), LabAnalyzer(3, RATE)
+    (scene, _) = room_scene(1)
+    analyzer = LabAnalyzer(3, RATE)
     (before,) = analyzer.process(scene)[-1].sources
     analyzer.process(silence(5, 3))
     analyzer.skip(600 * RATE)
@@ -140,12 +142,14 @@ def test_real_recordings():
 
 @pytest.mark.parametrize("order", [1, 3])
 def test_a_lone_talker_stays_who_they_are_when_the_array_turns_and_the_walls_go(rng, order):
-    response, dry = ROOM.response(ROOM.mic_m + np.array([1.4, 0.3, 0.3]), order), signals.synthetic_talker(8, rng)
+    response = ROOM.response(ROOM.mic_m + np.array([1.4, 0.3, 0.3]), order)
+    dry = signals.synthetic_talker(8, rng)
     scene = signals.with_noise(response.render(dry), 30, rng)
     turned_rad = np.pi / 2 * np.clip((np.arange(len(scene)) / RATE - 6) / 0.6, 0, 1)
     for m, n in itertools.combinations_with_replacement(range(1, order + 1), 2):
         pair = (scene[:, n * n + n + m] + 1j * scene[:, n * n + n - m]) * np.exp(1j * m * turned_rad)
-        scene[:, n * n + n + m], scene[:, n * n + n - m] = pair.real, pair.imag
+        scene[:, n * n + n + m] = pair.real
+        scene[:, n * n + n - m] = pair.imag
     frames = analyze(scene, mic_height_m=ROOM.mic_m[2])
     assert {(source.id, source.channel) for frame in frames for source in frame.sources} == {(1, 1)}
     assert off_by_deg(frames[-1].sources[0], 102, 12) < 5
@@ -173,7 +177,8 @@ def test_a_silent_seat_costs_no_pursuit():
     analyzer = LabAnalyzer(2, RATE)
     analyzer.process(np.r_[plane_wave(2, echoes=[(0, -50, 5, 0.5)]), silence(0.7, 2)])
     (seat,) = analyzer.estimator.reported_seats
-    steps, (source,) = seat.echoes.steps, analyzer.process(silence(0.2, 2))[-1].sources
+    steps = seat.echoes.steps
+    (source,) = analyzer.process(silence(0.2, 2))[-1].sources
     assert (seat.echoes.steps, round(source.reflections[0].delay_ms)) == (steps, 5)
 
 
@@ -181,6 +186,6 @@ def test_a_silent_seat_teaches_nothing():
     analyzer = LabAnalyzer(1, RATE)
     analyzer.process(np.r_[plane_wave(1), silence(0.7, 1)])
     tetrahedron = analyzer.estimator.analysis.tetrahedron
-    lessons = tetrahedron.lessons
+    lessons = tetrahedron.update_count
     assert analyzer.process(silence(0.2, 1))[-1].sources
-    assert tetrahedron.lessons == lessons > 0
+    assert tetrahedron.update_count == lessons > 0

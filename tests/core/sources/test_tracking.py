@@ -61,7 +61,8 @@ def test_a_source_that_jumps_is_found_again(rng, azimuth_deg, max_sources):
 
 
 def test_reflections_follow_a_walker_or_are_withheld(rng):
-    scene, score = ideal.talking(ROOM, [scenes.circling(ROOM, 0, 12, 1.5, 15)], 4, 3, rng), Score()
+    scene = ideal.talking(ROOM, [scenes.circling(ROOM, 0, 12, 1.5, 15)], 4, 3, rng)
+    score = Score()
     for frame in analyze(scene.audio)[::8]:
         score.add([frame], scene.truth(frame.time_s)[0])
     assert mean(score.doa_error_deg) < 2.5
@@ -111,7 +112,8 @@ def test_range_in_rooms(order):
 
 
 def test_walls_from_three_places(rng):
-    rooms, rig = [lifelike.lived_in(random_room(rng), rng) for _ in range(3)], rigs.build(rigs.ideal(4), rng)
+    rooms = [lifelike.lived_in(random_room(rng), rng) for _ in range(3)]
+    rig = rigs.build(rigs.ideal(4), rng)
     ends = [analyze(three_places(room, rig, signals.Talkers(), rng))[-1] for room in rooms]
     counts = [count_walls(end.walls, room.plain) for end, room in zip(ends, rooms, strict=True)]
     found, false = np.mean(counts, axis=0)
@@ -152,7 +154,8 @@ def test_a_talker_comes_and_goes_beside_a_fan(rng, order):
 
 def test_still_talkers_who_drown_each_other_keep_their_echoes(rng):
     places = [scenes.circling(ROOM, azimuth_deg, 10, 1.5) for azimuth_deg in (10, 95, 190, 280)]
-    talkers, score = signals.Talkers(shared("speech")), Score()
+    talkers = signals.Talkers(shared("speech"))
+    score = Score()
     voices = [ideal.render_path(ROOM, place, talkers.next(12, rng), 2) for place in places]
     frames = analyze(signals.with_noise(sum(voice / voice[:, 0].std() for voice in voices), 30, rng))[::8]
     for truth in (ROOM.response(place(0), 0) for place in places):

@@ -74,7 +74,8 @@ def test_looking_ahead_keeps_the_first_syllable():
 
 @pytest.mark.parametrize(("order", "most_db"), [(1, -12), (3, -15)])
 def test_two_talkers_come_out_on_the_channels_that_the_frames_name(order, most_db):
-    places, dry = [(60, 10), (-70, 0)], [talker(4, 3), talker(4, 4)]
+    places = [(60, 10), (-70, 0)]
+    dry = [talker(4, 3), talker(4, 4)]
     scene = hiss(sum(np.outer(sound, sn3d(*place, order)) for sound, place in zip(dry, places, strict=True)))
     frames, stems = separate(scene, order, look_ahead=True)
     for place, sound in zip(places, dry, strict=True):
@@ -83,7 +84,9 @@ def test_two_talkers_come_out_on_the_channels_that_the_frames_name(order, most_d
 
 
 def test_talkers_who_take_turns_keep_their_channels():
-    left, right, gap = plane_wave(2, 60, 0), plane_wave(2, -60, 0, seed=2), np.zeros((4 * RATE, 9))
+    left = plane_wave(2, 60, 0)
+    right = plane_wave(2, -60, 0, seed=2)
+    gap = np.zeros((4 * RATE, 9))
     frames = Analyzer(2, RATE).process(np.vstack([left, right, gap, right, left]))
     seen = {(source.id, source.channel, source.azimuth_deg > 0) for frame in frames for source in frame.sources}
     assert seen == {(1, 1, True), (2, 2, False)}
@@ -114,7 +117,8 @@ def test_echoes_that_are_not_there_do_no_harm():
     echoing.process(plane_wave(2, echoes=[(-40, 0, 6, 0.7), (170, -50, 11, 0.7)]))
     cues.list_awake(echoing.estimator.seats, wrong := cues.Cue.array(8))
     assert (wrong[0].echoes.atoms.view(np.recarray).gain > 0.3).sum() >= 2
-    dry, analyzer = talker(3, 7), LabAnalyzer(2, RATE, stems=True)
+    dry = talker(3, 7)
+    analyzer = LabAnalyzer(2, RATE, stems=True)
     analyzer.estimator.cue = lie(analyzer.estimator.cue)
     stems = analyzer.separate(hiss(np.outer(dry, sn3d(60, 20, 2))))[1][analyzer.stems_delay_samples :, 0]
     assert error_db(stems[RATE:], dry[RATE : len(stems)]) < -30
@@ -122,7 +126,8 @@ def test_echoes_that_are_not_there_do_no_harm():
 
 @pytest.mark.parametrize("name", ["respeaker-6", "uma16"])
 def test_a_flat_array_gives_the_sound_at_its_middle(name):
-    array, dry = PRESETS[name], 0.05 * synthetic_talker(3, np.random.default_rng(1))
+    array = PRESETS[name]
+    dry = 0.05 * synthetic_talker(3, np.random.default_rng(1))
     order = array.highest_order()
     _, stems = separate(heard_by(array), order, encoding=array.encoding(order), look_ahead=True)
     assert error_db(stems[RATE:, 0], dry[RATE:]) < -15
@@ -130,8 +135,10 @@ def test_a_flat_array_gives_the_sound_at_its_middle(name):
 
 @given(st.lists(st.integers(1, 5000), min_size=1, max_size=8))
 def test_the_stems_do_not_depend_on_the_blocks(sizes):
-    scene, rate_hz = plane_wave(1, seconds=1), 22_050
-    whole, analyzer = Analyzer(1, rate_hz, stems=True).separate(scene), Analyzer(1, rate_hz, stems=True)
+    scene = plane_wave(1, seconds=1)
+    rate_hz = 22_050
+    whole = Analyzer(1, rate_hz, stems=True).separate(scene)
+    analyzer = Analyzer(1, rate_hz, stems=True)
     parts = [analyzer.separate(part) for part in np.split(scene, np.cumsum(sizes))]
     assert whole[1].any()
     np.testing.assert_array_equal(np.vstack([stems for _, stems in parts]), whole[1])
@@ -153,7 +160,9 @@ def test_solving_agrees_with_numpy(rng):
     def values(spectra):
         return np.asarray(spectra)["re"] + 1j * np.asarray(spectra)["im"]
 
-    rows, triangle, frames = 5, Spectrum.array(15), [Spectrum.array(5) for _ in range(10)]
+    rows = 5
+    triangle = Spectrum.array(15)
+    frames = [Spectrum.array(5) for _ in range(10)]
     for frame in frames:
         frame["re"], frame["im"] = rng.standard_normal((2, *frame["re"].shape))
     ones = np.ones(frames[0]["re"].shape[1], np.float32)

@@ -23,7 +23,8 @@ class Pair(Record):
 
 def test_a_fit_is_calibrated_and_the_kernel_gives_its_values(rng, monkeypatch):
     rows = rng.normal([5, 0], [2, 0.1], (20_000, 2))
-    odds, shares = abs(rows[:, 0] - 5) - 10 * rows[:, 1], np.ones(len(rows))
+    odds = abs(rows[:, 0] - 5) - 10 * rows[:, 1]
+    shares = np.ones(len(rows))
     fit = train(rows, rng.random(len(rows)) < special.expit(odds), shares, odds_slope, 1e-4)
     assert abs(special.expit(fit(rows)) - special.expit(odds)).mean() < 0.02
     noisy = odds + rng.standard_normal(len(rows))

@@ -17,7 +17,8 @@ SOURCE_M = np.array([4.0, 2.0, 1.2])
 
 def test_the_floor_echo_is_where_geometry_puts_it():
     truth = Room((6, 5, 3), 0.3, (2.0, 2.0, 1.2)).response(SOURCE_M, 1)
-    first, path_m = truth.echo_delays_ms.argmin(), np.hypot(2, 2.4)
+    first = truth.echo_delays_ms.argmin()
+    path_m = np.hypot(2, 2.4)
     assert truth.echo_delays_ms[first] == pytest.approx((path_m - 2) / 0.343)
     assert truth.echo_directions[first] == pytest.approx(np.array([2, 0, -2.4]) / path_m)
     direct = abs(truth.ir[:, 0]).argmax()
@@ -36,9 +37,11 @@ def test_the_response_decays_at_the_asked_rate(rt60_s):
 
 
 def test_a_lived_in_room_holds_the_arrivals_that_it_claims(rng):
-    room, rig = lifelike.lived_in(Room((6, 5, 3), 0.3, (2.0, 2.3, 1.2)), rng), rigs.build(rigs.ideal(4), rng)
+    room = lifelike.lived_in(Room((6, 5, 3), 0.3, (2.0, 2.3, 1.2)), rng)
+    rig = rigs.build(rigs.ideal(4), rng)
     take = scenes.record(room, scenes.staying(SOURCE_M), np.eye(1, 8000)[0], rig, rng)
-    truth, read = take.truth(0), measured.read_arrivals(take.capsules)
+    truth = take.truth(0)
+    read = measured.read_arrivals(take.capsules)
     assert read.direction == pytest.approx(truth.direction, abs=0.05)
     assert (read.echo_bounces == 1).sum() == 4
     for i in np.flatnonzero(read.echo_bounces == 1):

@@ -74,14 +74,16 @@ def test_no_label_of_a_plot_lies_on_another():
 def test_a_walker_has_a_path_and_spans_end_with_the_speech(capsys):
     def heard(time_s):
         if time_s < 11.4 or 40 < time_s < 44.4:
-            echoes, is_active = (Reflection(1, 60, -50, 4, 0.4, 1),), time_s < 10.25 or 40 < time_s < 43.25
+            echoes = (Reflection(1, 60, -50, 4, 0.4, 1),)
+            is_active = time_s < 10.25 or 40 < time_s < 43.25
             yield Source(1, 60 + (time_s * 7) % 3, 5, 1, 1, 1.5, echoes, active=is_active, name="[b]Host")
         if 15 < time_s < 25:
             yield Source(2, -30 - 12 * (time_s - 15), 0, 1, 1, None, ())
 
     (summarizer := Summarizer()).add(Frame(i, i * 0.016, tuple(heard(i * 0.016))) for i in range(3000))
     found = summarizer.finish(TakeFacts("a", 1, 16_000, False, None))
-    seat, walker = found.seats[0], found.sources[1]
+    seat = found.seats[0]
+    walker = found.sources[1]
     assert (seat.source_ids, seat.distance_m, seat.reflections[0].delay_ms) == ((1,), 1.5, 4)
     assert np.round(seat.spans_s, 1).tolist() == [[0, 10], [40, 43]]
     assert (walker.seats, np.round(walker.spans_s).tolist()) == ((2,), [[15, 25]])
@@ -92,7 +94,8 @@ def test_a_walker_has_a_path_and_spans_end_with_the_speech(capsys):
 
 
 def test_a_name_stays_text_in_every_report(wav):
-    name, reports = '-2+$x^$,"<b>', ("--csv", "a.csv", "--summary", "a.json", "--plot", "a.png", "--json")
+    name = '-2+$x^$,"<b>'
+    reports = ("--csv", "a.csv", "--summary", "a.json", "--plot", "a.png", "--json")
     done = gtvv("analyze", wav, f"--seat={name}=55,15", "--seat", "Other=-90,0", *reports, cwd=wav.parent)
     assert frames_of(done)[-1]["sources"][0]["name"] == name
     row = [*csv.DictReader(wav.with_name("a.csv").read_text().splitlines())][-1]

@@ -46,10 +46,12 @@ def written(folder, name, text, encoding="utf-8"):
 
 
 def sofa_of(path, array, directions, taps=256):
-    sofa, hz = sofar.Sofa("GeneralFIR"), np.fft.rfftfreq(taps, 1 / 48_000)
+    sofa = sofar.Sofa("GeneralFIR")
+    hz = np.fft.rfftfreq(taps, 1 / 48_000)
     jitter_s = np.random.default_rng(0).uniform(0.002, 0.0023, (len(directions), 1))  # no loudspeaker is placed exactly
     spectra = array.plane_waves(directions, hz) * np.exp(-2j * np.pi * jitter_s * hz) / (1 + (hz / 15_000) ** 8)
-    sofa.Data_IR, sofa.Data_Delay = np.fft.irfft(spectra).transpose(1, 0, 2), np.zeros((1, array.capsule_count))
+    sofa.Data_IR = np.fft.irfft(spectra).transpose(1, 0, 2)
+    sofa.Data_Delay = np.zeros((1, array.capsule_count))
     x, y, z = directions.T
     sofa.SourcePosition = np.column_stack([np.degrees(np.arctan2(y, x)), np.degrees(np.arcsin(z)), 2 + 0 * z])
     sofa.ReceiverPosition = np.array([capsule.position_m for capsule in array.capsules])
@@ -59,7 +61,8 @@ def sofa_of(path, array, directions, taps=256):
 
 def test_every_way_to_name_a_board_gives_the_same_talker(tmp_path):
     capsules = heard_by(BOARD, 60, 30, echoes=[(-75, 40, 6, 0.5)])
-    four, six = save(tmp_path / "four.wav", capsules), save(tmp_path / "six.wav", np.pad(capsules, ((0, 0), (1, 1))))
+    four = save(tmp_path / "four.wav", capsules)
+    six = save(tmp_path / "six.wav", np.pad(capsules, ((0, 0), (1, 1))))
     for scene, array in [
         (six, "respeaker-usb"),
         (four, "respeaker-usb"),

@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import struct
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -26,7 +27,8 @@ AMBIX_UUID = bytes.fromhex("1ad318c300e55576be2d0dca2460bc89")
 
 
 def extended_caf(path, scene, matrix, endian="BIG"):
-    raw, order = save(path, scene, endian=endian).read_bytes(), ">" if endian == "BIG" else "<"
+    raw = save(path, scene, endian=endian).read_bytes()
+    order = ">" if endian == "BIG" else "<"
     body = AMBIX_UUID + struct.pack(order + "II", *matrix.shape) + matrix.astype(order + "f4").tobytes()
     path.write_bytes(raw[:52] + b"uuid" + struct.pack(">q", len(body)) + body + raw[52:])
     return path
@@ -139,7 +141,8 @@ def test_check_reports_levels_and_faults(tmp_path):
 
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
-    folder, short = tmp_path_factory.mktemp("headers"), FIRST[:40]
+    folder = tmp_path_factory.mktemp("headers")
+    short = FIRST[:40]
     notes = with_chunk(save(folder / "a.wav", short, format="WAVEX"), b"bext", b"Rec Mode=AmbiX")
     others = save(folder / "b.wav", short, format="RF64"), extended_caf(folder / "c.caf", short, np.eye(4))
     return folder / "fuzzed", [path.read_bytes() for path in (notes, *others)]
@@ -152,7 +155,8 @@ def samples(tmp_path_factory):
     st.integers(0, 6000),
 )
 def test_any_header_gives_audio_or_a_clear_error(samples, which, edits, length):
-    path, raw = samples[0], bytearray(samples[1][which])
+    path = samples[0]
+    raw = bytearray(samples[1][which])
     for at, data in edits:
         raw[at : at + len(data)] = data
     path.write_bytes(raw[:length])
@@ -160,6 +164,17 @@ def test_any_header_gives_audio_or_a_clear_error(samples, which, edits, length):
     with contextlib.suppress(InputError), contextlib.closing(Recording([path])) as file:
         assert sum(block.size for block in file.blocks()) < 10**7
     assert len(os.listdir("/dev/fd")) <= open_before
+
+
+def test_a_header_with_millions_of_channels_is_refused_in_little_memory(samples):
+    path, (*_, caf) = samples
+    path.write_bytes(caf[:44] + (3_000_000).to_bytes(4) + caf[48:])
+    tracemalloc.start()
+    with pytest.raises(InputError):
+        Recording([path])
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 30e6
 
 
 def test_endless_chunks_are_not_followed():
@@ -184,7 +199,8 @@ capsules = [
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 def test_array_files_as_people_save_them(tmp_path, encoding, newline):
     (path := tmp_path / "mine.toml").write_bytes(ARRAY.replace("\n", newline).encode(encoding))
-    ours, preset = load_array(path).encoding(1), PRESETS["ambeo"].encoding(1)
+    ours = load_array(path).encoding(1)
+    preset = PRESETS["ambeo"].encoding(1)
     np.testing.assert_allclose(ours.matrix, preset.matrix)
     np.testing.assert_allclose(ours.radial_filters, preset.radial_filters)
 

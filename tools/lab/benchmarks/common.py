@@ -26,7 +26,8 @@ def scene(sources: int, seconds: float) -> ideal.Scene:
 def heard_by(array: str, order: int, seconds: float, talkers: int = 1) -> np.ndarray:
     """The capsules of a simulated microphone, with talkers in the furnished room."""
     rng = np.random.default_rng(1)
-    rig, room = rigs.build(rigs.Kind(array, order), rng), lifelike.lived_in(_ROOM, rng)
+    rig = rigs.build(rigs.Kind(array, order), rng)
+    room = lifelike.lived_in(_ROOM, rng)
     paths = (scenes.circling(_ROOM, *place) for place in _PLACES[:talkers])
     takes = [scenes.record(room, path, signals.synthetic_talker(seconds, rng), rig, rng).capsules for path in paths]
     return rig.deliver(np.sum(takes, axis=0) / takes[0].std(), 30.0, rng).astype(np.float32)

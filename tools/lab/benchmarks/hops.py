@@ -30,12 +30,12 @@ from .common import CARD_RATE_HZ, floor_s, heard_by, scene
 _SETTLING_HOPS = 60
 _ROUNDS = 3
 _KERNELS: dict[object, tuple[str, ...]] = {
-    stft: ("gather", "resample_hop", "keep_tail", "_transform"),
+    stft: ("copy_columns", "resample_hop", "keep_tail", "_transform"),
     samples: ("_meter", "_read"),
     array_check: ("take_frame",),
     format_evidence: ("add_spectra",),
     hop: tuple(stage.__name__ for stage in hop.STAGES),
-    separator: ("gather", "_hop"),
+    separator: ("copy_columns", "_hop"),
 }
 
 
@@ -53,7 +53,8 @@ class _Work:
 
 def _works(seconds: float, only_order: int | None) -> Iterator[_Work]:
     """Talkers at each order from a sound card, and then the loads that the manual quotes."""
-    one, four = scene(1, seconds).audio, scene(4, seconds).audio
+    one = scene(1, seconds).audio
+    four = scene(4, seconds).audio
     for order in [only_order] if only_order else range(1, MAX_ORDER + 1):
         audio = signal.resample_poly(one[:, : (order + 1) ** 2], CARD_RATE_HZ, RATE_HZ)
         yield _Work(f"order {order}, 48 kHz", audio, CARD_RATE_HZ, {"order": order})
@@ -71,7 +72,9 @@ def _works(seconds: float, only_order: int | None) -> Iterator[_Work]:
 
 def _time_hops(work: _Work) -> tuple[np.ndarray, list[Frame]]:
     """The seconds that each hop took, and the frames."""
-    analyzer, seconds, frames = LabAnalyzer(sample_rate_hz=work.rate_hz, **work.settings), [], []
+    analyzer = LabAnalyzer(sample_rate_hz=work.rate_hz, **work.settings)
+    seconds = []
+    frames = []
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as receiver:
         receiver.bind((LOOPBACK, 0))
         with contextlib.closing(OscSink(Address(*receiver.getsockname()))) as sink:
@@ -86,13 +89,17 @@ def _time_hops(work: _Work) -> tuple[np.ndarray, list[Frame]]:
 
 
 def _compiled_share(work: _Work) -> float:
-    """Of the time, in kernels. They are timed from outside, since the core has no clocks."""
+    """Return the share of the time that is spent in kernels.
+
+    They are timed from outside, since the core has no clocks.
+    """
     spent_s = 0.0
 
     def timed(function: Callable[..., Any]) -> Callable[..., Any]:
         def call(*arguments: Any) -> Any:
             nonlocal spent_s
-            began_s, result = time.perf_counter(), function(*arguments)
+            began_s = time.perf_counter()
+            result = function(*arguments)
             spent_s += time.perf_counter() - began_s
             return result
 
@@ -111,7 +118,7 @@ def _with_gtvv(frame: Frame) -> bytes:
 
 
 def _with_python_osc(frame: Frame) -> bytes:
-    """The directions and reflections alone, which flatters it."""
+    """Encode only the directions and reflections, which flatters python-osc."""
     bundle = osc_bundle_builder.OscBundleBuilder(osc_bundle_builder.IMMEDIATELY)
     for s in frame.sources:
         rows = [("/gtvv/doa", "iffff", (s.id, s.azimuth_deg, s.elevation_deg, s.confidence, s.distance_m or -1.0))]
@@ -137,8 +144,9 @@ def _encoder_rows(work: _Work) -> Iterator[tuple[str, str]]:
 
 def report(seconds: float, only_order: int | None) -> None:
     """Print the costs."""
-    works, rows = [*_works(seconds, only_order)], []
-    gc.freeze()  # as the service does
+    works = [*_works(seconds, only_order)]
+    rows = []
+    gc.freeze()  # The service does the same.
     with progress("timing hops", len(works)) as advance:
         for work in works:
             # The best of several, floor included, so that a busy moment on the machine does not skew the ratio.

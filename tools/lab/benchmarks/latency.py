@@ -43,7 +43,9 @@ class _Stopwatch(Sink):
 
     def __init__(self, device: _TimedDevice, receiver: socket.socket, seconds: float) -> None:
         self.delays_s: list[float] = []
-        self._device, self._receiver, self._seconds = device, receiver, seconds
+        self._device = device
+        self._receiver = receiver
+        self._seconds = seconds
 
     def send(self, frame: Frame) -> None:
         while b"/gtvv/frame" not in self._receiver.recv(2048):
@@ -73,7 +75,8 @@ def report(seconds: float, only_order: int | None) -> None:
         )
         service = Service(device, lambda info: LabAnalyzer(order, info.rate_hz), outputs)
         service.run(threading.Event())
-    status, delays_ms = service.status(), 1000 * np.quantile(stopwatch.delays_s, [0.5, 0.99, 1])
+    status = service.status()
+    delays_ms = 1000 * np.quantile(stopwatch.delays_s, [0.5, 0.99, 1])
     losses = (status.frames, status.dropped_samples, status.device_overflows, status.restarts)
     print_table(
         f"From the callback to the OSC packet, through JACK at 48 kHz for {seconds:g} s",

@@ -22,11 +22,12 @@ from ..reference import gtvv_in_numpy, somp_in_numpy
 from ..simulation.scoring import direction_of, mean
 from .common import floor_s, scene
 
-_ARRAY, _ORDER = cast(CapsuleArray, PRESETS["em32"]), 4
+_ARRAY = cast(CapsuleArray, PRESETS["em32"])
+_ORDER = 4
 _GRID = integrate.lebedev_rule(47)[0]
-_WINDOWS = 3  # timed for each method that recomputes a whole window
+_WINDOWS = 3  # This many windows are timed for each method that recomputes a whole window.
 
-Locate = Callable[[np.ndarray], np.ndarray]  # from (frames, capsules, bins) to a direction
+Locate = Callable[[np.ndarray], np.ndarray]  # It turns (frames, capsules, bins) into a direction.
 
 
 def _capsules(ambix: np.ndarray) -> np.ndarray:
@@ -36,7 +37,8 @@ def _capsules(ambix: np.ndarray) -> np.ndarray:
 
 
 def _numpy_twin(frames: np.ndarray) -> np.ndarray:
-    encoding, atoms = _ARRAY.encoding(_ORDER), n3d_harmonics(_GRID.T, _ORDER).T
+    encoding = _ARRAY.encoding(_ORDER)
+    atoms = n3d_harmonics(_GRID.T, _ORDER).T
     assert encoding.radial_filters is not None
     field = ((encoding.matrix @ frames[..., :BINS]) * encoding.radial_filters[channel_orders(_ORDER)])[
         ..., : round(encoding.top_hz / BIN_HZ)
@@ -65,9 +67,12 @@ def _window_methods() -> Iterator[tuple[str, Locate]]:
 def report(seconds: float, only_order: int | None) -> None:
     """Print each method's cost for one estimate, and its DoA error."""
     take = scene(1, seconds)
-    capsules, truth, results = _capsules(take.audio), take.truth(0)[0].direction, {}
+    capsules = _capsules(take.audio)
+    truth = take.truth(0)[0].direction
+    results = {}
     for method in ("default", "paper"):
-        analyzer, began_s = LabAnalyzer(_ORDER, RATE_HZ, method, encoding=_ARRAY.encoding(_ORDER)), time.perf_counter()
+        analyzer = LabAnalyzer(_ORDER, RATE_HZ, method, encoding=_ARRAY.encoding(_ORDER))
+        began_s = time.perf_counter()
         frames = analyzer.process(capsules)
         cost_s = (time.perf_counter() - began_s) / len(frames)
         results[f"gtvv {method}"] = cost_s, [direction_of(f.sources[0]) for f in frames[WINDOW_FRAMES:] if f.sources]

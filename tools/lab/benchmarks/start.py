@@ -16,7 +16,8 @@ from .common import scene
 
 
 def _seconds(cache: str, *arguments: object) -> float:
-    began_s, environment = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+    began_s = time.perf_counter()
+    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
     subprocess.run([sys.executable, *map(str, arguments)], env=environment, check=True, stdout=subprocess.DEVNULL)
     return time.perf_counter() - began_s
 

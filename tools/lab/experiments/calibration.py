@@ -16,7 +16,8 @@ _EDGES = (0.5, 0.7, 0.85, 0.95, 1.01)
 
 def report(talkers: Talkers, rng: np.random.Generator, rooms: int) -> None:
     """Print the calibration table."""
-    scores = first, higher = Score(), Score()
+    scores = Score(), Score()
+    first, higher = scores
     with progress("calibration", rooms) as advance:
         for _ in range(rooms):
             trial = varied_trial(talkers, rng)

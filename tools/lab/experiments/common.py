@@ -16,7 +16,7 @@ from ..simulation.scoring import Score, counted_echoes, mean
 ORDERS = (1, 2, 3, 4)
 TAKE_S = 5.0
 SNR_DB = 20.0
-FRAME_STEP = 4  # neighbouring frames say the same, and scoring them all is slower than the analysis
+FRAME_STEP = 4  # Neighbouring frames say the same, and scoring them all is slower than the analysis.
 
 
 def analyze(scene: np.ndarray, order: int, method: str = "default") -> list[Frame]:

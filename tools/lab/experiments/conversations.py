@@ -28,7 +28,7 @@ _TABLES = {
 
 
 def score(talk: Conversation, audio: np.ndarray, **options: Any) -> Diarization:
-    """Of a live run, with the LabAnalyzer's `options`."""
+    """Score a live run with the LabAnalyzer's `options`."""
     analyzer = LabAnalyzer(sample_rate_hz=RATE_HZ, max_sources=max(talk.voices.shape[1], 4), stems=True, **options)
     frames, stems = analyzer.separate(audio)
     return diarization(talk, frames, stems[analyzer.stems_delay_samples :])
@@ -48,7 +48,8 @@ def report(talkers: Talkers, rng: np.random.Generator, rooms: int) -> None:
         for table, seats in [*_TABLES.items()] * rooms:
             x, y, z = rng.uniform([5.6, 5.2, 2.5], [8, 6.5, 3.1])
             room = lived_in(Room((x, y, z), rng.uniform(0.3, 0.5), (x / 2 - 0.3, y / 2 + 0.1, 0.9)), rng)
-            talk, turn_deg = converse(len(seats), SECONDS, talkers, rng), rng.uniform(0, 360)
+            talk = converse(len(seats), SECONDS, talkers, rng)
+            turn_deg = rng.uniform(0, 360)
             paths = [scenes.circling(room.plain, azimuth_deg + turn_deg, *rest) for azimuth_deg, *rest in seats]
             for name in _KINDS:
                 rig = rigs.build(kind := rigs.KINDS[name], rng)

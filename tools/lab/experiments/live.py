@@ -18,10 +18,17 @@ from ..simulation.signals import Talkers, pink_noise
 from ..simulation.tables import KINDS, Table, measured_tables, simulated_table
 
 ROOMS = 4
-_SECONDS, _BESIDE_S, _SNR_DB = 60.0, 16.0, 30.0
-_BESIDE_DEG, _ZONE_DEG, _FOUND_DEG = 41.0, 20.0, 15.0
-_SEATS = ((0, 14, 1.3), (_BESIDE_DEG, 14, 1.6), (170, 15, 1.1))  # azimuth, elevation and metres
-_INTERJECTION_S, _PROMPT_S, _SOUNDING_POWER = 0.3, 0.5, 0.1
+_SECONDS = 60.0
+_BESIDE_S = 16.0
+_SNR_DB = 30.0
+_BESIDE_DEG = 41.0
+_ZONE_DEG = 20.0
+_FOUND_DEG = 15.0
+# Each is an azimuth, an elevation and a range in metres.
+_SEATS = ((0, 14, 1.3), (_BESIDE_DEG, 14, 1.6), (170, 15, 1.1))
+_INTERJECTION_S = 0.3
+_PROMPT_S = 0.5
+_SOUNDING_POWER = 0.1
 
 Scores = dict[str, list[float]]
 
@@ -32,7 +39,7 @@ def _sounding(dry: np.ndarray, frames: Sequence[Frame]) -> np.ndarray:
 
 
 def _beside_a_loudspeaker(table: Table, talkers: Talkers, rng: np.random.Generator, scores: Scores) -> None:
-    """It plays all the time, as loudly as the person, who begins later."""
+    """Score a person beside a loudspeaker that plays all the time and as loudly. The person begins later."""
     person = talkers.next(_BESIDE_S, rng)
     person[: len(person) // 4] = 0
     zone = (*to_azimuth_elevation(*table.directions[1]), _ZONE_DEG)
@@ -52,7 +59,8 @@ def _interject(talk: Conversation, talkers: Talkers, rng: np.random.Generator) -
     samples = round(_INTERJECTION_S * RATE_HZ)
     for before, turn, after in zip(talk.turns, talk.turns[1:], talk.turns[2:], strict=False):
         if after.start_s - max(turn.start_s, before.end_s) > 2.5:
-            at_s, speech = max(turn.start_s, before.end_s) + 1.0, talkers.next(3.0, rng)
+            at_s = max(turn.start_s, before.end_s) + 1.0
+            speech = talkers.next(3.0, rng)
             loudest = int(np.convolve(speech**2, np.ones(samples), "valid").argmax())
             cough = 4 * pink_noise(_INTERJECTION_S, rng) * np.exp(-3 * np.linspace(0, 1, samples))
             talk.voices[round(at_s * RATE_HZ) :][:samples, before.person] = (
@@ -62,8 +70,9 @@ def _interject(talk: Conversation, talkers: Talkers, rng: np.random.Generator) -
 
 
 def _hold_the_floor(table: Table, talkers: Talkers, rng: np.random.Generator, scores: Scores) -> None:
-    """A turn's delay counts from its first sound after the turn before has ended."""
-    talk, floor = converse(len(table.directions), _SECONDS, talkers, rng), Floor()
+    """Score follow=speaker. A turn's delay counts from its first sound after the turn before has ended."""
+    talk = converse(len(table.directions), _SECONDS, talkers, rng)
+    floor = Floor()
     interjections = [*_interject(talk, talkers, rng)]
     frames = table.frames(talk.voices)
     times_s = np.array([frame.time_s for frame in frames])

@@ -18,9 +18,16 @@ from ..simulation.signals import Talkers
 from ..simulation.tables import KINDS, Table, measured_tables, simulated_table
 
 ROOMS = 3
-_SECONDS, _TALKER_S, _CHANGE_S, _SCORED_S = 16, 5, 8, 11
-_OVER_TALKER, _DELAY_SAMPLES, _FOUND_DEG, _SNR_DB = 10.0, 640, 15.0, 50.0
-_SEATS = ((0, 18, 1.7), (170, -15, 0.25), (150, -15, 0.25))  # the talker, the loudspeaker, and where that is moved to
+_SECONDS = 16
+_TALKER_S = 5
+_CHANGE_S = 8
+_SCORED_S = 11
+_OVER_TALKER = 10.0
+_DELAY_SAMPLES = 640
+_FOUND_DEG = 15.0
+_SNR_DB = 50.0
+# These are the talker, the loudspeaker, and the place that the loudspeaker is moved to.
+_SEATS = ((0, 18, 1.7), (170, -15, 0.25), (150, -15, 0.25))
 
 
 def _later(dry: np.ndarray) -> np.ndarray:

@@ -24,7 +24,7 @@ _DOA_DEG = {
     (0.44, "htdvv"): (25.9, 6.2, 10.5, 5.7),
     (0.44, "paper"): (18.9, 5.3, 7.4, 4.8),
 }
-_ECHOES = {  # direction error in degrees, detections, delay error in ms
+_ECHOES = {  # Each has the direction error in degrees, the detections and the delay error in ms.
     (0.16, "htdvv"): ((12.8, 0.17, 2), (15.0, 0.47, 0.51), (10.9, 0.52, 0.1), (6.1, 0.87, 0.061)),
     (0.16, "paper"): ((12.7, 0.20, 0.1), (9.8, 1.01, 0.099), (8.3, 1.70, 0.063), (5.8, 3.12, 0.067)),
     (0.44, "htdvv"): ((14.6, 0.06, 17), (14.7, 0.18, 3.8), (11.9, 0.22, 0.19), (8.0, 0.12, 0.026)),
@@ -52,9 +52,12 @@ def _beside(measured: float, published: float | None, style: str) -> str:
 
 def report(talkers: Talkers, rng: np.random.Generator, rooms: int) -> None:
     """Print both tables."""
-    scores, doa_rows, echo_rows = measure(talkers, rng, rooms), [], []
+    scores = measure(talkers, rng, rooms)
+    doa_rows = []
+    echo_rows = []
     for case in itertools.product(_RT60_S, _METHODS):
-        label, by_order = "RT {} s, {}".format(*case), [scores[*case, order] for order in ORDERS]
+        label = "RT {} s, {}".format(*case)
+        by_order = [scores[*case, order] for order in ORDERS]
         pairs = zip(by_order, _DOA_DEG.get(case, [None] * 4), strict=True)
         doa_rows.append((label, *(_beside(mean(score.doa_error_deg), published, ".1f") for score, published in pairs)))
         if case[1] == "tramp":

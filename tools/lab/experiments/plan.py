@@ -20,16 +20,19 @@ from ..simulation.signals import Talkers, with_hiss
 from . import conversations
 from .common import FRAME_STEP, print_summaries, with_counts
 
-_TAKES, _TAKE_S, _SNR_DB = 3, 8.0, 35.0
-_PEOPLE, _CONVERSATION_S = 6, 300.0
-_MOST_BOUNCES = 3  # later images are so dense that they would explain anything
+_TAKES = 3
+_TAKE_S = 8.0
+_SNR_DB = 35.0
+_PEOPLE = 6
+_CONVERSATION_S = 300.0
+_MAX_BOUNCES = 3  # Later images are so dense that they would explain anything.
 
 
 def _planned(room: Room, place: Sequence[float], path: Path) -> Response:
     azimuth_deg, elevation_deg, distance_m = place
     model = room.response(room.mic_m + distance_m * from_azimuth_elevation(azimuth_deg, elevation_deg), 1)
     return replace(
-        model, echo_bounces=model.echo_bounces * (model.echo_bounces <= _MOST_BOUNCES), ir=read_response(path)
+        model, echo_bounces=model.echo_bounces * (model.echo_bounces <= _MAX_BOUNCES), ir=read_response(path)
     )
 
 
@@ -46,7 +49,8 @@ def load_plan(path: Path, folders: Sequence[Path]) -> tuple[list[Response], Path
         raise InputError("a plan is of one room: give --responses once, with the folder of its responses")
     try:
         plan = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-        room, array = Room(tuple(plan["size_m"]), plan["rt60_s"], tuple(plan["mic_m"])), path.parent / plan["array"]
+        room = Room(tuple(plan["size_m"]), plan["rt60_s"], tuple(plan["mic_m"]))
+        array = path.parent / plan["array"]
         responses = [_planned(room, place, folders[0] / name) for name, place in plan["loudspeakers"].items()]
     except InputError:
         raise

@@ -18,7 +18,9 @@ from ..simulation.conversation import talking
 from ..simulation.scoring import mean
 from .common import figure
 
-_FOUND_DEG, _FALSE_DEG, _OVERHEAD_DEG = 15, 20, 55  # the truth is good to about 5 degrees
+_FOUND_DEG = 15  # The truth is good to about 5 degrees.
+_FALSE_DEG = 20
+_OVERHEAD_DEG = 55
 _SETTLING_S = 0.5
 _FORM = (
     '{"a.flac": {"group": "office", "capsules_m": [[0.03, 0, 0], ...], '
@@ -42,7 +44,8 @@ def _is_within(source: Source, talker: dict[str, Any], reach_deg: float) -> bool
 def _add(score: _Score, analyzer: LabAnalyzer, audio: np.ndarray, talkers: list[dict[str, Any]]) -> None:
     ids = set()
     for frame in analyzer.process(audio):
-        time_s, sources = frame.time_s - WINDOW / 2 / RATE_HZ, talking(frame)
+        time_s = frame.time_s - WINDOW / 2 / RATE_HZ
+        sources = talking(frame)
         ids |= {source.id for source in sources}
         score.false += [not any(_is_within(source, each, _FALSE_DEG) for each in talkers) for source in sources]
         for talker in talkers:
@@ -55,7 +58,8 @@ def _add(score: _Score, analyzer: LabAnalyzer, audio: np.ndarray, talkers: list[
 
 def report(folder: Path) -> None:
     """Print a row for each group of the folder's truth.json. Impulse responses are passed over."""
-    scores, refused = dict[str, _Score](), []
+    scores = dict[str, _Score]()
+    refused = []
     try:
         for name, take in json.loads((folder / "truth.json").read_text(encoding="utf-8-sig")).items():
             if take.get("response"):

@@ -17,7 +17,8 @@ from ..simulation.trials import measured_trials
 from . import stems
 from .common import print_summaries, with_counts
 
-_TAKES, _LEAST_TAKES = 3, 24  # of a response, and for a row: a few talkers say more of themselves than of a room
+_TAKES = 3  # Each response gets this many takes.
+_MIN_TAKES = 24  # A row needs this many, since a few talkers say more about themselves than about a room.
 
 
 def _by_order(folder: Path) -> Iterator[tuple[str, list[Measurement]]]:
@@ -33,7 +34,7 @@ def report(talkers: Talkers, rng: np.random.Generator, folders: Sequence[Path]) 
     loaded = [group for folder in folders for group in _by_order(folder)]
     for name, measurements in loaded:
         label = with_counts(name, [each.response for each in measurements])
-        takes = max(_TAKES, math.ceil(_LEAST_TAKES / len(measurements))) * measurements
+        takes = max(_TAKES, math.ceil(_MIN_TAKES / len(measurements))) * measurements
         with progress(label, len(takes)) as advance:
             for trial in measured_trials(takes, talkers, rng):
                 blind = dataclasses.replace(trial, mic_height_m=None)

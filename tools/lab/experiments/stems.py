@@ -23,8 +23,11 @@ from ..simulation.trials import Person
 from .common import figure
 
 ROOMS = 6
-_TAKE_S, _SNR_DB, _LEAST_APART_DEG = 6.0, 30.0, 60
-_SEATED, _WALKING = Person(sway_m=0.01), Person(0.01, 0.3)
+_TAKE_S = 6.0
+_SNR_DB = 30.0
+_MIN_APART_DEG = 60
+_SEATED = Person(sway_m=0.01)
+_WALKING = Person(0.01, 0.3)
 _CASES = {
     **{name: (rigs.KINDS[name], _SEATED) for name in ("Ambeo, raw", "H3-VR, its own AmbiX", "ZM-1, raw", "em32, raw")},
     "ReSpeaker 6-mic": (rigs.KINDS["ReSpeaker 6-mic"], _SEATED),
@@ -33,7 +36,7 @@ _CASES = {
 _RIVALS = ("omni", "plain beam", "AuxIVA", "live stems", "tracks")
 _PAIRS_A_ROOM = 8
 
-Scores = dict[str, list[tuple[float, float]]]  # the SDR and STOI of each talker, by rival
+Scores = dict[str, list[tuple[float, float]]]  # These are the SDR and STOI of each talker, by rival.
 
 
 @dataclass(frozen=True)
@@ -51,13 +54,13 @@ def _mixed(takes: Sequence[scenes.Take]) -> np.ndarray:
 
 
 def lifelike_duet(kind: rigs.Kind, person: Person, dry: Sequence[np.ndarray], seed: int) -> Duet:
-    """In a random lived-in room, equally loud, and apart throughout."""
+    """Simulate two talkers in a random lived-in room, equally loud and well apart throughout."""
     rng = np.random.default_rng(seed)
     while True:
         room = lived_in(random_room(rng), rng)
         paths = [person.path(room.plain, rng) for _ in dry]
         ways = np.array([[path(time_s) - room.plain.mic_m for time_s in (0, _TAKE_S / 2, _TAKE_S)] for path in paths])
-        if angle_between_deg(*ways / np.linalg.norm(ways, axis=2, keepdims=True)).min() > _LEAST_APART_DEG:
+        if angle_between_deg(*ways / np.linalg.norm(ways, axis=2, keepdims=True)).min() > _MIN_APART_DEG:
             break
     rig = rigs.build(kind, rng)
     takes = [scenes.record(room, path, voice, rig, rng) for path, voice in zip(paths, dry, strict=True)]
@@ -72,9 +75,9 @@ def measured_duets(
     rng: np.random.Generator,
     seconds: float = _TAKE_S,
 ) -> Iterator[Duet]:
-    """Through random pairs of one room's responses."""
+    """Yield two talkers through random pairs of one room's responses."""
     pairs = itertools.combinations(responses, 2)
-    apart = [pair for pair in pairs if angle_between_deg(pair[0].direction, pair[1].direction) > _LEAST_APART_DEG]
+    apart = [pair for pair in pairs if angle_between_deg(pair[0].direction, pair[1].direction) > _MIN_APART_DEG]
     for pair in (apart[i] for i in rng.permutation(len(apart))[:_PAIRS_A_ROOM]):
         dry = [talkers.next(seconds, rng) for _ in pair]
         takes = [scenes.Take(response.render(voice), [response]) for response, voice in zip(pair, dry, strict=True)]
@@ -92,7 +95,8 @@ def by_room(measurements: Sequence[Measurement]) -> Iterator[tuple[list[Response
 
 def attempts(duet: Duet) -> Iterator[dict[str, list[np.ndarray]]]:
     """For each talker, what each rival makes of their voice. The plain beam is aimed by the truth."""
-    encoding, samples = duet.encoding, len(duet.audio)
+    encoding = duet.encoding
+    samples = len(duet.audio)
 
     def analyzer(stems: bool = False) -> LabAnalyzer:
         return LabAnalyzer(order_of(encoding), RATE_HZ, encoding=encoding, stems=stems)
@@ -112,7 +116,7 @@ def attempts(duet: Duet) -> Iterator[dict[str, list[np.ndarray]]]:
 
 
 def add_scores(duet: Duet, scores: Scores) -> None:
-    """AuxIVA is given its better output."""
+    """Add each rival's scores for both talkers. AuxIVA is given its better output."""
     for dry, by_rival in zip(duet.dry, attempts(duet), strict=True):
         voice = separation.aligned(dry, by_rival["plain beam"][0])
         for rival, sounds in by_rival.items():

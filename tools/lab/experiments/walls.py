@@ -14,8 +14,11 @@ from ..simulation.signals import Talkers
 from .common import figure
 
 ROOMS = 20
-_PLACES, _SPEECH_S, _PAUSE_S = 3, 4.0, 0.5
-_WITHIN_M, _WITHIN_DEG = 0.2, 8.0
+_PLACES = 3
+_SPEECH_S = 4.0
+_PAUSE_S = 0.5
+_WITHIN_M = 0.2
+_WITHIN_DEG = 8.0
 _SNR_DB = 30.0
 _CASES = (
     ("Ambeo, raw", False),

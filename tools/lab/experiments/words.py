@@ -17,12 +17,13 @@ from ..simulation.measured import load_responses
 from ..simulation.signals import Talkers
 from . import plan, stems
 
-_TAKE_S, _MOST_TOKENS = 10.0, 80  # the second ends a recogniser's loop
+_TAKE_S = 10.0
+_MAX_TOKENS = 80  # This limit ends a recogniser's loop.
 _RIVALS = ("omni", "plain beam", "live stems", "tracks")
 
 
 class _Recogniser:
-    """Raises InputError if it cannot be loaded."""
+    """A Whisper model. Raises InputError if it cannot be loaded."""
 
     def __init__(self, model: str) -> None:
         try:
@@ -37,14 +38,15 @@ class _Recogniser:
             raise InputError(
                 f"cannot load {model}: give --recogniser a Whisper model on Hugging Face, or its folder"
             ) from error
-        self._compare, self._heard = jiwer.process_words, dict[bytes, str]()
+        self._compare = jiwer.process_words
+        self._heard = dict[bytes, str]()
         is_multilingual = getattr(self._hear.model.generation_config, "is_multilingual", False)
-        self._options = {"max_new_tokens": _MOST_TOKENS, "num_beams": 1} | (
+        self._options = {"max_new_tokens": _MAX_TOKENS, "num_beams": 1} | (
             {"language": "en"} if is_multilingual else {}
         )
 
     def words(self, sound: np.ndarray) -> str:
-        """In lower case, without punctuation."""
+        """Return the transcript in lower case, without punctuation."""
         if (key := hashlib.sha256(sound.tobytes()).digest()) not in self._heard:
             level = (0.5 * sound / (abs(sound).max() + 1e-20)).astype(np.float32)
             text = self._hear(level, generate_kwargs=self._options)["text"]
@@ -52,7 +54,7 @@ class _Recogniser:
         return self._heard[key]
 
     def errors(self, said: str, sound: np.ndarray) -> int:
-        """At most as many as were said, so that one runaway transcript does not decide the figure."""
+        """Count the word errors, up to the number of words said, so that one runaway transcript does not decide."""
         found = self._compare(said, self.words(sound))
         return int(min(found.substitutions + found.deletions + found.insertions, len(said.split())))
 
@@ -76,7 +78,8 @@ def report(
     """Print a row for each folder of responses. What the recogniser makes of the dry voice counts as what was said."""
     if not (duets := [*_duets(talkers, rng, folders, plan_path)]):
         raise InputError("no room has two responses that are well apart: name those of one room alike, as hall_1.wav")
-    recogniser, counts = _Recogniser(model), dict[str, Counter[str]]()
+    recogniser = _Recogniser(model)
+    counts = dict[str, Counter[str]]()
     with progress("words", len(duets)) as advance:
         for name, duet in duets:
             for dry, by_rival in zip(duet.dry, stems.attempts(duet), strict=True):

@@ -30,12 +30,12 @@ from .examples import examples_of
 from .remix import remixed
 from .training import Fit, Slope, odds_slope, quantile_slope, train
 
-_SEED = 1000  # not one that the documented tables use
+_SEED = 1000  # The documented tables do not use this seed.
 _MEASURED_TAKES = 6
-_REMIXES = 40  # of each measured room
-_MEASURED_SHARE = 0.5  # of the fit
+_REMIXES = 40  # Each measured room is remixed this many times.
+_MEASURED_SHARE = 0.5  # Measured rooms have this share of the fit.
 _RIGGED_SHARE = 0.65
-_WIDE_SHARE = 0.15  # further simulated rooms, for arrays of 25 cm to a metre
+_WIDE_SHARE = 0.15  # This many further simulated rooms are for arrays of 25 cm to a metre.
 _SMALL_RIGS = [
     *(kind for kind in rigs.KINDS.values() if kind.order == 1 and kind.flat_side is None),
     *(rigs.Kind(name, 2) for name in ("cube", "octahedron")),
@@ -43,7 +43,7 @@ _SMALL_RIGS = [
 _FOLDS = 4
 _SURE = 0.8
 
-_Recipe = tuple[str, Callable[[], Trial]]  # a room's name, and what makes a trial in it
+_Recipe = tuple[str, Callable[[], Trial]]  # A recipe is a room's name, and a function that makes a trial in it.
 
 
 @dataclass(frozen=True)
@@ -68,13 +68,14 @@ class Rows:
 
     features: np.ndarray
     targets: np.ndarray
-    rooms: np.ndarray  # names
+    rooms: np.ndarray  # The name of each row's room.
     is_measured: np.ndarray
 
     def fit(self, model: Model, used: np.ndarray) -> Fit:
-        """On the `used` rows. A measured room counts by the root of its rows, so that none decides alone."""
+        """Fit the `used` rows. A measured room counts by the root of its rows, so that none decides alone."""
         _, room, counts = np.unique(self.rooms, return_inverse=True, return_counts=True)
-        simulated, measured = used & ~self.is_measured, (used & self.is_measured) / np.sqrt(counts[room])
+        simulated = used & ~self.is_measured
+        measured = (used & self.is_measured) / np.sqrt(counts[room])
         shares = (1 - _MEASURED_SHARE) * simulated / simulated.sum() + _MEASURED_SHARE * measured / (
             measured.sum() or 1
         )
@@ -82,14 +83,15 @@ class Rows:
 
     def held_out(self, model: Model) -> np.ndarray:
         """Each row's value from a fit that saw nothing of its room."""
-        folds, values = np.unique(self.rooms, return_inverse=True)[1] % _FOLDS, np.zeros(len(self.targets))
+        folds = np.unique(self.rooms, return_inverse=True)[1] % _FOLDS
+        values = np.zeros(len(self.targets))
         for fold in range(_FOLDS):
             values[folds == fold] = self.fit(model, folds != fold)(self.features[folds == fold])
         return values
 
 
 def _talkers(speech: Sequence[Path], turn: int) -> signals.Talkers:
-    """Each folder twice as often as the synthetic talker."""
+    """Return a source of speech. Each folder comes up twice as often as the synthetic talker."""
     folders = (*speech, *speech, None)
     return signals.Talkers(folders[turn % len(folders)], turn)
 
@@ -103,7 +105,10 @@ def _wide(speech: Sequence[Path], number: int) -> Trial:
 
 
 def _measured(speech: Sequence[Path], number: int, measurement: Measurement, is_remixed: bool) -> Trial:
-    """At any order that it holds, or through a small array. The orders that it lacks act as that array's own error."""
+    """Make a trial of a response, at any order that it holds or through a small array.
+
+    The orders that the response lacks act as that array's own error.
+    """
     rng = np.random.default_rng([_SEED, 1, number])
     measurement = remixed(measurement, rng) if is_remixed else measurement
     (trial,) = measured_trials([measurement], _talkers(speech, number), rng)
@@ -119,7 +124,8 @@ def _recipes(speech: Sequence[Path], responses: Sequence[Path], rooms: int) -> I
         yield f"simulated {i}", functools.partial(_simulated, speech, i)
     for i in range(round(_WIDE_SHARE * rooms)):
         yield f"wide {i}", functools.partial(_wide, speech, i)
-    rng, measurements = np.random.default_rng(_SEED), [each for path in responses for each in load_responses(path)]
+    rng = np.random.default_rng(_SEED)
+    measurements = [each for path in responses for each in load_responses(path)]
     takes = [(measurement, False) for measurement in measurements for _ in range(_MEASURED_TAKES)]
     for room in sorted({measurement.room for measurement in measurements}) * _REMIXES:
         own = [each for each in measurements if each.room == room]
@@ -129,7 +135,8 @@ def _recipes(speech: Sequence[Path], responses: Sequence[Path], rooms: int) -> I
 
 
 def _rows_of(recipe: _Recipe) -> list[tuple]:
-    room, trial = recipe[0], recipe[1]()
+    room = recipe[0]
+    trial = recipe[1]()
     # A remix has no walls that could support an echo.
     examples = [each for each in examples_of(trial) if not (each.model == "confidence" and trial.is_remixed)]
     return [(each.model, np.array(each.features), each.target, room, trial.is_measured) for each in examples]
@@ -148,8 +155,10 @@ def gather(recipes: Iterable[_Recipe]) -> dict[str, Rows]:
 
 
 def _check(name: str, rows: Rows) -> Iterator[tuple[str, ...]]:
-    values, groups = rows.held_out(MODELS[name]), (~rows.is_measured, rows.is_measured)
-    is_sure, is_right = special.expit(values) > _SURE, rows.targets > 0.5
+    values = rows.held_out(MODELS[name])
+    groups = (~rows.is_measured, rows.is_measured)
+    is_sure = special.expit(values) > _SURE
+    is_right = rows.targets > 0.5
     shares = {f"{name} over {_SURE}: right": (is_right, is_sure), "  of all that are right": (is_sure, is_right)}
     if name == "uncertainty":
         shares = {"direction within its uncertainty": (rows.targets < values, np.ones_like(is_sure))}

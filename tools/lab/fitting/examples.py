@@ -32,18 +32,19 @@ class Example(NamedTuple):
 
 
 def _real_ones(seat: Seat, directions: dict[int, AnyVector], truth: Truth, rule: Rule) -> set[int]:
-    """Of the atoms with these numbers. Where two fit one echo, it goes to the first."""
-    delays_ms = [(atom.delay + atom.whole_lag) * 1000 / RATE_HZ for atom in seat.echoes.atoms]
+    """Return the numbers of the atoms that are real echoes. Where two fit one echo, it goes to the first."""
+    delays_ms = [(atom.delay_samples + atom.cluster_lag_samples) * 1000 / RATE_HZ for atom in seat.echoes.atoms]
     echoes = (Reflection(0, *to_azimuth_elevation(*towards), delays_ms[k], 1, 1) for k, towards in directions.items())
     return {k for k, match in zip(directions, match_echoes(echoes, truth, rule), strict=True) if match is not None}
 
 
 def _echo_examples(analysis: Analysis, seat: Seat, truth: Truth, rule: Rule) -> Iterator[Example]:
-    atoms, flatness = seat.echoes.atoms, analysis.seats.flatness
+    atoms = seat.echoes.atoms
+    flatness = analysis.seats.flatness
     leaders = [k for k in range(seat.echoes.count) if atoms[k].age_hops and not atoms[k].is_part]
-    leaders.sort(key=lambda k: -atoms[k].whole_gain)
-    as_heard = _real_ones(seat, {k: atoms[k].whole_direction for k in leaders}, truth, rule)
-    leaders.sort(key=lambda k: not atoms[k].verdict.wall)
+    leaders.sort(key=lambda k: -atoms[k].cluster_gain)
+    as_heard = _real_ones(seat, {k: atoms[k].cluster_direction for k in leaders}, truth, rule)
+    leaders.sort(key=lambda k: not atoms[k].verdict.wall_id)
     as_reported = _real_ones(seat, {k: reported_direction(atoms[k], flatness) for k in leaders}, truth, rule)
     for k in leaders:
         describe(k, seat.echoes, analysis.pursuit.metric, analysis.judge)
@@ -53,14 +54,17 @@ def _echo_examples(analysis: Analysis, seat: Seat, truth: Truth, rule: Rule) -> 
 
 
 def examples_of(trial: Trial) -> Iterator[Example]:
-    """From several moments at which there is one seat, whose features are then still in the shared records."""
+    """Yield examples from moments with one seat, whose features are then still in the shared records."""
     analyzer = trial.analyzer()
     for block in np.array_split(trial.audio, _MOMENTS):
-        time_s, method = analyzer.feed(block)[0][-1].time_s, analyzer.estimator
+        time_s = analyzer.feed(block)[0][-1].time_s
+        method = analyzer.estimator
         assert isinstance(method, DefaultMethod)
         if method.analysis.seats.awake != 1 or not method.reported_seats:
             continue
-        analysis, (seat,), truth = method.analysis, method.reported_seats, trial.truth(time_s)
+        analysis = method.analysis
+        (seat,) = method.reported_seats
+        truth = trial.truth(time_s)
         error_deg = float(angle_between_deg(seat.beam.steering.direction, truth.direction))
         yield Example("uncertainty", np.asarray(analysis.uncertainty_model.features).item(), math.log(error_deg + 0.01))
         yield from _echo_examples(analysis, seat, truth, trial.rule)

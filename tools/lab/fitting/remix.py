@@ -9,17 +9,18 @@ from gtvv.core.microphone.rotation import orientation_matrix, rotated
 from ..simulation.measured import Measurement, onset_of, read_arrivals
 from ..simulation.room import Response
 
-_DIRECT_SAMPLES = 20  # from the onset
+_DIRECT_SAMPLES = 20  # The direct sound lasts this long from the onset.
 _FADE_SAMPLES = 8
-_MOST_DELAY_MS, _MOST_GAIN_DB = 6.0, 4.0
+_MAX_DELAY_MS = 6.0
+_MAX_GAIN_DB = 4.0
 
 
 def remixed(measurement: Measurement, rng: np.random.Generator) -> Measurement:
-    """Its own loudspeaker, microphone and walls, with the echoes turned, moved and scaled. It has no true range."""
+    """Return the response with its echoes turned, delayed and scaled. The result has no true range."""
     ir = measurement.response.ir
     is_echo = ((np.arange(len(ir)) - onset_of(ir[:, 0]) - _DIRECT_SAMPLES) / _FADE_SAMPLES).clip(0, 1)[:, None]
-    later = int(rng.uniform(0, _MOST_DELAY_MS) * RATE_HZ / 1000)
+    later = int(rng.uniform(0, _MAX_DELAY_MS) * RATE_HZ / 1000)
     turn = rotated(Encoding(np.eye(ir.shape[1])), orientation_matrix(np.degrees(rng.normal(0, 1.5)), 0, 0)).matrix
-    echoes = (ir * is_echo) @ turn.T * 10 ** (rng.uniform(-1, 0.5) * _MOST_GAIN_DB / 20)
+    echoes = (ir * is_echo) @ turn.T * 10 ** (rng.uniform(-1, 0.5) * _MAX_GAIN_DB / 20)
     mixed = ir * (1 - is_echo) + np.pad(echoes, ((later, 0), (0, 0)))[: len(ir)]
     return Measurement(measurement.room, Response(**vars(read_arrivals(mixed)), ir=mixed), None)

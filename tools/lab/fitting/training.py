@@ -9,10 +9,13 @@ from scipy import special
 
 from gtvv.core.fitted.network import UNITS
 
-_STEPS, _BATCH, _RATE = 12_000, 512, 0.006
+_STEPS = 12_000
+_BATCH = 512
+_RATE = 0.006
 _COVERED = 0.68
 
-Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]  # of a loss by the output, given the targets
+# It gives the derivative of a loss by the output, given the targets.
+Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def odds_slope(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
@@ -27,9 +30,9 @@ def quantile_slope(outputs: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Fit:
-    """As `Network` holds it."""
+    """A fitted network, as `Network` holds it."""
 
-    ranges: np.ndarray  # (2, features)
+    ranges: np.ndarray  # Its shape is (2, features).
     weights: np.ndarray
     biases: np.ndarray
     outputs: np.ndarray
@@ -40,7 +43,7 @@ class Fit:
         return np.maximum(features.clip(*self.ranges) @ self.weights + self.biases, 0) @ self.outputs + self.offset
 
     def table(self, names: Sequence[str]) -> dict[str, Any]:
-        """For `core.fitted`."""
+        """Return the fit as a table for `core.fitted`."""
         rows = zip(names, self.ranges.T.round(4).tolist(), self.weights.round(4).tolist(), strict=True)
         return {
             "features": {name: {"range": span, "weights": weights} for name, span, weights in rows},
@@ -51,10 +54,12 @@ class Fit:
 
 
 def train(features: np.ndarray, targets: np.ndarray, shares: np.ndarray, slope: Slope, decay: float) -> Fit:
-    """Rows are drawn in proportion to `shares`. The result is the same on every run."""
-    rng, ranges = np.random.default_rng(0), np.quantile(features, [0.001, 0.999], axis=0)
+    """Fit a network. Rows are drawn in proportion to `shares`, and the result is the same on every run."""
+    rng = np.random.default_rng(0)
+    ranges = np.quantile(features, [0.001, 0.999], axis=0)
     rows = features.clip(*ranges)
-    centre, scale = rows.mean(axis=0), rows.std(axis=0) + 1e-3
+    centre = rows.mean(axis=0)
+    scale = rows.std(axis=0) + 1e-3
     rows = (rows - centre) / scale
     values = [rng.normal(0, 0.2, (len(centre), UNITS)), np.zeros(UNITS), rng.normal(0, 0.2, UNITS), np.zeros(1)]
     means, squares = ([np.zeros_like(value) for value in values] for _ in range(2))

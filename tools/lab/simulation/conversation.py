@@ -12,16 +12,17 @@ from gtvv.core.constants import RATE_HZ, WINDOW
 
 from .signals import Talkers
 
-_TURN_S, _GAP_S = (1.5, 5.0), (-0.6, 1.3)  # a negative gap is an interruption
+_TURN_S = (1.5, 5.0)
+_GAP_S = (-0.6, 1.3)  # A negative gap is an interruption.
 _LEVEL_RANGE_DB = 3.0
-_COLLAR_S = 0.25  # round each end of a turn, which diarization scores leave out
+_COLLAR_S = 0.25  # Diarization scores leave out this much round each end of a turn.
 _BLOCK = RATE_HZ // 10
 _OWN_SHARE = 0.8
 _FIRST_SYLLABLE_S = 0.3
 
 
 class Turn(NamedTuple):
-    """People are counted from 0."""
+    """One person's turn. People are counted from 0."""
 
     person: int
     start_s: float
@@ -36,7 +37,7 @@ class Conversation:
     voices: np.ndarray
 
     def speaking(self, times_s: np.ndarray) -> np.ndarray:
-        """As (times, people)."""
+        """Return who speaks at those times, as (times, people)."""
         speaks = np.zeros((len(times_s), self.voices.shape[1]), bool)
         for person, start_s, end_s in self.turns:
             speaks[(times_s >= start_s) & (times_s < end_s), person] = True
@@ -44,8 +45,9 @@ class Conversation:
 
 
 def converse(people: int, seconds: float, talkers: Talkers, rng: np.random.Generator) -> Conversation:
-    """A round of everyone, and then anyone but the last who spoke."""
-    turns, start_s = list[Turn](), 0.3
+    """Make a conversation. Everyone speaks once, and then anyone but the last who spoke."""
+    turns = list[Turn]()
+    start_s = 0.3
     while start_s < seconds - _TURN_S[0] / 3:
         person = len(turns) if len(turns) < people else (turns[-1].person + rng.integers(1, people)) % people
         turns.append(Turn(int(person), start_s, min(start_s + rng.uniform(*_TURN_S), seconds)))
@@ -57,7 +59,7 @@ def converse(people: int, seconds: float, talkers: Talkers, rng: np.random.Gener
 
 
 def talking(frame: Frame) -> list[Source]:
-    """Its sources that sound now, and are no steady noise."""
+    """Return the frame's sources that sound now and are not steady noises."""
     return [source for source in frame.sources if source.active and not source.steady]
 
 
@@ -66,8 +68,8 @@ class Diarization(NamedTuple):
 
     ids_each: float
     error: float
-    on_own_channel: float  # the share of the speech of one person alone that is on their channel, and no other
-    first_syllables: float  # the same, in the first 0.3 s of each turn but a person's first
+    on_own_channel: float  # The share of the speech of one person alone that is on their channel and no other.
+    first_syllables: float  # The same, in the first 0.3 s of each turn but a person's first.
 
 
 def _pair(speaks: np.ndarray, labels: list[set[int]]) -> tuple[np.ndarray, dict[int, int]]:
@@ -95,12 +97,14 @@ def diarization_error(talk: Conversation, frames: Sequence[Frame]) -> float:
 
 
 def diarization(talk: Conversation, frames: Sequence[Frame], stems: np.ndarray) -> Diarization:
-    """`stems` are aligned with the voices."""
-    speaks, sources, people = _who_speaks(talk, frames)[1], [*map(talking, frames)], talk.voices.shape[1]
+    """Score a conversation. `stems` must be aligned with the voices."""
+    speaks = _who_speaks(talk, frames)[1]
+    sources = [*map(talking, frames)]
+    people = talk.voices.shape[1]
     channels = _pair(speaks, [{source.channel or 0 for source in now} for now in sources])[1]
     blocks = min(len(stems), len(talk.voices)) // _BLOCK
     heard, dry = ((x[: blocks * _BLOCK].reshape(blocks, _BLOCK, -1) ** 2).mean(axis=1) for x in (stems, talk.voices))
-    heard = np.pad(heard, ((0, 0), (1, len(channels))))  # channels count from 1
+    heard = np.pad(heard, ((0, 0), (1, len(channels))))  # Channels count from 1.
     middles_s = (np.arange(blocks) + 0.5) * _BLOCK / RATE_HZ
     is_alone = (dry > 0.1) & (np.count_nonzero(dry, axis=1) == 1)[:, None]
     is_own = heard[:, [*channels.values()]] > _OWN_SHARE * heard.sum(axis=1, keepdims=True)

@@ -11,7 +11,7 @@ from .room import Response, Room
 from .scenes import Path
 from .signals import synthetic_talker, with_noise
 
-_STEP = RATE_HZ // 20  # a walker's response is renewed this often, in samples
+_STEP_SAMPLES = RATE_HZ // 20  # A walker's response is renewed this often.
 
 
 @dataclass(frozen=True)
@@ -29,13 +29,13 @@ class Scene:
 
 def render_path(room: Room, path: Path, dry: np.ndarray, order: int) -> np.ndarray:
     """`dry` as heard from along `path`, cross-fading between the responses of successive places."""
-    if all(np.array_equal(path(0), path(at / RATE_HZ)) for at in range(0, len(dry), _STEP)):
+    if all(np.array_equal(path(0), path(at / RATE_HZ)) for at in range(0, len(dry), _STEP_SAMPLES)):
         return room.response(path(0), order).render(dry)
     heard = np.zeros((len(dry), (order + 1) ** 2))
-    for centre in range(0, len(dry) + _STEP, _STEP):
-        span = np.arange(max(centre - _STEP, 0), min(centre + _STEP, len(dry)))
+    for centre in range(0, len(dry) + _STEP_SAMPLES, _STEP_SAMPLES):
+        span = np.arange(max(centre - _STEP_SAMPLES, 0), min(centre + _STEP_SAMPLES, len(dry)))
         response = room.response(path(centre / RATE_HZ), order)
-        part = response.render(np.pad(dry[span] * (1 - abs(span - centre) / _STEP), (0, len(response.ir))))
+        part = response.render(np.pad(dry[span] * (1 - abs(span - centre) / _STEP_SAMPLES), (0, len(response.ir))))
         heard[span[0] : span[0] + len(part)] += part[: len(dry) - span[0]]
     return heard
 

@@ -17,14 +17,22 @@ from .room import Room, Truth
 from .signals import Talkers
 
 MINUTE_S = 60
-_CHAIRS, _SITTERS = 8, 6  # nobody sits quite where the last one did
-_SHIFT_DEG, _RANGE_M, _ELEVATION_DEG = 8, (1.0, 1.8), (8, 22)
+_CHAIRS = 8
+_SITTERS = 6  # Each chair has this many positions, since nobody sits quite where the last one did.
+_SHIFT_DEG = 8
+_RANGE_M = (1.0, 1.8)
+_ELEVATION_DEG = (8, 22)
 _LOUDSPEAKER = (200, -15, 0.3)
-_VOICES, _RESPONSE_S = 6, 0.6
-_LEVEL, _HISS, _PLAYED_OVER_TALKER = 0.02, 0.03, 3.0
-_MEETING_MINUTES, _BREAK_MINUTES = (5, 50), (1, 12)
-_FAILING_MINUTES = range(1, 6)  # of each hour
-_CHANCE_OF_A_MOVE, _CHANCE_OF_A_MISHAP = 0.15, 0.05  # a minute
+_VOICES = 6
+_RESPONSE_S = 0.6
+_LEVEL = 0.02
+_HISS = 0.03
+_PLAYED_OVER_TALKER = 3.0
+_MEETING_MINUTES = (5, 50)
+_BREAK_MINUTES = (1, 12)
+_FAILING_MINUTES = range(1, 6)  # A capsule fails in these minutes of each hour.
+_CHANCE_OF_A_MOVE = 0.15  # These are the chances in each minute.
+_CHANCE_OF_A_MISHAP = 0.05
 
 Message = tuple[str, list[str | float]]
 
@@ -51,11 +59,11 @@ class Office:
     """`trial` is a minute of four people, with its `talk` and their `truths`, for the start and the end of the day."""
 
     def __init__(self, kind: rigs.Kind, rng: np.random.Generator) -> None:
-        self._rng, self._talkers, rig = rng, _Regulars(rng), rigs.build(kind, rng)
-        room, click = (
-            lived_in(Room((7.0, 5.5, 2.8), 0.4, (3.2, 2.8, 0.9)), rng),
-            signal.unit_impulse(round(_RESPONSE_S * RATE_HZ)),
-        )
+        self._rng = rng
+        self._talkers = _Regulars(rng)
+        rig = rigs.build(kind, rng)
+        room = lived_in(Room((7.0, 5.5, 2.8), 0.4, (3.2, 2.8, 0.9)), rng)
+        click = signal.unit_impulse(round(_RESPONSE_S * RATE_HZ))
 
         def heard_from(*place: float) -> scenes.Take:
             take = scenes.record(room, scenes.circling(room.plain, *place), click, rig, rng)
@@ -86,11 +94,12 @@ class Office:
         rng = self._rng
         for number in itertools.count():
             seated = {int(chair): self._sit(chair) for chair in rng.permutation(_CHAIRS)[: rng.integers(2, _CHAIRS)]}
-            is_a_call, host = number % 2 == 0, next(iter(seated.values())).truths[0].direction
+            is_a_call = number % 2 == 0
+            host = next(iter(seated.values())).truths[0].direction
             messages: list[Message] = [("/gtvv/seat", ["Host", *to_azimuth_elevation(*host)])]
             messages += [("/gtvv/ignore", [*map(float, _LOUDSPEAKER[:2]), 10.0])] * is_a_call
             for _ in range(rng.integers(*_MEETING_MINUTES)):
-                if rng.random() < _CHANCE_OF_A_MOVE:  # one comes, goes or changes chairs
+                if rng.random() < _CHANCE_OF_A_MOVE:  # Someone comes, goes or changes chairs.
                     for chair in map(int, rng.permutation(_CHAIRS)[: rng.integers(1, 3)]):
                         if len(seated) > 2 and chair in seated:
                             del seated[chair]
@@ -108,15 +117,17 @@ class Office:
         return self._places[chair][self._rng.integers(_SITTERS)]
 
     def _sound(self, talk: Conversation, places: list[scenes.Take], is_a_call: bool) -> np.ndarray:
-        """In a call, the last voice is the far end's."""
-        channels, voices = self._loudspeaker.capsules.shape[1], talk.voices.astype(np.float32)
+        """Return a minute's channels. In a call, the last voice is the far end's."""
+        channels = self._loudspeaker.capsules.shape[1]
+        voices = talk.voices.astype(np.float32)
         audio = np.zeros((len(voices), channels + 1), np.float32)
         audio[:, :-1] = _HISS * self._rng.standard_normal((len(voices), channels), np.float32)
         responses = [place.capsules for place in places] + [
             _PLAYED_OVER_TALKER * self._loudspeaker.capsules
         ] * is_a_call
         for person, start_s, end_s in talk.turns:
-            start, end = round(start_s * RATE_HZ), round(end_s * RATE_HZ)
+            start = round(start_s * RATE_HZ)
+            end = round(end_s * RATE_HZ)
             heard = signal.fftconvolve(voices[start:end, person, None], responses[person], axes=0)[: len(audio) - start]
             audio[start : start + len(heard), :-1] += heard
         if is_a_call:

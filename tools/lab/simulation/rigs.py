@@ -21,8 +21,9 @@ from .lifelike import EARLY_SAMPLES, FREQUENCIES_HZ, Arrivals
 from .signals import diffuse_noise
 
 _MISMATCH_DB = 0.3
-_FILTER_REACH = 40  # samples either side of a capsule's pulse
-_CUBE, _OCTAHEDRON = np.array([*itertools.product((-1, 1), repeat=3)]), np.vstack([np.eye(3), -np.eye(3)])
+_FILTER_REACH = 40  # A capsule's filter reaches this many samples either side of its pulse.
+_CUBE = np.array([*itertools.product((-1, 1), repeat=3)])
+_OCTAHEDRON = np.vstack([np.eye(3), -np.eye(3)])
 
 
 def _ring(capsules: int) -> np.ndarray:
@@ -49,9 +50,9 @@ ARRAYS = PRESETS | {
 class Kind:
     """A kind of microphone, and the form that its channels come in."""
 
-    preset: str | None  # None for an ideal microphone
+    preset: str | None  # This is None for an ideal microphone.
     order: int
-    form: str = "raw"  # or AmbiX, "matrixed" as by a simple recorder or "equalised" as by a maker's encoder
+    form: str = "raw"  # Or else AmbiX: "matrixed" as by a simple recorder, or "equalised" as by a maker's encoder.
 
     @property
     def flat_side(self) -> np.ndarray | None:
@@ -80,15 +81,15 @@ def ideal(order: int) -> Kind:
 
 @dataclass(frozen=True)
 class Rig:
-    """One specimen."""
+    """One specimen of a kind of microphone."""
 
     kind: Kind
-    transfer: np.ndarray  # (capsules, harmonics, frequencies), from the N3D field
-    gains: np.ndarray | float = 1.0  # (capsules, frequencies): each one's own error, which `transfer` includes
+    transfer: np.ndarray  # From the N3D field, as (capsules, harmonics, frequencies).
+    gains: np.ndarray | float = 1.0  # Each capsule's own error, which `transfer` includes, as (capsules, frequencies).
 
     @property
     def name(self) -> str:
-        """For people."""
+        """The name that tables use."""
         return ARRAYS[self.kind.preset].name if self.kind.preset else "an ideal microphone"
 
     def early(self, arrivals: Arrivals) -> np.ndarray:
@@ -108,7 +109,8 @@ class Rig:
 
     def deliver(self, capsules: np.ndarray, snr_db: float, rng: np.random.Generator) -> np.ndarray:
         """The channels, with hiss, as float32 with their peak at half of full scale."""
-        preset, order = self.kind.preset, self.kind.order
+        preset = self.kind.preset
+        order = self.kind.order
         hiss = rng.standard_normal(capsules.shape) if preset else diffuse_noise(capsules.shape, rng)
         audio = capsules + hiss * capsules[:, 0].std() * 10 ** (-snr_db / 20)
         if preset and self.kind.form != "raw":

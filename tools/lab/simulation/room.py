@@ -10,11 +10,11 @@ from gtvv.core.microphone.encoding import channel_orders
 from gtvv.core.microphone.shape import Shape
 from gtvv.core.numerics.harmonics import n3d_harmonics
 
-_EARLY_S = 0.06  # arrivals up to here get their exact fractional delay; later ones the nearest sample
+_EARLY_S = 0.06  # Arrivals up to here get their exact fractional delay, and later ones the nearest sample.
 _TRUTH_MS = 35.0
 _SINC_REACH = 24
 _HEIGHTS_M = (1.0, 1.9)
-_HIGH_PASS_HZ = 80  # images all have one sign, which builds up a rumble that no room has
+_HIGH_PASS_HZ = 80  # Images all have one sign, which builds up a rumble that no room has.
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,14 @@ class Truth:
     echo_bounces: np.ndarray
 
     def folded(self, side: np.ndarray | None) -> "Truth":
-        """As a flat array can know it."""
+        """Return the truth as a flat array can know it."""
         fold = (Shape() if side is None else Shape(side)).fold
         return replace(self, direction=fold(self.direction), echo_directions=fold(self.echo_directions))
 
 
 @dataclass(frozen=True)
 class Response(Truth):
-    """With its AmbiX impulse response at 16 kHz."""
+    """The truth, with its AmbiX impulse response at 16 kHz."""
 
     ir: np.ndarray
 
@@ -47,7 +47,7 @@ class Response(Truth):
 
 @dataclass(frozen=True)
 class Room:
-    """Positions are in metres from a corner."""
+    """A shoebox room. Positions are in metres from a corner."""
 
     size_m: tuple[float, float, float]
     rt60_s: float
@@ -110,7 +110,8 @@ def _place(distances_m: np.ndarray, gains: np.ndarray) -> sparse.csr_array:
     """A (samples, images) matrix that puts each image at its time of arrival."""
     arrival = distances_m / SPEED_OF_SOUND_M_S * RATE_HZ + _SINC_REACH
     is_early = arrival < _EARLY_S * RATE_HZ
-    early, late = np.flatnonzero(is_early), np.flatnonzero(~is_early)
+    early = np.flatnonzero(is_early)
+    late = np.flatnonzero(~is_early)
     samples = np.rint(arrival[early, None]) + np.arange(-_SINC_REACH, _SINC_REACH + 1)
     offset = samples - arrival[early, None]
     taps = gains[early, None] * np.sinc(offset) * np.cos(np.pi * offset / (2 * _SINC_REACH + 1)) ** 2

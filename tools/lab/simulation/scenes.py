@@ -14,12 +14,12 @@ from .lifelike import EARLY_SAMPLES, LivedInRoom
 from .rigs import Rig
 from .room import Room, Truth
 
-_STEP = RATE_HZ // 25  # a mover's response is renewed this often, in samples
+_STEP_SAMPLES = RATE_HZ // 25  # A moving source's response is renewed this often.
 _SWAY_HZ = (0.15, 0.5)
-_SWAY_SHAPE = np.array([1, 1, 0.4])  # a head moves less up and down
+_SWAY_SHAPE = np.array([1, 1, 0.4])  # A head moves less up and down.
 _CLEARANCE_M = 0.5
 
-Path = Callable[[float], np.ndarray]  # a position in the room at each time in seconds
+Path = Callable[[float], np.ndarray]  # A path gives a position in the room for each time in seconds.
 
 
 @dataclass(frozen=True)
@@ -30,12 +30,12 @@ class Take:
     truths: Sequence[Truth]
 
     def truth(self, time_s: float) -> Truth:
-        """For the frame that ends at `time_s`, which is of the middle of its window."""
-        return self.truths[min(max(round((time_s * RATE_HZ - WINDOW / 2) / _STEP), 0), len(self.truths) - 1)]
+        """Return the truth for the frame that ends at `time_s`, which is that of the middle of its window."""
+        return self.truths[min(max(round((time_s * RATE_HZ - WINDOW / 2) / _STEP_SAMPLES), 0), len(self.truths) - 1)]
 
 
 def staying(place_m: np.ndarray) -> Path:
-    """A loudspeaker."""
+    """Return the path of a source that never moves."""
     return lambda _: place_m
 
 
@@ -48,14 +48,16 @@ def circling(room: Room, azimuth_deg: float, elevation_deg: float, distance_m: f
 
 def swaying(path: Path, sway_m: float, rng: np.random.Generator) -> Path:
     """`path`, with a head that swings by `sway_m` either way."""
-    rates_hz, phases = rng.uniform(*_SWAY_HZ, 3), rng.uniform(0, 1, 3)
+    rates_hz = rng.uniform(*_SWAY_HZ, 3)
+    phases = rng.uniform(0, 1, 3)
     return lambda time_s: path(time_s) + sway_m * _SWAY_SHAPE * np.sin(2 * np.pi * (rates_hz * time_s + phases))
 
 
 def walking(room: Room, speed_m_s: float, seconds: float, rng: np.random.Generator) -> Path:
     """A straight walk that keeps clear of the walls and the microphone, shortened until one fits."""
     while True:
-        middle, heading = room.random_source(rng), from_azimuth_elevation(rng.uniform(0, 360), 0)
+        middle = room.random_source(rng)
+        heading = from_azimuth_elevation(rng.uniform(0, 360), 0)
         places = middle + np.linspace(-0.5, 0.5, 20)[:, None] * speed_m_s * seconds * heading
         is_inside = (np.minimum(places, room.size_m - places)[:, :2] > _CLEARANCE_M).all()
         if is_inside and np.linalg.norm(places - room.mic_m, axis=1).min() > 2 * _CLEARANCE_M:
@@ -69,18 +71,22 @@ def _along(start_m: np.ndarray, velocity_m_s: np.ndarray, time_s: float) -> np.n
 
 def record(room: LivedInRoom, path: Path, dry: np.ndarray, rig: Rig, rng: np.random.Generator) -> Take:
     """`dry` as heard from along `path`, cross-fading between the early responses of successive places."""
-    centres, (arrivals, truth) = range(0, len(dry) + _STEP, _STEP), room.early(path(0))
-    response, sound = rig.late(room.late(truth.distance_m, rng)), dry.astype(np.float32)[:, None]
+    centres = range(0, len(dry) + _STEP_SAMPLES, _STEP_SAMPLES)
+    (arrivals, truth) = room.early(path(0))
+    response = rig.late(room.late(truth.distance_m, rng))
+    sound = dry.astype(np.float32)[:, None]
     side = rig.kind.flat_side
     if all(np.array_equal(path(0), path(centre / RATE_HZ)) for centre in centres):
         response = np.pad(response, ((0, EARLY_SAMPLES), (0, 0)))
         response[:EARLY_SAMPLES] += rig.early(arrivals)
         return Take(signal.oaconvolve(sound, response, axes=0)[: len(dry)], [truth.folded(side)])
-    heard, truths, first_m = signal.oaconvolve(sound, response, axes=0)[: len(dry)], [], truth.distance_m
+    heard = signal.oaconvolve(sound, response, axes=0)[: len(dry)]
+    truths = []
+    first_m = truth.distance_m
     for centre in centres:
-        span = np.arange(max(centre - _STEP, 0), min(centre + _STEP, len(dry)))
+        span = np.arange(max(centre - _STEP_SAMPLES, 0), min(centre + _STEP_SAMPLES, len(dry)))
         arrivals, truth = room.early(path(centre / RATE_HZ))
-        faded = sound[span] * (1 - abs(span - centre)[:, None] / _STEP).astype(np.float32)
+        faded = sound[span] * (1 - abs(span - centre)[:, None] / _STEP_SAMPLES).astype(np.float32)
         part = signal.fftconvolve(faded, rig.early(arrivals) * (first_m / truth.distance_m), axes=0)
         heard[span[0] : span[0] + len(part)] += part[: len(dry) - span[0]]
         truths.append(truth.folded(side))

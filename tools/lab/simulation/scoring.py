@@ -12,7 +12,8 @@ from gtvv.core.numerics.directions import angle_between_deg, from_azimuth_elevat
 from .room import Truth
 
 SETTLED_S = 1.6
-_COUNTED_DELAY_MS, _COUNTED_GAIN = 25.0, 0.126  # -18 dB
+_COUNTED_DELAY_MS = 25.0
+_COUNTED_GAIN = 0.126  # This is -18 dB.
 WORST_RANGE_ERROR = 0.25
 
 
@@ -27,9 +28,9 @@ class Rule:
 
 PAPER_RULE = Rule(20, math.inf, first_order_only=True)
 STRICT_RULE = Rule(15, 0.25, first_order_only=False)
-FLAT_RULE = Rule(25, 0.25, first_order_only=False)  # elevations near its plane are rough
-PLAN_RULE = Rule(20, 0.8, first_order_only=False)  # a plan is good to some centimetres
-MEASURED_RULE = Rule(20, 0.4, first_order_only=False)  # the truth is itself an estimate
+FLAT_RULE = Rule(25, 0.25, first_order_only=False)  # Elevations near a flat array's plane are rough.
+PLAN_RULE = Rule(20, 0.8, first_order_only=False)  # A plan is good to some centimetres.
+MEASURED_RULE = Rule(20, 0.4, first_order_only=False)  # The truth is itself an estimate.
 
 
 def direction_of(arrival: Source | Reflection | Wall) -> np.ndarray:
@@ -38,7 +39,7 @@ def direction_of(arrival: Source | Reflection | Wall) -> np.ndarray:
 
 
 def mean(values: Sequence[float]) -> float:
-    """NaN if there is nothing to average."""
+    """Return the mean, or NaN if there is nothing to average."""
     return float(np.mean(values)) if len(values) else math.nan
 
 
@@ -70,7 +71,7 @@ class Score:
     heard: list[bool] = field(default_factory=list)
     doa_error_deg: list[float] = field(default_factory=list)
     within_uncertainty: list[bool] = field(default_factory=list)
-    range_error: list[float] = field(default_factory=list)  # relative; infinite where no range was given
+    range_error: list[float] = field(default_factory=list)  # It is relative, and infinite where no range was given.
     detections: list[int] = field(default_factory=list)
     recall: list[float] = field(default_factory=list)
     real: list[bool] = field(default_factory=list)
@@ -95,7 +96,7 @@ class Score:
 
     @property
     def wrong_ranges(self) -> float:
-        """The share of frames with a worse one."""
+        """The share of frames with a range that is more than 25% off."""
         return mean([WORST_RANGE_ERROR < error < math.inf for error in self.range_error])
 
     def _add_source(self, source: Source, truth: Truth) -> None:
@@ -104,7 +105,8 @@ class Score:
             self.within_uncertainty.append(self.doa_error_deg[-1] <= source.uncertainty_deg)
         if math.isfinite(truth.distance_m):
             self.range_error.append(abs((source.distance_m or math.inf) / truth.distance_m - 1))
-        counted, found = counted_echoes(truth), 0
+        counted = counted_echoes(truth)
+        found = 0
         for echo, match in zip(source.reflections, match_echoes(source.reflections, truth, self.rule), strict=True):
             self.real.append(match is not None)
             self.confidence.append(echo.confidence)

@@ -18,9 +18,9 @@ from gtvv.core.numerics.harmonics import n3d_harmonics
 from ..analysis import LabAnalyzer
 from .scoring import direction_of
 
-SETTLED = 2 * RATE_HZ  # samples that are not scored
-_FILTER_TAPS = 800  # early echoes count as the voice, and what comes after 50 ms as distortion
-_EARLY_TAPS = 32  # a filter may ring before its peak
+SETTLED_SAMPLES = 2 * RATE_HZ  # The first samples are not scored.
+_FILTER_TAPS = 800  # Early echoes count as the voice, and what comes after 50 ms as distortion.
+_EARLY_TAPS = 32  # A filter may ring before its peak.
 _SAME_SOURCE_DEG = 25
 _STFT = signal.ShortTimeFFT(signal.windows.hann(WINDOW, False), HOP, RATE_HZ)
 
@@ -38,8 +38,10 @@ def aligned(dry: np.ndarray, heard: np.ndarray) -> np.ndarray:
 
 def sdr_db(estimate: np.ndarray, dry: np.ndarray) -> float:
     """The signal-to-distortion ratio of Vincent, Gribonval and Fevotte (2006), with a filter of 50 ms."""
-    voice, sound = dry[SETTLED:], np.pad(estimate[SETTLED:].astype(float), (_EARLY_TAPS, 0))
-    spectrum, size = np.fft.rfft(voice, 2 * len(sound)), 2 * len(sound)
+    voice = dry[SETTLED_SAMPLES:]
+    sound = np.pad(estimate[SETTLED_SAMPLES:].astype(float), (_EARLY_TAPS, 0))
+    spectrum = np.fft.rfft(voice, 2 * len(sound))
+    size = 2 * len(sound)
     own = np.fft.irfft(abs(spectrum) ** 2 + 1e-9 * voice @ voice)[:_FILTER_TAPS]
     shared = np.fft.irfft(np.fft.rfft(sound, size) * spectrum.conj())[:_FILTER_TAPS]
     wanted = shared @ linalg.solve_toeplitz(own, shared)
@@ -52,7 +54,7 @@ def stoi(estimate: np.ndarray, dry: np.ndarray) -> float:
         import pystoi
     except ImportError:
         return np.nan
-    return float(pystoi.stoi(dry[SETTLED:], estimate[SETTLED:].astype(float) + 1e-12, RATE_HZ))
+    return float(pystoi.stoi(dry[SETTLED_SAMPLES:], estimate[SETTLED_SAMPLES:].astype(float) + 1e-12, RATE_HZ))
 
 
 def separated(analyzer: LabAnalyzer, audio: np.ndarray) -> tuple[list[Frame], np.ndarray]:

@@ -32,7 +32,8 @@ def _consonant(samples: int, rng: np.random.Generator) -> np.ndarray:
 
 def synthetic_talker(seconds: float, rng: np.random.Generator) -> np.ndarray:
     """Babble of gliding vowels, hisses and short pauses, at about four syllables a second."""
-    total, pitch_hz = round(seconds * RATE_HZ), rng.uniform(100, 210)
+    total = round(seconds * RATE_HZ)
+    pitch_hz = rng.uniform(100, 210)
     parts: list[np.ndarray] = []
 
     def add(sound: np.ndarray, level: float) -> None:

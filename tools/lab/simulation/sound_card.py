@@ -25,7 +25,7 @@ def jack_environment(server: str) -> dict[str, str]:
 
 
 def ask_to_end(child: "subprocess.Popen[Any]", patience_s: float) -> None:
-    """Do this before a kill, which can leave JACK's database locked for every later server."""
+    """Ask a process to end. Do this before a kill, which can leave JACK's database locked for every later server."""
     child.terminate()
     with contextlib.suppress(subprocess.TimeoutExpired):
         child.wait(patience_s)
@@ -35,7 +35,8 @@ def ask_to_end(child: "subprocess.Popen[Any]", patience_s: float) -> None:
 def _process(
     command: Sequence[object], environment: Mapping[str, str], output: int
 ) -> Iterator["subprocess.Popen[bytes]"]:
-    arguments, environment = list(map(str, command)), {**os.environ, **environment}
+    arguments = list(map(str, command))
+    environment = {**os.environ, **environment}
     with subprocess.Popen(
         arguments, env=environment, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.DEVNULL
     ) as child:
@@ -60,7 +61,7 @@ def player(audio: np.ndarray, environment: Mapping[str, str], names: Sequence[st
     with tempfile.TemporaryDirectory() as folder:
         np.save(path := Path(folder, "audio.npy"), audio.T.astype(np.float32, order="C"))
         with _process((sys.executable, "-m", __name__, path, *names), environment, subprocess.PIPE) as child:
-            (giving_up := threading.Timer(2 * _START_DEADLINE_S, child.kill)).start()  # JACK may never answer
+            (giving_up := threading.Timer(2 * _START_DEADLINE_S, child.kill)).start()  # JACK may never answer.
             try:
                 is_playing = child.stdout and child.stdout.readline()
             finally:
@@ -74,7 +75,7 @@ def player(audio: np.ndarray, environment: Mapping[str, str], names: Sequence[st
                 yield
             finally:
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    child.communicate(timeout=3)  # a client that is killed stalls the server
+                    child.communicate(timeout=3)  # A client that is killed stalls the server.
 
 
 @contextlib.contextmanager

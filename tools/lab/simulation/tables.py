@@ -26,22 +26,23 @@ _APART_DEG = 30.0
 class Table(NamedTuple):
     """Three places in one room, from each of which a sound arrives with about its own power."""
 
-    hear: Callable[[np.ndarray], np.ndarray]  # from dry (samples, places) to the microphone's channels
+    hear: Callable[[np.ndarray], np.ndarray]  # It turns dry (samples, places) into the microphone's channels.
     directions: np.ndarray
-    options: dict[str, Any]  # the LabAnalyzer's
+    options: dict[str, Any]  # These are the LabAnalyzer's options.
 
     def frames(self, voices: np.ndarray, **options: Any) -> list[Frame]:
-        """Of a live run."""
+        """Return the frames of a live run."""
         return LabAnalyzer(sample_rate_hz=RATE_HZ, **self.options, **options).process(self.hear(voices))
 
 
 def simulated_table(
     name: str, seats: Sequence[tuple[float, float, float]], snr_db: float, rng: np.random.Generator
 ) -> Table:
-    """In a lived-in room, with that kind of microphone. Each seat is an azimuth, an elevation and metres."""
+    """Simulate a table in a lived-in room. Each seat is an azimuth, an elevation and a range in metres."""
     x, y, z = rng.uniform([5.6, 5.2, 2.5], [8, 6.5, 3.1])
     room = lived_in(Room((x, y, z), rng.uniform(0.3, 0.5), (x / 2 - 0.3, y / 2 + 0.1, 0.9)), rng)
-    turn_deg, rig = rng.uniform(0, 360), rigs.build(kind := rigs.KINDS[name], rng)
+    turn_deg = rng.uniform(0, 360)
+    rig = rigs.build(kind := rigs.KINDS[name], rng)
     paths = [scenes.circling(room.plain, azimuth_deg + turn_deg, *rest) for azimuth_deg, *rest in seats]
 
     def hear(voices: np.ndarray) -> np.ndarray:
@@ -79,7 +80,10 @@ def _measured(
 def measured_tables(
     folders: Sequence[Path], beside_deg: float, snr_db: float, rng: np.random.Generator
 ) -> list[tuple[str, Table]]:
-    """With a label, for each room that has three places well apart. The first two are about `beside_deg` apart."""
+    """Return a labelled table for each room with three places well apart.
+
+    The first two are about `beside_deg` apart.
+    """
     tables = []
     for folder in folders:
         rooms = itertools.groupby(load_responses(folder), lambda each: (each.room, each.response.ir.shape))

@@ -18,8 +18,9 @@ from .scoring import FLAT_RULE, STRICT_RULE, Rule, Score
 
 TAKE_S = 6.0
 _SNR_DB = 30.0
-_MEASURED_LABELS = Rule(17, 0.4, first_order_only=False)  # the strict rule, and the error of a measured truth
-_FRAME_STEP = 4  # neighbouring frames say the same, and scoring them all is slower than the analysis
+# This is the strict rule, widened by the error of a measured truth.
+_MEASURED_LABELS = Rule(17, 0.4, first_order_only=False)
+_FRAME_STEP = 4  # Neighbouring frames say the same, and scoring them all is slower than the analysis.
 _VARIED_KINDS = (
     *rigs.KINDS.values(),
     *(kind for kind in rigs.KINDS.values() if kind.order == 1 and kind.flat_side is None),
@@ -37,8 +38,8 @@ class Trial:
 
     audio: np.ndarray
     kind: rigs.Kind
-    truth: Callable[[float], Truth]  # for the frame that ends at a time in seconds
-    mic_height_m: float | None = None  # if the analysis is told it
+    truth: Callable[[float], Truth]  # It gives the truth for the frame that ends at a time in seconds.
+    mic_height_m: float | None = None  # This is given only if the analysis is told it.
     is_measured: bool = False
     is_remixed: bool = False
 
@@ -50,7 +51,7 @@ class Trial:
         return STRICT_RULE if self.kind.flat_side is None else FLAT_RULE
 
     def analyzer(self) -> LabAnalyzer:
-        """A new one."""
+        """Return a new analyser for this trial."""
         return rigs.analyzer_for(self.kind, self.mic_height_m)
 
     def add_to(self, score: Score) -> Score:
@@ -69,7 +70,7 @@ class Person:
     speed_m_s: float = 0.0
 
     def path(self, room: Room, rng: np.random.Generator) -> scenes.Path:
-        """Somewhere in `room`."""
+        """Return a random path in `room`."""
         course = scenes.walking(room, self.speed_m_s, TAKE_S, rng) if self.speed_m_s else None
         return scenes.swaying(course or scenes.staying(room.random_source(rng)), self.sway_m, rng)
 
@@ -78,17 +79,18 @@ def lifelike_trial(kind: rigs.Kind, person: Person, dry: np.ndarray, seed: int) 
     """A talker in a random lived-in room. The room and the path depend on `seed` alone, not on the microphone."""
     rng = np.random.default_rng(seed)
     room = lived_in(random_room(rng), rng)
-    path, rig = person.path(room.plain, rng), rigs.build(kind, rng)
+    path = person.path(room.plain, rng)
+    rig = rigs.build(kind, rng)
     take = scenes.record(room, path, dry, rig, rng)
     return Trial(rig.deliver(take.capsules, _SNR_DB, rng), kind, take.truth)
 
 
 def _varied_room(rng: np.random.Generator) -> Room:
-    if rng.random() < 0.15:  # a hall
+    if rng.random() < 0.15:  # This is a hall.
         return random_room(rng, tuple(rng.uniform([8, 7, 3.5], [25, 15, 9])), rng.uniform(0.7, 2.0))
     room = random_room(rng)
     x, y, z = room.mic_m
-    if rng.random() < 0.08:  # on a table, which stands in for the floor
+    if rng.random() < 0.08:  # The microphone is on a table, which stands in for the floor.
         return dataclasses.replace(room, mic_m=(x, y, rng.uniform(0.04, 0.2)), mouth_heights_m=(0.3, 0.9))
     return dataclasses.replace(room, mic_m=(x, y, z if rng.random() < 0.8 else rng.uniform(0.2, 0.9)))
 
@@ -96,17 +98,20 @@ def _varied_room(rng: np.random.Generator) -> Room:
 def varied_trial(
     talkers: signals.Talkers, rng: np.random.Generator, kinds: Sequence[rigs.Kind] = _VARIED_KINDS
 ) -> Trial:
-    """Any microphone, new or worn, in a bare or a cluttered room; mostly speech, from a loudspeaker or a person."""
-    kind, room = kinds[int(rng.integers(len(kinds)))], _varied_room(rng)
+    """Draw a trial: any microphone, new or worn, in a bare or cluttered room, mostly with speech."""
+    kind = kinds[int(rng.integers(len(kinds)))]
+    room = _varied_room(rng)
     sounds = (talkers.next, signals.claps, signals.pink_noise, signals.tone)
     dry = sounds[sound := rng.choice(4, p=[0.82, 0.05, 0.07, 0.06])](TAKE_S, rng)
     people = (Person(), Person(rng.uniform(0.005, 0.06)), Person(0.01, rng.uniform(0.15, 0.8)))
     person = people[0 if sound else rng.choice(3, p=[0.5, 0.28, 0.22])]
-    rig, clutter = rigs.build(kind, rng, max(rng.uniform(-0.7, 2), 0)), max(rng.uniform(-0.7, 2), 1e-3)
+    rig = rigs.build(kind, rng, max(rng.uniform(-0.7, 2), 0))
+    clutter = max(rng.uniform(-0.7, 2), 1e-3)
     cabinet = random_cabinet(rng) if person == Person() and rng.random() < 0.5 else None
     furnished = dataclasses.replace(lived_in(room, rng, clutter), cabinet=cabinet)
     take = scenes.record(furnished, person.path(room, rng), dry, rig, rng)
-    audio, height_m = rig.deliver(take.capsules, rng.uniform(12, 40), rng), room.mic_m[2] + rng.normal(0, 0.01)
+    audio = rig.deliver(take.capsules, rng.uniform(12, 40), rng)
+    height_m = room.mic_m[2] + rng.normal(0, 0.01)
     return Trial(audio, kind, take.truth, mic_height_m=height_m if rng.random() < 0.35 and height_m > 0.1 else None)
 
 
@@ -123,6 +128,7 @@ def measured_trials(
 
 def through_a_rig(trial: Trial, kind: rigs.Kind, rng: np.random.Generator) -> Trial:
     """A trial of AmbiX, as a simulated microphone that is small for its order would deliver it."""
-    field, rig = ambix_to_n3d(trial.kind.order) @ trial.audio.T, rigs.build(kind, rng, rng.uniform(0, 2))
+    field = ambix_to_n3d(trial.kind.order) @ trial.audio.T
+    rig = rigs.build(kind, rng, rng.uniform(0, 2))
     capsules = rig.late(np.pad(field, ((0, MAX_HARMONICS - len(field)), (0, 0))).astype(np.float32))
     return dataclasses.replace(trial, audio=rig.deliver(capsules, _SNR_DB, rng), kind=kind)
