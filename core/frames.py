@@ -40,8 +40,9 @@ class Source:
         level_db: The RMS level of its own sound over the 64 ms window, in dBFS.
         channel: Its stem, from 1.
         active: Whether it sounds now.
-        steady: Whether it is a noise with no onsets, such as a fan.
+        steady: Whether it is a noise with no onsets, such as a fan. A held note of a singer is not.
         name: Its seat's.
+        voice: Whether what sounds there now is a person, speaking or singing. The published methods do not say.
     """
 
     id: int
@@ -56,6 +57,12 @@ class Source:
     active: bool = True
     steady: bool = False
     name: str | None = None
+    voice: bool | None = None
+
+    @property
+    def is_voice(self) -> bool:
+        """Whether it is a voice. Where that is not known, any sound but a steady noise counts as one."""
+        return not self.steady if self.voice is None else self.voice
 
 
 @dataclass(frozen=True)

@@ -36,14 +36,20 @@ class TurnTracker:
         self._open: dict[int, _OpenTurn] = {}
         self._finished: dict[int, list[Turn]] = {}
 
-    def update(self, time_s: float, is_active_by_id: Mapping[int, bool]) -> TurnChanges:
-        """Take in the sources of a frame. The turn of one that is no longer listed stops at once."""
+    def update(
+        self, time_s: float, is_active_by_id: Mapping[int, bool], unlisted_s_by_id: Mapping[int, float] | None = None
+    ) -> TurnChanges:
+        """Take in the sources of a frame. The turn of one that is no longer listed stops at once.
+
+        `unlisted_s_by_id` says for how long a source had sounded before it was listed, where that is known.
+        """
         started = []
         for source_id, is_active in is_active_by_id.items():
             turn = self._open.get(source_id)
             if is_active and not turn:
                 earlier = self._finished.get(source_id)
-                start_s = max(time_s - _NOTICED_AFTER_S, earlier[-1].end_s if earlier else 0.0)
+                late_s = _NOTICED_AFTER_S + (unlisted_s_by_id or {}).get(source_id, 0.0)
+                start_s = max(time_s - late_s, earlier[-1].end_s if earlier else 0.0)
                 turn = _OpenTurn(start_s, time_s)
                 self._open[source_id] = turn
                 started.append(source_id)

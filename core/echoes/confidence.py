@@ -92,8 +92,8 @@ class Judge(Record):
 
 def set_up(judge: Judge, order: int) -> None:
     """Load the fitted models."""
-    network.set_up(judge.clarity_network, "clarity", Features)
-    network.set_up(judge.confidence_network, "confidence", Standing)
+    network.set_up(judge.clarity_network, "clarity", Features.dtype.names or ())
+    network.set_up(judge.confidence_network, "confidence", Standing.dtype.names or ())
     judge.order = order
     judge.features[0].low_order = 1 / order
     judge.standing[0].low_order = 1 / order

@@ -1,5 +1,6 @@
 """A small fitted function: one layer of rectifiers between named features and one value."""
 
+from collections.abc import Sequence
 from typing import Annotated
 
 import numpy as np
@@ -26,10 +27,10 @@ class Network(Record):
     sums: _ByUnit
 
 
-def set_up(network: Network, name: str, features: type[Record]) -> None:
-    """Load the table `name`, for the fields of `features`."""
+def set_up(network: Network, name: str, features: Sequence[str]) -> None:
+    """Load the table `name`, for the features with those names."""
     table = load(name)
-    for i, feature in enumerate(features.dtype.names or ()):
+    for i, feature in enumerate(features):
         if row := table["features"].get(feature):  # A new feature counts for nothing until the next fit.
             (network.lowest[i], network.highest[i]) = row["range"]
             network.weights[i] = row["weights"]
@@ -40,7 +41,7 @@ def set_up(network: Network, name: str, features: type[Record]) -> None:
 
 @kernel
 def evaluate(network: Network, features: np.ndarray) -> float:
-    """Return the network's value for `features`: an array of one record, all of whose fields are floats."""
+    """Return the network's value for `features`: an array of float64, or of one record of such fields."""
     values = features.view(np.float64)
     sums = network.sums
     for j in range(UNITS):

@@ -19,7 +19,7 @@ from ..microphone.flatness import LEARNT_SIZE_ERROR, STATED_SIZE_ERROR, as_shape
 from ..numerics.directions import to_azimuth_elevation, unit_vector
 from ..numerics.records import Spectra, as_floats, claim_memory, replace, wipe
 from ..room import survey
-from ..sources import changes, founding, places, uncertainty, zones
+from ..sources import changes, founding, places, uncertainty, voice, zones
 from ..sources.seat import LISTED_HOPS, Seat
 from .hop import Analysis, run_hop
 from .report import ReportReader
@@ -55,7 +55,8 @@ class DefaultMethod:
         close_echo.set_up(analysis.close_search)
         pursuit.set_up(analysis.pursuit, microphone)
         confidence.set_up(analysis.judge, setup.order)
-        network.set_up(analysis.uncertainty_model.network, "uncertainty", uncertainty.Features)
+        network.set_up(analysis.uncertainty_model.network, "uncertainty", uncertainty.Features.dtype.names or ())
+        network.set_up(analysis.voice_model.network, "voice", voice.FEATURE_NAMES)
         survey.set_up(analysis.room, setup.order, setup.encoding.shape, setup.mic_height_m or 0.0)
         learning.set_up(analysis.learner, microphone)
         for number, seat in enumerate(setup.seats, 1):
@@ -88,12 +89,14 @@ class DefaultMethod:
         presences = known["presence"][["is_known", "id", "declared", "channel", "is_steady"]].tolist()
         directions = (known["beam"]["steering"]["direction"] @ self.to_room.T).tolist()
         ranges_m = known["range"]["reported_m"].round(3).tolist()
+        are_voices = known["voice"]["is_voice"].tolist()
         seats = []
-        for presence, towards, range_m in zip(presences, directions, ranges_m, strict=True):
+        for presence, towards, range_m, is_voice in zip(presences, directions, ranges_m, are_voices, strict=True):
             is_known, identity, number, channel, is_steady = presence
             if is_known and (identity or number):
                 place = (*to_azimuth_elevation(*towards), range_m or None)
-                seats.append(KnownSeat(identity or None, names[number], *place, channel or None, is_steady))
+                is_a_machine = is_steady and not is_voice
+                seats.append(KnownSeat(identity or None, names[number], *place, channel or None, is_a_machine))
         return seats
 
     @property

@@ -41,12 +41,14 @@ from ..room.view import fill_view
 from ..sources.beam import listen
 from ..sources.channels import give_channels
 from ..sources.frame import frame_direction, weigh_frame
+from ..sources.identity import join_duplicates
 from ..sources.motion import blend, correct, predict
-from ..sources.ownership import share_out
-from ..sources.seat import Seat, aiming, forgetting_factor, is_active, is_pausing, is_still, keeps_direction
+from ..sources.ownership import fill_own_power, share_out
+from ..sources.seat import Seat, forgetting_factor, is_active, is_pausing, is_still, keeps_direction, own_probability
 from ..sources.seats import Seats, ranked
-from ..sources.turns import recognise
 from ..sources.uncertainty import RADIUS_68, UncertaintyModel, uncertainty_rad
+from ..sources.voice import VoiceModel, judge_voice
+from ..sources.waking import recognise, send_to_sleep, take_stock
 from .report import Report, write_report
 
 _MIN_AIMING_BINS = 0.01
@@ -75,6 +77,7 @@ class Analysis(Record):
     judge: Judge
     uncertainty_model: UncertaintyModel
     room: Room
+    voice_model: VoiceModel
     report: Report
     pursuits: int
     surveyed_hop: int
@@ -84,8 +87,8 @@ Boxed = Sequence[Analysis]
 
 
 @kernel
-def assign_bins(boxed: Boxed, spectra: Spectra, is_spoilt: bool) -> int:
-    """Weigh the frame's bins, decide which seats sound, and share the bins among them. Return how many are awake."""
+def assign_bins(boxed: Boxed, spectra: Spectra, is_spoilt: bool) -> None:
+    """Weigh the frame's bins, decide which seats sound, and share the bins among them."""
     analysis = boxed[0]
     microphone = analysis.microphone
     weights = analysis.weights
@@ -104,6 +107,22 @@ def assign_bins(boxed: Boxed, spectra: Spectra, is_spoilt: bool) -> int:
             steer(microphone, seat.beam.steering)
         listen(seat.beam, spectra, weights, microphone)
     share_out(seats, weights)
+
+
+@kernel
+def identify(boxed: Boxed) -> int:
+    """Decide which sounds are voices, and which seats are one person. Return how many seats are awake."""
+    analysis = boxed[0]
+    seats = analysis.seats
+    power = analysis.workspace.smoothed
+    for rank in range(seats.awake):
+        seat = ranked(seats, rank)
+        if is_active(seat):
+            own_share = fill_own_power(seats, seat, analysis.weights, power)
+            judge_voice(seat.voice, power, own_share**2, analysis.voice_model)
+        take_stock(seats, seat)
+    join_duplicates(seats)
+    send_to_sleep(seats)
     return seats.awake
 
 
@@ -166,8 +185,8 @@ def update_gtvv(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -
     check_freshness(gtvv, product, workspace.bin_counts, beam.steering.norm)
     measure_overlap(gtvv.fading, beam.reference, workspace.scale, gtvv.fit_weights, forgetting)
     add_frame(gtvv.ripple, beam.reference, seat.owned, forgetting, workspace.ripple)
-    aiming_bins = workspace.frame_bins * aiming(seat)
-    if aiming_bins > _MIN_AIMING_BINS and not analysis.seats.swing.has_a_rival:
+    aiming_bins = workspace.frame_bins * own_probability(seat)
+    if aiming_bins > _MIN_AIMING_BINS:
         correct(seat.motion, frame_direction(seat, microphone, spectra, workspace), aiming_bins)
     predict(seat.motion)
     must_pursue = (
@@ -320,6 +339,7 @@ STAGES = (
     fill_report,
     assign_bins,
     assess_source,
+    identify,
     steer_beams,
     apply_survey,
     prepare_survey,
@@ -328,7 +348,8 @@ STAGES = (
 
 def run_hop(boxed: Any, spectra: Spectra, hop: Hop) -> None:
     """Take in a frame, as (channels, BINS) of N3D at 16 kHz, which may be changed; and fill the report."""
-    for rank in range(assign_bins(boxed, spectra, hop.is_spoilt)):
+    assign_bins(boxed, spectra, hop.is_spoilt)
+    for rank in range(identify(boxed)):
         if update_gtvv(boxed, rank, spectra, hop.pursue):
             subtract_model(boxed, rank)
             improve_echoes(boxed, rank)

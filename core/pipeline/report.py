@@ -23,7 +23,7 @@ from ..numerics.records import Record, Vector, as_array
 from ..numerics.vectors import rotate
 from ..room.survey import Room
 from ..room.walls import MAX_WALLS, is_shown
-from ..sources.seat import Seat, is_active
+from ..sources.seat import Seat, is_a_machine, is_active
 from ..sources.seats import Seats, ranked
 
 log = logging.getLogger(__name__)
@@ -46,6 +46,7 @@ class _SourceRow(Record):
     active: bool
     steady: bool
     name: int  # The number of a declared seat, from 1, or 0.
+    voice: bool
 
 
 class _ReflectionRow(Record):
@@ -101,8 +102,9 @@ def _add_source(report: Report, seat: Seat, seats: Seats) -> None:
     row.level_db = round(max(10 * math.log10(seat.mean_square + 1e-30), _MIN_LEVEL_DB), 1)
     row.channel = seat.presence.channel
     row.active = is_active(seat)
-    row.steady = seat.presence.is_steady
+    row.steady = is_a_machine(seat)
     row.name = seat.presence.declared
+    row.voice = seat.voice.is_voice
 
 
 @kernel

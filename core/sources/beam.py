@@ -12,14 +12,15 @@ class Beam(Record):
     """A beam, and what it heard of the last frame."""
 
     steering: Steering
-    reference: Spectrum  # r = w^H b
-    share: Bins  # of each bin's power, in a plane wave from its direction
+    reference: Spectrum  # The beam's output, r = w^H b.
+    share: Bins  # The share of each bin's power that is in a plane wave from the beam's direction.
 
 
 @kernel
 def listen(beam: Beam, spectra: Spectra, weights: BinWeights, microphone: Microphone) -> None:
     """Take in a frame, as last steered: r = w^H b, and share = |r|^2 |a|^2 / |b|^2."""
-    reference, norm = beam.reference, beam.steering.norm
+    reference = beam.reference
+    norm = beam.steering.norm
     beamform(microphone, beam.steering, spectra, reference)
     for f in range(BINS):
         beam.share[f] = (reference.re[f] ** 2 + reference.im[f] ** 2) * norm[f] * weights.inverse_power[f]

@@ -11,9 +11,9 @@ from ..numerics.jit import kernel
 from ..numerics.records import Vector, wipe
 from ..numerics.vectors import rotate, store
 from .channels import holder_of
-from .doubles import SAME_RAD
-from .founding import HOME_RAD, NEW_FRAMES, free_slot, place_seat
-from .seat import LISTED_HOPS, Seat, frames_heard, put_at
+from .founding import HOME_RAD, free_slot, place_seat
+from .identity import SAME_PLACE_RAD
+from .seat import LISTED_HOPS, NEW_FRAMES, Seat, frames_heard, put_at
 from .seats import Seats, locate
 
 
@@ -42,27 +42,31 @@ def _drop(seats: Seats, slot: int) -> None:
 
 @kernel
 def _heard_near(seats: Seats, number: int, home: Vector) -> int:
-    """The slot of the nearest seat that has been heard about there and has no other name; or -1."""
-    best, least_rad = -1, HOME_RAD
+    """Return the slot of the nearest seat that has been heard about there and has no other name, or -1."""
+    best = -1
+    nearest_rad = HOME_RAD
     for slot in range(seats.slots):
         seat = seats.known[slot]
         off_rad = apart_rad(seats.flatness, home, seat.beam.steering.direction)
         is_free = seat.presence.is_known and seat.presence.declared in (0, number) and _was_heard(seat)
-        if is_free and off_rad < least_rad and (off_rad < SAME_RAD or not seat.presence.is_steady):
-            best, least_rad = slot, off_rad
+        if is_free and off_rad < nearest_rad and (off_rad < SAME_PLACE_RAD or not seat.presence.is_steady):
+            best = slot
+            nearest_rad = off_rad
     return best
 
 
 @kernel
 def _spare_channel(seats: Seats) -> int:
-    """One that nobody has, or else that of the nameless seat that has been silent longest."""
-    best, longest = 0, -1.0
+    """Return a channel that nobody has, or else that of the nameless seat that has been silent longest."""
+    best = 0
+    longest_quiet_hops = -1.0
     for channel in range(1, seats.max_sources + 1):
         slot = holder_of(seats, channel)
         presence = seats.known[max(slot, 0)].presence
         quiet_hops = math.inf if slot < 0 else -1.0 if presence.declared else float(presence.quiet_hops)
-        if quiet_hops > longest:
-            best, longest = channel, quiet_hops
+        if quiet_hops > longest_quiet_hops:
+            best = channel
+            longest_quiet_hops = quiet_hops
     return best
 
 
@@ -100,8 +104,10 @@ def declare(boxed: Sequence[Seats], number: int, home: Vector, channel: int) -> 
     channel = channel or presence.channel or _spare_channel(seats)
     holder = holder_of(seats, channel)
     if holder >= 0 and holder != slot:
-        seats.known[holder].presence.channel, seats.known[holder].presence.is_reported = 0, False
-    presence.declared, presence.channel = number, channel
+        seats.known[holder].presence.channel = 0
+        seats.known[holder].presence.is_reported = False
+    presence.declared = number
+    presence.channel = channel
     store(presence.home, home)
     return channel
 
@@ -111,11 +117,13 @@ def forget(boxed: Sequence[Seats]) -> None:
     """Drop the seats that have no name, and put the others back where they were declared."""
     seats = boxed[0]
     for slot in range(seats.slots):
-        seat, presence = seats.known[slot], seats.known[slot].presence
+        seat = seats.known[slot]
+        presence = seats.known[slot].presence
         if presence.declared:
             wipe(presence.onsets)
             wipe(presence.steady)
-            presence.is_steady, presence.quiet_hops = False, max(presence.quiet_hops, LISTED_HOPS + ACTIVE_HOPS)
+            presence.is_steady = False
+            presence.quiet_hops = max(presence.quiet_hops, LISTED_HOPS + ACTIVE_HOPS)
             put_at(seat, presence.home, seats.order, seats.channels)
             locate(seats, seat)
         else:
@@ -133,10 +141,8 @@ def _fade(seat: Seat, channels: int, forgetting: np.float32) -> None:
     for c in range(channels):
         sums = seat.gtvv.cross[c]
         for f in range(BINS):
-            sums.re[f], sums.im[f] = (
-                forgetting * sums.re[f] + np.float32(1e-24),
-                forgetting * sums.im[f] + np.float32(1e-24),
-            )
+            sums.re[f] = forgetting * sums.re[f] + np.float32(1e-24)
+            sums.im[f] = forgetting * sums.im[f] + np.float32(1e-24)
 
 
 @kernel
@@ -145,10 +151,17 @@ def turn(boxed: Sequence[Seats], rotation: np.ndarray, forgetting: float) -> Non
     seats = boxed[0]
     seats.swing.is_open = False
     for slot in range(seats.slots):
-        seat, echoes = seats.known[slot], seats.known[slot].echoes
+        seat = seats.known[slot]
+        echoes = seats.known[slot].echoes
         if not seat.presence.is_known:
             continue
-        for direction in (seat.presence.home, seat.beam.steering.direction, seat.motion.long, seat.motion.quick):
+        for direction in (
+            seat.presence.home,
+            seat.presence.trail,
+            seat.beam.steering.direction,
+            seat.motion.long,
+            seat.motion.quick,
+        ):
             _move(seats, rotation, direction)
         for vector in (seat.motion.velocity, seat.loud_echo, echoes.close.direction, echoes.close.source_direction):
             store(vector, rotate(rotation, vector))

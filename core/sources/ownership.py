@@ -9,18 +9,25 @@ from ..numerics.records import Bins
 from .seat import Seat, is_active
 from .seats import Seats, ranked
 
-_ONE, _ZERO = np.float32(1), np.float32(0)
-_STEADY_WEIGHT = np.float32(0.03)  # steady bins are many and reverberant, so onsets prevail wherever there are any
-_CLEAR_SHARE = np.float32(0.5)  # with rivals about, a bin of a lower share may be their reverberation
+_ONE = np.float32(1)
+_ZERO = np.float32(0)
+_STEADY_WEIGHT = np.float32(0.03)  # Steady bins are many and reverberant, so onsets prevail wherever there are any.
+_CLEAR_SHARE = np.float32(0.5)  # With rivals about, a bin with a lower share may be their reverberation.
 _OWN_SHARE = np.float32(0.9)
+_LEAST_OWN_PART = np.float32(0.03)
 _NEVER_CERTAIN = np.float32(1.02)
-_FIRST_LEVEL_BIN = 4  # 62 Hz
-_PARSEVAL = 2 / (WINDOW**2 * (0.54**2 + 0.46**2 / 2))  # for a Hamming window
+_FIRST_LEVEL_BIN = 4  # This is 62 Hz.
+# This turns a sum over bins into a mean square, for a Hamming window.
+_PARSEVAL = 2 / (WINDOW**2 * (0.54**2 + 0.46**2 / 2))
 
 
 @kernel
 def _claim(share: np.float32) -> np.float32:
-    """Steep near 1, where the wide beams of a low order differ little in what they take but much in what they leave."""
+    """Return a beam's claim to a bin.
+
+    It is steep near a share of 1, where the wide beams of a low order differ little in what they take but much in what
+    they leave.
+    """
     odds = share / (_NEVER_CERTAIN - min(share, _ONE))
     return odds * odds * odds
 
@@ -32,32 +39,38 @@ def _own_part(share: np.float32, claims: np.float32) -> np.float32:
 
 @kernel
 def _measure_level(seat: Seat, weights: BinWeights, claims: Bins) -> None:
-    """The mean square of its beam's output, as far as each bin is its own, and how many bins that is spread over."""
-    reference, share, total, squares = seat.beam.reference, seat.beam.share, 1e-30, 1e-60
+    """Measure the mean square of the seat's own part of its beam, and how many bins that is spread over."""
+    reference = seat.beam.reference
+    share = seat.beam.share
+    total = 1e-30
+    squares = 1e-60
     for f in range(np.uint64(_FIRST_LEVEL_BIN), np.uint64(weights.top_bin)):
         power = np.float64(_own_part(share[f], claims[f]) * (reference.re[f] ** 2 + reference.im[f] ** 2))
-        total, squares = total + float(power), squares + float(power * power)
-    seat.mean_square, seat.loud_bins = _PARSEVAL * total, total * total / squares
+        total = total + float(power)
+        squares = squares + float(power * power)
+    seat.mean_square = _PARSEVAL * total
+    seat.loud_bins = total * total / squares
 
 
 @kernel
 def _take_bins(seats: Seats, seat: Seat, weights: BinWeights) -> None:
-    """Those of each kind of frame that is not another's.
+    """Give a seat the bins of each kind of frame that is not another's.
 
     A source of steady sound takes only the onsets that are plainly its own, so that no talker draws it away.
     """
     gate = np.float32(seat.presence.onsets.chance + seats.new_onsets.nobody)
     steady_gate = _STEADY_WEIGHT * np.float32(seat.presence.steady.chance + seats.new_steady.nobody)
-    least = _OWN_SHARE if seat.presence.is_steady else -_ONE
+    min_share = _OWN_SHARE if seat.presence.is_steady else -_ONE
     for f in range(BINS):
-        onset = weights.onset[f] if seat.beam.share[f] > least else _ZERO
+        onset = weights.onset[f] if seat.beam.share[f] > min_share else _ZERO
         seat.owned[f] = gate * onset + steady_gate * weights.steady[f]
 
 
 @kernel
 def share_out(seats: Seats, weights: BinWeights) -> None:
     """Fill `owned` and the level of each seat that is awake."""
-    claims, seats.active = seats.claims, 0
+    claims = seats.claims
+    seats.active = 0
     for f in range(BINS):
         claims[f] = 1e-12
     for rank in range(seats.awake):
@@ -75,3 +88,18 @@ def share_out(seats: Seats, weights: BinWeights) -> None:
             for f in range(BINS):
                 seat.owned[f] *= _own_part(seat.beam.share[f], claims[f])
         _measure_level(seat, weights, claims)
+
+
+@kernel
+def fill_own_power(seats: Seats, seat: Seat, weights: BinWeights, power: Bins) -> float:
+    """Fill `power` with the seat's beam, less the bins of others. Return the share of the beam's power that is left."""
+    reference = seat.beam.reference
+    own_total = np.float32(0)
+    beam_total = np.float32(1e-30)
+    for f in range(BINS):
+        beam_power = reference.re[f] ** 2 + reference.im[f] ** 2 if _FIRST_LEVEL_BIN <= f < weights.top_bin else _ZERO
+        claim = _claim(seat.beam.share[f])
+        power[f] = beam_power * max(claim / max(seats.claims[f], claim), _LEAST_OWN_PART)
+        own_total += power[f]
+        beam_total += beam_power
+    return float(own_total / beam_total)

@@ -19,15 +19,16 @@ from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra
 from ..numerics.vectors import Triple
 
-PLACES = 384  # 10 degrees apart, or 7 on a flat array's one side
-VOTERS = 64  # bins of a frame: nearer neighbours would say the same
-ROWS = 9  # channels: enough to tell people apart, and a seat's own beam then finds the exact direction
-_CONCENTRATION = np.float32(8)  # k
-_MIN_DENSITY = np.float32(0.001)  # a bin that fits no place favours none
-_MIN_WEIGHT = np.float32(0.1)  # of a voter
-_MAX_HELD = np.float32(0.8)  # the chance that the frame's source holds even the clearest bin
-_BASS_BINS = round(400 / BIN_HZ)  # where a thump has its power
-_ONE, _ZERO = np.float32(1), np.float32(0)
+PLACES = 384  # They are 10 degrees apart, or 7 on a flat array's one side.
+VOTERS = 64  # This many bins of a frame vote, since nearer neighbours would say the same.
+ROWS = 9  # This many channels tell people apart, and a seat's own beam then finds the exact direction.
+_CONCENTRATION = np.float32(8)  # This is the Watson density's k.
+_MIN_DENSITY = np.float32(0.001)  # A bin that fits no place favours none.
+_MIN_WEIGHT = np.float32(0.1)  # A bin with less does not vote.
+_MAX_HELD_PROBABILITY = np.float32(0.8)  # The frame's source holds even the clearest bin with only this probability.
+_BASS_BINS = round(400 / BIN_HZ)  # A thump has its power here.
+_ONE = np.float32(1)
+_ZERO = np.float32(0)
 
 ByPlace = Annotated[np.ndarray, "f4", PLACES]
 ByVoter = Annotated[np.ndarray, "f4", VOTERS]
@@ -41,8 +42,8 @@ class Places(Record):
     im: Annotated[np.ndarray, "f4", BANDS, ROWS, PLACES]
     band_of: Annotated[np.ndarray, "u1", BINS]
     rows: int
-    is_real: bool  # as the waves of Ambisonics and of a ring are, which halves the work
-    group_bins: int  # each group of this many has one voter
+    is_real: bool  # The waves of Ambisonics and of a ring are real, which halves the work.
+    group_bins: int  # Each group of this many bins has one voter.
     groups: int
 
 
@@ -51,12 +52,12 @@ class Votes(Record):
 
     count: int
     bins: Annotated[np.ndarray, "i8", VOTERS]
-    weights: ByVoter  # the chance that a frame's source holds the bin
-    re: Annotated[np.ndarray, "f4", VOTERS, ROWS]  # u
+    weights: ByVoter  # The probability that the frame's source holds each bin.
+    re: Annotated[np.ndarray, "f4", VOTERS, ROWS]  # Each voter's channels at length 1, which is u.
     im: Annotated[np.ndarray, "f4", VOTERS, ROWS]
     fresh: ByVoter
-    bass_ratio: float  # of the frame's fresh power: that in the bass over the rest
-    scales: ByVoter  # from a density to a ratio
+    bass_ratio: float  # The frame's fresh power in the bass, over that in the rest.
+    scales: ByVoter  # These turn a density into a likelihood ratio.
     densities: Annotated[np.ndarray, "f4", VOTERS, PLACES]
     likelihoods: Annotated[np.ndarray, "f8", PLACES]
     beam_re: ByPlace
@@ -65,15 +66,19 @@ class Votes(Record):
 
 def set_up(places: Places, microphone: Microphone, top_hz: float) -> None:
     """Build the grid for what is known of the microphone at the start."""
-    grid, rows = as_shape(microphone.flatness).grid(PLACES), min(microphone.channels, ROWS)
-    band_bins = min(
-        math.ceil(top_hz / BIN_HZ / BANDS), BAND_BINS
-    )  # a large array's band is short, and its waves change fast
+    grid = as_shape(microphone.flatness).grid(PLACES)
+    rows = min(microphone.channels, ROWS)
+    # A large array's band is short, and its waves change fast.
+    band_bins = min(math.ceil(top_hz / BIN_HZ / BANDS), BAND_BINS)
     places.band_of[:] = np.minimum(np.arange(BINS) // band_bins, BANDS - 1)
     waves = waves_at(microphone, grid, np.arange(BANDS) * band_bins + band_bins // 2)[:rows].transpose(1, 0, 2)
     waves /= np.linalg.norm(waves, axis=1, keepdims=True) + 1e-9
-    places.directions[:], places.re[:, :rows], places.im[:, :rows], places.rows = grid.T, waves.real, waves.imag, rows
-    if np.allclose(waves, waves[0], atol=1e-6):  # as in Ambisonics: then one band will do, and it stays in the cache
+    places.directions[:] = grid.T
+    places.re[:, :rows] = waves.real
+    places.im[:, :rows] = waves.imag
+    places.rows = rows
+    # One band will then do, as it does for Ambisonics, and it stays in the cache.
+    if np.allclose(waves, waves[0], atol=1e-6):
         places.band_of[:] = 0
     places.is_real = np.allclose(waves.imag, 0, atol=1e-6)
     places.group_bins = int(np.ceil(top_hz / BIN_HZ / VOTERS))
@@ -82,7 +87,7 @@ def set_up(places: Places, microphone: Microphone, top_hz: float) -> None:
 
 @kernel
 def density(fit: np.float32) -> np.float32:
-    """exp(k (fit - 1)), as a 32nd power, which vectorises."""
+    """Return exp(k (fit - 1)). It is computed as a 32nd power, which vectorises."""
     value = _ONE + _CONCENTRATION / np.float32(32) * (fit - _ONE)
     for _ in range(5):
         value *= value
@@ -91,7 +96,7 @@ def density(fit: np.float32) -> np.float32:
 
 @kernel
 def factor(votes: Votes, k: int, density: np.float32) -> np.float32:
-    """What a voter adds to the frame's likelihood, for a source with this density."""
+    """Return a voter's factor in the frame's likelihood, for a source with this density."""
     return _ONE + votes.weights[k] * (votes.scales[k] * density - _ONE)
 
 
@@ -104,35 +109,55 @@ def _choose_voters(votes: Votes, places: Places, spectra: Spectra, weights: BinW
             best = f if merits[f] > merits[best] else best
         weight = np.sqrt(merits[best])
         if weight > _MIN_WEIGHT:
-            k, power = votes.count, np.float32(1e-30)
+            k = votes.count
+            power = np.float32(1e-30)
             for c in range(places.rows):
                 power += spectra[c].re[best] ** 2 + spectra[c].im[best] ** 2
             scale = _ONE / np.sqrt(power)
             for c in range(places.rows):
-                votes.re[k, c], votes.im[k, c] = scale * spectra[c].re[best], scale * spectra[c].im[best]
-            votes.bins[k], votes.weights[k], votes.fresh[k] = best, _MAX_HELD * weight, weights.fresh[best]
+                votes.re[k, c] = scale * spectra[c].re[best]
+                votes.im[k, c] = scale * spectra[c].im[best]
+            votes.bins[k] = best
+            votes.weights[k] = _MAX_HELD_PROBABILITY * weight
+            votes.fresh[k] = weights.fresh[best]
             votes.count += 1
 
 
 @kernel
 def _bass_ratio(weights: BinWeights) -> float:
-    bass, rest = _ZERO, np.float32(1e-30)
+    bass = _ZERO
+    rest = np.float32(1e-30)
     for f in range(BINS):
         power = weights.fresh[f] * weights.power[f]
-        bass, rest = bass + (power if f < _BASS_BINS else _ZERO), rest + (_ZERO if f < _BASS_BINS else power)
+        bass = bass + (power if f < _BASS_BINS else _ZERO)
+        rest = rest + (_ZERO if f < _BASS_BINS else power)
     return float(bass) / (float(rest) + 1e-3 * float(bass))
 
 
 @kernel
 def _beamform(votes: Votes, k: int, places: Places) -> None:
-    """a^H u at each place. Three channels a pass keep the sums in registers; the spare ones are zero."""
-    re, im = places.re[places.band_of[votes.bins[k]]], places.im[places.band_of[votes.bins[k]]]
+    """Steer a beam, a^H u, to each place.
+
+    Three channels a pass keep the sums in registers, and the spare ones are zero.
+    """
+    re = places.re[places.band_of[votes.bins[k]]]
+    im = places.im[places.band_of[votes.bins[k]]]
     for g in range(PLACES):
-        votes.beam_re[g] = votes.beam_im[g] = 0
+        votes.beam_re[g] = 0
+        votes.beam_im[g] = 0
     for c in range(0, places.rows, 3):
-        p0, p1, p2 = votes.re[k, c], votes.re[k, c + 1], votes.re[k, c + 2]
-        q0, q1, q2 = votes.im[k, c], votes.im[k, c + 1], votes.im[k, c + 2]
-        a0, a1, a2, b0, b1, b2 = re[c], re[c + 1], re[c + 2], im[c], im[c + 1], im[c + 2]
+        p0 = votes.re[k, c]
+        p1 = votes.re[k, c + 1]
+        p2 = votes.re[k, c + 2]
+        q0 = votes.im[k, c]
+        q1 = votes.im[k, c + 1]
+        q2 = votes.im[k, c + 2]
+        a0 = re[c]
+        a1 = re[c + 1]
+        a2 = re[c + 2]
+        b0 = im[c]
+        b1 = im[c + 1]
+        b2 = im[c + 2]
         if places.is_real:
             for g in range(PLACES):
                 votes.beam_re[g] += a0[g] * p0 + a1[g] * p1 + a2[g] * p2
@@ -150,7 +175,8 @@ def take_votes(votes: Votes, places: Places, spectra: Spectra, weights: BinWeigh
     votes.bass_ratio = _bass_ratio(weights)
     for k in range(votes.count):
         _beamform(votes, k, places)
-        densities, total = votes.densities[k], _ZERO
+        densities = votes.densities[k]
+        total = _ZERO
         for g in range(PLACES):
             densities[g] = density(votes.beam_re[g] ** 2 + votes.beam_im[g] ** 2)
             total += densities[g]
@@ -163,12 +189,14 @@ def count_votes(votes: Votes) -> None:
     for g in range(PLACES):
         votes.likelihoods[g] = 1
     for k in range(votes.count):
-        densities, weight, scale = votes.densities[k], votes.weights[k], votes.scales[k]
+        densities = votes.densities[k]
+        weight = votes.weights[k]
+        scale = votes.scales[k]
         for g in range(PLACES):
             votes.likelihoods[g] *= _ONE - weight + weight * scale * densities[g]
 
 
 @kernel
 def direction_of(places: Places, place: int) -> Triple:
-    """A unit vector."""
+    """Return a place as a unit vector."""
     return float(places.directions[0, place]), float(places.directions[1, place]), float(places.directions[2, place])

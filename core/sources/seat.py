@@ -1,6 +1,9 @@
-"""A place that sound comes from, and all that is known of it. It is remembered through any pause."""
+"""A seat: one person or other source, where it is, and all that is known of it. It is remembered through any pause."""
 
 import math
+from typing import Annotated
+
+import numpy as np
 
 from ..constants import ACTIVE_HOPS, HOP_S
 from ..echoes.atoms import Echoes
@@ -12,115 +15,143 @@ from ..room.ranging import Range
 from .beam import Beam
 from .motion import Motion, start_at_rest
 from .places import ByPlace, ByVoter
+from .voice import Voice
 
-LISTED_HOPS = round(1.38 / HOP_S)  # longer than a pause between phrases
-_STILL_MEMORY_S, _STALE_MEMORY_S, _MOVING_MEMORY_S = 8.0, 1.0, 0.3
-_SWAY_MEMORY = 6.0  # in samples that the delays have moved: by then the directions have changed too
-STILL = 0.3  # the most `movement` of a source that may teach the microphone's response and the walls
+LISTED_HOPS = round(1.38 / HOP_S)  # A silent source stays in the frames for longer than a pause between phrases.
+LEVEL_HOPS = 48  # Two seats' levels are compared over this many hops.
+NEW_FRAMES = 20.0  # A syllable or two give a seat this many frames.
+SETTLED_FRAMES = 80.0  # A few seconds of speech give this many.
+STILL = 0.3  # Only a source with less `movement` than this may teach the microphone's response and the walls.
+_STILL_MEMORY_S = 8.0
+_STALE_MEMORY_S = 1.0
+_MOVING_MEMORY_S = 0.3
+_SWAY_MEMORY_SAMPLES = 6.0  # Once the delays have moved this far, the directions have changed too.
 
 
 class Hearing(Record):
-    """What the frames of one kind, onsets or steady sound, have said of a seat."""
+    """What the frames of one kind, onsets or steady sound, have said about a seat."""
 
-    chance: float  # that the last one was its own
-    sounding: float  # that it sounded in the last one, beside its owner too
-    lately: float  # the news of the last few in which it sounded
-    share: float  # of the news of the last second
-    frames: float  # all that have been its own
+    chance: float  # The probability that the last frame was its own.
+    sounding: float  # The probability that it sounded in the last frame, as the owner or beside the owner.
+    lately: float  # The fresh bins of the last few frames in which it sounded.
+    share: float  # Its share of the fresh bins of the last second.
+    frames: float  # The count of all frames that have been its own.
 
 
 class Presence(Record):
     """Who a seat is, and whether it sounds."""
 
     is_known: bool
-    is_awake: bool  # it has sounded within LISTED_HOPS, and has a beam
+    is_awake: bool  # Whether it has sounded within LISTED_HOPS, and so has a beam.
+    is_on_trial: bool  # Whether it is new, and may yet turn out to be a known seat. It is not published until then.
     is_reported: bool
-    id: int  # 0 until it is first heard, and not ignored
-    channel: int  # from 1: the last that it had
-    declared: int  # its number among the declared seats, from 1, or 0
-    home: Vector  # where it was declared or founded
+    id: int  # This is 0 until it is first published.
+    joined_id: int  # The id of the last published seat that turned out to be this one, or 0.
+    channel: int  # The last channel that it had, from 1.
+    declared: int  # Its number among the declared seats, from 1, or 0.
+    home: Vector  # Where it was declared or founded.
     onsets: Hearing
     steady: Hearing
     is_steady: bool
-    quiet_hops: int
+    age_hops: int  # Hops since it was founded.
+    quiet_hops: int  # Hops since it last sounded.
     awake_hops: int
-    shared_hops: int  # that it has sounded at an older seat's place
+    active_hops: int  # Hops for which it has sounded without a break.
+    shared_hops: int  # Hops for which it has sounded at a senior seat's place.
+    is_in_step: bool  # Whether its level rises and falls with a senior seat's just now.
+    echo_log_odds: float  # The odds that it is another seat's echo.
+    owns_loud_echo: bool  # Whether that echo has shown itself since the seat woke. In another turn it may be a person.
+    own_frames: float  # The frames in which it sounded without being in step with another.
+    trail: Vector  # Its direction, as it was a few seconds of sound ago.
+    mobility: float  # From 0 to 1: the probability that it is walking about.
+    usual_power: float  # The mean square of its sound while it speaks.
     prominence: float
     confidence: float
 
 
 class Seat(Record):
-    """Its memory is fixed, so a newcomer allocates nothing."""
+    """All that is known of one source. Its memory is fixed, so a newcomer allocates nothing."""
 
     presence: Presence
-    loud_echo: Vector  # the direction of one that outweighs the direct sound, or zero
-    place: int  # the nearest on the grid
-    spread: ByPlace  # where its frames seem to come from; it sums to 1
-    factors: ByVoter  # the last frame's likelihood for it, bin by bin
+    voice: Voice
+    loud_echo: Vector  # The direction of an echo that is loud enough to pass for the source, or zero.
+    place: int  # The nearest point of the grid.
+    spread: ByPlace  # Where its frames seem to come from. It sums to 1.
+    factors: ByVoter  # Its likelihood for the last frame, bin by bin.
     beam: Beam
-    owned: Bins  # its part of each bin's weight in this frame
+    owned: Bins  # Its part of each bin's weight in this frame.
     motion: Motion
     gtvv: Gtvv
     echoes: Echoes
     range: Range
     uncertainty_rad: float
-    mean_square: float  # of its sound in this frame, as the omni channel has it
-    loud_bins: float
-    is_resting: bool  # the last frame gave the pursuit nothing to do
-    waited_hops: int  # since its GTVV was last explained
+    mean_square: float  # That of its sound in this frame, as the omni channel has it.
+    log_levels: Annotated[np.ndarray, "f4", LEVEL_HOPS]  # A ring of the logarithms of `mean_square`.
+    loud_bins: float  # How many bins its sound is spread over.
+    is_resting: bool  # Whether the last frame was too faint for a pursuit.
+    waited_hops: int  # Hops since its last pursuit.
 
 
 @kernel
 def is_active(seat: Seat) -> bool:
-    """Whether it sounds now."""
+    """Return whether it sounds now."""
     return seat.presence.quiet_hops <= ACTIVE_HOPS
 
 
 @kernel
+def is_a_machine(seat: Seat) -> bool:
+    """Return whether its sound is steady and not a voice, as a fan's is."""
+    return seat.presence.is_steady and not seat.voice.is_voice
+
+
+@kernel
 def frames_heard(seat: Seat) -> float:
-    """Of either kind."""
+    """Return the count of the frames of either kind that have been its own."""
     return seat.presence.onsets.frames + seat.presence.steady.frames
 
 
 @kernel
-def aiming(seat: Seat) -> float:
-    """How far the last frame may move it: no turn is taken over from a neighbour."""
+def own_probability(seat: Seat) -> float:
+    """Return the probability that the last frame is this source's. It weights the update of the direction."""
     return seat.presence.steady.chance if seat.presence.is_steady else seat.presence.onsets.chance
 
 
 @kernel
 def keeps_direction(seat: Seat) -> bool:
-    """Whether its GTVV has the direct sound of one direction."""
+    """Return whether its GTVV has the direct sound of one direction."""
     return seat.motion.movement < STILL
 
 
 @kernel
 def is_pausing(seat: Seat) -> bool:
-    """Whether it is silent and stays where it is, so that a hop has nothing to change."""
+    """Return whether it is silent and stays where it is, so that a hop has nothing to change."""
     return not is_active(seat) and keeps_direction(seat)
 
 
 @kernel
 def forgetting_factor(seat: Seat) -> float:
-    """How much of the GTVV's sums survives this hop: the more the source moves, the sooner they fade."""
+    """Return the share of the GTVV's sums that survives this hop. The more the source moves, the sooner they fade."""
     moving_per_s = max(seat.motion.movement**2 / _MOVING_MEMORY_S, seat.gtvv.staleness / _STALE_MEMORY_S)
-    return 1 - HOP_S * (1 / _STILL_MEMORY_S + moving_per_s) - math.sqrt(seat.echoes.mean_square_rate) / _SWAY_MEMORY
+    swaying = math.sqrt(seat.echoes.mean_square_rate) / _SWAY_MEMORY_SAMPLES
+    return 1 - HOP_S * (1 / _STILL_MEMORY_S + moving_per_s) - swaying
 
 
 @kernel
 def is_still(seat: Seat) -> bool:
-    """Whether its GTVV describes one place."""
+    """Return whether its GTVV describes one place."""
     return keeps_direction(seat) and not seat.gtvv.staleness
 
 
 @kernel
 def put_at(seat: Seat, direction: AnyVector, order: int, channels: int) -> None:
-    """Begin anew on what the place sounds like. Who it is stays."""
+    """Move a seat, and start again on its echoes, range and motion. Who it is stays."""
     last_echo_id = seat.echoes.last_id
     wipe(seat.echoes)
     restart(seat.gtvv, channels)
     wipe(seat.range)
     store(seat.loud_echo, (0.0, 0.0, 0.0))
-    seat.echoes.last_id, seat.uncertainty_rad, seat.gtvv.is_modelled = last_echo_id, math.pi, False
+    seat.echoes.last_id = last_echo_id
+    seat.uncertainty_rad = math.pi
+    seat.gtvv.is_modelled = False
     store(seat.beam.steering.direction, direction)
     start_at_rest(seat.motion, seat.beam.steering.direction, order)

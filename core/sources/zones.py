@@ -19,14 +19,14 @@ class _Zone(Record):
 
 
 class Zones(Record):
-    """None at first."""
+    """The ignored places. There are none at first."""
 
     zones: Annotated[Sequence[_Zone], MAX_ZONES]
     count: int
 
 
 def set_up(zones: Zones, cones: Sequence[Cone]) -> None:
-    """They are in the room's frame."""
+    """Store the cones, which are in the room's frame."""
     zones.count = len(cones)
     for zone, (azimuth_deg, elevation_deg, radius_deg) in zip(zones.zones, cones, strict=False):
         zone.centre[:] = from_azimuth_elevation(azimuth_deg, elevation_deg)
@@ -35,7 +35,10 @@ def set_up(zones: Zones, cones: Sequence[Cone]) -> None:
 
 @kernel
 def is_ignored(zones: Zones, flatness: Flatness, to_room: Rotation, direction: Vector, reach_rad: float) -> bool:
-    """Whether a direction of the analysis is within reach of a zone. Each is put where the array reports its centre."""
+    """Return whether a direction of the analysis is within reach of a zone.
+
+    Each zone is put where the array reports its centre.
+    """
     for i in range(zones.count):
         centre = fold(flatness, rotate_back(to_room, zones.zones[i].centre))
         if angle_rad(centre, direction) <= zones.zones[i].radius_rad + reach_rad:

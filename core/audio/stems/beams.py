@@ -24,7 +24,8 @@ from .cues import Cue, Cues
 from .echo_gain import EchoFit, Trial, inner_product, try_echoes, weigh_echoes
 
 _FORGETTING = 0.997  # of a covariance, in a hop
-_DUCKED_GAIN, _DUCKING_FORGETTING = 0.1, 0.7  # the second a hop
+_DUCKED_GAIN = 0.1  # the second a hop
+_DUCKING_FORGETTING = 0.7
 _YOUNG_HOPS = 32  # in which a beam still has most to learn
 _AIMING_INTERVAL_HOPS = 4
 _TINY = np.float32(1e-30)
@@ -87,27 +88,36 @@ def _renew_factor(bank: BeamBank, beam: Beamformer, rows: int) -> None:
             covariance.add(beam.factor, rival.covariance, rows)
     covariance.factorise(beam.factor, rows, bank.scale)
     beam.aimed_for *= beam.has_factor
-    beam.has_factor, beam.factored_hop = True, bank.hops
+    beam.has_factor = True
+    beam.factored_hop = bank.hops
 
 
 @kernel
 def assign_beams(bank: BeamBank, cues: Cues, microphone: Microphone) -> None:
     """Start and end beams as cued, and renew at most one factor, since N changes slowly."""
-    bank.hops, bank.count, stalest = bank.hops + 1, 0, -1
+    bank.hops = bank.hops + 1
+    bank.count = 0
+    stalest = -1
     for i in range(MAX_SOURCES):
         beam = bank.beams[i]
         beam.age_hops += 1
         if cues[i].is_idle:
             beam.aimed_for *= not beam.id
-            beam.id, beam.has_factor = 0, False
+            beam.id = 0
+            beam.has_factor = False
             continue
         if cues[i].id and cues[i].id != beam.last_id:
             covariance.clear(beam.covariance, _rows(microphone))
             wipe(beam.echo_fit)
         if cues[i].id and cues[i].id != beam.id:
-            beam.last_id, beam.gain, beam.recent_weights[:] = cues[i].id, 1.0, 0
-            beam.has_factor, beam.factored_hop, beam.weight[:] = False, 0, 1
-            beam.age_hops = beam.aimed_for = 0
+            beam.last_id = cues[i].id
+            beam.gain = 1.0
+            beam.recent_weights[:] = 0
+            beam.has_factor = False
+            beam.factored_hop = 0
+            beam.weight[:] = 1
+            beam.age_hops = 0
+            beam.aimed_for = 0
         beam.id = cues[i].id
         if beam.id:
             bank.count += 1
@@ -154,9 +164,12 @@ def _find_wave(bank: BeamBank, beam: Beamformer, cue: Cue, microphone: Microphon
         bank.scale[f] = beam.weight[f] / bank.power[f]
     weigh_echoes(beam.echo_fit, bank.trial, bank.scale)
     for c in range(microphone.channels):
-        line, echo, gain = bank.wave[c], bank.echoes[c], bank.trial.gain
+        line = bank.wave[c]
+        echo = bank.echoes[c]
+        gain = bank.trial.gain
         for f in range(BINS):
-            line.re[f], line.im[f] = line.re[f] + gain[f] * echo.re[f], line.im[f] + gain[f] * echo.im[f]
+            line.re[f] = line.re[f] + gain[f] * echo.re[f]
+            line.im[f] = line.im[f] + gain[f] * echo.im[f]
 
 
 @kernel
@@ -199,14 +212,16 @@ def remember(bank: BeamBank, microphone: Microphone) -> None:
 
     Neighbouring frames say much the same, so every other one will do unless a beam is young.
     """
-    newest, is_wanted = bank.frames % FRAMES, bank.hops % 2 == 0
+    newest = bank.frames % FRAMES
+    is_wanted = bank.hops % 2 == 0
     bank.scale[:] = _TINY
     for i in range(MAX_SOURCES):
         if bank.beams[i].id:
             is_wanted |= bank.beams[i].age_hops < _YOUNG_HOPS
             for f in range(BINS):
                 bank.scale[f] += bank.beams[i].claim[f] ** 2
-    bank.frames, bank.unlearnt_hops = bank.frames + is_wanted, bank.unlearnt_hops + 1
+    bank.frames = bank.frames + is_wanted
+    bank.unlearnt_hops = bank.unlearnt_hops + 1
     for c in range(_rows(microphone) * is_wanted):
         replace(bank.memory.channels[c].frames[newest], bank.spectra[c])
     for i in range(MAX_SOURCES):

@@ -39,11 +39,15 @@ def entries_before(row: int) -> int:
 @kernel
 def _add_products(entry: Spectrum, forgetting: np.float32, weighted: Recent, recent: Recent) -> None:
     for f in range(BINS):
-        real, imag = forgetting * entry.re[f], forgetting * entry.im[f]
+        real = forgetting * entry.re[f]
+        imag = forgetting * entry.im[f]
         for k in range(FRAMES):
-            a, b = weighted[k], recent[k]
-            real, imag = real + a.re[f] * b.re[f] + a.im[f] * b.im[f], imag + a.im[f] * b.re[f] - a.re[f] * b.im[f]
-        entry.re[f], entry.im[f] = real, imag
+            a = weighted[k]
+            b = recent[k]
+            real = real + a.re[f] * b.re[f] + a.im[f] * b.im[f]
+            imag = imag + a.im[f] * b.re[f] - a.re[f] * b.im[f]
+        entry.re[f] = real
+        entry.im[f] = imag
 
 
 @kernel
@@ -51,9 +55,11 @@ def add_outer(covariance: Triangle, forgetting: np.float32, weights: np.ndarray,
     """covariance = forgetting covariance + the sum over the recent frames of weight b b^H."""
     for i in range(rows):
         for k in range(FRAMES):
-            line, weighted = memory.channels[i].frames[k], memory.weighted[k]
+            line = memory.channels[i].frames[k]
+            weighted = memory.weighted[k]
             for f in range(BINS):
-                weighted.re[f], weighted.im[f] = weights[k, f] * line.re[f], weights[k, f] * line.im[f]
+                weighted.re[f] = weights[k, f] * line.re[f]
+                weighted.im[f] = weights[k, f] * line.im[f]
         for j in range(i + 1):
             _add_products(covariance[entries_before(i) + j], forgetting, memory.weighted, memory.channels[j].frames)
 
@@ -62,9 +68,11 @@ def add_outer(covariance: Triangle, forgetting: np.float32, weights: np.ndarray,
 def add(total: Triangle, other: Triangle, rows: int) -> None:
     """total += other."""
     for k in range(entries_before(rows)):
-        entry, part = total[k], other[k]
+        entry = total[k]
+        part = other[k]
         for f in range(BINS):
-            entry.re[f], entry.im[f] = entry.re[f] + part.re[f], entry.im[f] + part.im[f]
+            entry.re[f] = entry.re[f] + part.re[f]
+            entry.im[f] = entry.im[f] + part.im[f]
 
 
 @kernel
@@ -89,16 +97,21 @@ def factorise(matrix: Triangle, rows: int, scale: Bins) -> None:
         for j in range(i + 1):
             entry = matrix[entries_before(i) + j]
             for f in range(BINS):
-                entry.re[f], entry.im[f] = scale[f] * entry.re[f], scale[f] * entry.im[f]
+                entry.re[f] = scale[f] * entry.re[f]
+                entry.im[f] = scale[f] * entry.im[f]
             for k in range(j):
-                a, b = matrix[entries_before(i) + k], matrix[entries_before(j) + k]
+                a = matrix[entries_before(i) + k]
+                b = matrix[entries_before(j) + k]
                 for f in range(BINS):
-                    real, imag = a.re[f] * b.re[f] + a.im[f] * b.im[f], a.im[f] * b.re[f] - a.re[f] * b.im[f]
-                    entry.re[f], entry.im[f] = entry.re[f] - real, entry.im[f] - imag
+                    real = a.re[f] * b.re[f] + a.im[f] * b.im[f]
+                    imag = a.im[f] * b.re[f] - a.re[f] * b.im[f]
+                    entry.re[f] = entry.re[f] - real
+                    entry.im[f] = entry.im[f] - imag
             pivot = matrix[entries_before(j) + j].re
             if j < i:
                 for f in range(BINS):
-                    entry.re[f], entry.im[f] = pivot[f] * entry.re[f], pivot[f] * entry.im[f]
+                    entry.re[f] = pivot[f] * entry.re[f]
+                    entry.im[f] = pivot[f] * entry.im[f]
             else:
                 for f in range(BINS):
                     pivot[f] = _ONE / np.sqrt(max(pivot[f], np.float32(0)) + _LOADING)

@@ -14,8 +14,10 @@ from ...numerics.spectra import add_filtered, sum_powers
 
 _FORGETTING = np.float32(0.96)  # an aiming
 # Reverberation in the beam makes the fit too low, and the window hides a part of each echo's gain.
-_MAKE_UP, _MOST = np.float32(2.0), np.float32(1.25)
-_ONE, _CONJUGATE = np.float32(1), np.float32(-1)
+_MAKE_UP = np.float32(2.0)
+_MOST = np.float32(1.25)
+_ONE = np.float32(1)
+_CONJUGATE = np.float32(-1)
 
 
 class EchoFit(Record):
@@ -63,10 +65,15 @@ def try_echoes(trial: Trial, wave: Spectra, echoes: Spectra, spectra: Spectra, c
     inner_product(wave, echoes, channels, trial.overlap)
     sum_powers(wave, channels, 1e-6, trial.direct_power)
     sum_powers(echoes, channels, 0.0, trial.echo_power)
-    beam, along, overlap = trial.beam, trial.along, trial.overlap
+    beam = trial.beam
+    along = trial.along
+    overlap = trial.overlap
     for f in range(BINS):
         norm = trial.direct_power[f]
-        c_re, c_im, r_re, r_im = overlap.re[f] / norm, overlap.im[f] / norm, beam.re[f] / norm, beam.im[f] / norm
+        c_re = overlap.re[f] / norm
+        c_im = overlap.im[f] / norm
+        r_re = beam.re[f] / norm
+        r_im = beam.im[f] / norm
         e_re = along.re[f] - norm * (c_re * r_re + c_im * r_im)
         e_im = along.im[f] - norm * (c_re * r_im - c_im * r_re)
         trial.agreed[f] = (e_re * r_re + e_im * r_im) * (_ONE + c_re) - (e_im * r_re - e_re * r_im) * c_im

@@ -42,7 +42,8 @@ def delay_samples(hop: int) -> int:
 
 def allocate(hop: int, inputs: int, stems: int, lead_hops: int) -> Overlap:
     """With windows whose products add up to 1."""
-    size, span = HOPS_A_WINDOW * hop, delay_samples(hop)
+    size = HOPS_A_WINDOW * hop
+    span = delay_samples(hop)
     window_in, window_out = (np.sin(np.pi * (np.arange(count) + 0.5) / count) for count in (size, span))
     total = np.pad(window_in[-span:] * window_out, (0, size - span)).reshape(HOPS_A_WINDOW, hop).sum(axis=0)
     return Overlap(
@@ -60,11 +61,14 @@ def allocate(hop: int, inputs: int, stems: int, lead_hops: int) -> Overlap:
 @kernel
 def transform(overlap: Overlap, oldest: int, gains: np.ndarray) -> None:
     """Fill `heard` from the window that starts at place `oldest` of the history, with a gain for each input."""
-    history, hop = overlap.history, overlap.history.shape[2]
+    history = overlap.history
+    hop = overlap.history.shape[2]
     for row in range(len(overlap.signals)):
         for part in range(HOPS_A_WINDOW):
-            stored, gain = history[(oldest + part) % len(history), row], gains[row]
-            window, target = overlap.window_in[part * hop :], overlap.signals[row, part * hop :]
+            stored = history[(oldest + part) % len(history), row]
+            gain = gains[row]
+            window = overlap.window_in[part * hop :]
+            target = overlap.signals[row, part * hop :]
             for n in range(hop):
                 target[n] = gain * window[n] * stored[n]
     forward_rows(overlap.signals, overlap.heard, _UNSCALED)
@@ -75,7 +79,8 @@ def move_on(overlap: Overlap) -> None:
     """Drop the hop that is complete."""
     hop = overlap.history.shape[2]
     for stem in range(len(overlap.sums)):
-        line, later = overlap.sums[stem], overlap.sums[stem, hop:]
+        line = overlap.sums[stem]
+        later = overlap.sums[stem, hop:]
         for n in range(len(line)):
             line[n] = later[n] if n < len(later) else np.float32(0)
 
@@ -90,7 +95,8 @@ def make_grain(overlap: Overlap, stem: int) -> None:
 def add_grain(overlap: Overlap, stem: int) -> None:
     """The same, faded into `sums`."""
     make_grain(overlap, stem)
-    window, line = overlap.window_out, overlap.sums[stem]
+    window = overlap.window_out
+    line = overlap.sums[stem]
     grain = overlap.grains[stem, len(line) - len(window) :]
     for n in range(len(window)):
         line[n] += window[n] * grain[n]

@@ -31,7 +31,8 @@ def _subtract(buffers: Overlap, history: np.ndarray, oldest: int) -> None:
         make_grain(buffers, row)
         for part in range(HOPS_A_WINDOW):
             line = history[(oldest + part) % len(history), row]
-            window, grain = buffers.window_out[part * hop :], buffers.grains[row, part * hop :]
+            window = buffers.window_out[part * hop :]
+            grain = buffers.grains[row, part * hop :]
             for n in range(hop):
                 line[n] -= window[n] * grain[n]
 
@@ -40,25 +41,31 @@ class Playback:
     """`history` is the stems' own, which it cleans in place."""
 
     def __init__(self, reference: Reference, columns: np.ndarray, history: np.ndarray) -> None:
-        self._reference, self._columns, self._history = reference, columns, history
-        (_, inputs, hop), references = history.shape, len(reference.columns)
+        self._reference = reference
+        self._columns = columns
+        self._history = history
+        (_, inputs, hop) = history.shape
+        references = len(reference.columns)
         buffers = overlap.allocate(hop, inputs + references, inputs, 0)
         hann = buffers.window_in**2
         self._buffers = buffers._replace(window_in=hann, window_out=hann / np.float32(_HANN_OVERLAP * len(hann)))
-        self._canceller = canceller = Canceller(inputs, references, min(buffers.heard.shape[1], _MAX_BINS))
+        canceller = Canceller(inputs, references, min(buffers.heard.shape[1], _MAX_BINS))
+        self._canceller = canceller
         self._heard, self._played = np.split(canceller.split(_parts(buffers.heard)), [inputs])
         self._gains = np.ones(inputs + references, np.float32)
 
     def feed(self, block: np.ndarray, hop: int, start: int) -> None:
         """Put a block at that place of that hop."""
-        inputs, newest = len(self._columns), self._buffers.history[hop % HOPS_A_WINDOW]
+        inputs = len(self._columns)
+        newest = self._buffers.history[hop % HOPS_A_WINDOW]
         copy_columns(block, self._columns, newest[:inputs], start)
         copy_columns(block, self._reference.columns, newest[inputs:], start)
 
     def take_out(self, hops: int) -> None:
         """Once that many hops are complete."""
         if self._reference.is_awake:
-            heard, predicted = self._buffers.heard[: len(self._columns)], self._buffers.spoken
+            heard = self._buffers.heard[: len(self._columns)]
+            predicted = self._buffers.spoken
             transform(self._buffers, hops, self._gains)
             predicted[:] = heard
             self._canceller.cancel(self._heard, self._played)

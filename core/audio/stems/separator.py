@@ -42,17 +42,21 @@ class State(Record):
 @kernel
 def _to_channels(state: State, heard: np.ndarray, spectra: Spectra) -> None:
     """As the analysis has them."""
-    mixer, line = state.mixer, state.line
+    mixer = state.mixer
+    line = state.line
     for c in range(mixer.channels):
         wipe(spectra[c])
     for row in range(mixer.inputs):
         for f in range(state.band_bins):
-            line.re[f], line.im[f] = heard[row, f].real, heard[row, f].imag
+            line.re[f] = heard[row, f].real
+            line.im[f] = heard[row, f].imag
         for c in range(mixer.channels):
-            gain, target = mixer.matrix[c, row], spectra[c]
+            gain = mixer.matrix[c, row]
+            target = spectra[c]
             if gain:
                 for f in range(BINS):
-                    target.re[f], target.im[f] = target.re[f] + gain * line.re[f], target.im[f] + gain * line.im[f]
+                    target.re[f] = target.re[f] + gain * line.re[f]
+                    target.im[f] = target.im[f] + gain * line.im[f]
     filter_bins(mixer, spectra)
     multiply(spectra[0], state.omni_filter)
 
@@ -75,8 +79,10 @@ def _mask(bank: BeamBank, spoken: np.ndarray, totals: np.ndarray) -> None:
 
 @kernel
 def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Overlap, treble_beams: Treble) -> None:
-    state, microphone = boxed[0], microphones[0]
-    bank, cues = state.bank, state.cue_queue.queue[next_cues(state.cue_queue)]
+    state = boxed[0]
+    microphone = microphones[0]
+    bank = state.bank
+    cues = state.cue_queue.queue[next_cues(state.cue_queue)]
     move_on(buffers)
     assign_beams(bank, cues, microphone)
     beams_open = bank.count
@@ -89,7 +95,8 @@ def _hop(boxed: Sequence[State], microphones: Sequence[Microphone], buffers: Ove
     sum_powers(bank.spectra, microphone.channels, 1e-20, bank.power)
     invert(state.omni_filter, state.omni_inverse)
     for stem in range(len(buffers.spoken)):
-        beam, out = bank.beams[stem], buffers.spoken[stem]
+        beam = bank.beams[stem]
+        out = buffers.spoken[stem]
         if cues[stem].id:
             if must_aim(bank, stem, cues[stem]):
                 aim_beam(bank, beam, cues[stem], microphone)
@@ -125,19 +132,27 @@ class Separator:
     ) -> None:
         self._boxed = State.array(1)
         state: Any = self._boxed[0]
-        self._rate_hz, self._hop, lead_hops = rate_hz, overlap.hop_samples(rate_hz), LOOK_AHEAD_HOPS * look_ahead
+        self._rate_hz = rate_hz
+        self._hop = overlap.hop_samples(rate_hz)
+        lead_hops = LOOK_AHEAD_HOPS * look_ahead
         lead_hops = max(lead_hops, WAIT_HOPS if reference else 0)
-        self._columns, self._stated_columns = stft.columns, stft.columns.copy()
-        state.cue_queue.lead_hops, state.gains[:], state.omni_filter.re[:] = lead_hops, 1, 1
+        self._columns = stft.columns
+        self._stated_columns = stft.columns.copy()
+        state.cue_queue.lead_hops = lead_hops
+        state.gains[:] = 1
+        state.omni_filter.re[:] = 1
         self._buffers = overlap.allocate(self._hop, len(self._columns), setup.max_sources, lead_hops)
         self._playback = Playback(reference, self._columns, self._buffers.history) if reference else None
         #: What each channel is to hold from the next hop on, and what its beam has learnt.
-        self.cues, self.beams = state.cue_queue.latest, state.bank.beams
+        self.cues = state.cue_queue.latest
+        self.beams = state.bank.beams
         #: How many models of the microphone it has had. A beam's covariance holds for one alone.
         self.models = 0
         self._omni_filter = as_floats(state.omni_filter)
-        self._capsule_gains, self._gains = np.asarray(stft.capsules)["gain"], state.gains[: len(stft.capsules)]
-        self._hops = self._filled = 0
+        self._capsule_gains = np.asarray(stft.capsules)["gain"]
+        self._gains = state.gains[: len(stft.capsules)]
+        self._hops = 0
+        self._filled = 0
         self.channels = setup.max_sources
         self.delay_samples = overlap.delay_samples(self._hop) + lead_hops * self._hop
         self.use(setup, estimator)
@@ -147,12 +162,16 @@ class Separator:
         state: Any = self._boxed[0]
         bin_hz = self._rate_hz / (HOPS_A_WINDOW * self._hop)
         mixing.set_up(state.mixer, setup.order, setup.encoding, self._stated_columns)
-        state.bank.delay_scale, state.band_bins = bin_hz / BIN_HZ, min(int(estimator.top_hz / bin_hz), BINS)
+        state.bank.delay_scale = bin_hz / BIN_HZ
+        state.band_bins = min(int(estimator.top_hz / bin_hz), BINS)
         self._treble = treble.design(setup.encoding, state.mixer, state.band_bins * bin_hz, self._rate_hz / 2, bin_hz)
-        self._microphone, self.models = estimator.microphone, self.models + 1
+        self._microphone = estimator.microphone
+        self.models = self.models + 1
         self.rows = min(int(state.mixer.channels), MAX_ROWS)
         for beam in self.beams:
-            beam.id = beam.last_id = beam.aimed_for = 0
+            beam.id = 0
+            beam.last_id = 0
+            beam.aimed_for = 0
 
     @property
     def missing(self) -> int:
@@ -167,7 +186,8 @@ class Separator:
 
     def feed(self, block: np.ndarray, out: np.ndarray) -> None:
         """Take at most `missing` float32 samples, and write as many to `out`."""
-        history, start = self._buffers.history, self._filled
+        history = self._buffers.history
+        start = self._filled
         copy_columns(block, self._columns, history[self._hops % len(history)], start)
         if self._playback:
             self._playback.feed(block, self._hops, start)
@@ -177,12 +197,14 @@ class Separator:
             if self._playback:
                 self._playback.take_out(self._hops + 1)
             _hop(self._boxed, self._microphone, self._buffers, self._treble)
-            self._hops, self._filled = self._hops + 1, 0
+            self._hops = self._hops + 1
+            self._filled = 0
 
     def ring_out(self, samples: int) -> np.ndarray:
         """The stems during `samples` of silence, as far as they can be anything but silent."""
         out = np.empty((min(samples, self.delay_samples + HOPS_A_WINDOW * self._hop), self.channels), np.float32)
-        silence, at = np.zeros((self._hop, MAX_CHANNELS), np.float32), 0
+        silence = np.zeros((self._hop, MAX_CHANNELS), np.float32)
+        at = 0
         while count := min(self.missing, len(out) - at):
             self.feed(silence[:count], out[at : at + count])
             at += count

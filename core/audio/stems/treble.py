@@ -10,7 +10,8 @@ from ...numerics.directions import spiral_grid
 from ...numerics.jit import kernel
 from ...numerics.records import Harmonics, Vector
 
-_KNOT_BINS, _KNOT_REACH_M = 24, 0.1  # 375 Hz, over which a capsule that far from the middle turns by 40 degrees
+_KNOT_BINS = 24  # 375 Hz, over which a capsule that far from the middle turns by 40 degrees
+_KNOT_REACH_M = 0.1
 _DIRECTIONS = 1500  # two degrees from any direction, on average
 _MAX_KNOTS = 64  # to 24 kHz; for a large array, to where a beam is finer than the grid
 
@@ -34,7 +35,8 @@ def design(encoding: Encoding, mixer: Mixer, first_hz: float, last_hz: float, bi
         weights = np.zeros((mixer.inputs, 1), np.complex64)
         return Treble(np.zeros((0, 3)), weights[None][:0].copy(), matrix, weights, _KNOT_BINS)
     knot_bins = round(_KNOT_BINS * _KNOT_REACH_M / max(encoding.array.reach_m, _KNOT_REACH_M))
-    step_hz, grid = knot_bins * bin_hz, spiral_grid(_DIRECTIONS)
+    step_hz = knot_bins * bin_hz
+    grid = spiral_grid(_DIRECTIONS)
     knots_hz = np.arange(first_hz, max(last_hz, first_hz) + step_hz, step_hz)[:_MAX_KNOTS]
     rows = [mixer.columns[: mixer.inputs].tolist().index(column) for column in encoding.capsule_columns]
     table = np.zeros((len(grid), mixer.inputs, len(knots_hz)), np.complex64)
@@ -48,18 +50,22 @@ def design(encoding: Encoding, mixer: Mixer, first_hz: float, last_hz: float, bi
 @kernel
 def nearest_to(treble: Treble, direction: Vector) -> int:
     """The place on the grid."""
-    grid, nearest, closeness = treble.grid, 0, -2.0
+    grid = treble.grid
+    nearest = 0
+    closeness = -2.0
     for i in range(len(grid)):
         cosine = grid[i, 0] * direction[0] + grid[i, 1] * direction[1] + grid[i, 2] * direction[2]
         if cosine > closeness:
-            nearest, closeness = i, cosine
+            nearest = i
+            closeness = cosine
     return nearest
 
 
 @kernel
 def aim(treble: Treble, nearest: int, harmonics: Harmonics, channels: int) -> None:
     """Fill `weights`, for the direction with that place on the grid and those harmonics."""
-    grid, weights = treble.grid, treble.weights
+    grid = treble.grid
+    weights = treble.weights
     for row in range(len(weights)):
         if len(grid):
             for knot in range(weights.shape[1]):
@@ -81,7 +87,9 @@ def listen(treble: Treble, heard: np.ndarray, first_bin: int, out: np.ndarray) -
         for knot in range(last + 1):
             start = first_bin + knot * treble.knot_bins
             end = start + treble.knot_bins if knot < last else len(out)
-            line, target, weight = heard[row, start:end], out[start:end], weights[knot]
+            line = heard[row, start:end]
+            target = out[start:end]
+            weight = weights[knot]
             step = (weights[min(knot + 1, last)] - weight) * np.float32(1 / treble.knot_bins)
             for f in range(len(line)):
                 target[f] += (weight + step * np.float32(f)) * line[f]

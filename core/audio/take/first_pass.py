@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...descriptions.places import DeclaredSeat
 from ...frames import Frame
 from ...input.blocks import without_absurd_samples
 from ...numerics.directions import unit_vector
+from ...sources.identity import TRIAL_HOPS
 from ...sources.seat import STILL
 from ...sources.seats import Seats
 from ...turns import TurnTracker
@@ -22,11 +24,30 @@ from .peak import PeakMeter
 from .plan import TakePlan, Talker
 from .rest import omni_weights
 from .room_tone import ToneMeter
+from .speech import speech_and_sound, united
 
 _SETTLING_HOPS = round(4 / HOP_S)  # After this much speech, a beam gets no better.
 _SAVING_INTERVAL_HOPS = 16
-_MIN_HEARD_S = 1.0  # A seat with less of both is a cough or a door, and gets no track.
-_MIN_SHARE = 0.1
+_SHORTEST_WORD_S = 0.2
+_LASTING_S = 3.0  # Another kind of sound needs this much for a track, and a door or a clap stays in the rest.
+
+
+class _Heard(NamedTuple):
+    """The fields of a `Cue` that the first pass reads in every hop."""
+
+    id: int
+    is_active: bool
+    is_steady: bool
+    is_voice: bool
+    active_hops: int
+    quiet_hops: int
+    joined_id: int
+
+
+def _longest(talkers: list[Talker], count: int) -> list[Talker]:
+    """Return the `count` talkers that were heard longest, in the order given."""
+    kept = sorted(talkers, key=lambda talker: -talker.heard_s)[:count]
+    return [talker for talker in talkers if talker in kept]
 
 
 class FirstPass:
@@ -44,6 +65,8 @@ class FirstPass:
         self._energies = np.zeros(analysis.input_channels)
         self._samples = 0
         self._turns = TurnTracker()
+        self._voiced = TurnTracker()
+        self._joined_ids: dict[int, int] = {}
         analysis.direct_stems(self._direct)
 
     def feed(self, block: np.ndarray) -> tuple[list[Frame], np.ndarray]:
@@ -59,25 +82,40 @@ class FirstPass:
 
     def plan(self, seats: Sequence[DeclaredSeat]) -> TakePlan:
         """Return the plan of all that was fed. Each declared seat in `seats` is in it, whether it was heard or not."""
-        heard = list(self._talkers.values())
-        for talker in heard:
-            talker.turns = self._turns.turns_of(talker.id)
-        by_number = {talker.declared: talker for talker in heard}
+        voices, others = self._voices_and_others()
+        by_number = {talker.declared: talker for talker in voices}
         people = []
         for number, seat in enumerate(seats, 1):
-            people.append(talker := by_number.get(number) or Talker(0, number))
-            if not talker.turns:
+            talker = by_number.get(number) or Talker(0, number)
+            if not talker.id:
                 talker.place(0.0, np.array(unit_vector(seat.azimuth_deg, seat.elevation_deg)))
-        speaking = [talker for talker in heard if not talker.is_a_noise]
-        least_s = min(_MIN_HEARD_S, _MIN_SHARE * sum(talker.heard_s for talker in speaking))
-        others = [talker for talker in speaking if talker not in people and talker.heard_s >= least_s]
-        left_out = sorted(others, key=lambda talker: -talker.heard_s)[MAX_SEATS - len(people) :]
-        people += [talker for talker in others if talker not in left_out]
-        noises = [talker for talker in heard if talker.is_a_noise]
-        omni = omni_weights(self._analysis.encoding, self._energies)
+            people.append(talker)
+        undeclared = [talker for talker in voices if talker not in people and talker.heard_s >= _SHORTEST_WORD_S]
+        people += _longest(undeclared, MAX_SEATS - len(people))
         return TakePlan(
-            people, noises, left_out, self._tone_meter.tone(), self._peak_meter.peak(), self._samples, self._turns, omni
+            people=people,
+            sounds=_longest([other for other in others if other.heard_s >= _LASTING_S], MAX_SOURCES),
+            joined_ids=self._joined_ids,
+            left_out=[talker for talker in undeclared if talker not in people],
+            tone=self._tone_meter.tone(),
+            peak=self._peak_meter.peak(),
+            samples=self._samples,
+            turns=self._turns,
+            omni_weights=omni_weights(self._analysis.encoding, self._energies),
         )
+
+    def _voices_and_others(self) -> tuple[list[Talker], list[Talker]]:
+        """Return each source twice: with the turns in which it or its pieces were a voice, and with the other turns."""
+        voices = []
+        others = []
+        for talker in self._talkers.values():
+            ids = [talker.id, *(piece for piece, whole in self._joined_ids.items() if whole == talker.id)]
+            turns = united((turn for each in ids for turn in self._turns.turns_of(each)), gap_s=0.0)
+            voiced = united(turn for each in ids for turn in self._voiced.turns_of(each))
+            speech, sound = speech_and_sound(turns, voiced)
+            voices.append(replace(talker, turns=speech))
+            others.append(replace(talker, turns=sound))
+        return voices, others
 
     def _direct(self, seats: Sequence[Seats], separator: Separator, time_s: float) -> None:
         """Steer the beams for one hop, and note who is where.
@@ -85,23 +123,35 @@ class FirstPass:
         The last talker's beam stays open into a pause, alone as it will be in the second pass, to measure the room
         tone.
         """
-        rows = self._awake[: list_awake(seats, self._awake)][["id", "is_active", "is_steady", "quiet_hops"]].tolist()
-        least_hops = min((quiet_hops for _, _, is_steady, quiet_hops in rows if not is_steady), default=0)
+        count = list_awake(seats, self._awake)
+        rows = [_Heard(*row) for row in self._awake[:count][list(_Heard._fields)].tolist()]
+        least_hops = min((row.quiet_hops for row in rows if not row.is_steady), default=0)
         cues = {
-            seat_id: copy_of(self._awake, i)
-            for i, (seat_id, is_active, _, quiet_hops) in enumerate(rows)
-            if is_active or quiet_hops == least_hops
+            row.id: copy_of(self._awake, i)
+            for i, row in enumerate(rows)
+            if row.is_active or row.quiet_hops == least_hops
         }
         self._pool.show(separator, cues)
-        self._turns.update(time_s, {seat_id: is_active for seat_id, is_active, *_ in rows})
-        for seat_id, is_active, is_steady, _ in rows:
-            if is_active:
-                talker = self._talkers.setdefault(seat_id, Talker(seat_id))
-                cue = cues[seat_id]
+        # A newcomer is on trial before it is listed, and its first word must not be lost.
+        unlisted_s = {row.id: min(row.active_hops - 1, TRIAL_HOPS) * HOP_S for row in rows}
+        started = self._turns.update(time_s, {row.id: row.is_active for row in rows}, unlisted_s).started
+        is_speaking = {row.id: row.is_active and row.is_voice for row in rows}
+        self._voiced.update(time_s, is_speaking, {seat_id: unlisted_s[seat_id] for seat_id in started})
+        for row in rows:
+            if row.is_active:
+                talker = self._talkers.setdefault(row.id, Talker(row.id))
+                cue = cues[row.id]
                 talker.declared = int(cue["declared"][0])
-                talker.steady_votes += 1 if is_steady else -1
+                self._join(talker, row.joined_id)
                 talker.place(time_s, cue["direction"][0])
                 self._renew_settled(talker, cue, separator, time_s)
+
+    def _join(self, talker: Talker, piece_id: int) -> None:
+        """Make the source with `piece_id`, and any pieces of its own, a part of `talker`."""
+        if piece := self._talkers.pop(piece_id, None):
+            talker.absorb(piece)
+            inherited = [earlier for earlier, whole in self._joined_ids.items() if whole == piece_id]
+            self._joined_ids |= dict.fromkeys([piece_id, *inherited], talker.id)
 
     def _renew_settled(self, talker: Talker, cue: Any, separator: Separator, time_s: float) -> None:
         # It has moved, so what its beam learns from here on is about another place.

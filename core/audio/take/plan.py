@@ -43,12 +43,11 @@ class _Stay:
 
 @dataclass(eq=False)
 class Talker:
-    """One seat's part in the take."""
+    """One seat's part in the take: as a person, or as another kind of sound."""
 
     id: int  # The id in the frames, or 0 for a declared seat that is never heard.
     declared: int = 0  # Its number among the declared seats, from 1.
     turns: list[Turn] = field(default_factory=list)
-    steady_votes: int = 0
     settled: SettledBeam | None = None
     _stays: list[_Stay] = field(default_factory=list)
 
@@ -56,11 +55,6 @@ class Talker:
     def heard_s(self) -> float:
         """The length of all its turns."""
         return heard_s(self.turns)
-
-    @property
-    def is_a_noise(self) -> bool:
-        """Whether it was mostly steady, as a fan is."""
-        return self.steady_votes > 0 and not self.declared
 
     @property
     def home(self) -> np.ndarray:
@@ -80,6 +74,11 @@ class Talker:
                 stays[-1].total = stays[-1].total + last.total
         else:
             stays.append(_Stay(time_s, time_s, direction.copy()))
+
+    def absorb(self, piece: "Talker") -> None:
+        """Take over the way that a piece of this talker went, from where this one was last heard."""
+        last_heard_s = self._stays[-1].end_s if self._stays else -math.inf
+        self._stays += [stay for stay in piece._stays if stay.start_s > last_heard_s]
 
     def settle(self) -> None:
         """Keep only the latest place. The talker has not moved so far, so earlier places were first guesses."""
@@ -103,7 +102,8 @@ class TakePlan:
     """The result of the first pass. Declared people come first, in their order, then the others as they first speak."""
 
     people: list[Talker]
-    noises: list[Talker]
+    sounds: list[Talker]  # The lasting sources that are no voices. One may have the id of a person in line with it.
+    joined_ids: dict[int, int]  # For each source that turned out to be a piece of another, the other's id.
     left_out: list[Talker]  # The people beyond MAX_SEATS.
     tone: np.ndarray  # The room tone's spectrum, from `ToneMeter`.
     peak: float  # The largest sample of the take and the beams.

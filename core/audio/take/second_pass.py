@@ -26,12 +26,12 @@ _WINDOW_S = WINDOW / RATE_HZ + HOP_S  # A sample is made of the windows that end
 
 
 class Passage(NamedTuple):
-    """A stretch of the take, and the same stretch of each person."""
+    """A stretch of the take, and the same stretch of each track."""
 
     first_sample: int  # Its position in the file.
     take: np.ndarray  # The input, as (samples, channels).
-    speech: np.ndarray  # Each person, as (samples, people), silent between turns.
-    room: np.ndarray  # The gain for a room tone that keeps the noise even, as (samples, people).
+    speech: np.ndarray  # Each person and then each sound, as (samples, tracks), silent between turns.
+    room: np.ndarray  # The gain for a room tone that keeps the noise even, as (samples, tracks).
     rest: np.ndarray  # The microphone's omnidirectional sound less all the speech, as (samples,).
 
 
@@ -40,7 +40,7 @@ class _Entry:
     """A time in which a beam is open. It includes the fades."""
 
     talker: Talker
-    track: int | None  # A noise has no track, and is only there for the other beams to avoid.
+    track: int
     start_s: float
     end_s: float
     channel: int | None = None  # Its channel of the stems, or None if too many speak at once.
@@ -50,7 +50,7 @@ class _Entry:
         return np.sin(np.pi / 2 * rise.clip(0, 1))
 
 
-def _entries(talker: Talker, track: int | None) -> list[_Entry]:
+def _entries(talker: Talker, track: int) -> list[_Entry]:
     entries: list[_Entry] = []
     for turn in talker.turns:
         start_s = turn.start_s - _BEFORE_S - _RISE_S
@@ -67,15 +67,16 @@ class SecondPass:
 
     def __init__(self, analysis: Analysis, plan: TakePlan, first_sample: int = 0) -> None:
         self._analysis = analysis
-        self._people = len(plan.people)
+        talkers = [*plan.people, *plan.sounds]
+        self._tracks = len(talkers)
+        self._joined_ids = plan.joined_ids
         self._sample = first_sample
-        talkers = [*enumerate(plan.people), *((None, noise) for noise in plan.noises)]
-        entries = (entry for track, talker in talkers for entry in _entries(talker, track))
+        entries = (entry for track, talker in enumerate(talkers) for entry in _entries(talker, track))
         self._waiting = deque(sorted(entries, key=lambda entry: entry.start_s))
         self._open: list[_Entry] = []  # An entry stays here until its sound has come out.
         self._pool = BeamPool()
         self._awake = Cue.array(MAX_SOURCES)
-        self._last_cues: dict[int, Any] = {talker.id: talker.settled.cue for _, talker in talkers if talker.settled}
+        self._last_cues: dict[int, Any] = {talker.id: talker.settled.cue for talker in talkers if talker.settled}
         self._omni_weights = plan.omni_weights
         analysis.direct_stems(self._direct)
 
@@ -86,7 +87,7 @@ class SecondPass:
         return (now._replace(rest=now.rest - now.speech.sum(axis=1)) for now in self._separated(blocks))
 
     def _less_speech_at_capsule(self, passages: Iterator[Passage]) -> Iterator[Passage]:
-        at_capsule = SpeechAtCapsule(self._analysis.sample_rate_hz, self._people)
+        at_capsule = SpeechAtCapsule(self._analysis.sample_rate_hz, self._tracks)
         held: deque[Passage] = deque()
         heard = np.zeros(0, np.float32)
 
@@ -101,7 +102,7 @@ class SecondPass:
         for passage in passages:
             held.append(passage)
             yield from ready(at_capsule.feed(passage.rest, passage.speech))
-        silence = np.zeros((at_capsule.lag_samples, 1 + self._people), np.float32)
+        silence = np.zeros((at_capsule.lag_samples, 1 + self._tracks), np.float32)
         yield from ready(at_capsule.feed(silence[:, 0], silence[:, 1:]))
 
     def _separated(self, blocks: Iterable[np.ndarray]) -> Iterator[Passage]:
@@ -130,24 +131,32 @@ class SecondPass:
         rate_hz = self._analysis.sample_rate_hz
         self._sample += len(take)
         times_s = np.arange(first, self._sample) / rate_hz
-        speech = np.zeros((len(take), self._people), np.float32)
-        room = np.ones((len(take), self._people), np.float32)
-        for entry in self._open:
-            if entry.track is not None and entry.channel is not None:
-                gains = entry.gains(times_s)
+        speech = np.zeros((len(take), self._tracks), np.float32)
+        room = np.ones((len(take), self._tracks), np.float32)
+        # A person and a sound in line with them share one beam. The person comes first, and the sound has what is left.
+        unclaimed: dict[int, np.ndarray | float] = {}
+        for entry in sorted(self._open, key=lambda entry: entry.track):
+            if entry.channel is not None:
+                left = unclaimed.get(entry.talker.id, 1.0)
+                gains = left * entry.gains(times_s)
+                unclaimed[entry.talker.id] = left - gains
                 speech[:, entry.track] += gains * beams[:, entry.channel]
                 room[:, entry.track] *= np.sqrt(1 - gains**2)
         self._open = [entry for entry in self._open if entry.end_s + _WINDOW_S > self._sample / rate_hz]
         return Passage(first, take, speech, room, take[:, : len(self._omni_weights)] @ self._omni_weights)
 
     def _direct(self, seats: Sequence[Seats], separator: Separator, time_s: float) -> None:
-        for i, seat_id in enumerate(self._awake["id"][: list_awake(seats, self._awake)].tolist()):
+        # Of several pieces of one person, the most prominent steers the beam. It is first in the list.
+        for i in reversed(range(list_awake(seats, self._awake))):
+            piece_id = int(self._awake["id"][i])
+            seat_id = self._joined_ids.get(piece_id, piece_id)
             if seat_id in self._last_cues:
                 self._last_cues[seat_id] = copy_of(self._awake, i)
+                self._last_cues[seat_id]["id"] = seat_id
         due = [e for e in self._open if e.channel is not None and time_s < e.end_s + _WINDOW_S]
         while self._waiting and self._waiting[0].start_s <= time_s + HOP_S:
             self._open.append(entry := self._waiting.popleft())
-            if len(due) < MAX_SOURCES:
+            if len({entry.talker.id, *(other.talker.id for other in due)}) <= MAX_SOURCES:
                 due.append(entry)
         settled_beams = {entry.talker.id: settled for entry in due if (settled := entry.talker.settled)}
         cues = {

@@ -9,6 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -166,9 +167,9 @@ def _check(name: str, rows: Rows) -> Iterator[tuple[str, ...]]:
         yield label, *(figure(mean(hits[among & group].tolist()), ".0%") for group in groups)
 
 
-def write(name: str, fit: Fit) -> None:
+def write_table(name: str, table: dict[str, Any]) -> None:
     """Replace a table, with each list on one line."""
-    text = json.dumps(fit.table(MODELS[name].features.dtype.names or ()), indent=1)
+    text = json.dumps(table, indent=1)
     fitted.path_of(name).write_text(re.sub(r"\[[^]]*]", lambda found: " ".join(found[0].split()), text) + "\n")
 
 
@@ -194,4 +195,5 @@ def main() -> None:
     print_table("On rooms left out of the fit", ("", "simulated", "measured"), checks)
     if args.write:
         for name, rows in examples.items():
-            write(name, rows.fit(MODELS[name], np.ones(len(rows.targets), bool)))
+            fit = rows.fit(MODELS[name], np.ones(len(rows.targets), bool))
+            write_table(name, fit.table(MODELS[name].features.dtype.names or ()))

@@ -53,7 +53,9 @@ class Fit:
         }
 
 
-def train(features: np.ndarray, targets: np.ndarray, shares: np.ndarray, slope: Slope, decay: float) -> Fit:
+def train(
+    features: np.ndarray, targets: np.ndarray, shares: np.ndarray, slope: Slope, decay: float, steps: int = _STEPS
+) -> Fit:
     """Fit a network. Rows are drawn in proportion to `shares`, and the result is the same on every run."""
     rng = np.random.default_rng(0)
     ranges = np.quantile(features, [0.001, 0.999], axis=0)
@@ -64,7 +66,7 @@ def train(features: np.ndarray, targets: np.ndarray, shares: np.ndarray, slope: 
     values = [rng.normal(0, 0.2, (len(centre), UNITS)), np.zeros(UNITS), rng.normal(0, 0.2, UNITS), np.zeros(1)]
     means, squares = ([np.zeros_like(value) for value in values] for _ in range(2))
     weights, biases, outputs, offset = values
-    for step, batch in enumerate(rng.choice(len(rows), (_STEPS, _BATCH), p=shares / shares.sum())):
+    for step, batch in enumerate(rng.choice(len(rows), (steps, _BATCH), p=shares / shares.sum())):
         hidden = np.maximum(rows[batch] @ weights + biases, 0)
         push = slope(hidden @ outputs + offset, targets[batch]) / _BATCH
         back = np.outer(push, outputs) * (hidden > 0)
@@ -77,5 +79,5 @@ def train(features: np.ndarray, targets: np.ndarray, shares: np.ndarray, slope: 
         for value, mean, square, gradient in zip(values, means, squares, gradients, strict=True):
             mean += 0.1 * (gradient - mean)
             square += 0.01 * (gradient**2 - square)
-            value -= _RATE * (1 - step / _STEPS) * mean / (np.sqrt(square) + 1e-8)
+            value -= _RATE * (1 - step / steps) * mean / (np.sqrt(square) + 1e-8)
     return Fit(ranges, weights / scale[:, None], biases - centre / scale @ weights, outputs, float(offset[0]))

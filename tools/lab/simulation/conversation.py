@@ -59,8 +59,8 @@ def converse(people: int, seconds: float, talkers: Talkers, rng: np.random.Gener
 
 
 def talking(frame: Frame) -> list[Source]:
-    """Return the frame's sources that sound now and are not steady noises."""
-    return [source for source in frame.sources if source.active and not source.steady]
+    """Return the frame's sources that sound now and are voices."""
+    return [source for source in frame.sources if source.active and source.is_voice]
 
 
 class Diarization(NamedTuple):

@@ -113,3 +113,48 @@ def with_noise(scene: np.ndarray, snr_db: float, rng: np.random.Generator) -> np
 def with_hiss(sound: np.ndarray, snr_db: float, rng: np.random.Generator) -> np.ndarray:
     """Raw capsules, each with a noise of its own."""
     return 0.02 * (sound / sound.std() + 10 ** (-snr_db / 20) * rng.standard_normal(sound.shape))
+
+
+def singer(seconds: float, rng: np.random.Generator) -> np.ndarray:
+    """Sung vowels on a scale, with the glides, vibrato and unsteadiness of a voice."""
+    times_s = np.arange(round(seconds * RATE_HZ)) / RATE_HZ
+    pitch_hz = sung_pitch_hz(times_s, rng.uniform(100, 400), rng)
+    phase_rad = 2 * np.pi * np.cumsum(pitch_hz) / RATE_HZ
+    roll_off = rng.uniform(0.3, 1.3)
+    harmonics = range(1, int(0.45 * RATE_HZ / pitch_hz.max()))
+    sound = np.sum([np.sin(k * phase_rad) / k**roll_off for k in harmonics], axis=0)
+    sound += rng.uniform(0.01, 0.1) * rng.standard_normal(len(sound))
+    for formant_hz in np.array([*_VOWEL_FORMANTS_HZ[rng.integers(5)], 3500]) * rng.uniform(0.9, 1.2, 4):
+        radius = np.exp(-np.pi * (60 + formant_hz / 20) / RATE_HZ)
+        sound = signal.lfilter([1], [1, -2 * radius * np.cos(2 * np.pi * formant_hz / RATE_HZ), radius**2], sound)
+    return sound * signal.windows.tukey(len(sound), 0.05) / sound.std()
+
+
+def sung_pitch_hz(times_s: np.ndarray, key_hz: float, rng: np.random.Generator) -> np.ndarray:
+    """A singer's pitch at evenly spaced times: notes that glide into each other, with vibrato and drift."""
+    step_s = times_s[1] - times_s[0]
+    note_ends_s = np.cumsum(rng.uniform(0.25, 1.0, 4 * round(times_s[-1] + 1)) * rng.uniform(1, 4))
+    semitones = rng.choice([-3, -1, 0, 2, 4, 5, 7], len(note_ends_s))[np.searchsorted(note_ends_s, times_s)]
+    glide = np.exp(-step_s / rng.uniform(0.02, 0.06))
+    semitones = semitones[0] + signal.lfilter([1 - glide], [1, -glide], semitones - semitones[0])
+    vibrato = rng.uniform(0.1, 0.8) * np.sin(2 * np.pi * rng.uniform(4.5, 6.5) * times_s)
+    drift_times_s = np.arange(0, times_s[-1] + 0.1, 0.05)
+    drift = np.interp(times_s, drift_times_s, rng.uniform(0.02, 0.1) * rng.standard_normal(len(drift_times_s)))
+    return key_hz * 2 ** ((semitones + vibrato + drift) / 12)
+
+
+def clatter(seconds: float, rng: np.random.Generator) -> np.ndarray:
+    """Keys, steps or crockery: knocks at random times, each a burst of noise that may ring at a few frequencies."""
+    sound = np.zeros(round(seconds * RATE_HZ))
+    times_s = np.arange(RATE_HZ // 2) / RATE_HZ
+    burst_s = rng.uniform(0.001, 0.02)
+    ring_s = rng.uniform(0.005, 0.1)
+    lowest_hz = 60 * 30 ** rng.random()
+    ringing = rng.choice([0, 0.3, 1])
+    starts_s = np.cumsum(rng.uniform(0.3, 1.7, round(30 * seconds)) * rng.uniform(0.08, 0.5))
+    for start in (starts_s[starts_s < seconds] * RATE_HZ).astype(int):
+        modes_hz = np.minimum(lowest_hz * 8 ** rng.random(4), 7500)
+        ring = np.sin(2 * np.pi * np.outer(modes_hz, times_s)).mean(axis=0) * np.exp(-times_s / ring_s)
+        knock = rng.standard_normal(len(times_s)) * np.exp(-times_s / burst_s) + ringing * ring
+        sound[start : start + len(knock)] += rng.uniform(0.2, 1) * knock[: len(sound) - start]
+    return sound / (sound.std() + 1e-12)

@@ -6,33 +6,50 @@ from ..constants import HOP_S
 from ..input.weights import BinWeights
 from ..numerics.jit import kernel
 from ..numerics.records import Spectra
-from ..numerics.vectors import length, store
+from ..numerics.vectors import length, plus, scaled, store, unit
 from .attribution import STEADY_INTERVAL_HOPS, allow_for_noise, attribute, hearing_of
-from .doubles import is_a_double
-from .founding import SETTLED_FRAMES, has_enough_news, seat_a_stranger
+from .founding import has_enough_news, seat_a_stranger
 from .motion import come_to_rest, predict
 from .places import PLACES, count_votes, direction_of, take_votes
-from .seat import LISTED_HOPS, Seat, is_active, keeps_direction, put_at
-from .seats import Seats, locate, ranked, wake
+from .seat import (
+    LISTED_HOPS,
+    NEW_FRAMES,
+    SETTLED_FRAMES,
+    Seat,
+    frames_heard,
+    is_active,
+    keeps_direction,
+    own_probability,
+    put_at,
+)
+from .seats import Seats, angles_apart_rad, locate, ranked, wake
 from .swing import follows
 
-_WAKING_NEWS = 0.5  # a first frame of speech brings more
-_MIN_STEADY_SHARE = 0.25  # frames that say nothing give any seat less
-_STEADY_MARGIN = 2.0  # a steady seat's steady share exceeds that by this many times the share of its onsets
-_COASTING_HOPS = round(3.2 / HOP_S)  # a silent walker is taken to keep going this long
-_CLEAR_LIKELIHOOD, _CLEAR_NEWS = 300.0, 0.5  # of a frame whose place can be told from it alone
-_PROMINENCE_FORGETTING, _STEADY_PROMINENCE = 0.9, 0.01
+_WAKING_NEWS_BINS = 0.5  # A first frame of speech brings more.
+_MIN_STEADY_SHARE = 0.25  # Frames that say nothing give any seat less.
+_STEADY_MARGIN = 2.0  # A steady seat's steady share exceeds that by this many times the share of its onsets.
+_COASTING_HOPS = round(3.2 / HOP_S)  # A silent walker is taken to keep going for this long.
+_CLEAR_LIKELIHOOD = 300.0  # With these two, a frame's place can be told from that frame alone.
+_CLEAR_NEWS_BINS = 0.5
+_PROMINENCE_FORGETTING = 0.9
+_STEADY_PROMINENCE = 0.01
 _HALF_SURE_BINS = 15.0
+_POWER_RATE = 0.01  # These three rates apply for each frame that is the seat's own.
+_TRAIL_RATE = 0.015
+_MOBILITY_RATE = 0.003
+_SILENT_MOBILITY_FORGETTING = 1 - HOP_S / 30  # Someone who has been silent for half a minute has probably sat down.
+_SWAYING_RAD = math.radians(6)  # Someone who sits strays from their trail by less than this.
+_WALKING_RAD = math.radians(16)
 
 
 @kernel
 def _lone_talker(seats: Seats) -> int:
-    """The slot of the only talker who is awake, unless another has ever been well heard; or -1."""
+    """Return the slot of the only talker who is awake, or -1 if another is awake or has ever been well heard."""
     lone = -1
     for slot in range(seats.slots):
         presence = seats.known[slot].presence
         counts = presence.is_awake or presence.declared or presence.onsets.frames > SETTLED_FRAMES
-        if presence.is_known and counts and not presence.is_steady:
+        if presence.is_known and counts and not (presence.is_steady or presence.is_on_trial):
             if lone >= 0:
                 return -1
             lone = slot
@@ -41,19 +58,25 @@ def _lone_talker(seats: Seats) -> int:
 
 @kernel
 def _follow_a_swing(seats: Seats) -> None:
-    votes, lone, peak, news = seats.votes, _lone_talker(seats), 0, 0.0
+    votes = seats.votes
+    lone = _lone_talker(seats)
+    peak = 0
+    news = 0.0
     for k in range(votes.count):
         news += votes.weights[k] * votes.fresh[k]
-    if lone < 0 or news < _CLEAR_NEWS:
+    if lone < 0 or news < _CLEAR_NEWS_BINS:
         return
     for g in range(PLACES):
         peak = g if votes.likelihoods[g] > votes.likelihoods[peak] else peak
-    seat, heard = seats.known[lone], direction_of(seats.places, peak)
+    seat = seats.known[lone]
+    heard = direction_of(seats.places, peak)
     is_clear = votes.likelihoods[peak] > _CLEAR_LIKELIHOOD
     if is_clear and follows(seats.swing, seats.flatness, seat.beam.steering.direction, heard, seats.hop):
         put_at(seat, heard, seats.order, seats.channels)
         wake(seats, lone)
         seats.new_onsets.counts[:] = 0
+        for slot in range(seats.slots):
+            seats.known[slot].presence.is_known &= not seats.known[slot].presence.is_on_trial
 
 
 @kernel
@@ -65,16 +88,14 @@ def _hear(seats: Seats, spectra: Spectra, weights: BinWeights, is_steady: bool) 
     count_votes(seats.votes)
     attribute(seats, strangers, is_steady)
     for slot in range(seats.slots):
-        seat, hearing = seats.known[slot], hearing_of(seats.known[slot], is_steady)
+        seat = seats.known[slot]
+        hearing = hearing_of(seats.known[slot], is_steady)
         sounds = seat.presence.is_known and hearing.sounding > 0.5 and (seat.presence.is_steady or not is_steady)
-        if sounds and (is_active(seat) or hearing.lately > _WAKING_NEWS):
+        if sounds and (is_active(seat) or hearing.lately > _WAKING_NEWS_BINS):
             wake(seats, slot)
     if not is_steady:
         _follow_a_swing(seats)
-    is_due, swing = has_enough_news(seats, strangers, is_steady), seats.swing
-    if not is_steady:
-        swing.has_a_rival = is_due and seats.hop <= swing.until_hop and not swing.is_under_way
-    if is_due and seats.hop > swing.until_hop:
+    if has_enough_news(seats, strangers, is_steady):
         seat_a_stranger(seats, strangers, is_steady)
 
 
@@ -90,19 +111,21 @@ def _coast(seats: Seats, seat: Seat) -> None:
 
 
 @kernel
-def _send_to_sleep(seats: Seats) -> None:
+def send_to_sleep(seats: Seats) -> None:
+    """Take the seats that have been silent for long, or are no longer known, out of the ranking."""
     awake = 0
     for rank in range(seats.awake):
-        seat, presence = ranked(seats, rank), ranked(seats, rank).presence
+        seat = ranked(seats, rank)
+        presence = ranked(seats, rank).presence
         if not math.isfinite(length(seat.beam.steering.direction)):
             put_at(seat, presence.home, seats.order, seats.channels)
-        presence.is_known = not is_a_double(seats, seat)
         presence.is_awake = presence.is_known and presence.quiet_hops <= LISTED_HOPS
         if presence.is_awake:
             seats.ranking[awake] = seats.ranking[rank]
             awake += 1
         else:
             presence.is_reported = False
+            presence.owns_loud_echo = False
             if keeps_direction(seat):
                 come_to_rest(seat.motion, seat.beam.steering.direction)
         locate(seats, seat)
@@ -110,9 +133,28 @@ def _send_to_sleep(seats: Seats) -> None:
 
 
 @kernel
-def _rate(seat: Seat) -> None:
+def _follow_trail(seats: Seats, seat: Seat) -> None:
+    """Update a seat's mobility by how far it has moved sideways in its last few seconds of sound."""
+    presence = seat.presence
+    direction = seat.beam.steering.direction
+    is_finding_its_place = presence.onsets.frames < NEW_FRAMES
+    rate = 1.0 if is_finding_its_place else _TRAIL_RATE * presence.onsets.chance
+    store(presence.trail, unit(plus(scaled(1 - rate, presence.trail), rate, direction)))
+    travel_rad = abs(angles_apart_rad(seats, presence.trail, direction)[0])
+    mobility = min(max((travel_rad - _SWAYING_RAD) / (_WALKING_RAD - _SWAYING_RAD), 0.0), 1.0)
+    presence.mobility = max(mobility, presence.mobility * (1 - _MOBILITY_RATE * presence.onsets.chance))
+
+
+@kernel
+def take_stock(seats: Seats, seat: Seat) -> None:
+    """Bring an awake seat's counts, prominence and confidence up to this hop."""
     presence = seat.presence
     presence.awake_hops += 1
+    presence.active_hops = presence.active_hops + 1 if is_active(seat) else 0
+    presence.own_frames += own_probability(seat) * (not presence.is_in_step)
+    power_rate = own_probability(seat) * max(_POWER_RATE, 1 / (frames_heard(seat) + 1))
+    presence.usual_power += power_rate * (seat.mean_square - presence.usual_power)
+    _follow_trail(seats, seat)
     own = presence.onsets.chance + _STEADY_PROMINENCE * presence.steady.chance
     presence.prominence = _PROMINENCE_FORGETTING * presence.prominence + own
     time_left = min(1.0, 2 * (LISTED_HOPS - presence.quiet_hops + 1) / LISTED_HOPS)
@@ -127,16 +169,16 @@ def recognise(seats: Seats, spectra: Spectra, weights: BinWeights) -> None:
     """
     seats.hop += 1
     for slot in range(seats.slots):
-        seat, presence = seats.known[slot], seats.known[slot].presence
+        seat = seats.known[slot]
+        presence = seats.known[slot].presence
         presence.quiet_hops += 1
+        presence.age_hops += 1
+        presence.mobility *= _SILENT_MOBILITY_FORGETTING
         if not (presence.is_awake or keeps_direction(seat)) and presence.quiet_hops <= _COASTING_HOPS:
             _coast(seats, seat)
-        if is_active(seat) or not presence.is_steady:  # a fan that has stopped is still a fan
-            least = 0.0 if presence.is_steady else _MIN_STEADY_SHARE  # a voice can mask a fan for a while
-            presence.is_steady = presence.steady.share > least + _STEADY_MARGIN * presence.onsets.share
+        if is_active(seat) or not presence.is_steady:  # A fan that has stopped is still a fan.
+            min_share = 0.0 if presence.is_steady else _MIN_STEADY_SHARE  # A voice can mask a fan for a while.
+            presence.is_steady = presence.steady.share > min_share + _STEADY_MARGIN * presence.onsets.share
     for is_steady in (False, True):
         if not is_steady or seats.hop % STEADY_INTERVAL_HOPS == 0:
             _hear(seats, spectra, weights, is_steady)
-    _send_to_sleep(seats)
-    for rank in range(seats.awake):
-        _rate(ranked(seats, rank))
