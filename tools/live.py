@@ -102,7 +102,7 @@ def open_outputs(
             sinks.append(sink)
         others = len(sinks) - len(extra) - ("osc" not in settings.given) - (1 + bool(settings.control) if inbox else 0)
         if settings.stems:
-            sinks.append(StemsSink(settings.stems, settings.max_sources, essential=not others))
+            sinks.append(StemsSink(settings.stems, settings.stem_channels, essential=not others))
         if settings.json:
             sinks.append(JsonSink(sys.stdout.fileno(), settings.name, essential=not (others or settings.stems)))
         if os.environ.get("NOTIFY_SOCKET"):

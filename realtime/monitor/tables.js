@@ -30,7 +30,9 @@ function isWithin(person, zone) {
 
 function doingOf(person, zones) {
   if (zones.some((zone) => isWithin(person, zone))) return "ignored";
-  return person.active ? (person.steady ? "steady" : "speaks") : "silent";
+  if (!person.active) return "silent";
+  if (person.steady) return "steady";
+  return person.voice === false ? "sounds" : "speaks";
 }
 
 export function showPeople(people, zones, choice) {

@@ -40,8 +40,9 @@ _FIELDS: dict[str, Callable[[Placement], float | str | None]] = {
     "steady": lambda at: float(at.steady),
     "name": lambda at: at.name or "",
     "sounding": lambda at: float(at.active),
+    "voice": lambda at: float(at.voice),
 }
-_WHEN_FREE: dict[str, float | str] = dict.fromkeys(("active", "steady", "sounding", "gain", "confidence"), 0.0)
+_WHEN_FREE: dict[str, float | str] = dict.fromkeys(("active", "steady", "sounding", "voice", "gain", "confidence"), 0.0)
 _WHEN_FREE |= {"gain_db": -180.0, "level_db": -180.0, "name": ""}
 
 

@@ -20,6 +20,7 @@ _doa = element_packer("/gtvv/doa", "iffff")
 _level = element_packer("/gtvv/level", "if")
 _channel = element_packer("/gtvv/channel", "ii")
 _active = element_packer("/gtvv/active", "ii")
+_voice = element_packer("/gtvv/voice", "ii")
 _reflection = element_packer("/gtvv/reflection", "iifffff")
 
 
@@ -33,6 +34,8 @@ def source_elements(source: Source) -> bytes:
     if source.channel:
         parts.append(_channel(source_id, source.channel % _INT32_LIMIT))
     parts.append(_active(source_id, source.active))
+    if source.voice is not None:
+        parts.append(_voice(source_id, source.voice))
     for echo in source.reflections:
         echo_id = echo.id % _INT32_LIMIT
         parts.append(

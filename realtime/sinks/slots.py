@@ -12,7 +12,7 @@ from .turn_taking import Floor
 
 @dataclass(frozen=True)
 class Placement:
-    """What a slot is to show. A direct sound has a gain of 1 and no delay. The last four fields are the source's."""
+    """What a slot is to show. A direct sound has a gain of 1 and no delay. The last five fields are the source's."""
 
     azimuth_deg: float
     elevation_deg: float
@@ -24,6 +24,7 @@ class Placement:
     active: bool = True
     steady: bool = False
     name: str | None = None
+    voice: bool = True
 
     @property
     def level_db(self) -> float | None:
@@ -40,7 +41,8 @@ def _placed(source: Source, echo: Reflection | None = None) -> Placement:
     arrival, gain, delay_ms = (echo, echo.gain, echo.delay_ms) if echo else (source, 1.0, 0.0)
     path_m = source.distance_m and source.distance_m + delay_ms * SPEED_OF_SOUND_M_S / 1000
     where = arrival.azimuth_deg, arrival.elevation_deg, arrival.confidence
-    return Placement(*where, gain, delay_ms, path_m, source.level_db, source.active, source.steady, source.name)
+    sound = source.level_db, source.active, source.steady
+    return Placement(*where, gain, delay_ms, path_m, *sound, source.name, source.is_voice)
 
 
 def assign(slots: list[int | None], ids: Sequence[int]) -> None:

@@ -42,8 +42,10 @@ class Floor:
         """The holder after this frame. Through a long pause that is their last place, in silence."""
         talking = {source.id: source for source in frame.sources if source.active and not source.steady}
         self._claims = {i: self._renewed(source, frame.time_s) for i, source in talking.items()}
-        held = self._claims.get(self._holder.id) if self._holder else None
-        rivals = [i for i, claim in self._claims.items() if claim.is_long_enough and claim is not held]
+        # A holder who has gone over to typing does not keep the floor from someone who speaks.
+        voices = {i: claim for i, claim in self._claims.items() if talking[i].is_voice}
+        held = voices.get(self._holder.id) if self._holder else None
+        rivals = [i for i, claim in voices.items() if claim.is_long_enough and claim is not held]
         if rivals:
             rival = self._claims[source_id := max(rivals, key=lambda i: self._claims[i].power)]
             has_waited = frame.time_s - max(rival.since_s, self._held_since_s) > _OVERLAP_S
@@ -58,14 +60,17 @@ class Floor:
         claim = claim if claim and claim.since_s <= time_s else _Claim(time_s)
         claim.loudest_db = max(claim.loudest_db, level_db)
         claim.power += _LEVEL_RATE * (10 ** (min(level_db, -_SILENT_DB) / 10) - claim.power)
-        claim.is_long_enough |= time_s - claim.since_s > _CLAIM_S and level_db > claim.loudest_db - _SOUNDING_DB
+        still_speaks = source.is_voice and level_db > claim.loudest_db - _SOUNDING_DB
+        claim.is_long_enough |= still_speaks and time_s - claim.since_s > _CLAIM_S
         return claim
 
     def _shown(self, frame: Frame) -> Source | None:
         if not (holder := self._holder):
             return None
         source = next((source for source in frame.sources if source.id == holder.id), None)
-        if source.steady if source else self._was_active:  # It was a fan, or it has been ignored or forgotten.
+        was_a_fan = source and source.steady and source.voice is None
+        was_dropped = not source and self._was_active  # It has been ignored or forgotten.
+        if was_a_fan or was_dropped:
             self._holder = None
             return None
         self._was_active = bool(source and source.active)

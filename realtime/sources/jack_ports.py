@@ -163,7 +163,7 @@ class JackSource:
     def play(self, stems: np.ndarray) -> None:
         """Hand back the stems of the block that was read last."""
         if self._returns and self._reader and self._has_flowed:
-            self._returns.put(self._reader.position, stems)
+            self._returns.put(self._reader.position, stems[:, : self._patch.stems])
 
     def close(self) -> None:
         """Leave the server. A later `connect` joins it again."""

@@ -24,7 +24,7 @@ from ..reports.summary import Person
 from ..settings.record import Settings
 from .adm import BED_NAME, AdmObject, Bed, adm_chunks
 from .broadcast import Parent, broadcast_chunks
-from .names import NUMBERED, REST, distinct
+from .names import NUMBERED, REST, SOUND, distinct
 from .order import Order
 from .track_set import TrackSet
 from .turns import FORMATS, Speaker
@@ -49,9 +49,12 @@ class Delivery:
         slate = dataclasses.replace(file.slate, start_sample=file.slate.start_sample + file.first_sample)
         self._parent = Parent(printable(file.path.name), order.take_mark, dated(slate, file.path.stat().st_mtime))
         self._title = Path(self._parent.file_name).stem
-        self._names = distinct(
+        people = [
             settings.seat[part.declared - 1].name if part.declared else f"{NUMBERED} {part.id}" for part in plan.people
-        )
+        ]
+        # Both lists have the people first, and then the other sounds.
+        self._parts = [*plan.people, *plan.sounds]
+        self._names = distinct([*people, *(f"{SOUND} {part.id}" for part in plan.sounds)])
         self._track_paths: list[Path] = []
         if plan.left_out:
             log.warning(
@@ -74,8 +77,14 @@ class Delivery:
                 turns=len(talker.turns),
                 track=printable(str(self._track_paths[i])) if self._track_paths else None,
             )
-            for i, (name, talker) in enumerate(zip(self._names, self._plan.people, strict=True))
+            for i, (name, talker) in enumerate(zip(self._names, self._plan.people, strict=False))
         )
+
+    def track_of(self, source_id: int) -> str | None:
+        """The path of the track that holds a source, once it is whole. A person's comes before a sound's."""
+        whole_id = self._plan.joined_ids.get(source_id, source_id)
+        paths = (path for part, path in zip(self._parts, self._track_paths, strict=False) if part.id == whole_id)
+        return next((printable(str(path)) for path in paths), None)
 
     @property
     def rest_track(self) -> str | None:
@@ -85,7 +94,7 @@ class Delivery:
     def write_turns(self) -> None:
         """Write the turns if they were ordered. Raises OSError."""
         if output := self._order.turns:
-            people = zip(self._names, self._plan.people, strict=True)
+            people = zip(self._names, self._plan.people, strict=False)
             speakers = [Speaker(name, part.id, part.turns) for name, part in people]
             with writing(output) as path:
                 path.write_bytes(FORMATS[output.path.suffix.lower()](self._title, speakers).encode())
@@ -107,8 +116,8 @@ class Delivery:
         tone = RoomTone(self._plan.tone, len(self._names))
 
         def write(passage: Passage) -> None:
-            people = passage.speech + passage.room * tone.next(len(passage.take))
-            for file, samples in zip(files, (*people.T, passage.rest), strict=True):
+            toned = passage.speech + passage.room * tone.next(len(passage.take))
+            for file, samples in zip(files, (*toned.T, passage.rest), strict=True):
                 file.write(samples)
 
         with contextlib.ExitStack() as drafting:
@@ -123,7 +132,7 @@ class Delivery:
 
     @contextlib.contextmanager
     def _writing_adm(self, output: Output, encoding: Encoding) -> Iterator[Writer]:
-        paths = [part.path() for part in self._plan.people]
+        paths = [part.path() for part in self._parts]
         movers = [
             AdmObject(name, [point._replace(time_s=point.time_s - self._start_s) for point in path])
             for name, path in zip(self._names, paths, strict=True)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 
 NUMBERED = "Speaker"
+SOUND = "Sound"
 REST = "Rest"
 _MAX_NAME_BYTES = 110  # A take's name and a person's then stay within the 255 bytes of a file's name.
 _UNSAFE = re.compile(r"""[\s<>:"/\\|?*\0-\x1f]""")  # These characters are unsafe in a file's name on some system.

@@ -9,7 +9,7 @@ from gtvv.realtime.text import printable
 
 COLUMNS = (
     "file,frame,time_s,source_id,kind,reflection_id,azimuth_deg,elevation_deg,delay_ms,gain,confidence,"
-    "uncertainty_deg,distance_m,level_db,channel,active,steady,name,wall"
+    "uncertainty_deg,distance_m,level_db,channel,active,steady,name,wall,voice"
 )
 _UNKNOWN = (None,) * 3
 _FORMULA_STARTS = tuple("=+-@")
@@ -31,8 +31,9 @@ def arrival_rows(name: str, frames: Iterable[Frame]) -> bytes:
             direct = source.azimuth_deg, source.elevation_deg, 0, 1, source.confidence
             known = source.uncertainty_deg, source.distance_m, source.level_db
             who = source.channel, int(source.active), int(source.steady), as_text(source.name)
-            writer.writerow((*key, "direct", None, *direct, *known, *who, None))
+            voice = None if source.voice is None else int(source.voice)
+            writer.writerow((*key, "direct", None, *direct, *known, *who, None, voice))
             for echo in source.reflections:
                 arrival = echo.azimuth_deg, echo.elevation_deg, echo.delay_ms, echo.gain, echo.confidence
-                writer.writerow((*key, "reflection", echo.id, *arrival, *_UNKNOWN, *who, echo.wall))
+                writer.writerow((*key, "reflection", echo.id, *arrival, *_UNKNOWN, *who, echo.wall, voice))
     return text.getvalue().encode()

@@ -119,7 +119,7 @@ class Passes:
                 out.write(aligner.trim(stems))
 
         form = WavForm.of_stems(
-            pipeline.sample_rate_hz, self._settings.max_sources, f"{STEMS_MARK}; {self._order.take_mark}"
+            pipeline.sample_rate_hz, self._settings.stem_channels, f"{STEMS_MARK}; {self._order.take_mark}"
         )
         with writing(self._stems, is_useful_in_part=True) as path, contextlib.closing(WavFile(path, form)) as out:
             try:

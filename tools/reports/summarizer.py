@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..delivery.files import Delivery
 
 _MIN_STAY_FRAMES = round(0.3 / HOP_S)  # A shorter stay is an estimate that is settling, or has strayed.
+_PHRASE_FRAMES = round(1.5 / HOP_S)  # A source with this much voice is a person, however long a fan runs behind them.
 
 
 class TakeFacts(NamedTuple):
@@ -52,6 +53,7 @@ class _SourceHistory:
         #: Each leg's fields, all but its seat.
         self.legs: list[tuple[float, float, float, float, float | None]] = []
         self._steady_votes = 0
+        self._voice_frames = 0
         self._stay = _Stay()
         self._stay_before: _Stay | None = None
         self._frames_astray = 0
@@ -60,6 +62,7 @@ class _SourceHistory:
         """Take in a frame in which it is active."""
         self.last = source
         self._steady_votes += 1 if source.steady else -1
+        self._voice_frames += bool(source.voice)
         is_astray = self._stay.frames and not self._stay.place.direct.is_near(direct_sound(source))
         self._frames_astray = self._frames_astray + 1 if is_astray else 0
         if self._frames_astray > min(_MIN_STAY_FRAMES, self._stay.frames):
@@ -89,7 +92,7 @@ class _SourceHistory:
             "reflections": self.longest_place.lasting_echoes(wall_ids),
             "name": self.last.name,
             "channel": self.last.channel,
-            "steady": self._steady_votes > 0,
+            "steady": self._steady_votes > 0 and self._voice_frames < _PHRASE_FRAMES,
         }
 
     def _end_stay(self) -> None:
@@ -143,7 +146,6 @@ class Summarizer:
     def finish(self, facts: TakeFacts, delivery: "Delivery | None" = None) -> Summary:
         """The summary. With a `delivery`, turns are those of its tracks, which `max_sources` does not limit."""
         people = delivery.people() if delivery else None
-        tracks = {person.source_id: person.track for person in people or ()}
         tracker = delivery.turns if delivery else self._turns
         turns = {
             source_id: tracker.turns_of(source_id) or self._turns.turns_of(source_id) for source_id in self._histories
@@ -161,7 +163,7 @@ class Summarizer:
                 id=source_id,
                 path=tuple(Leg(*leg, seat) for leg in history.legs),
                 seats=(seat,),
-                track=tracks.get(source_id),
+                track=delivery.track_of(source_id) if delivery else None,
             )
             sources.append(source)
             seat_range_m = median_m(history.longest_place.ranges_cm)

@@ -60,7 +60,7 @@ class SourceSummary(_Heard):
         heard_s: The length of its turns in all.
         spans_s: The start and the end of each turn.
         reflections: Its echoes, the strongest first.
-        steady: Whether it was mostly a steady noise.
+        steady: Whether it was mostly a steady noise, and never a voice for long.
         path: Where it was when.
         seats: Its number among the summary's seats.
         track: The path of the file that `split` wrote for it.
@@ -98,7 +98,7 @@ class RoomSize:
 
 @dataclass(frozen=True)
 class Person:
-    """Someone who has a track or turns.
+    """A voice that has a track or turns.
 
     Attributes:
         is_named: Whether the name is that of a declared seat.

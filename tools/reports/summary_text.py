@@ -14,7 +14,7 @@ from gtvv.core.room.naming import size_in_words
 from gtvv.realtime.text import printable
 
 from .display import WIDTH, print_table
-from .summary import NamedWall, Person, SourceSummary, Summary
+from .summary import NamedWall, SourceSummary, Summary
 
 _SOURCES_SHOWN = 16
 _TALKERS_SHOWN = 8
@@ -93,11 +93,16 @@ def _print_talker(name: str, talker: SourceSummary, walls: Sequence[NamedWall]) 
     _print_arrivals("Its echoes where it stayed longest", talker, walls, _ECHOES_SHOWN)
 
 
-def _print_people(people: Sequence[Person], rest_track: str | None) -> None:
+def _print_people(summary: Summary) -> None:
     """Print the people, and the options that would name them. Those are not wrapped, so that they can be pasted."""
+    people = summary.people or ()
     rows = [[p.name, str(p.turns), f"{p.heard_s:.1f}", p.track or "-"] for p in people]
-    if rest_track:
-        rows.append(["All the rest", "", "", rest_track])
+    sounds = {
+        source.track: source for source in summary.sources if source.track not in (None, *(p.track for p in people))
+    }
+    rows += [[f"Sound {s.id}", str(len(s.spans_s)), f"{s.heard_s:.1f}", str(track)] for track, s in sounds.items()]
+    if summary.rest_track:
+        rows.append(["All the rest", "", "", summary.rest_track])
     print_table("People", ("", "turns", "heard, s", "track"), rows)
     if all(person.is_named for person in people):
         return
@@ -134,5 +139,5 @@ def print_summary(summary: Summary) -> None:
     if len(everyone) > _TALKERS_SHOWN:
         print(f"{len(everyone) - _TALKERS_SHOWN} more were heard for less time; --summary has them all.\n")
     _print_walls(summary)
-    if summary.people:
-        _print_people(summary.people, summary.rest_track)
+    if summary.people or summary.rest_track:
+        _print_people(summary)

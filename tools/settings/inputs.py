@@ -62,11 +62,9 @@ def encoding_for(info: StreamInfo, settings: AnalysisSettings) -> Encoding:
     return encoding
 
 
-def make_pipeline(
-    info: StreamInfo, settings: AnalysisSettings, stems: bool = False, look_ahead: bool = False
-) -> "Pipeline":
+def make_pipeline(info: StreamInfo, settings: Settings, stems: bool = False, look_ahead: bool = False) -> "Pipeline":
     """The analysis of a stream. Raises InputError as `encoding_for` does."""
-    settings = dataclasses.replace(settings, reference=reference_of(info, settings))
+    settings = dataclasses.replace(settings, reference=reference_of(info, settings), max_sources=settings.stem_channels)
     encoding = encoding_for(info, settings)
     from gtvv.core.pipeline.stream import Pipeline
 

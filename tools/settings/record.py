@@ -11,11 +11,12 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from gtvv.core import InputError
-from gtvv.core.constants import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
+from gtvv.core.constants import MAX_CHANNELS, MAX_RATE_HZ, MAX_SOURCES, MIN_RATE_HZ
 from gtvv.core.descriptions.places import MAX_NAME_CHARACTERS
 from gtvv.core.settings import AnalysisSettings, Option, parse_path
 from gtvv.realtime.address import Address, parse_address
 from gtvv.realtime.sinks.targets import Target, parse_target
+from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
 DEFAULT_OSC = "127.0.0.1:9000"
 _ODAS_PORT = 9000
@@ -198,3 +199,13 @@ class Settings(AnalysisSettings):
     jobs: Annotated[int, Meta(ge=1, le=256), Option("analyse this many files at once", "N")] = 1
 
     config: Annotated[Path | None, path_option("read options from this file; flags win", "FILE.toml")] = None
+
+    @property
+    def stem_channels(self) -> int:
+        """How many stems there are. A file says so in its header, so by default it has room for everyone.
+
+        The readers of a raw stream depend on its count, as receivers do on their slots, so those keep `max_sources`.
+        """
+        is_a_file = self.stems and self.stems != STANDARD_OUTPUT
+        is_open = self.method == "default" and "max_sources" not in self.given
+        return MAX_SOURCES if is_a_file and is_open else self.max_sources
