@@ -44,7 +44,16 @@ from ..sources.frame import frame_direction, weigh_frame
 from ..sources.identity import join_duplicates
 from ..sources.motion import blend, correct, predict
 from ..sources.ownership import fill_own_power, share_out
-from ..sources.seat import Seat, forgetting_factor, is_active, is_pausing, is_still, keeps_direction, own_probability
+from ..sources.seat import (
+    Seat,
+    forgetting_factor,
+    is_a_machine,
+    is_active,
+    is_pausing,
+    is_still,
+    keeps_direction,
+    own_probability,
+)
 from ..sources.seats import Seats, ranked
 from ..sources.uncertainty import RADIUS_68, UncertaintyModel, uncertainty_rad
 from ..sources.voice import VoiceModel, judge_voice
@@ -115,11 +124,16 @@ def identify(boxed: Boxed) -> int:
     analysis = boxed[0]
     seats = analysis.seats
     power = analysis.workspace.smoothed
+    someone_speaks = False
+    for rank in range(seats.awake):
+        someone_speaks |= is_active(ranked(seats, rank)) and ranked(seats, rank).voice.is_voice
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         if is_active(seat):
             own_share = fill_own_power(seats, seat, analysis.weights, power)
-            judge_voice(seat.voice, power, own_share**2, analysis.voice_model)
+            # A voice's reverberation fills a fan's beam too, so beside one only a steady seat's own onsets count.
+            credit = seat.presence.onsets.chance if is_a_machine(seat) and someone_speaks else 1.0
+            judge_voice(seat.voice, power, own_share**2, credit, analysis.voice_model)
         take_stock(seats, seat)
     join_duplicates(seats)
     send_to_sleep(seats)

@@ -88,6 +88,7 @@ def carry_over(boxed: Sequence[Seats], earlier: Sequence[Seats], stretch: float)
         replace(seat.voice, before.voice)
         for hop in range(LEVEL_HOPS):
             seat.log_levels[hop] = before.log_levels[hop]
+            seat.log_beam_levels[hop] = before.log_beam_levels[hop]
         seats.ranking[slot] = old.ranking[slot]
         seat.echoes.last_id = before.echoes.last_id
         put_at(seat, stretched(seats.flatness, before.beam.steering.direction, stretch), seats.order, seats.channels)

@@ -7,11 +7,12 @@ Each way has its log odds. A new seat is not published until they say that it is
 
 import math
 
-from ..constants import BINS, HOP_S
+import numpy as np
+
+from ..constants import HOP_S
 from ..microphone.flatness import apart_rad
 from ..numerics.jit import kernel
 from ..numerics.vectors import Triple, length, scaled, store
-from .places import Places
 from .seat import (
     LEVEL_HOPS,
     NEW_FRAMES,
@@ -24,13 +25,14 @@ from .seat import (
     put_at,
 )
 from .seats import Seats, angles_apart_rad, locate, ranked, wake
+from .signatures import are_one_response, comes_first, leakage
 from .voice import log_odds_of_one_speaker
 
 SAME_PLACE_RAD = math.radians(12)  # Sounds that are closer than this cannot be told apart.
 _PASSING_HOPS = round(6 / HOP_S)  # The slowest walker has passed a seat by then.
 _CHECK_INTERVAL_HOPS = 4
 
-TRIAL_HOPS = 32  # A new seat is held back for about half a second at most.
+_TRIAL_HOPS = 20  # A new seat that may be a known person is held back for a third of a second at most.
 _SURE_LOG_ODDS = 3.0  # These odds decide a trial at its start. The bar then falls to the next.
 _LAST_LOG_ODDS = 0.8
 _CLEARING_LOG_ODDS = 0.6  # These odds against both ways end a trial early.
@@ -38,6 +40,9 @@ _CLEARING_LOG_ODDS = 0.6  # These odds against both ways end a trial early.
 _MIN_COMPARED_HOPS = 8
 _FULL_COMPARED_HOPS = 24
 _EVEN_CORRELATION = 0.42  # One voice has about 0.7, and two people have about 0.
+_SHARED_CORRELATION = 0.3  # Whole beams share the room's reverberation, which adds about this much.
+_ALIKE_LOG_RATIO = math.log(5)
+_MAX_LEAKAGE = 0.15
 _MAX_ECHO_LOG_ODDS = 20.0
 _ECHO_LOG_ODDS = 2.0  # A seat that has never sounded by itself is an echo at these odds.
 _LOG_ODDS_PER_OWN_FRAME = 0.15
@@ -58,28 +63,56 @@ _LONGEST_WALK_S = 4.0
 
 
 @kernel
-def _level_correlation(seats: Seats, one: Seat, other: Seat, hops: int) -> float:
-    """Return the mean of two correlations over the last hops: of the seats' levels, and of the steps in them."""
-    one_mean = 0.0
-    other_mean = 0.0
+def _recent_mean(levels: np.ndarray, hop: int, hops: int) -> float:
+    total = 0.0
     for back in range(hops):
-        one_mean += one.log_levels[(seats.hop - back) % LEVEL_HOPS] / hops
-        other_mean += other.log_levels[(seats.hop - back) % LEVEL_HOPS] / hops
+        total += levels[(hop - back) % LEVEL_HOPS]
+    return total / hops
+
+
+@kernel
+def _recent_peak(levels: np.ndarray, hop: int, hops: int) -> float:
+    peak = -math.inf
+    for back in range(hops):
+        peak = max(peak, levels[(hop - back) % LEVEL_HOPS])
+    return peak
+
+
+@kernel
+def _correlation(one: np.ndarray, other: np.ndarray, hop: int, hops: int) -> float:
+    """Return the mean of two correlations over the last hops: of two rings of levels, and of the steps in them."""
+    one_mean = _recent_mean(one, hop, hops)
+    other_mean = _recent_mean(other, hop, hops)
     correlation = 0.0
     for uses_steps in (False, True):
         product = 0.0
         one_square = 1e-9
         other_square = 1e-9
         for back in range(hops - 1):
-            now = (seats.hop - back) % LEVEL_HOPS
-            before = (seats.hop - back - 1) % LEVEL_HOPS
-            a = one.log_levels[now] - (one.log_levels[before] if uses_steps else one_mean)
-            b = other.log_levels[now] - (other.log_levels[before] if uses_steps else other_mean)
+            now = (hop - back) % LEVEL_HOPS
+            before = (hop - back - 1) % LEVEL_HOPS
+            a = one[now] - (one[before] if uses_steps else one_mean)
+            b = other[now] - (other[before] if uses_steps else other_mean)
             product += a * b
             one_square += a * a
             other_square += b * b
         correlation += 0.5 * product / math.sqrt(one_square * other_square)
     return correlation
+
+
+@kernel
+def _level_correlation(seats: Seats, one: Seat, other: Seat, hops: int) -> float:
+    """Return how closely two seats' levels have risen and fallen together over the last hops.
+
+    An echo as loud as its source takes turns with it in owning each harmonic, which hides their likeness. So if their
+    beams are about as loud, and hardly hear each other's places, the whole beams are compared too.
+    """
+    hop = seats.hop
+    correlation = _correlation(one.log_levels, other.log_levels, hop, hops)
+    log_ratio = _recent_peak(one.log_beam_levels, hop, hops) - _recent_peak(other.log_beam_levels, hop, hops)
+    if abs(log_ratio) > _ALIKE_LOG_RATIO or leakage(seats.places, one, other) > _MAX_LEAKAGE:
+        return correlation
+    return max(correlation, _correlation(one.log_beam_levels, other.log_beam_levels, hop, hops) - _SHARED_CORRELATION)
 
 
 @kernel
@@ -119,6 +152,9 @@ def _weigh_echo(seats: Seats, seat: Seat) -> int:
         evidence = (best_correlation - _EVEN_CORRELATION) * min(best_hops / _FULL_COMPARED_HOPS, 1.0)
     if best >= 0 and presence.age_hops <= _CHECK_INTERVAL_HOPS and _is_at_loud_echo(seats, seats.known[best], seat):
         evidence = _KNOWN_ECHO_LOG_ODDS
+    # A few clean echoes show in the signatures long before they show in the levels.
+    if best >= 0 and frames_heard(seat) < SETTLED_FRAMES and are_one_response(seats.places, seat, seats.known[best]):
+        evidence = _MAX_ECHO_LOG_ODDS
     presence.echo_log_odds = min(max(presence.echo_log_odds + evidence, -_ECHO_LOG_ODDS), _MAX_ECHO_LOG_ODDS)
     return best
 
@@ -160,26 +196,6 @@ def _likeliest_mover(seats: Seats, seat: Seat) -> tuple[int, float]:
 
 
 @kernel
-def _beam_on_signature(places: Places, aim: Seat, seat: Seat, f: int) -> complex:
-    """Return what a beam on `aim` takes of the cross-spectra of `seat`, in bin `f`."""
-    band = places.band_of[f]
-    beamed = 0j
-    for c in range(places.rows):
-        wave = complex(places.re[band, c, aim.place], -places.im[band, c, aim.place])
-        beamed += wave * complex(seat.gtvv.cross[c].re[f], seat.gtvv.cross[c].im[f])
-    return beamed
-
-
-@kernel
-def _phase_slope(places: Places, aim: Seat, seat: Seat) -> float:
-    """Return a value from -1 to 1 that is positive if sound comes from `aim` before it comes from `seat`."""
-    slope = 0j
-    for f in range(1, BINS):
-        slope += _beam_on_signature(places, aim, seat, f) * _beam_on_signature(places, aim, seat, f - 1).conjugate()
-    return slope.imag / (abs(slope) + 1e-30)
-
-
-@kernel
 def _join(seats: Seats, slot: int, junior: Seat, has_moved: bool) -> None:
     """Make the seat in `slot` stand for `junior` too. It goes to the junior's place if it `has_moved`."""
     senior = seats.known[slot]
@@ -198,9 +214,9 @@ def _join(seats: Seats, slot: int, junior: Seat, has_moved: bool) -> None:
 def _join_as_echo(seats: Seats, slot: int, junior: Seat) -> None:
     """Join two seats of one voice. The one that the sound reaches first is the direct sound, and the other its echo."""
     senior = seats.known[slot]
-    lead = _phase_slope(seats.places, junior, senior) - _phase_slope(seats.places, senior, junior)
-    echo: Triple = scaled(1.0, (senior if lead > 0 else junior).beam.steering.direction)
-    _join(seats, slot, junior, lead > 0)
+    junior_is_direct = comes_first(seats.places, junior, senior)
+    echo: Triple = scaled(1.0, (senior if junior_is_direct else junior).beam.steering.direction)
+    _join(seats, slot, junior, junior_is_direct)
     store(senior.loud_echo, echo)
     senior.presence.owns_loud_echo = True
 
@@ -229,7 +245,7 @@ def _try_seat(seats: Seats, seat: Seat) -> None:
     move_log_odds = -math.inf
     if frames_heard(seat) < SETTLED_FRAMES:
         mover, move_log_odds = _likeliest_mover(seats, seat)
-    time_left = max(1 - presence.age_hops / TRIAL_HOPS, 0.0)
+    time_left = max(1 - presence.age_hops / _TRIAL_HOPS, 0.0)
     bar = _LAST_LOG_ODDS + time_left * (_SURE_LOG_ODDS - _LAST_LOG_ODDS)
     if move_log_odds > bar + _LOG_ODDS_PER_OWN_FRAME * max(presence.own_frames - NEW_FRAMES, 0.0):
         _join(seats, mover, seat, True)
@@ -237,8 +253,8 @@ def _try_seat(seats: Seats, seat: Seat) -> None:
         _join_as_echo(seats, leader, seat)
     else:
         may_be_an_echo = leader >= 0 and presence.echo_log_odds > -_CLEARING_LOG_ODDS
-        may_have_moved = move_log_odds > -_CLEARING_LOG_ODDS or seats.hop <= seats.swing.until_hop
-        presence.is_on_trial &= may_be_an_echo or (may_have_moved and time_left > 0)
+        may_have_moved = move_log_odds > -_CLEARING_LOG_ODDS and time_left > 0
+        presence.is_on_trial &= may_be_an_echo or may_have_moved or seats.hop <= seats.swing.until_hop
 
 
 @kernel
@@ -247,6 +263,7 @@ def join_duplicates(seats: Seats) -> None:
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         seat.log_levels[seats.hop % LEVEL_HOPS] = math.log(seat.mean_square + 1e-30)
+        seat.log_beam_levels[seats.hop % LEVEL_HOPS] = math.log(seat.beam_mean_square + 1e-30)
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         presence = seat.presence

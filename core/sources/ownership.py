@@ -44,11 +44,15 @@ def _measure_level(seat: Seat, weights: BinWeights, claims: Bins) -> None:
     share = seat.beam.share
     total = 1e-30
     squares = 1e-60
+    beam_total = 0.0
     for f in range(np.uint64(_FIRST_LEVEL_BIN), np.uint64(weights.top_bin)):
-        power = np.float64(_own_part(share[f], claims[f]) * (reference.re[f] ** 2 + reference.im[f] ** 2))
+        beam_power = reference.re[f] ** 2 + reference.im[f] ** 2
+        beam_total += beam_power
+        power = np.float64(_own_part(share[f], claims[f]) * beam_power)
         total = total + float(power)
         squares = squares + float(power * power)
     seat.mean_square = _PARSEVAL * total
+    seat.beam_mean_square = _PARSEVAL * beam_total
     seat.loud_bins = total * total / squares
 
 
@@ -92,7 +96,7 @@ def share_out(seats: Seats, weights: BinWeights) -> None:
 
 @kernel
 def fill_own_power(seats: Seats, seat: Seat, weights: BinWeights, power: Bins) -> float:
-    """Fill `power` with the seat's beam, less the bins of others. Return the share of the beam's power that is left."""
+    """Fill `power` with the seat's beam, less the bins of others. Return the share of its power that is left."""
     reference = seat.beam.reference
     own_total = np.float32(0)
     beam_total = np.float32(1e-30)

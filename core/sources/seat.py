@@ -86,7 +86,9 @@ class Seat(Record):
     range: Range
     uncertainty_rad: float
     mean_square: float  # That of its sound in this frame, as the omni channel has it.
-    log_levels: Annotated[np.ndarray, "f4", LEVEL_HOPS]  # A ring of the logarithms of `mean_square`.
+    beam_mean_square: float  # That of its whole beam, with what leaks in from others.
+    log_levels: Annotated[np.ndarray, "f4", LEVEL_HOPS]  # These two are rings of the logarithms of those.
+    log_beam_levels: Annotated[np.ndarray, "f4", LEVEL_HOPS]
     loud_bins: float  # How many bins its sound is spread over.
     is_resting: bool  # Whether the last frame was too faint for a pursuit.
     waited_hops: int  # Hops since its last pursuit.

@@ -32,6 +32,8 @@ _SLOW_RATE = 0.03
 _PEAK_FORGETTING = 0.92  # The recent peak of the power falls by 23 dB a second.
 _LOUD_SHARE = 0.03  # A frame with this share of that peak counts half.
 _VERDICT_RATE = 0.12
+_USUAL_RATE = 0.005
+_HABIT_SHARE = 0.5  # A source that has been a voice is expected to be one again, with this share of its usual odds.
 _MAX_LOG_ODDS = 4.0
 _HYSTERESIS_LOG_ODDS = 1.0
 _PITCH_MEMORY_FRAMES = 600
@@ -76,6 +78,7 @@ class Voice(Record):
 
     is_voice: bool
     log_odds: float  # These are the odds that it is a voice, over the last syllable or so.
+    usual_log_odds: float  # Their mean over the last few seconds of its sound.
     loudness: float  # From 0 to 1: how loud the last frame was, against the recent peak.
     frames: float  # The frames so far, each counted by its weight.
     usual_octave: float  # Its mean pitch, in octaves above 200 Hz.
@@ -216,15 +219,22 @@ def describe(voice: Voice, power: Bins, own_share: float, model: VoiceModel) -> 
 
 
 @kernel
-def judge_voice(voice: Voice, power: Bins, own_share: float, model: VoiceModel) -> None:
-    """Take in a frame of a source that sounds, as `describe` does, and update `voice.is_voice`."""
+def judge_voice(voice: Voice, power: Bins, own_share: float, credit: float, model: VoiceModel) -> None:
+    """Take in a frame of a source that sounds, as `describe` does, and update `voice.is_voice`.
+
+    `credit`, from 0 to 1, is how far any sign of a voice in this frame is the source's own.
+    """
     weight = describe(voice, power, own_share, model)
     log_odds = min(max(evaluate(model.network, voice.features), -_MAX_LOG_ODDS), _MAX_LOG_ODDS)
+    weight *= credit if log_odds > voice.log_odds else 1.0
     voice.log_odds += weight * max(_VERDICT_RATE, 1 / (voice.frames + 2)) * (log_odds - voice.log_odds)
     cues = model.cues[0]
     voice.pitched_frames = min(voice.pitched_frames + weight * cues.pitched, _PITCH_MEMORY_FRAMES)
     voice.usual_octave += weight * (cues.octave - cues.pitched * voice.usual_octave) / (voice.pitched_frames + _TINY)
-    voice.is_voice = voice.log_odds > (-_HYSTERESIS_LOG_ODDS if voice.is_voice else _HYSTERESIS_LOG_ODDS)
+    voice.usual_log_odds += weight * _USUAL_RATE * (voice.log_odds - voice.usual_log_odds)
+    habit_log_odds = _HABIT_SHARE * max(voice.usual_log_odds, 0.0)
+    bar = -_HYSTERESIS_LOG_ODDS if voice.is_voice else _HYSTERESIS_LOG_ODDS
+    voice.is_voice = voice.log_odds + habit_log_odds > bar
 
 
 @kernel

@@ -12,7 +12,6 @@ from ...descriptions.places import DeclaredSeat
 from ...frames import Frame
 from ...input.blocks import without_absurd_samples
 from ...numerics.directions import unit_vector
-from ...sources.identity import TRIAL_HOPS
 from ...sources.seat import STILL
 from ...sources.seats import Seats
 from ...turns import TurnTracker
@@ -133,7 +132,7 @@ class FirstPass:
         }
         self._pool.show(separator, cues)
         # A newcomer is on trial before it is listed, and its first word must not be lost.
-        unlisted_s = {row.id: min(row.active_hops - 1, TRIAL_HOPS) * HOP_S for row in rows}
+        unlisted_s = {row.id: (row.active_hops - 1) * HOP_S for row in rows}
         started = self._turns.update(time_s, {row.id: row.is_active for row in rows}, unlisted_s).started
         is_speaking = {row.id: row.is_active and row.is_voice for row in rows}
         self._voiced.update(time_s, is_speaking, {seat_id: unlisted_s[seat_id] for seat_id in started})
