@@ -55,7 +55,7 @@ def test_a_recording_opens_after_a_kill_and_an_earlier_one_is_kept(wav, tmp_path
 
 def test_a_recording_opens_after_a_full_disk(wav, tmp_path):
     def limit():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (320_001, 320_001))
+        resource.setrlimit(resource.RLIMIT_FSIZE, (640_001, 640_001))
 
     done = gtvv("run", "--file", wav, "--stems", tmp_path / "full.wav", "--json", "--osc", "none", preexec_fn=limit)
     assert len(frames_of(done)) > 120

@@ -29,7 +29,7 @@ def test_json_has_the_documented_fields(tmp_path):
     assert list(frame) == ["frame", "time_s", "sources", "walls"]
     source = frame["sources"][0]
     arrival = {"id", "azimuth_deg", "elevation_deg", "confidence"}
-    seat = {"channel", "active", "steady", "name"}
+    seat = {"channel", "active", "steady", "name", "voice"}
     assert set(source) == arrival | seat | {"uncertainty_deg", "distance_m", "reflections", "level_db"}
     assert set(source["reflections"][0]) == arrival | {"delay_ms", "gain", "wall"}
     summary = gtvv("analyze", path).stdout

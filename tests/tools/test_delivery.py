@@ -153,7 +153,7 @@ def test_an_excerpt_moves_the_timecode_on_and_keeps_the_times_of_the_file(interv
     omni = span(soundfile.read(interview / "take.wav")[0][:, 0], 4, 8)
     assert level_db(soundfile.read(heard)[0] - omni) < level_db(omni) - 15
     assert level_db(soundfile.read(silent)[0]) < level_db(omni) - 25
-    assert soundfile.read(tmp_path / "stems.wav")[0].shape == (4 * 48_000, 4)
+    assert soundfile.read(tmp_path / "stems.wav")[0].shape == (4 * 48_000, 8)
     (row,) = csv.DictReader((tmp_path / "t.csv").read_text(encoding="utf-8").splitlines())
     assert (row["name"], float(row["start_s"])) == ("'=Zoë", pytest.approx(4.5, abs=0.2))
 
@@ -177,21 +177,19 @@ def test_twelve_people_get_a_track_each_whatever_max_sources_is(tmp_path, capfd)
     assert (tmp_path / "labels-1.txt").exists()
 
 
-def test_a_walker_has_a_path_and_a_fan_no_track(tmp_path, rng):
+def test_a_walker_has_a_path_and_a_fan_is_an_object_but_no_person(tmp_path, rng):
     azimuths = np.interp(np.arange(9 * RATE) / RATE, [3, 7], [0, 80])
     scene = synthetic_talker(9, rng)[:, None] * sn3d(azimuths, 0, 2) + 0.1 * np.outer(
         rng.normal(size=9 * RATE), sn3d(-120, 0, 2)
     )
     take = save(tmp_path / "walk.wav", with_noise(scene, 35, rng))
     assert analyze(take, "--adm", tmp_path / "adm.wav", "--summary", tmp_path / "summary.json") == 0
-    ((ends_s, found),) = (rows.T for rows in positions(tmp_path / "adm.wav").values())
+    ends_s, found = positions(tmp_path / "adm.wav")["Speaker 1"].T
     assert 5 < len(found) < 40
     assert abs(found - np.interp(ends_s, [3, 7], [0, 80])).max() < 10
     summary = json.loads((tmp_path / "summary.json").read_text())
-    assert (len(summary["sources"]), [person["name"] for person in summary["people"]]) == (
-        2,
-        [*positions(tmp_path / "adm.wav")],
-    )
+    assert (len(summary["sources"]), [person["name"] for person in summary["people"]]) == (2, ["Speaker 1"])
+    assert [*positions(tmp_path / "adm.wav")] == ["Speaker 1", "Sound 2"]
 
 
 def test_the_tracks_speech_and_the_rest_add_up_to_the_omni_channel(interview):

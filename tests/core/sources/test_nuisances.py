@@ -157,10 +157,10 @@ def test_each_sources_level_is_that_of_its_own_sound(rng, order):
     bursts = np.where(np.arange(SAMPLES) % 8000 < 6000, 1, 0.01)
     bands = (signal.butter(8, hz, "band", fs=RATE, output="sos") for hz in ((300, 2000), (3000, 6000)))
     low, high = (signal.sosfilt(band, rng.standard_normal(SAMPLES)) for band in bands)
-    scene = np.outer(0.1 * low / low.std(), sn3d(60, 20, order)) + np.outer(
-        0.02 * high / high.std(), sn3d(-90, 0, order)
-    )
-    frames = analyze((scene * bursts[:, None])[:-3000])[-8:]
+    other_bursts = np.roll(bursts, 2000)  # Two sounds that rise and fall together would be one source.
+    scene = np.outer(0.1 * low / low.std() * bursts, sn3d(60, 20, order))
+    scene += np.outer(0.02 * high / high.std() * other_bursts, sn3d(-90, 0, order))
+    frames = analyze(scene[:-2000])[-8:]
     for place, level_db in (((60, 20), -20), ((-90, 0), -34)):
         levels_db = [s.level_db for frame in frames for s in frame.sources if off_by_deg(s, *place) < 10]
         assert np.mean(levels_db) == pytest.approx(level_db, abs=1)

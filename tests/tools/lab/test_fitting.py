@@ -30,7 +30,7 @@ def test_a_fit_is_calibrated_and_the_kernel_gives_its_values(rng, monkeypatch):
     noisy = odds + rng.standard_normal(len(rows))
     assert (noisy < train(rows, noisy, shares, quantile_slope, 1e-4)(rows)).mean() == pytest.approx(0.68, abs=0.02)
     monkeypatch.setattr(network, "load", lambda _: fit.table(["a", "b"]))
-    network.set_up(compiled := network.Network.new(), "any", Pair)
+    network.set_up(compiled := network.Network.new(), "any", Pair.dtype.names)
     for row in (rows[0], rows[1], np.array([1e6, -1e6])):
         assert network.evaluate(compiled, row.view(Pair.dtype)) == pytest.approx(fit(row), abs=0.01)
 
