@@ -62,6 +62,7 @@ from .report import Report, write_report
 
 _MIN_AIMING_BINS = 0.01
 _SETTLED_BINS = 100 * MIN_FRAME_BINS  # A faint frame hardly changes sums that hold this many bins.
+_SLIGHT_SHARE = 0.2  # A frame with less of a moving source's sums than this can share a pursuit with the next.
 _MAX_PATIENCE_HOPS = 7
 _SLOW_SETTLING = 4
 _STEPS_PER_SKIPPED_HOP = 64  # After each run of this many pursuits, a still source may skip one more hop.
@@ -152,7 +153,7 @@ def _crowding(seats: Seats) -> int:
 
 
 @kernel
-def _pursuit_interval_hops(seats: Seats, seat: Seat) -> int:
+def _pursuit_interval_hops(seats: Seats, seat: Seat, frame_bins: float) -> int:
     """Return how many hops a seat may wait between two pursuits.
 
     The more its sums hold, and the more talkers share a frame, the less one frame changes them. But the atoms take many
@@ -160,7 +161,10 @@ def _pursuit_interval_hops(seats: Seats, seat: Seat) -> int:
     """
     settled_bins = _SETTLED_BINS * (_SLOW_SETTLING if seats.order == 1 else 1)
     earned_hops = min(int(seat.gtvv.effective_bins / settled_bins), 1 + seat.echoes.steps // _STEPS_PER_SKIPPED_HOP)
-    return max(min(earned_hops, _MAX_PATIENCE_HOPS) * is_still(seat), _crowding(seats))
+    if is_still(seat):
+        return max(min(earned_hops, _MAX_PATIENCE_HOPS), _crowding(seats))
+    is_slight = frame_bins < _SLIGHT_SHARE * seat.gtvv.effective_bins
+    return max(int(is_slight), _crowding(seats))
 
 
 @kernel
@@ -204,7 +208,9 @@ def update_gtvv(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -
         correct(seat.motion, frame_direction(seat, microphone, spectra, workspace), aiming_bins)
     predict(seat.motion)
     must_pursue = (
-        with_pursuit and not seat.is_resting and seat.waited_hops >= _pursuit_interval_hops(analysis.seats, seat)
+        with_pursuit
+        and not seat.is_resting
+        and seat.waited_hops >= _pursuit_interval_hops(analysis.seats, seat, workspace.frame_bins)
     )
     seat.waited_hops = 0 if must_pursue else seat.waited_hops + 1
     return must_pursue and gtvv.effective_bins > 1e-3
@@ -260,7 +266,8 @@ def assess_source(boxed: Boxed, rank: int) -> bool:
     select(echoes, seat.gtvv.fading)
     # There is at most one survey a hop, so that no hop takes long.
     is_first = analysis.surveyed_hop < analysis.seats.hop
-    return is_first and analysis.room.is_possible and is_due(seat.range, echoes.steps)
+    is_wanted = analysis.room.is_possible and not seat.presence.is_on_trial
+    return is_first and is_wanted and is_due(seat.range, echoes.steps)
 
 
 @kernel

@@ -11,6 +11,7 @@ _STILL_STEPS = 16  # These are the intervals between two surveys.
 _MOVING_STEPS = 6
 # These are the intervals between two surveys that try all ranges, which costs a dozen times as much.
 _SEARCH_STEPS = 32
+_MOVING_SEARCH_STEPS = 96  # A walker's range is followed from survey to survey, and any jump in it starts a search.
 _SURE_SEARCH_STEPS = 160
 
 
@@ -26,4 +27,5 @@ def schedule_next_survey(room: Room, source_range: Range, steps: int, is_still: 
     source_range.due_step = steps + (min(steps // 4, _STILL_STEPS) if is_still else _MOVING_STEPS)
     if steps >= source_range.search_step:
         is_calm = source_range.probability > CERTAIN_PROBABILITY and not room.contradiction_count
-        source_range.search_step = steps + min(steps // 2, _SURE_SEARCH_STEPS if is_calm else _SEARCH_STEPS)
+        unsure_steps = _SEARCH_STEPS if is_still else _MOVING_SEARCH_STEPS
+        source_range.search_step = steps + min(steps // 2, _SURE_SEARCH_STEPS if is_calm else unsure_steps)
