@@ -62,7 +62,8 @@ from .report import Report, write_report
 
 _MIN_AIMING_BINS = 0.01
 _SETTLED_BINS = 100 * MIN_FRAME_BINS  # A faint frame hardly changes sums that hold this many bins.
-_SLIGHT_SHARE = 0.2  # A frame with less of a moving source's sums than this can share a pursuit with the next.
+_SLIGHT_SHARE = 0.2  # A frame with less of a moving source's sums than this can wait for a later pursuit.
+_WALKERS_PATIENCE_HOPS = 2
 _MAX_PATIENCE_HOPS = 7
 _SLOW_SETTLING = 4
 _STEPS_PER_SKIPPED_HOP = 64  # After each run of this many pursuits, a still source may skip one more hop.
@@ -164,7 +165,7 @@ def _pursuit_interval_hops(seats: Seats, seat: Seat, frame_bins: float) -> int:
     if is_still(seat):
         return max(min(earned_hops, _MAX_PATIENCE_HOPS), _crowding(seats))
     is_slight = frame_bins < _SLIGHT_SHARE * seat.gtvv.effective_bins
-    return max(int(is_slight), _crowding(seats))
+    return max(_WALKERS_PATIENCE_HOPS * is_slight, _crowding(seats))
 
 
 @kernel
