@@ -9,7 +9,7 @@ from .seat import Seat
 
 _ALIKE_SHARE = 0.25  # One sound's two signatures differ by less than this share of what their directions do.
 _EMPTY_BINS = 0.01  # This keeps two empty signatures from being alike.
-_LOUDEST_BIN = round(400 / BIN_HZ)
+_LOUD_BINS = tuple(round(hz / BIN_HZ) for hz in (150, 300, 450, 600, 900))  # Speech has most of its power here.
 
 
 @kernel
@@ -33,8 +33,11 @@ def _leakage_in_bin(places: Places, one: Seat, other: Seat, f: int) -> float:
 
 @kernel
 def leakage(places: Places, one: Seat, other: Seat) -> float:
-    """Return the share of one seat's power that the other's beam takes, where speech is loudest."""
-    return _leakage_in_bin(places, one, other, _LOUDEST_BIN)
+    """Return the largest share of one seat's power that the other's beam takes, where speech is loud."""
+    largest = 0.0
+    for f in _LOUD_BINS:
+        largest = max(largest, _leakage_in_bin(places, one, other, f))
+    return largest
 
 
 @kernel
