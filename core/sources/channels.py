@@ -9,6 +9,7 @@ from .seats import Seats, is_shut_out, ranked
 
 _HOLDER_FAVOUR = 1.5  # A talker keeps their channel unless another is this much more prominent.
 _FAR_POWER_RATIO = 0.15  # A voice that is 8 dB softer than another is from further off.
+_FAR_VACANCY = 1e9  # This is more than any count of silent hops.
 _HOLDING_HOPS = round(20 / HOP_S)  # After this long a silence, a talker's claim to their channel has halved.
 
 
@@ -47,6 +48,9 @@ def _vacancy(seats: Seats, channel: int, seat: Seat) -> float:
     holder = seats.known[slot].presence
     if holder.declared or (seat.presence.is_steady and holder.is_awake):
         return 0.0
+    # A far voice gives way before any near talker does, even one who is silent.
+    if is_active(seat) and not holder.is_steady and seat.presence.usual_power * _FAR_POWER_RATIO > holder.usual_power:
+        return _FAR_VACANCY + holder.quiet_hops
     holder_power = holder.usual_power * min(holder.onsets.frames / SETTLED_FRAMES, 1.0)
     power_ratio = seat.presence.usual_power / (holder_power + 1e-30)
     if not is_active(seats.known[slot]):
