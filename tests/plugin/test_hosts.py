@@ -4,7 +4,7 @@ import contextlib
 import os
 import re
 import subprocess
-from signal import SIGABRT
+from signal import SIGABRT, SIGSEGV
 from xml.etree import ElementTree
 
 import numpy as np
@@ -58,10 +58,10 @@ def tool(plugins, tmp_path):
         for _ in range(tries):
             with contextlib.suppress(subprocess.TimeoutExpired):
                 done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, timeout=60)
-                if done.returncode != -SIGABRT:
+                if done.returncode not in (-SIGABRT, -SIGSEGV):
                     assert done.returncode == 0, (done.stdout + done.stderr).decode()
                     return done.stdout.decode()
-        pytest.fail(f"{program} aborted or hung {tries} times")
+        pytest.fail(f"{program} crashed or hung {tries} times")
 
     return run
 
@@ -155,8 +155,9 @@ def test_an_export_from_ardour_is_aligned_repeatable_and_has_the_saved_seat(tool
     exports = []
     for name in ("one.wav", "two.wav"):
         options = "-b", "float", "-s", 48_000, "-o", tmp_path / name
-        # On a busy machine, even with no plug-in, Ardour 7.3 aborts after one export in four, and hangs before a few.
-        tool("ardour7-export", *options, tmp_path / "project", "project", tries=10)
+        # On a busy machine, even with no plug-in, Ardour 7.3's exporter damages its heap in up to two runs of five.
+        # It then dies in `free` after the export, by either signal. Before a few exports it hangs.
+        tool("ardour7-export", *options, tmp_path / "project", "project", tries=15)
         exports.append(soundfile.read(tmp_path / name)[0])
     assert exports[0].shape == SCENE.shape
     assert_separates(exports[0], (0, 2))
