@@ -65,7 +65,9 @@ def _asked_sinks(settings: Settings, inbox: Inbox | None) -> Iterator[Sink]:
             settings.control,
             "" if settings.control.is_loopback else ", with no password",
         )
-    yield from (target.open(settings.name, settings.max_sources, makes_stems(settings)) for target in settings.osc)
+    # If objects kept to the channels of a file that has more of those, a fifth person would get none.
+    follows_stems = makes_stems(settings) and settings.stem_channels == settings.max_sources
+    yield from (target.open(settings.name, settings.max_sources, follows_stems) for target in settings.osc)
     yield from (OdasSink(address, settings.max_sources) for address in settings.odas)
     if metrics := settings.metrics:
         with optional("--metrics", "metrics"):

@@ -48,18 +48,16 @@ def _vacancy(seats: Seats, channel: int, seat: Seat) -> float:
     holder = seats.known[slot].presence
     if holder.declared or (seat.presence.is_steady and holder.is_awake):
         return 0.0
-    # A far voice gives way before any near talker does, even one who is silent.
-    if is_active(seat) and not holder.is_steady and seat.presence.usual_power * _FAR_POWER_RATIO > holder.usual_power:
+    # A far sound gives way before any near talker does, even one who is silent.
+    if is_active(seat) and seat.presence.usual_power * _FAR_POWER_RATIO > holder.usual_power:
         return _FAR_VACANCY + holder.quiet_hops
     holder_power = holder.usual_power * min(holder.onsets.frames / SETTLED_FRAMES, 1.0)
-    power_ratio = seat.presence.usual_power / (holder_power + 1e-30)
-    if not is_active(seats.known[slot]):
-        is_near_enough = power_ratio * (1 + holder.quiet_hops / _HOLDING_HOPS) > _FAR_POWER_RATIO
-        may_take = is_near_enough and (is_active(seat) or not holder.is_awake)
-        return holder.quiet_hops * min(power_ratio / _FAR_POWER_RATIO, 1.0) * may_take
-    is_far_louder = seat.presence.usual_power * _FAR_POWER_RATIO > holder.usual_power
-    is_more_prominent = seat.presence.prominence > _HOLDER_FAVOUR * holder.prominence and power_ratio > _FAR_POWER_RATIO
-    return 1 / (1 + holder.prominence) * (is_active(seat) and (is_far_louder or is_more_prominent))
+    nearness = seat.presence.usual_power / (_FAR_POWER_RATIO * holder_power + 1e-30)
+    if is_active(seats.known[slot]):
+        is_more_prominent = seat.presence.prominence > _HOLDER_FAVOUR * holder.prominence
+        return (is_active(seat) and is_more_prominent and nearness > 1) / (1 + holder.prominence)
+    is_near_enough = nearness * (1 + holder.quiet_hops / _HOLDING_HOPS) > 1
+    return holder.quiet_hops * min(nearness, 1.0) * (is_near_enough and (is_active(seat) or not holder.is_awake))
 
 
 @kernel

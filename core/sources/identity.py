@@ -12,7 +12,7 @@ import numpy as np
 from ..constants import HOP_S
 from ..microphone.flatness import apart_rad
 from ..numerics.jit import kernel
-from ..numerics.vectors import Triple, length, scaled, store
+from ..numerics.vectors import AnyVector, Triple, length, scaled, store
 from .seat import (
     LEVEL_HOPS,
     NEW_FRAMES,
@@ -41,11 +41,11 @@ _MIN_COMPARED_HOPS = 8
 _FULL_COMPARED_HOPS = 24
 _EVEN_CORRELATION = 0.42  # One voice has about 0.7, and two people have about 0.
 _SHARED_CORRELATION = 0.3  # Whole beams share the room's reverberation, which adds about this much.
-_ALIKE_LOG_RATIO = math.log(5)
-_MAX_LEAKAGE = 0.15
+_ALIKE_LOG_RATIO = math.log(5)  # Two beams within 7 dB of each other are about as loud.
+_MAX_LEAKAGE = 0.15  # Beams that share more of their power than this are in step for any two people.
 _MAX_ECHO_LOG_ODDS = 20.0
 _ECHO_LOG_ODDS = 2.0  # A seat that has never sounded by itself is an echo at these odds.
-_LOG_ODDS_PER_OWN_FRAME = 0.15
+_LOG_ODDS_PER_OWN_FRAME = 0.15  # Each frame in which a seat sounds by itself raises the bar for joining it.
 _KNOWN_ECHO_LOG_ODDS = 1.5  # A new seat starts with these odds where an earlier one proved to be an echo.
 _ALONE_LOG_ODDS = -0.4  # A check adds this if no senior seat sounds.
 
@@ -60,6 +60,7 @@ _SETTING_OFF_PROBABILITY = 0.004  # Someone who has been still starts to walk.
 _STEP_RAD = math.radians(15)  # A walker's direction may be this far out at once.
 _WALKING_RAD_S = math.radians(25)
 _LONGEST_WALK_S = 4.0
+_LOG_ODDS_PER_RIVAL_BIN = 0.5  # Each fresh bin that is heard at the old place counts this much against a move.
 
 
 @kernel
@@ -124,10 +125,22 @@ def _is_senior(one: Seat, other: Seat) -> bool:
 
 
 @kernel
-def _is_at_loud_echo(seats: Seats, senior: Seat, seat: Seat) -> bool:
-    """Return whether a seat is where a senior's loud echo came from in an earlier turn."""
-    has_one = length(senior.loud_echo) > 0
-    return has_one and apart_rad(seats.flatness, senior.loud_echo, seat.beam.steering.direction) < SAME_PLACE_RAD
+def _is_at(seats: Seats, seat: Seat, place: AnyVector) -> bool:
+    return apart_rad(seats.flatness, seat.beam.steering.direction, place) < SAME_PLACE_RAD
+
+
+@kernel
+def _echo_evidence(seats: Seats, seat: Seat, senior: Seat, correlation: float, hops: int) -> float:
+    """Return what one check adds to the log odds that a seat is a senior's echo, given their levels over `hops`."""
+    # A few clean echoes show in the signatures long before they show in the levels.
+    if frames_heard(seat) < SETTLED_FRAMES and are_one_response(seats.places, seat, senior):
+        return _MAX_ECHO_LOG_ODDS
+    is_first_check = seat.presence.age_hops <= _CHECK_INTERVAL_HOPS
+    if is_first_check and length(senior.loud_echo) > 0 and _is_at(seats, seat, senior.loud_echo):
+        return _KNOWN_ECHO_LOG_ODDS
+    if hops < _MIN_COMPARED_HOPS:
+        return 0.0
+    return (correlation - _EVEN_CORRELATION) * min(hops / _FULL_COMPARED_HOPS, 1.0)
 
 
 @kernel
@@ -147,14 +160,9 @@ def _weigh_echo(seats: Seats, seat: Seat) -> int:
                 best_hops = hops
     presence = seat.presence
     presence.is_in_step = best >= 0 and (best_correlation > _EVEN_CORRELATION or best_hops < _MIN_COMPARED_HOPS)
-    evidence = _ALONE_LOG_ODDS if best < 0 else 0.0
-    if best_hops >= _MIN_COMPARED_HOPS:
-        evidence = (best_correlation - _EVEN_CORRELATION) * min(best_hops / _FULL_COMPARED_HOPS, 1.0)
-    if best >= 0 and presence.age_hops <= _CHECK_INTERVAL_HOPS and _is_at_loud_echo(seats, seats.known[best], seat):
-        evidence = _KNOWN_ECHO_LOG_ODDS
-    # A few clean echoes show in the signatures long before they show in the levels.
-    if best >= 0 and frames_heard(seat) < SETTLED_FRAMES and are_one_response(seats.places, seat, seats.known[best]):
-        evidence = _MAX_ECHO_LOG_ODDS
+    evidence = _ALONE_LOG_ODDS
+    if best >= 0:
+        evidence = _echo_evidence(seats, seat, seats.known[best], best_correlation, best_hops)
     presence.echo_log_odds = min(max(presence.echo_log_odds + evidence, -_ECHO_LOG_ODDS), _MAX_ECHO_LOG_ODDS)
     return best
 
@@ -176,8 +184,8 @@ def _log_odds_of_a_move(seats: Seats, known: Seat, new: Seat) -> float:
     going_on = 1 + _GOING_ON_ODDS * math.exp(-silent_s / _GOING_ON_S)
     log_odds = math.log(going_on * density * _PEOPLE_AREA_RAD2 / _NEW_PERSON_ODDS + 1e-9)
     # Whoever has moved is no longer heard where they were, unless that is the same sound again.
-    rival_frames = known.presence.onsets.lately * (not new.presence.is_in_step)
-    return log_odds + log_odds_of_one_speaker(known.voice, new.voice) - 0.5 * rival_frames
+    rival_bins = known.presence.onsets.lately * (not new.presence.is_in_step)
+    return log_odds + log_odds_of_one_speaker(known.voice, new.voice) - _LOG_ODDS_PER_RIVAL_BIN * rival_bins
 
 
 @kernel
@@ -227,8 +235,7 @@ def _senior_in_same_place(seats: Seats, seat: Seat) -> int:
     presence = seat.presence
     for slot in range(seats.slots):
         other = seats.known[slot]
-        off_rad = apart_rad(seats.flatness, seat.beam.steering.direction, other.beam.steering.direction)
-        if _is_senior(other, seat) and off_rad < SAME_PLACE_RAD:
+        if _is_senior(other, seat) and _is_at(seats, seat, other.beam.steering.direction):
             presence.shared_hops += is_active(seat) and keeps_direction(seat)
             passing_hops = _PASSING_HOPS * min(max(frames_heard(seat) - NEW_FRAMES, 0.0) / (4 * SETTLED_FRAMES), 1.0)
             return slot if presence.shared_hops >= passing_hops else -1

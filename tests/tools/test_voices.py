@@ -13,7 +13,7 @@ from gtvv.core.turns import Turn
 from gtvv.tools import summarize_file
 from gtvv.tools.lab.simulation import signals
 from gtvv.tools.settings.record import Settings
-from support import RATE, save, sn3d
+from support import GTVV, RATE, eventually, in_turns, running, save, sn3d
 
 SOME_TURNS = st.lists(st.tuples(st.integers(0, 600), st.integers(1, 80))).map(
     lambda spans: united(Turn(start / 8, (start + length) / 8) for start, length in spans)
@@ -76,8 +76,27 @@ def test_an_answer_of_one_word_is_on_its_speakers_track(tmp_path, rng):
 
 @pytest.mark.parametrize(
     ("options", "channels"),
-    [({"stems": "a.wav"}, 8), ({"stems": "-"}, 4), ({"stems": "a.wav", "max_sources": 2}, 2), ({"jack": True}, 4)],
+    [
+        ({"stems": "a.wav"}, 8),
+        ({"stems": "-"}, 4),
+        ({"stems": "a.wav", "max_sources": 2}, 2),
+        ({"jack": True, "stems": "a.wav"}, 4),
+    ],
 )
 def test_only_a_file_of_stems_has_room_for_eight_unasked(options, channels):
     settings = Settings.checked(**options)
     assert (settings.stem_channels, settings.max_sources) == (channels, options.get("max_sources", 4))
+
+
+def test_a_fifth_person_in_a_file_of_stems_still_gets_one_of_a_receivers_four_objects(tmp_path, receiver):
+    azimuths_deg = (0, 70, 140, -140, -70)
+    path = save(tmp_path / "five.wav", in_turns(2, *((azimuth_deg, 10) for azimuth_deg in azimuths_deg), turn_s=1.2))
+    with running(*GTVV, "run", "--file", path, "--stems", tmp_path / "stems.wav", "--osc", f"adm://{receiver.target}"):
+        seen = set()
+
+        def has_shown_the_fifth():
+            seen.update((address, round(values[0] / 10)) for address, values in receiver.messages() if "aed" in address)
+            return any(azimuth == -7 for _, azimuth in seen)
+
+        eventually(has_shown_the_fifth)
+    assert len({address for address, _ in seen}) <= 4

@@ -52,8 +52,6 @@ class Delivery:
         people = [
             settings.seat[part.declared - 1].name if part.declared else f"{NUMBERED} {part.id}" for part in plan.people
         ]
-        # Both lists have the people first, and then the other sounds.
-        self._parts = [*plan.people, *plan.sounds]
         self._names = distinct([*people, *(f"{SOUND} {part.id}" for part in plan.sounds)])
         self._track_paths: list[Path] = []
         if plan.left_out:
@@ -83,7 +81,7 @@ class Delivery:
     def track_of(self, source_id: int) -> str | None:
         """The path of the track that holds a source, once it is whole. A person's comes before a sound's."""
         whole_id = self._plan.joined_ids.get(source_id, source_id)
-        paths = (path for part, path in zip(self._parts, self._track_paths, strict=False) if part.id == whole_id)
+        paths = (path for part, path in zip(self._plan.tracks, self._track_paths, strict=False) if part.id == whole_id)
         return next((printable(str(path)) for path in paths), None)
 
     @property
@@ -132,7 +130,7 @@ class Delivery:
 
     @contextlib.contextmanager
     def _writing_adm(self, output: Output, encoding: Encoding) -> Iterator[Writer]:
-        paths = [part.path() for part in self._parts]
+        paths = [part.path() for part in self._plan.tracks]
         movers = [
             AdmObject(name, [point._replace(time_s=point.time_s - self._start_s) for point in path])
             for name, path in zip(self._names, paths, strict=True)

@@ -205,7 +205,8 @@ class Settings(AnalysisSettings):
         """How many stems there are. A file says so in its header, so by default it has room for everyone.
 
         The readers of a raw stream depend on its count, as receivers do on their slots, so those keep `max_sources`.
+        JACK's ports do too, and a file beside them has their channels, or a fifth person would be on no port.
         """
-        is_a_file = self.stems and self.stems != STANDARD_OUTPUT
+        is_a_file = self.stems and self.stems != STANDARD_OUTPUT and not self.jack
         is_open = self.method == "default" and "max_sources" not in self.given
         return MAX_SOURCES if is_a_file and is_open else self.max_sources

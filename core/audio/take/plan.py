@@ -110,3 +110,8 @@ class TakePlan:
     samples: int
     turns: TurnTracker  # The turns of every source, including those that get no track.
     omni_weights: np.ndarray  # Each input column's weight in the signal that the rest is taken from.
+
+    @property
+    def tracks(self) -> list[Talker]:
+        """Who or what each track holds: the people, and then the other sounds."""
+        return [*self.people, *self.sounds]

@@ -67,7 +67,7 @@ class SecondPass:
 
     def __init__(self, analysis: Analysis, plan: TakePlan, first_sample: int = 0) -> None:
         self._analysis = analysis
-        talkers = [*plan.people, *plan.sounds]
+        talkers = plan.tracks
         self._tracks = len(talkers)
         self._joined_ids = plan.joined_ids
         self._sample = first_sample

@@ -1,5 +1,6 @@
 """Divides a source's turns into speech and other sound, with hindsight on the verdicts of the live analysis."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Sequence
 
 from ...constants import PAUSE_S
@@ -36,14 +37,15 @@ def _speech_in(turn: Turn, voiced: Sequence[Turn]) -> list[Turn]:
 def speech_and_sound(turns: Sequence[Turn], voiced: Sequence[Turn]) -> tuple[list[Turn], list[Turn]]:
     """Return the parts of `turns` that are a voice's, and those that are not.
 
-    `voiced` are the stretches in which the live analysis took the source for a voice.
+    `voiced` are the stretches in which the live analysis took the source for a voice, in order of time.
     """
     speech = []
     sound = []
     for turn in turns:
         start_s = turn.start_s
-        within = [each for each in voiced if each.start_s <= turn.end_s and each.end_s >= turn.start_s]
-        for part in _speech_in(turn, within):
+        first = bisect_left(voiced, turn.start_s, key=lambda each: each.end_s)
+        end = bisect_right(voiced, turn.end_s, key=lambda each: each.start_s)
+        for part in _speech_in(turn, voiced[first:end]):
             speech.append(part)
             sound.append(Turn(start_s, part.start_s))
             start_s = part.end_s
