@@ -10,6 +10,7 @@ import numpy as np
 
 from ..constants import BIN_HZ, BINS, MAX_ORDER
 from ..errors import InputError, option
+from ..numerics.directions import quadrature
 from .encoding import Array, Encoding, channel_orders
 
 MAX_MIXTURES = 32  # A larger array keeps only its strongest mixtures.
@@ -30,14 +31,11 @@ def effective_order(capsules: int) -> int:
 
 def _sampled(array: Array, rotation: np.ndarray, frequencies_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The field's transfer as (frequencies, capsules, harmonics), and the capsules' whole power in diffuse sound."""
-    from scipy.integrate import lebedev_rule
-
     from ..numerics.harmonics import n3d_harmonics
 
-    points, weights = lebedev_rule(_QUADRATURE_DEGREE)
-    waves = array.plane_waves(array.shape.fold(points.T @ rotation), frequencies_hz).transpose(2, 0, 1)
-    shares = weights / weights.sum()
-    return waves @ (shares[:, None] * n3d_harmonics(points.T, MAX_ORDER)), (abs(waves) ** 2 @ shares).sum(axis=1)
+    points, shares = quadrature(_QUADRATURE_DEGREE)
+    waves = array.plane_waves(array.shape.fold(points @ rotation), frequencies_hz).transpose(2, 0, 1)
+    return waves @ (shares[:, None] * n3d_harmonics(points, MAX_ORDER)), (abs(waves) ** 2 @ shares).sum(axis=1)
 
 
 def field_transfer(array: Array, frequencies_hz: np.ndarray) -> np.ndarray:

@@ -36,3 +36,14 @@ def spiral_grid(count: int) -> np.ndarray:
     """`count` nearly even directions on a golden-angle spiral, as (count, 3)."""
     steps = np.arange(count) + 0.5
     return from_azimuth_elevation(steps * 180 * (3 - math.sqrt(5)), np.degrees(np.arcsin(2 * steps / count - 1)))
+
+
+def quadrature(degree: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return unit vectors as (points, 3), and weights that give the mean of any polynomial up to an odd `degree`.
+
+    It is Gauss's rule in the height, on rings. SciPy's Lebedev rule has fewer points, but takes 0.1 s to import.
+    """
+    heights, weights = np.polynomial.legendre.leggauss((degree + 1) // 2)
+    rings = np.sqrt(1 - heights**2)[:, None] * np.exp(2j * np.pi * np.arange(degree + 1) / (degree + 1))
+    points = np.column_stack([rings.real.ravel(), rings.imag.ravel(), np.repeat(heights, degree + 1)])
+    return points, np.repeat(weights, degree + 1) / (2 * (degree + 1))
