@@ -40,6 +40,7 @@ class Analyzer:
         rotate: The microphone's (yaw, pitch, roll), in degrees.
         seat: (name, azimuth, elevation) for each person's place, which gets that name and a channel of its own.
         reference: The channels, from 1, that carry what loudspeakers in the room play. That sound is taken out.
+        dereverb: How much of the room's reverberation the stems lose, from 0 to 1.
 
     Attributes:
         stems_delay_samples: How late the stems are, or None without them.
@@ -73,6 +74,7 @@ class Analyzer:
         rotate: Sequence[float] | None = None,
         seat: Sequence[AnySeat] = (),
         reference: str | int | Sequence[int] | None = None,
+        dereverb: float = 1.0,
     ) -> None:
         settings = AnalysisSettings.checked(
             order=order,
@@ -87,6 +89,7 @@ class Analyzer:
             rotate=rotate,
             seat=seat,
             reference=reference,
+            dereverb=dereverb,
         )
         if sample_rate_hz is None or not (settings.order or settings.array or settings.inputs):
             raise InputError("give the order and the rate, as in Analyzer(order=1, sample_rate_hz=48_000)")

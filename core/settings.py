@@ -196,6 +196,11 @@ class AnalysisSettings:
             repeats=True,
         ),
     ] = ()
+    dereverb: Annotated[
+        float,
+        Meta(ge=0, le=1),
+        Option("how much of the room's reverberation the stems, tracks and feed lose, from 0 to 1", "AMOUNT"),
+    ] = 1.0
     #: The options that the user gave, by their fields' names, as they were given.
     given: Mapping[str, Any] = field(default_factory=dict, compare=False)
 

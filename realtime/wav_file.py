@@ -1,4 +1,4 @@
-"""WAV files that are whole after every write, or raw floats on standard output.
+"""WAV files that are whole after every write, or raw samples on standard output.
 
 No library fits: soundfile offers neither chunks of one's own, a header update nor a WAV that turns into RF64 when it
 must, and the EBU's writer needs NumPy 1.
@@ -31,7 +31,6 @@ _STEMS_HEADER = re.compile(
     rb"(?:LIST.{4}INFOISFT.{4}(?P<note>[^\0]+)\0\0?)?data(?P<size>.{4})",
     re.DOTALL,
 )
-_FULL_SCALE_24 = 2**23
 _SILENCE_STEP_SAMPLES = 16_384
 
 
@@ -42,7 +41,7 @@ def chunk(name: bytes, body: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class WavForm:
-    """All of a header but its sizes. Samples have 4 bytes as floats, or 3 as integers."""
+    """All of a header but its sizes. Samples have 4 bytes as floats, or 2 or 3 as integers."""
 
     rate_hz: int
     channels: int
@@ -94,8 +93,9 @@ class WavForm:
         """Return (samples, channels) as the file's bytes."""
         if self.sample_bytes == 4:
             return samples.astype("<f4", copy=False).tobytes()
-        whole = np.rint(samples * _FULL_SCALE_24).clip(-_FULL_SCALE_24, _FULL_SCALE_24 - 1).astype("<i4", order="C")
-        return whole.view(np.uint8).reshape(-1, 4)[:, :3].tobytes()
+        full_scale = 2 ** (8 * self.sample_bytes - 1)
+        whole = np.rint(samples * full_scale).clip(-full_scale, full_scale - 1).astype("<i4", order="C")
+        return whole.view(np.uint8).reshape(-1, 4)[:, : self.sample_bytes].tobytes()
 
     def _format(self) -> bytes:
         code = _EXTENSIBLE if self.is_extensible else _FLOAT if self.sample_bytes == 4 else _PCM

@@ -47,8 +47,7 @@ class Hosted:
         self._audio = np.zeros((self._inputs + layout.stem_count(order), 1 << 16), np.float32)
         own = (
             layout.for_each_stem(layout.METERS, order),
-            layout.SHARED_SETTINGS,
-            layout.for_each_stem(layout.SEAT_SETTINGS, order),
+            layout.settings_of(order),
         )
         self._controls = {name: np.zeros(1, np.float32) for name in layout.FIXED_PORTS[1:]}
         self._controls |= {c.symbol: np.full(1, c.default, np.float32) for group in own for c in group}

@@ -26,8 +26,8 @@ def open_inbox(settings: AnySettings) -> tuple[Inbox | None, AnySettings]:
     arrangement = from_options
     state = None
     if settings.state:
-        outputs = [("--record", settings.record), ("--stems", settings.stems), ("--state", settings.state)]
-        check_destinations(settings, outputs)
+        outputs = [("--record", settings.record), ("--stems", settings.stems), ("--speaker", settings.speaker)]
+        check_destinations(settings, [*outputs, ("--state", settings.state)])
         arrangement = load_state(settings.state, from_options)
         state = StateFile(settings.state, from_options, arrangement)
     channels = max([settings.max_sources, *(seat.channel for seat in arrangement.seats)])

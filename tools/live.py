@@ -23,7 +23,7 @@ from gtvv.realtime.sinks.json_lines import JsonSink
 from gtvv.realtime.sinks.late import LateSink
 from gtvv.realtime.sinks.odas import OdasSink
 from gtvv.realtime.sinks.recorder import Recorder
-from gtvv.realtime.sinks.stems import StemsSink
+from gtvv.realtime.sinks.stems import SpeakerSink, StemsSink
 from gtvv.realtime.sinks.systemd import SystemdSink
 from gtvv.realtime.sinks.terminal import EventLog, TerminalSink, frame_table
 from gtvv.realtime.sources.base import AudioSource
@@ -43,6 +43,11 @@ _GIL_TURN_S = 0.0005  # A drawing or serving thread may keep the worker waiting 
 def makes_stems(settings: Settings) -> bool:
     """Whether the settings ask for stems: in a file, or on JACK ports unless they are turned off."""
     return bool(settings.stems or (settings.jack and settings.method == "default" and "stems" not in settings.given))
+
+
+def makes_feed(settings: Settings) -> bool:
+    """Whether the settings ask for the speaker feed. JACK has a port for it beside those of the stems."""
+    return bool(settings.speaker or (settings.jack and makes_stems(settings)))
 
 
 def _server(address: Address, open_sink: Callable[[], Sink], settings: Settings) -> Sink:
@@ -96,7 +101,9 @@ def open_outputs(
     inbox: Inbox | None = None,
 ) -> Iterator[Outputs]:
     """The sinks that the settings ask for."""
-    check_destinations(settings, [("--record", settings.record), ("--stems", settings.stems)])
+    check_destinations(
+        settings, [("--record", settings.record), ("--stems", settings.stems), ("--speaker", settings.speaker)]
+    )
     sinks = [*extra, inbox] if inbox else [*extra]
     with contextlib.closing(Outputs(sinks)) as outputs:
         for sink in _asked_sinks(settings, inbox):
@@ -105,8 +112,11 @@ def open_outputs(
         others = len(sinks) - len(extra) - ("osc" not in settings.given) - (1 + bool(settings.control) if inbox else 0)
         if settings.stems:
             sinks.append(StemsSink(settings.stems, settings.stem_channels, essential=not others))
+        if settings.speaker:
+            sinks.append(SpeakerSink(settings.speaker, essential=not (others or settings.stems)))
         if settings.json:
-            sinks.append(JsonSink(sys.stdout.fileno(), settings.name, essential=not (others or settings.stems)))
+            is_alone = not (others or settings.stems or settings.speaker)
+            sinks.append(JsonSink(sys.stdout.fileno(), settings.name, essential=is_alone))
         if os.environ.get("NOTIFY_SOCKET"):
             sinks.append(SystemdSink(os.environ))
         if sys.stderr.isatty() and not (settings.json and sys.stdout.isatty()):
@@ -126,9 +136,11 @@ def drain(outputs: Outputs, stop: threading.Event) -> None:
 def serve(source: AudioSource, settings: Settings, outputs: Outputs) -> None:
     """Run the service until its audio ends or a signal comes."""
     with contextlib.closing(source):
-        service = Service(source, lambda info: make_pipeline(info, settings, makes_stems(settings)), outputs)
+        has_feed = makes_feed(settings)
+        separates = has_feed or makes_stems(settings)
+        service = Service(source, lambda info: make_pipeline(info, settings, separates, has_feed=has_feed), outputs)
         service.prepare()
-        compile_kernels(settings.method, makes_stems(settings))
+        compile_kernels(settings.method, separates)
         gc.freeze()  # A full collection over numba's objects would hold the worker up for several hops.
         sys.setswitchinterval(_GIL_TURN_S)
         stop = stop_on_signals()

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import sys
+from collections.abc import Iterator
 
 from gtvv.core.errors import Advice, InputError, with_flags
 from gtvv.realtime.line_writer import LineWriter
@@ -54,3 +55,13 @@ def flush() -> None:
         sys.stderr.flush()
     except OSError:
         discard(sys.stderr.fileno())  # Otherwise the flush at exit fails too, and sets the exit code.
+
+
+@contextlib.contextmanager
+def unlogged() -> Iterator[None]:
+    """Silence the log, for work that repeats an earlier pass and would give the same notes again."""
+    logging.disable()
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)

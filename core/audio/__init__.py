@@ -1,1 +1,1 @@
-"""The audio that comes out: the loudspeaker's removal, the live stems, and a take's two passes."""
+"""The audio that comes out: the removal of the loudspeaker and the late room, the stems, and a take's passes."""

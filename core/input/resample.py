@@ -69,3 +69,26 @@ def keep_tail(buffer: np.ndarray, start: int, count: int) -> None:
     for row in range(len(buffer)):
         for n in range(count):
             buffer[row, n] = buffer[row, start + n]
+
+
+class MonoResampler:
+    """Brings one channel to the analysis rate, in blocks of any length. Its output is aligned with its input."""
+
+    def __init__(self, rate_hz: int) -> None:
+        self._rate_hz = rate_hz
+        self._table = design_filter(rate_hz)
+        #: A sample comes out once this many more have gone in.
+        self.lag_samples = self._table.shape[1] // 2
+        self._held = np.zeros(self.lag_samples - 1, np.float32)
+        self._position = 0  # Where the next output's taps start in `_held`, times RATE_HZ.
+
+    def feed(self, samples: np.ndarray) -> np.ndarray:
+        """Take the next samples, and return those that they complete."""
+        phases, taps = self._table.shape
+        held = np.append(self._held, samples)
+        positions = np.arange(self._position, (len(held) - taps + 1) * RATE_HZ, self._rate_hz)
+        starts, parts = np.divmod(positions, RATE_HZ)
+        out = np.einsum("nk,nk->n", held[starts[:, None] + np.arange(taps)], self._table[parts * phases // RATE_HZ])
+        used, self._position = divmod(self._position + len(positions) * self._rate_hz, RATE_HZ)
+        self._held = held[used:]
+        return np.asarray(out)

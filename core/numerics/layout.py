@@ -5,6 +5,7 @@ so one compiled kernel serves every order, and pages that are never touched take
 """
 
 import inspect
+import math
 import mmap
 import typing
 from typing import Annotated, Any, ClassVar, Self
@@ -40,6 +41,11 @@ def _zeroed(size: int) -> np.ndarray:
     if size < _HUGE_PAGE:
         return np.zeros(size, np.uint8)
     return np.frombuffer(mmap.mmap(-1, size, access=mmap.ACCESS_COPY), np.uint8)
+
+
+def sparse_zeros(shape: tuple[int, ...], dtype: type) -> np.ndarray:
+    """Return zeros that take memory only where they are written to."""
+    return _zeroed(math.prod(shape) * np.dtype(dtype).itemsize).view(dtype).reshape(shape)
 
 
 class Record:

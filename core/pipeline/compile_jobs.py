@@ -15,10 +15,11 @@ import orjson
 from ..numerics import cache, jit
 from ..numerics.fingerprint import digest
 from ..numerics.records import Spectra, Spectrum
-from .warmup import warm_up
+from .warmup import warm_up, warm_up_take
 
 _LIGHTEST_METHOD = "tramp"  # Its job reaches the stems, and all else that the methods share.
 _RESPONSES = "responses"
+_TAKE = "take"
 
 
 def rounds_left(methods: Sequence[str]) -> list[list[str]]:
@@ -35,7 +36,7 @@ def rounds_left(methods: Sequence[str]) -> list[list[str]]:
         from .hop import STAGES
 
         first_round += [stage.__name__ for stage in STAGES]
-        second_round.append(_RESPONSES)
+        second_round = [_TAKE, *second_round, _RESPONSES]
     rounds = ([job for job in jobs if not _is_done(job)] for jobs in (first_round, second_round))
     return [jobs for jobs in rounds if jobs]
 
@@ -60,6 +61,8 @@ def do_job(job: str) -> None:
         jit.compile_for(stages[job], *(examples[parameter.annotation] for parameter in parameters))
     elif job == _RESPONSES:
         compile_response_kernels()
+    elif job == _TAKE:
+        warm_up_take()
     else:
         warm_up(job, stems=True)
     _leave_receipt(job)

@@ -29,7 +29,7 @@ from .energy_map import EnergyMap
 
 if TYPE_CHECKING:
     from ..audio.stems.separator import Separator
-    from ..audio.take.analysis import Director
+    from ..audio.take.analysis import SeatWatcher
     from .default_method import DefaultMethod
     from .live_control import LiveControl
 
@@ -47,6 +47,7 @@ class Pipeline:
         encoding: What the channels are. By default that follows from `settings` alone.
         stems: Whether to make stems.
         look_ahead: The stems come half a second later, and hold a newcomer's first syllable too.
+        has_feed: The stems have a further channel, the last, with whoever speaks.
 
     Raises:
         InputError: If the rate or the method does not suit the input.
@@ -59,6 +60,7 @@ class Pipeline:
         encoding: Encoding | None = None,
         stems: bool = False,
         look_ahead: bool = False,
+        has_feed: bool = False,
     ) -> None:
         self.sample_rate_hz = checked_rate_hz(sample_rate_hz)
         if not encoding:
@@ -66,6 +68,7 @@ class Pipeline:
             encoding = encoding_of(stream, settings, lambda note: log.info("%s", note))
         _check_method(settings, encoding)
         self.method = settings.method
+        self.dereverb = settings.dereverb
         self.order = settings.order or order_of(encoding)
         #: As it was given. The one in use follows what is learnt of an array.
         self.encoding = encoding
@@ -96,8 +99,8 @@ class Pipeline:
             seats=settings.seat,
         )
         self._start_estimator(setup)
-        self._separator = self._make_separator(settings.max_sources, look_ahead) if stems else None
-        self._director: Director | None = None
+        self._separator = self._make_separator(settings.max_sources, look_ahead, has_feed) if stems else None
+        self._seat_watcher: SeatWatcher | None = None
 
     @property
     def stems_delay_samples(self) -> int | None:
@@ -161,11 +164,21 @@ class Pipeline:
 
         return LiveControl(lambda: cast("DefaultMethod", self.estimator), rotate)
 
-    def direct_stems(self, director: "Director") -> None:
-        """From here on the default method gives stems, and `director` says who is on which channel."""
-        self._separator = self._make_separator(MAX_SOURCES, look_ahead=False)
-        self._director = director
-        self._cue(self._separator)
+    def set_dereverb(self, amount: float) -> None:
+        """Let the stems lose that share of the reverberation from here on."""
+        self.dereverb = amount
+        if self._separator:
+            self._separator.set_dereverb(amount)
+
+    def watch_seats(self, watcher: "SeatWatcher") -> None:
+        """See `audio.take.analysis.Analysis`."""
+        self._seat_watcher = watcher
+        self._tell_of_hop()  # The stems begin before the first frame is whole.
+
+    def direct_stems(self) -> "Separator":
+        """See `audio.take.analysis.Analysis`."""
+        self._separator = self._make_separator(MAX_SOURCES)
+        return self._separator
 
     def feed(self, block: np.ndarray) -> tuple[list[Frame], np.ndarray | None]:
         """Take (samples, channels). Returns the frames that they complete, and as many samples of the stems if any."""
@@ -179,9 +192,8 @@ class Pipeline:
             frame = self._take_samples(samples[start:end])
             if frame:
                 frames.append(frame)
+                self._tell_of_hop()
             if separator and stems is not None:
-                if frame:
-                    self._cue(separator)
                 separator.feed(samples[start:end], stems[start:end])
             start = end
         return frames, stems
@@ -202,16 +214,17 @@ class Pipeline:
     def _by_channel(self, levels_db: np.ndarray) -> dict[int, float]:
         return dict(zip((self.stft.columns + 1).tolist(), levels_db.round(1).tolist(), strict=True))
 
-    def _make_separator(self, channels: int, look_ahead: bool) -> "Separator":
-        from ..audio.stems.separator import Separator
+    def _make_separator(self, channels: int, look_ahead: bool = False, has_feed: bool = False) -> "Separator":
+        from ..audio.stems.separator import Separator, StemOptions
 
-        setup = dataclasses.replace(self._setup, max_sources=channels)
-        return Separator(setup, self.sample_rate_hz, look_ahead, self.estimator, self.stft, self._reference)
+        options = StemOptions(channels, self.dereverb, look_ahead, has_feed)
+        return Separator(self._setup, self.sample_rate_hz, options, self.estimator, self.stft, self._reference)
 
-    def _cue(self, separator: "Separator") -> None:
-        separator.cue(self.estimator)
-        if self._director:
-            self._director(cast("DefaultMethod", self.estimator).seats, separator, self.stft.hops * HOP / RATE_HZ)
+    def _tell_of_hop(self) -> None:
+        if self._separator:
+            self._separator.cue(self.estimator)
+        if self._seat_watcher:
+            self._seat_watcher(cast("DefaultMethod", self.estimator).seats, self.stft.hops * HOP / RATE_HZ)
 
     def _take_samples(self, samples: np.ndarray) -> Frame | None:
         """Take in no more than the hop still lacks. Returns the frame, if that completes a whole window."""

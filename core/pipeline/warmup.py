@@ -1,8 +1,11 @@
 """Compile, or load from the cache, every kernel that a method can reach."""
 
+import io
+
 import numpy as np
 
 from ..audio.take.first_pass import FirstPass
+from ..audio.take.second_pass import SecondPass
 from ..constants import BINS, RATE_HZ, WINDOW
 from ..diagnostics.array_size import best_fits
 from ..microphone.encoding import Encoding
@@ -37,7 +40,6 @@ def warm_up(method: str, stems: bool = False) -> None:
     pipeline.echogram()
     pipeline.skip(2 * rate_hz)
     if method == "default":
-        FirstPass(Pipeline(settings(order=1), RATE_HZ))
         control = Pipeline(settings(order=1), RATE_HZ).live_control((0.0, 0.0, 0.0))
         for change in _CHANGES:
             control.apply(change)
@@ -45,3 +47,14 @@ def warm_up(method: str, stems: bool = False) -> None:
     Pipeline(settings(order=1, reference=5), RATE_HZ, stems=stems).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
     table = np.zeros((1, 2), np.float32)
     best_fits(table, table[:0], np.ones(0), np.ones(0))
+
+
+def warm_up_take() -> None:
+    """Run the passes over a take in which one source sounds for long enough to get a beam of its own."""
+    settings = AnalysisSettings.checked(order=1)
+    samples = 4 * RATE_HZ
+    bursts = np.random.default_rng(0).standard_normal(samples) * (np.arange(samples) % 4000 < 2500)
+    take = np.outer(bursts, [0.1, 0, 0, 0.1]).astype(np.float32)
+    first_pass = FirstPass(Pipeline(settings, RATE_HZ))
+    first_pass.feed(take)
+    SecondPass(Pipeline(settings, RATE_HZ), first_pass.plan(()), io.BytesIO()).run([take])

@@ -182,4 +182,6 @@ class HostSource:
             if self._values != bytes(exchange.settings):
                 self._values = bytes(exchange.settings)
                 self.settings = read_settings(exchange.settings, self._order)
+                if self.stems.pipeline:
+                    self.stems.pipeline.set_dereverb(self.settings.dereverb)
         return self._is_asked

@@ -40,6 +40,7 @@ class Control(NamedTuple):
     minimum: int = 0
     maximum: int = 1
     default: int = 0
+    is_continuous: bool = False
 
 
 #: These come first, and then the audio in, the audio out, each stem's meters, the shared settings and each seat's.
@@ -60,7 +61,9 @@ SEAT_SETTINGS = (
     Control("seat_azimuth_{}", "Seat {} azimuth", -180, 180),
     Control("seat_elevation_{}", "Seat {} elevation", -90, 90),
 )
-_MAX_SETTINGS = len(SHARED_SETTINGS) + MAX_SOURCES * len(SEAT_SETTINGS)
+#: These come last of all. Some hosts save a control by its index, so a new one must not move the others.
+SOUND_SETTINGS = (Control("dereverb", "Dereverberation", 0, 1, 1, is_continuous=True),)
+_MAX_SETTINGS = len(SHARED_SETTINGS) + MAX_SOURCES * len(SEAT_SETTINGS) + len(SOUND_SETTINGS)
 _POSITIONS = (
     *("start", "end"),  # This is the input that the shell asks for.
     "afresh_at",  # This is where the latest render began.
@@ -86,6 +89,11 @@ def for_each_stem(controls: tuple[Control, ...], order: int) -> list[Control]:
     return [c._replace(symbol=c.symbol.format(n), name=c.name.format(n)) for n in numbers for c in controls]
 
 
+def settings_of(order: int) -> list[Control]:
+    """Return all the controls that a host sets, in the order of their ports."""
+    return [*SHARED_SETTINGS, *for_each_stem(SEAT_SETTINGS, order), *SOUND_SETTINGS]
+
+
 def c_header() -> str:
     """Return this module's numbers as a C header."""
     most_audio = (MAX_ORDER + 1) ** 2 + MAX_SOURCES
@@ -94,7 +102,7 @@ def c_header() -> str:
         **{f"STATUS_{status.name}": status.value for status in Status},
         **{"SAID_ALIVE": ord(ALIVE), "SAID_READY": ord(READY), "SAID_DONE": ord(DONE)},
         **{"METERS": len(METERS), "SHARED_SETTINGS": len(SHARED_SETTINGS), "SEAT_SETTINGS": len(SEAT_SETTINGS)},
-        **{"MOST_STEMS": MAX_SOURCES, "MOST_SETTINGS": _MAX_SETTINGS},
+        **{"SOUND_SETTINGS": len(SOUND_SETTINGS), "MOST_STEMS": MAX_SOURCES, "MOST_SETTINGS": _MAX_SETTINGS},
         "MOST_PORTS": len(FIXED_PORTS) + most_audio + MAX_SOURCES * len(METERS) + _MAX_SETTINGS,
         **{"LEAST_RATE_HZ": MIN_RATE_HZ, "MOST_RATE_HZ": MAX_RATE_HZ},
         **{"LATENCY_MS": LATENCY_MS, "MOST_DELAY_MS": MAX_DELAY_MS},

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from gtvv.core import InputError
 from gtvv.core.descriptions.places import DeclaredSeat, checked_seats
 
-from .layout import SEAT_SETTINGS, SHARED_SETTINGS, for_each_stem, stem_count
+from .layout import settings_of, stem_count
 
 
 @dataclass(frozen=True)
@@ -20,13 +20,14 @@ class Settings:
     seats: tuple[DeclaredSeat, ...]
     # The output, from 0, of each of the analysis's channels. Fixed seats have the first channels.
     outputs: tuple[int, ...]
+    dereverb: float
 
 
 def read_settings(values: Sequence[float], order: int) -> Settings:
     """Read the controls' values, in their order. A seat that is too near an earlier one is not fixed."""
     given = {
         control.symbol: min(max(value, control.minimum), control.maximum) if math.isfinite(value) else control.default
-        for control, value in zip((*SHARED_SETTINGS, *for_each_stem(SEAT_SETTINGS, order)), values, strict=False)
+        for control, value in zip(settings_of(order), values, strict=False)
     }
     osc_port, web_port = (round(given[f"{name}_port"]) if given[name] else None for name in ("osc", "web"))
     seats = tuple[DeclaredSeat, ...]()
@@ -37,4 +38,5 @@ def read_settings(values: Sequence[float], order: int) -> Settings:
         with contextlib.suppress(InputError):
             seats = checked_seats([*seats, seat])
             fixed.append(number)
-    return Settings(osc_port, web_port, seats, tuple(n - 1 for n in fixed + [n for n in numbers if n not in fixed]))
+    outputs = tuple(n - 1 for n in fixed + [n for n in numbers if n not in fixed])
+    return Settings(osc_port, web_port, seats, outputs, given["dereverb"])

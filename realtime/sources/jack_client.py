@@ -1,7 +1,7 @@
 """The capture process for `--jack`: a JACK or PipeWire client with ports of its own.
 
 out: {"rate_hz", "ports": [every audio output's name]}, and again after each {"look": true}
-in:  {"channels", of which "references", "stems", "stem_delay_samples", "links", "bell", "callback"}
+in:  {"channels", of which "references", "outputs", "stem_delay_samples", "links", "bell", "callback"}
 out: {"client", "is_fed", "links", "latency_samples"}, several times a second
 """
 
@@ -57,10 +57,12 @@ class _Ports:
         self.trouble = ""
         inputs = request["channels"]
         references = request["references"]
-        stems = request["stems"]
-        for kind, count in {"in": inputs - references, "reference": references, "stem": stems}.items():
+        stems = len(request["outputs"])
+        for kind, count in {"in": inputs - references, "reference": references}.items():
             for number in range(1, count + 1):
-                client.register(f"{kind}_{number}", IS_OUTPUT if kind == "stem" else IS_INPUT)
+                client.register(f"{kind}_{number}", IS_INPUT)
+        for name in request["outputs"]:
+            client.register(name, IS_OUTPUT)
         bell = Doorbell(*request["bell"])
         self._returns = ReturnRing(parent.memory_fd, self.rate_hz, inputs, stems)
         self._ring = RingWriter(parent.memory_fd, bell, self.rate_hz, inputs)

@@ -38,6 +38,12 @@ class Patch:
     channels: int | None = None
     stems: int = 0
     references: int = 0  # These are further inputs, after the microphone's.
+    has_feed: bool = False  # The port `speaker` then follows the stems'.
+
+    @property
+    def outputs(self) -> list[str]:
+        """The names of the output ports."""
+        return [f"stem_{number}" for number in range(1, self.stems + 1)] + ["speaker"] * self.has_feed
 
 
 def source_ports(query: str, ports: list[str]) -> list[str]:
@@ -124,7 +130,11 @@ class JackSource:
             from .jack_period import callback_code
 
             self._has_asked = True
-            sizes = {"channels": self._info.channels, "stems": self._patch.stems, "references": self._patch.references}
+            sizes = {
+                "channels": self._info.channels,
+                "outputs": self._patch.outputs,
+                "references": self._patch.references,
+            }
             self._process.request(
                 callback=callback_code(),
                 links=self._links,
@@ -157,13 +167,14 @@ class JackSource:
 
     @property
     def has_listeners(self) -> bool:
-        """Whether a stem's port has a link."""
-        return any(ours.startswith("stem_") for ours, _ in self._links)
+        """Whether an output port has a link."""
+        return any(ours in self._patch.outputs for ours, _ in self._links)
 
     def play(self, stems: np.ndarray) -> None:
         """Hand back the stems of the block that was read last."""
         if self._returns and self._reader and self._has_flowed:
-            self._returns.put(self._reader.position, stems[:, : self._patch.stems])
+            columns = [*range(self._patch.stems)] + [-1] * self._patch.has_feed
+            self._returns.put(self._reader.position, stems[:, columns])
 
     def close(self) -> None:
         """Leave the server. A later `connect` joins it again."""
@@ -227,15 +238,15 @@ class JackSource:
             rate_hz = self._info.rate_hz
             channels = self._info.channels
             self._reader = BlockReader(files, rate_hz, channels)
-            self._returns = ReturnRing(files.memory, rate_hz, channels, self._patch.stems)
+            self._returns = ReturnRing(files.memory, rate_hz, channels, len(self._patch.outputs))
             log.info("the input ports are %s:in_1 to in_%d", state["client"], channels - self._patch.references)
             if self._patch.references:
                 log.info(
                     "link what is played to %s:reference_1 to reference_%d", state["client"], self._patch.references
                 )
         if (latency := state["latency_samples"]) and latency != self._state.get("latency_samples"):
-            ports = f"{state['client']}:stem_1 to stem_{self._patch.stems}"
-            log.info("the stems are on %s, %.0f ms after the sound", ports, 1000 * latency / self._info.rate_hz)
+            ports = f"{state['client']}:{', '.join(self._patch.outputs)}"
+            log.info("the output ports are %s, %.0f ms after the sound", ports, 1000 * latency / self._info.rate_hz)
         if not (state["is_fed"] and self._state.get("is_fed")):
             self._audio_budget.left_s = START_DEADLINE_S
         self._report_budget.left_s = START_DEADLINE_S

@@ -25,7 +25,7 @@ from gtvv.realtime.plugin.settings import read_settings
 from gtvv.tools.cli import main
 from gtvv.tools.plugin.build import Target, bundle_files
 from hosting import Hosted, workers_of
-from support import RATE, ROOT, eventually, free_port, in_turns, need, plane_wave, running
+from support import RATE, ROOT, eventually, free_port, in_turns, need, plane_wave, room_scene, running
 
 TALKER = plane_wave(1, seconds=3)
 
@@ -67,6 +67,20 @@ def test_other_orders_and_rates(binary, order, rate):
     assert stems.shape[1] == 8
     assert (stems[rate + late :, 0] - scene[rate:-late, 0]).std() < 0.1 * scene[:, 0].std()
     assert not Hosted(binary, order, 384_000).handle
+
+
+def test_the_dereverberation_control_acts_at_once_and_keeps_the_seats(binary):
+    scene, _ = room_scene(1, order=1, seconds=6)
+
+    def rendered(first_amount, then_amount):
+        with Hosted(binary, rate=RATE, freewheel=1, dereverb=first_amount) as plugin:
+            plugin.play(scene[: 3 * RATE])
+            plugin.set(dereverb=then_amount)
+            return plugin.play(scene[3 * RATE :])[RATE // 2 :, 0]
+
+    wet, dry, changed = rendered(0, 0), rendered(1, 1), rendered(1, 0)
+    assert (dry - wet).std() > 0.1 * wet.std()
+    assert (changed - wet).std() < 0.5 * (dry - wet).std()
 
 
 def test_fixed_seats_choose_the_outputs(binary):
@@ -224,11 +238,12 @@ def test_osc_and_the_monitor_follow_their_controls(binary, receiver):
         eventually(lambda: not any(c.status == "LISTEN" for w in workers_of() for c in w.net_connections()))
 
 
-@given(st.lists(st.floats(width=32), min_size=28, max_size=28), st.sampled_from([1, 3]))
+@given(st.lists(st.floats(width=32), min_size=29, max_size=29), st.sampled_from([1, 3]))
 def test_any_floats_are_settings(values, order):
     settings = read_settings(values, order)
     assert sorted(settings.outputs) == [*range(layout.stem_count(order))]
     assert all(port is None or 1024 <= port <= 65535 for port in (settings.osc_port, settings.web_port))
+    assert 0 <= settings.dereverb <= 1
 
 
 def test_the_audio_thread_can_call_nothing_that_allocates_or_locks(tmp_path):

@@ -19,7 +19,19 @@ from scipy import signal
 from gtvv.core import InputError
 from gtvv.realtime.sources.jack_ports import JackSource, Patch, source_ports
 from gtvv.tools.lab.simulation.sound_card import jack_server, player
-from support import GTVV, JACK, RATE, assert_refused, eventually, free_port, gtvv, need, plane_wave, running_on_jack
+from support import (
+    GTVV,
+    JACK,
+    RATE,
+    ROOT,
+    assert_refused,
+    eventually,
+    free_port,
+    gtvv,
+    need,
+    plane_wave,
+    running_on_jack,
+)
 
 SERVER = JACK["JACK_DEFAULT_SERVER"]
 PIPEWIRE = """
@@ -28,6 +40,7 @@ context.spa-libs = { audio.convert.* = audioconvert/libspa-audioconvert, support
 context.modules = [
     { name = libpipewire-module-protocol-native } { name = libpipewire-module-metadata }
     { name = libpipewire-module-spa-node-factory } { name = libpipewire-module-client-node }
+    { name = libpipewire-module-adapter }
     { name = libpipewire-module-access } { name = libpipewire-module-link-factory }
 ]
 context.objects = [{
@@ -42,7 +55,7 @@ ports = [client.inports.register(name) for name in ("sound", "stem")]
 client.set_process_callback(lambda _: blocks.append([port.get_array().copy() for port in ports]))
 with client:
     client.connect("array:out_1", ports[0])
-    client.connect("gtvv:stem_1", ports[1])
+    client.connect(sys.argv[2], ports[1])
     while sum(len(block[0]) for block in blocks) < 4 * client.samplerate:
         time.sleep(0.1)
 np.save(sys.argv[1], np.hstack(blocks))
@@ -139,12 +152,25 @@ def test_stems_come_out_as_late_as_the_server_is_told(server, receiver, tmp_path
     panner = f"iem-stereo://{receiver.target}?channel=1"
     with microphone(server), running_on_jack(*GTVV, "run", "--jack", "--connect", "arr", "--osc", panner, env=server):
         receiver.until("/StereoEncoder/azimuth", lambda arguments: abs(arguments[0] - 60) < 3)
-        assert not tool(server, sys.executable, "-c", RECORDER, tmp_path / "out.npy").returncode
+        assert not tool(server, sys.executable, "-c", RECORDER, tmp_path / "out.npy", "gtvv:stem_1").returncode
         told = tool(server, need("jack_lsp"), "-l", "gtvv:stem_1").stdout
     sound, stem = np.load(tmp_path / "out.npy")[:, 24_000:]
     lag = signal.correlate(stem, sound)[len(sound) - 1 :][:24_000].argmax()
     assert lag == int(re.search(r"capture latency = \[ \d+ (\d+)", told)[1]) == 3840
     assert np.corrcoef(stem[lag:], sound[:-lag])[0, 1] > 0.8
+
+
+def test_the_manuals_recipe_makes_a_microphone_of_the_speaker_port(pipewire, receiver, tmp_path):
+    (recipe,) = re.findall(r"(?s)```sh\n(pw-cli.*?)```", (ROOT / "docs" / "speaker.md").read_text())
+    flags = ("--jack", "--connect", "array", "--osc", receiver.target)
+    with microphone(pipewire), running_on_jack(*GTVV, "run", *flags, env=pipewire):
+        receiver.hears(60)
+        assert tool(pipewire, "bash", "-ec", recipe).returncode == 0
+        done = tool(pipewire, sys.executable, "-c", RECORDER, tmp_path / "out.npy", "gtvv-mic:capture_MONO")
+        assert not done.returncode, done.stderr
+    sound, feed = np.load(tmp_path / "out.npy")[:, 24_000:]
+    lag = signal.correlate(feed, sound)[len(sound) - 1 :][:24_000].argmax()
+    assert np.corrcoef(feed[lag:], sound[:-lag])[0, 1] > 0.8
 
 
 EXPORT = """

@@ -105,7 +105,9 @@ def test_liblo_decodes_the_stream(tmp_path):
     port = free_port(socket.SOCK_DGRAM)
     dump = tmp_path / "dump"
     with dump.open("w") as output, running(need("oscdump"), "-L", port, stdout=output):
-        subprocess.run([*GTVV, "demo", "--seconds", "2", "--osc", f"127.0.0.1:{port}"], check=True, timeout=60)
+        subprocess.run(
+            [*GTVV, "demo", "--seconds", "2", "--listen", "none", "--osc", f"127.0.0.1:{port}"], check=True, timeout=60
+        )
     rows = [line.split() for line in dump.read_text().splitlines()]
     assert {(row[1], row[2]) for row in rows} >= {
         ("/gtvv/frame", "ii"),

@@ -59,7 +59,7 @@ def test_a_recording_opens_after_a_full_disk(wav, tmp_path):
 
     done = gtvv("run", "--file", wav, "--stems", tmp_path / "full.wav", "--json", "--osc", "none", preexec_fn=limit)
     assert len(frames_of(done)) > 120
-    assert "the stems have stopped" in done.stderr
+    assert "the recording has stopped" in done.stderr
     assert 19_900 < len(soundfile.read(tmp_path / "full.wav")[0]) <= 20_000
 
 

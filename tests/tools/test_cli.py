@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 import pytest
+import soundfile
 
 from support import (
     GTVV,
@@ -168,3 +169,20 @@ def test_ignore_and_the_level_reach_every_output(tmp_path, wav, receiver):
     with running(*GTVV, "run", "--file", wav, "--loop", *targets):
         receiver.until("/gtvv/level")
         receiver.until("/level/1")
+
+
+def test_the_demo_leaves_the_mixture_and_each_persons_track_and_no_earlier_ones(tmp_path):
+    for scene, people in (("two", ["person_1.wav", "person_2.wav"]), ("still", ["person_1.wav"])):
+        assert gtvv("demo", "--scene", scene, "--seconds", 3, "--osc", "none", cwd=tmp_path).returncode == 0
+        assert sorted(path.name for path in (tmp_path / "gtvv-demo").iterdir()) == ["mixture.wav", *people]
+    mixture, track = (soundfile.read(tmp_path / "gtvv-demo" / name)[0] for name in ("mixture.wav", "person_1.wav"))
+    assert mixture.shape == track.shape == (48_000,)
+    assert 0.2 < track.std() / mixture.std() < 1
+
+
+def test_the_demo_overwrites_no_file_of_the_users(tmp_path):
+    mine = tmp_path / "mixture.wav"
+    mine.write_bytes(b"mine")
+    done = gtvv("demo", "--seconds", 1, "--osc", "none", "--listen", tmp_path)
+    assert (done.returncode, mine.read_bytes()) == (0, b"mine")
+    assert "--listen" in done.stderr

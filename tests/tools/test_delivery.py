@@ -37,6 +37,7 @@ TIMECODE = 10 * 3600 * 48_000
 PLACES = {"Ann & <Bo>/..": (30, 0), "=Zoë": (-110, 0)}
 SEATS = [word for name, (az, el) in PLACES.items() for word in ("--seat", f"{name}={az},{el}")]
 TURNS = [(0, 0.0, 2.5), (1, 4.5, 7.0), (0, 9.0, 12.0), (1, 10.5, 13.0)]
+MASK_DB = 8.5  # A dry track loses this much more of a steady noise than a plain beam does.
 SLATE = b"<BWFXML><SCENE>4 &amp; 5</SCENE><SPEED><TIMECODE_RATE>25/1</TIMECODE_RATE></SPEED></BWFXML>"
 
 
@@ -112,7 +113,7 @@ def test_a_track_holds_its_person_from_the_first_sample_and_an_even_room_tone(in
         quiet = [(end_s + 0.1, 4.0), (4.0, 8.6)] if person == 0 else [(0, 4.4), (7.1, 10.2)]
         levels_db = [level_db(span(track, at_s, at_s + 0.1)) for part in quiet for at_s in np.arange(*part, 0.1)[:-1]]
         assert np.ptp(levels_db) < 2.5  # through the fades, the pauses and the other's turn
-        assert np.mean(levels_db) == pytest.approx(level_db(span(omni, 3, 4)) - 6, abs=1.5)
+        assert np.mean(levels_db) == pytest.approx(level_db(span(omni, 3, 4)) - 6 - MASK_DB, abs=1.5)
 
 
 def test_pyannote_scores_the_rttm(interview):
@@ -224,17 +225,17 @@ def test_a_take_in_which_nobody_is_heard_is_all_in_the_rest(tmp_path, rng):
     assert (soundfile.read(tmp_path / "t/take_Rest.wav")[0] == noise[:, 0]).all()
 
 
-@pytest.mark.parametrize("pause_s", [0, 0.3, 2])
-def test_room_tone_is_no_louder_than_the_room_however_short_the_pauses(tmp_path, rng, pause_s):
+@pytest.mark.parametrize(("pause_s", "dereverb"), [(0, 1), (0.3, 1), (2, 1), (2, 0)])
+def test_room_tone_is_no_louder_than_the_room_however_short_the_pauses(tmp_path, rng, pause_s, dereverb):
     dry = synthetic_talker(12, rng) * (np.arange(12 * RATE) / RATE % 4 < 4 - pause_s)
     tail = 0.01 * rng.standard_normal((8000, 4)) * np.exp(-np.arange(8000) / 1200)[:, None] * [1, 0.58, 0.58, 0.58]
     tail[0] = sn3d(60, 20, 1)
     noise = 1e-4 * rng.standard_normal((len(dry), 4)) * [1, 0.58, 0.58, 0.58]
     take = save(tmp_path / "take.wav", signal.fftconvolve(dry[:, None], tail, axes=0)[: len(dry)] + noise)
-    assert analyze(take, "--split", tmp_path, "--seat", "Absent=-120,-40") == 0
+    assert analyze(take, "--split", tmp_path, "--seat", "Absent=-120,-40", "--dereverb", dereverb) == 0
     over_db = level_db(soundfile.read(tmp_path / "take_Absent.wav")[0]) - level_db(noise[:, 0])
     assert over_db < 3
-    assert over_db > -9 or pause_s < 1  # Noise that was never heard alone cannot be matched.
+    assert over_db + dereverb * MASK_DB > -9 or pause_s < 1  # Noise that was never heard alone cannot be matched.
 
 
 @pytest.mark.parametrize(("wild", "scale", "gain"), [(500, 1, 1), (3, 1, 1), (np.nan, 1, 1), (0, 8, 0.2)])

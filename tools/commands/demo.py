@@ -1,7 +1,5 @@
 """gtvv demo"""
 
-import contextlib
-import io
 import itertools
 import logging
 import sys
@@ -19,7 +17,6 @@ from gtvv.core.constants import RATE_HZ
 from gtvv.core.input.stream import StreamInfo
 from gtvv.core.numerics.directions import angle_between_deg, to_azimuth_elevation
 from gtvv.core.settings import Option, parse_path
-from gtvv.realtime.files.recorder_notes import ARRAY_NOTE
 from gtvv.realtime.sinks.base import Sink
 from gtvv.realtime.sinks.terminal import frame_table
 from gtvv.realtime.sources.paced import PacedSource
@@ -27,9 +24,7 @@ from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
 from .. import live
 from ..control import open_inbox
-from ..outputs.destinations import check_destinations, check_origins
-from ..outputs.drafts import Output, writing
-from ..outputs.provenance import SCENE_MARK
+from ..outputs.destinations import check_destinations
 from ..reports.display import print_table
 from ..settings.record import (
     ANALYSIS,
@@ -39,6 +34,7 @@ from ..settings.record import (
     STEMS,
     Seed,
     Settings,
+    parse_path_or_none,
     switch,
 )
 from ..signals import exit_on_signals
@@ -85,6 +81,16 @@ class DemoSettings(Settings):
         Option("write the scene to this WAV (scene.wav) instead of playing it", "PATH", parse_path, bare="scene.wav"),
     ] = None
 
+    listen: Annotated[
+        Path | None,
+        Option(
+            "leave the mixture and each person's track in this folder; `none` for no files",
+            "FOLDER",
+            parse_path_or_none,
+            default_text="gtvv-demo",
+        ),
+    ] = None
+
     @property
     def scene_s(self) -> float:
         """The scene's length."""
@@ -93,7 +99,7 @@ class DemoSettings(Settings):
 
 SETTINGS = DemoSettings
 OPTIONS = {
-    "scene": ("scene", "seconds", "loop", "ideal", "seed", "save"),
+    "scene": ("scene", "seconds", "loop", "ideal", "seed", "save", "listen"),
     "analysis": ANALYSIS,
     "output": (*OUTPUT, *STEMS),
     "control": CONTROL,
@@ -116,6 +122,7 @@ def execute(settings: DemoSettings) -> None:
         raise InputError("--save writes a file: give it a name that ends in .wav")
     check_destinations(settings, [("--save", settings.save)])
     inbox, settings = open_inbox(settings)
+    from ..lab import listening
     from ..lab.simulation import conversation, lifelike, rigs, scenes, signals
     from ..lab.simulation.room import Room
 
@@ -135,7 +142,8 @@ def execute(settings: DemoSettings) -> None:
     takes = [scenes.record(furnished, path, voice, rig, rng) for path, voice in zip(paths, voices, strict=True)]
     audio = rig.deliver(np.sum([take.capsules / (take.capsules.std() or 1) for take in takes], axis=0), _SNR_DB, rng)
     if settings.save:
-        _save(audio, settings.save, preset)
+        listening.save_scene(audio, settings.save, preset)
+        log.info("wrote %s: try `gtvv analyze %s`", settings.save, settings.save)
         return
 
     def draw(frame: Frame) -> RenderableType:
@@ -149,29 +157,11 @@ def execute(settings: DemoSettings) -> None:
         live.serve(scene, settings, outputs)
     for time_s, source in last.sources.values():
         _compare(source, time_s, takes, settings)
-
-
-def _save(audio: np.ndarray, destination: Path, preset: str | None) -> None:
-    import soundfile
-
-    wav = io.BytesIO()
-    with soundfile.SoundFile(wav, "w", RATE_HZ, audio.shape[1], "FLOAT", format="WAV") as file:
-        file.comment = SCENE_MARK + (f"; {ARRAY_NOTE}{preset}" if preset else "")
-        file.write(audio)
-    if not _holds(destination, audio):
-        check_origins([("--save", destination)])
-        with writing(Output("--save", destination)) as path:
-            path.write_bytes(wav.getvalue())
-    log.info("wrote %s: try `gtvv analyze %s`", destination, destination)
-
-
-def _holds(path: Path, audio: np.ndarray) -> bool:
-    import soundfile
-
-    with contextlib.suppress(soundfile.LibsndfileError):
-        is_alike = path.is_file() and soundfile.info(path).frames == len(audio)
-        return is_alike and np.array_equal(soundfile.read(path, dtype="float32")[0], audio.astype(np.float32))
-    return False
+    if settings.listen and not settings.loop:
+        try:
+            listening.save_for_listening(audio, settings.listen, order, preset, settings.dereverb)
+        except (InputError, OSError) as error:
+            log.warning("nothing is left to listen to (%s): give --listen another folder", error)
 
 
 def _compare(source: Source, time_s: float, takes: "list[Take]", settings: DemoSettings) -> None:
@@ -183,7 +173,7 @@ def _compare(source: Source, time_s: float, takes: "list[Take]", settings: DemoS
         f"Source {source.id} at {time_s:.1f} s: estimate (truth)",
         ("", "azimuth, deg", "elevation, deg", "range, m", "delay, ms", "gain"),
         _rows(source, truth),
-        sys.stderr if settings.json or settings.stems == STANDARD_OUTPUT else sys.stdout,
+        sys.stderr if settings.json or STANDARD_OUTPUT in (settings.stems, settings.speaker) else sys.stdout,
     )
 
 

@@ -73,9 +73,12 @@ def execute(settings: EvaluateSettings) -> None:
 
         if not (settings.speech and settings.responses) or len(settings.only) > 1:
             raise InputError("--only words runs alone, on real voices in measured rooms: give --speech and --responses")
-        talkers = Talkers(settings.speech)
         words.report(
-            talkers, np.random.default_rng(settings.seed), settings.responses, settings.plan, settings.recogniser
+            settings.speech,
+            np.random.default_rng(settings.seed),
+            settings.responses,
+            settings.plan,
+            settings.recogniser,
         )
         return
     measured = _MEASURED.intersection(settings.only if settings.responses else ())

@@ -40,7 +40,7 @@ def execute(settings: Settings) -> None:
     """Serve until the input ends or a signal comes."""
     signals.exit_on_signals()
     inbox, settings = open_inbox(settings)
-    source = open_source(settings, settings.max_sources * live.makes_stems(settings))
+    source = open_source(settings, settings.max_sources * live.makes_stems(settings), live.makes_feed(settings))
     name_idle_options(settings)
     with live.open_outputs(
         settings, [JackStems(source)] if isinstance(source, JackSource) else [], inbox=inbox
@@ -56,7 +56,7 @@ def _reference_ports(settings: Settings) -> int:
     return settings.reference[0] + 1 if settings.reference else 0
 
 
-def open_source(settings: Settings, stem_ports: int = 0) -> AudioSource:
+def open_source(settings: Settings, stem_ports: int = 0, has_feed: bool = False) -> AudioSource:
     """The one source that the settings name."""
     if sum(map(bool, (settings.device, settings.file, settings.stdin, settings.jack))) != 1:
         raise InputError("choose one source: --device NAME (see `gtvv devices`), --jack, --file PATH or --stdin")
@@ -66,7 +66,7 @@ def open_source(settings: Settings, stem_ports: int = 0) -> AudioSource:
         microphone = replace(settings, reference=())
         inputs = settings.channels or (None if settings.connect else channels_needed(microphone))
         return JackSource(
-            Patch(settings.connect, inputs, stem_ports, _reference_ports(settings)), settings.wait_for_device
+            Patch(settings.connect, inputs, stem_ports, _reference_ports(settings), has_feed), settings.wait_for_device
         )
     if settings.device:
         from gtvv.realtime.sources.device import DeviceSource

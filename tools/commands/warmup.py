@@ -14,7 +14,7 @@ def execute(settings: Settings) -> None:
     """Compile every kernel into the cache."""
     from gtvv.core.numerics.jit import CACHE_FOLDER
     from gtvv.core.pipeline.response_room import compile_response_kernels
-    from gtvv.core.pipeline.warmup import warm_up
+    from gtvv.core.pipeline.warmup import warm_up, warm_up_take
 
     if not CACHE_FOLDER:
         raise InputError("there is nowhere to keep compiled code: set NUMBA_CACHE_DIR to a writable folder")
@@ -22,5 +22,6 @@ def execute(settings: Settings) -> None:
         share_out(progress, METHODS)
         for method in METHODS:
             warm_up(method, stems=True)
+        warm_up_take()
         compile_response_kernels()
     print(f"The kernels are compiled, in {CACHE_FOLDER}")

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from gtvv.core.audio.take.passages import Passage
 from gtvv.core.audio.take.plan import Waypoint
-from gtvv.core.audio.take.second_pass import Passage
 from gtvv.core.microphone.encoding import Encoding, channel_orders, highest_order
 from gtvv.core.numerics.directions import to_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
@@ -118,11 +118,11 @@ class Bed:
         """Return the bed for a passage, as (samples, channels)."""
         bed = passage.take[:, : len(self._matrix)] @ self._matrix
         times_s = (passage.first_sample + np.arange(len(bed))) / self._rate_hz
-        for person in np.flatnonzero(passage.speech.any(axis=0)):
+        for person in np.flatnonzero(passage.tracks.any(axis=0)):
             gains = self._gains[person]
             last = len(self._gains[person]) - 1
             along, before = np.modf(np.interp(times_s, self._times_s[person], np.arange(last + 1)))
             near = gains[before.astype(int)]
             far = gains[np.minimum(before.astype(int) + 1, last)]
-            bed -= passage.speech[:, person, None] * (near + along[:, None] * (far - near))
+            bed -= passage.tracks[:, person, None] * (near + along[:, None] * (far - near))
         return bed

@@ -5,12 +5,14 @@ import dataclasses
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
+from gtvv.core.audio.take.passages import Passage
+from gtvv.core.audio.take.peak import PeakMeter
 from gtvv.core.audio.take.plan import TakePlan
 from gtvv.core.audio.take.room_tone import RoomTone
-from gtvv.core.audio.take.second_pass import Passage
 from gtvv.core.constants import MAX_SEATS
 from gtvv.core.microphone.encoding import Encoding
 from gtvv.core.numerics.directions import to_azimuth_elevation
@@ -19,7 +21,7 @@ from gtvv.realtime.files.slate import dated
 from gtvv.realtime.text import printable
 from gtvv.realtime.wav_file import WavFile, WavForm
 
-from ..outputs.drafts import Output, draft_for, writing
+from ..outputs.drafts import Output, draft_for, spool_in, writing
 from ..reports.summary import Person
 from ..settings.record import Settings
 from .adm import BED_NAME, AdmObject, Bed, adm_chunks
@@ -31,7 +33,8 @@ from .turns import FORMATS, Speaker
 
 log = logging.getLogger(__name__)
 
-_ADM_PEAK = 0.8  # The first pass's peak is brought to this, which leaves the second pass some headroom.
+_ADM_PEAK = 0.8  # A louder take is brought down to this.
+_COPIED_SAMPLES = 16_384
 
 Writer = Callable[[Passage], None]
 
@@ -97,12 +100,12 @@ class Delivery:
             with writing(output) as path:
                 path.write_bytes(FORMATS[output.path.suffix.lower()](self._title, speakers).encode())
 
-    def write_audio(self, passages: Iterable[Passage], encoding: Encoding) -> None:
-        """Write the tracks and the ADM file. They appear when the last passage is in. Raises OSError."""
+    def write_audio(self, passages: Iterable[Passage], tone: np.ndarray, encoding: Encoding) -> None:
+        """Write the tracks, with that room tone, and the ADM file. They appear only when whole. Raises OSError."""
         with contextlib.ExitStack() as stack:
             writers = []
             if self._order.tracks:
-                writers.append(stack.enter_context(self._writing_tracks(self._order.tracks)))
+                writers.append(stack.enter_context(self._writing_tracks(self._order.tracks, tone)))
             if self._order.adm:
                 writers.append(stack.enter_context(self._writing_adm(self._order.adm, encoding)))
             for passage in passages:
@@ -110,11 +113,11 @@ class Delivery:
                     write(passage)
 
     @contextlib.contextmanager
-    def _writing_tracks(self, tracks: TrackSet) -> Iterator[Writer]:
-        tone = RoomTone(self._plan.tone, len(self._names))
+    def _writing_tracks(self, tracks: TrackSet, spectrum: np.ndarray) -> Iterator[Writer]:
+        tone = RoomTone(spectrum, len(self._names))
 
         def write(passage: Passage) -> None:
-            toned = passage.speech + passage.room * tone.next(len(passage.take))
+            toned = passage.tracks + passage.room * tone.next(len(passage.take))
             for file, samples in zip(files, (*toned.T, passage.rest), strict=True):
                 file.write(samples)
 
@@ -143,18 +146,32 @@ class Delivery:
         names = [mover.name for mover in movers] + bed_names
         adm = adm_chunks(self._title, movers, len(bed_names), self._plan.samples / self._rate_hz)
         form = WavForm(self._rate_hz, len(names), broadcast_chunks(self._parent, self._rate_hz, names, adm), 3)
-        gain = _ADM_PEAK / max(self._plan.peak, _ADM_PEAK)
-        if gain < 1:
-            log.info("%s is %.1f dB below the take, or its 24 bits might clip", output.path, -20 * np.log10(gain))
-        clipped_at_s: list[float] = []
+        meter = PeakMeter(self._rate_hz)
+        # The gain is known only once the last sample is, so the samples wait in a file.
+        with writing(output) as path, spool_in(output.path.resolve().parent) as spool:
 
-        def write(passage: Passage) -> None:
-            samples = gain * np.column_stack([passage.speech, bed.of(passage) if bed else passage.rest])
-            if not clipped_at_s and abs(samples).max() > 1:
-                clipped_at_s.append((passage.first_sample + abs(samples).max(axis=1).argmax()) / self._rate_hz)
-            file.write(samples)
+            def write(passage: Passage) -> None:
+                samples = np.column_stack([passage.tracks, bed.of(passage) if bed else passage.rest])
+                meter.add(passage.take[:, : len(self._plan.omni_weights)], samples)
+                spool.write(samples.astype(np.float32).tobytes())
 
-        with writing(output) as path, contextlib.closing(WavFile(path, form)) as file:
             yield write
-        if clipped_at_s:
-            log.warning("%s is clipped where the take has wild samples, first at %.3f s", output.path, *clipped_at_s)
+            spool.seek(0)
+            with contextlib.closing(WavFile(path, form)) as file:
+                self._copy_within_full_scale(spool, file, form.channels, meter.peak(), output.path)
+
+    def _copy_within_full_scale(self, spool: BinaryIO, file: WavFile, channels: int, peak: float, name: Path) -> None:
+        gain = _ADM_PEAK / max(peak, _ADM_PEAK)
+        if gain < 1:
+            log.info("%s is %.1f dB below the take, or its 24 bits might clip", name, -20 * np.log10(gain))
+        time_s = self._start_s
+        has_clipped = False
+        while data := spool.read(4 * channels * _COPIED_SAMPLES):
+            samples = gain * np.frombuffer(data, np.float32).reshape(-1, channels)
+            peaks = abs(samples).max(axis=1)
+            if not has_clipped and peaks.max() > 1:
+                has_clipped = True
+                at_s = time_s + peaks.argmax() / self._rate_hz
+                log.warning("%s is clipped where the take has wild samples, first at %.3f s", name, at_s)
+            file.write(samples)
+            time_s += len(samples) / self._rate_hz

@@ -33,6 +33,14 @@ class Order:
         """Whether it takes a second pass."""
         return bool(self.tracks or self.adm)
 
+    @property
+    def audio_folder(self) -> Path:
+        """A folder that some of its audio goes to."""
+        if self.tracks:
+            return self.tracks.folder
+        assert self.adm
+        return self.adm.path.resolve().parent
+
 
 def check_order(settings: Settings, paths: Sequence[Path]) -> None:
     """Raises InputError if an editor's files cannot be made of those files. Makes the folder for the tracks."""

@@ -17,7 +17,7 @@ from ..settings.record import Settings
 
 _SETTINGS = (".toml", ".cfg", ".sofa")
 _WAV = (".wav", ".rf64", ".bwf")
-_WRITERS_OF_AUDIO = ("--stems", "--save", "--adm")
+_WRITERS_OF_AUDIO = ("--stems", "--speaker", "--save", "--adm")
 
 
 def _identity(path: Path) -> object:
@@ -69,8 +69,8 @@ def check_destinations(settings: Settings, outputs: Sequence[tuple[str, Path | N
         raise InputError(f"{piped[0]} and {piped[1]} both want standard output: send one to a file")
     if "--state -" in piped:
         raise InputError("--state is read again at the next start: name a file")
-    if "--stems -" in piped and sys.stdout.isatty():
-        raise InputError("--stems - writes raw audio: pipe it to a program, or name a .wav file")
+    if piped in (["--stems -"], ["--speaker -"]) and sys.stdout.isatty():
+        raise InputError(f"{piped[0]} writes raw audio: pipe it to a program, or name a .wav file")
     taken = dict(_in_use(settings))
     for flag, path in outputs:
         if path and path != STANDARD_OUTPUT:

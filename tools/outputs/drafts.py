@@ -6,9 +6,11 @@ import logging
 import os
 import secrets
 import shutil
+import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import BinaryIO
 
 from filelock import SoftFileLock
 
@@ -48,6 +50,13 @@ def naming(path: Path, written_as: Path | None = None) -> Iterator[None]:
         if error.filename is None or (written_as and str(error.filename) == str(written_as)):
             error.filename = str(path)
         raise
+
+
+@contextlib.contextmanager
+def spool_in(folder: Path) -> Iterator[BinaryIO]:
+    """A file with no name, for audio on its way to `folder`. The system's own temporary folder may be in memory."""
+    with naming(folder), tempfile.TemporaryFile(dir=folder) as spool:
+        yield spool
 
 
 @contextlib.contextmanager

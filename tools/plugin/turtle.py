@@ -35,6 +35,8 @@ def _port(kinds: str, symbol: str, name: str, *more: str) -> list[str]:
 def _control(direction: str, control: Control, *more: str) -> list[str]:
     kind = "lv2:portProperty lv2:toggled" if control.maximum == 1 else "lv2:portProperty lv2:integer"
     limits = f"lv2:minimum {control.minimum}", f"lv2:maximum {control.maximum}", f"lv2:default {control.default}"
+    if control.is_continuous:
+        kind = "units:unit units:coef"
     manner = "units:unit units:degree" if control.minimum < 0 else kind
     return _port(f"lv2:{direction}Port, lv2:ControlPort", control.symbol, control.name, *limits, manner, *more)
 
@@ -69,14 +71,14 @@ def _ports(order: int) -> list[list[str]]:
             "Output", Control("status", "Status", 0, max(Status)), "lv2:portProperty lv2:enumeration", *points
         ),
     }
-    settings = (*layout.SHARED_SETTINGS, *layout.for_each_stem(layout.SEAT_SETTINGS, order))
+    set_by_hand = "lv2:portProperty pprops:notAutomatic, lv2:connectionOptional"
     stems = range(1, layout.stem_count(order) + 1)
     return [
         *(fixed[name] for name in layout.FIXED_PORTS),
         *(_input(order, acn) for acn in range((order + 1) ** 2)),
         *(_port("lv2:OutputPort, lv2:AudioPort", f"stem_{number}", f"Stem {number}") for number in stems),
         *(_control("Output", meter) for meter in layout.for_each_stem(layout.METERS, order)),
-        *(_control("Input", setting, "lv2:portProperty pprops:notAutomatic") for setting in settings),
+        *(_control("Input", setting, set_by_hand) for setting in layout.settings_of(order)),
     ]
 
 
@@ -87,7 +89,7 @@ def _plugin(order: int) -> str:
         f'doap:name "gtvv, order {order}"',
         'rdfs:comment "AmbiX in, and each person out on a channel of their own."',
         "doap:license <https://spdx.org/licenses/MIT>",
-        "lv2:minorVersion 4 ; lv2:microVersion 0",
+        "lv2:minorVersion 6 ; lv2:microVersion 0",
         "lv2:optionalFeature urid:map",
         f"pg:mainInput {_group_uri(order)}",
         "lv2:port " + ", ".join(f"[\n        {port}\n    ]" for port in ports),

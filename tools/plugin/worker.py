@@ -41,7 +41,10 @@ def _work(line: Line, stream: str, memory_name: str) -> None:
 
     def make_pipeline(_: StreamInfo) -> Pipeline:
         settings = AnalysisSettings.checked(
-            order=order, max_sources=layout.stem_count(order), seat=source.settings.seats
+            order=order,
+            max_sources=layout.stem_count(order),
+            seat=source.settings.seats,
+            dereverb=source.settings.dereverb,
         )
         return Pipeline(settings, rate_hz, stems=True)
 

@@ -1,9 +1,9 @@
-"""The passes over a take's samples: one for the frames and the stems, and a second for an editor's files."""
+"""The passes over a take's samples: one for the frames and the stems, and two more for an editor's files."""
 
 import contextlib
 import logging
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from gtvv.realtime.faults import WarnOnce
 from gtvv.realtime.wav_file import STANDARD_OUTPUT, Aligner, WavFile, WavForm
 
 from ..delivery.order import Order
-from ..outputs.drafts import Output, writing
+from ..logs import unlogged
+from ..outputs.drafts import Output, spool_in, writing
 from ..outputs.provenance import STEMS_MARK
 from ..settings.inputs import make_pipeline
 from ..settings.record import Settings
@@ -32,21 +33,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _LONG_FILE_S = 60
-
-Step = TypeVar("Step")
-
-
-def _unlogged(steps: Iterator[Step]) -> Iterator[Step]:
-    """Run a pass without its log, since it repeats the first and would give the same notes again."""
-    while True:
-        logging.disable()
-        try:
-            step = next(steps)
-        except StopIteration:
-            return
-        finally:
-            logging.disable(logging.NOTSET)
-        yield step
 
 
 class Passes:
@@ -69,9 +55,9 @@ class Passes:
         file = self._file
         order = self._order
         pipeline = self._skipped(self.pipeline)
-        total = file.samples * (1 + bool(order and self._stems) + order.has_audio)
+        total = file.samples * (1 + 2 * order.has_audio)
         is_long = self._settings.jobs == 1 and total > _LONG_FILE_S * file.info.rate_hz
-        first_pass = FirstPass(pipeline) if order and not self._stems else None
+        first_pass = FirstPass(pipeline) if order else None
         warnings = WarnOnce(f"{file.info.name}: ")
         envelope = Envelope(file)
         with progress(file.path.name, total, is_long) as self._advance:
@@ -89,8 +75,8 @@ class Passes:
                     file.info.name,
                     worded("response=True", "--response"),
                 )
-            if order:
-                self._deliver(first_pass or next(_unlogged(self._own_first_pass())))
+            if first_pass:
+                self._deliver(first_pass)
 
     def _skipped(self, pipeline: "Pipeline") -> "Pipeline":
         """Move a pipeline on to the excerpt's start, so that its times are the file's."""
@@ -129,28 +115,32 @@ class Passes:
                 raise
             write(pipeline.skip(pipeline.stems_delay_samples or 0))
 
-    def _own_first_pass(self) -> Iterator["FirstPass"]:
-        """Make the first pass separately, since `--stems` has used the beams of the pass that gave the frames."""
-        from gtvv.core.audio.take.first_pass import FirstPass
-
-        first_pass = FirstPass(self._skipped(make_pipeline(self._file.info, self._settings)))
-        for block in self._blocks():
-            first_pass.feed(block)
-        yield first_pass
-
     def _deliver(self, first_pass: "FirstPass") -> None:
-        from gtvv.core.audio.take.second_pass import Passage, SecondPass
+        from gtvv.core.audio.take.passages import Passages
+        from gtvv.core.audio.take.second_pass import SecondPass
 
         from ..delivery.files import Delivery
-
-        def perform() -> Iterator[Passage]:
-            pipeline = self._skipped(make_pipeline(file.info, self._settings))
-            yield from SecondPass(pipeline, plan, file.first_sample).passages(self._blocks())
 
         file = self._file
         plan = first_pass.plan(self._settings.seat)
         delivery = Delivery(plan, file, self._order, self._settings)
         self.delivery = delivery
         delivery.write_turns()
-        if self._order.has_audio:
-            delivery.write_audio(_unlogged(perform()), self.pipeline.encoding)
+        if not self._order.has_audio:
+            return
+        with spool_in(self._order.audio_folder) as spool:
+            with unlogged():
+                second_pass = SecondPass(self._skipped(make_pipeline(file.info, self._settings)), plan, spool)
+                second_pass.run(self._blocks())
+            passages = Passages(self.pipeline, plan, second_pass, file.first_sample)
+            delivery.write_audio(passages.of(self._blocks_again()), second_pass.tone(), self.pipeline.encoding)
+
+    def _blocks_again(self) -> Iterator[np.ndarray]:
+        """Yield the blocks, and keep the log silent only while they are read."""
+        blocks = self._blocks()
+        while True:
+            with unlogged():
+                block = next(blocks, None)
+            if block is None:
+                return
+            yield block

@@ -26,6 +26,8 @@ def _purposes(settings: Settings) -> Iterator[tuple[tuple[str, ...], str, object
     for_recordings = ("method", "max_sources", "ignore", "seat", "reference")
     yield for_recordings, "recordings, not impulse responses", not settings.response
     yield ("mic_height_m",), "the default method", settings.method == "default" or settings.response
+    has_audio = settings.stems or settings.speaker or settings.jack or settings.split or settings.adm
+    yield ("dereverb",), "stems, tracks and the speaker feed", has_audio
     yield ("jobs",), "takes that are analysed apart", not (settings.join or settings.same_room)
 
 

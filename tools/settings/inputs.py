@@ -62,13 +62,15 @@ def encoding_for(info: StreamInfo, settings: AnalysisSettings) -> Encoding:
     return encoding
 
 
-def make_pipeline(info: StreamInfo, settings: Settings, stems: bool = False, look_ahead: bool = False) -> "Pipeline":
+def make_pipeline(
+    info: StreamInfo, settings: Settings, stems: bool = False, look_ahead: bool = False, has_feed: bool = False
+) -> "Pipeline":
     """The analysis of a stream. Raises InputError as `encoding_for` does."""
     settings = dataclasses.replace(settings, reference=reference_of(info, settings), max_sources=settings.stem_channels)
     encoding = encoding_for(info, settings)
     from gtvv.core.pipeline.stream import Pipeline
 
     try:
-        return Pipeline(settings, info.rate_hz, encoding, stems, look_ahead)
+        return Pipeline(settings, info.rate_hz, encoding, stems, look_ahead, has_feed)
     except InputError as error:
         raise InputError(f"{info.name}: " + error.advice) from error

@@ -41,9 +41,9 @@ SOURCE = (
 EXCERPT = ("track", "start_s", "duration_s")
 INPUT = ("format", "array", "inputs", "reference", "mount", "rotate")
 ANALYSIS = ("order", "method", "max_sources", "mic_height_m", "ignore", "seat")
-OUTPUT = ("osc", "json", "web", "record", "odas", "metrics", "name")
+OUTPUT = ("osc", "json", "web", "record", "odas", "metrics", "name", "speaker")
 REPORT = ("csv", "plot", "summary", "split", "turns", "adm", "join", "response", "same_room", "jobs")
-STEMS = ("stems",)
+STEMS = ("stems", "dereverb")
 CONTROL = ("control", "state")
 CONFIG = ("config",)
 #: All that a settings file may hold.
@@ -78,7 +78,8 @@ def _parse_time_s(given: object) -> float:
     return float(sum(float(part) * 60**place for place, part in enumerate(reversed(text.split(":")))))
 
 
-def _parse_stems(given: object) -> Path | None:
+def parse_path_or_none(given: object) -> Path | None:
+    """A path, or None for the word `none`."""
     return None if given == "none" else parse_path(given)
 
 
@@ -173,8 +174,13 @@ class Settings(AnalysisSettings):
             "write each source's audio to a channel of this WAV; - for raw floats on standard output; "
             "`none` for no stems",
             "PATH",
-            _parse_stems,
+            parse_path_or_none,
         ),
+    ] = None
+
+    speaker: Annotated[
+        Path | None,
+        path_option("write whoever speaks to this WAV, as one channel of 16 bits at 16 kHz; - for standard output"),
     ] = None
 
     control: Annotated[Address | None, _server_option("take changes by OSC and from the monitor")] = None

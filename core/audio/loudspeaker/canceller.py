@@ -11,15 +11,16 @@ import numpy as np
 
 from ...constants import HOP_S
 from ...numerics.jit import kernel
+from ...numerics.lanes import GROUP, WIDTH, new_lanes
 from ...numerics.records import Record, replace, wipe
-from .lanes import WIDTH, Lane
-from .regression import TAPS, Band, Fit, estimate_residual, gather, predict, refit, take_out
+from ..regression import Fit, fit_at, learn, new_fits, refit, stage
+from .residual import TAPS, Band, LaneFrame, estimate_residual, predict, take_out
 from .timing import LAGS, Timing, choose_lag, compare, forget_the_error
 
 FRAMES = LAGS + TAPS  # This many frames of the references are kept.
 _LEAD_TAPS = 2  # The first tap is this many frames ahead of the sound, since windows overlap.
-_GATHER_HOPS = 2  # Neighbouring frames say much the same, so the lanes take turns to add a frame and to refit.
-_REFIT_HOPS = 8
+_FORGETTING = 1 - 2 * GROUP * HOP_S / 10.7  # A group holds every other frame, and the sums last for about 10 s.
+_LOADING = 1e-5  # This share of the covariance's diagonal is added to it, and more while there are few frames.
 _LEARNING_HOPS = round(0.8 / HOP_S)
 _CHANGED_LIKENESS = 0.12
 _HEARD_LIKENESS = 0.06
@@ -46,15 +47,14 @@ class State(Record):
 
 
 class _Memory(NamedTuple):
-    """The canceller's arrays. All but the last two have a row for each lane. `Fit` describes one row."""
+    """The canceller's arrays. All but the last two have a row for each lane."""
 
     bands: np.ndarray
     played: np.ndarray  # A ring, as (lanes, FRAMES, references).
     heard: np.ndarray
     errors: np.ndarray
-    covariance: np.ndarray
-    cross: np.ndarray
-    filters: np.ndarray
+    groups: np.ndarray  # The frames that wait to be learnt, as (lanes, taps + channels, GROUP).
+    fits: Fit
     residual_power: np.ndarray
     taps: Any
     factor: Any
@@ -92,8 +92,21 @@ def _watch_for_a_change(state: State, memory: _Memory) -> None:
         state.first_lag = wanted if has_shifted else state.first_lag
         for band in memory.bands:
             band.frames = 0.0
-        for tap in memory.filters[: len(memory.filters) * has_shifted].flat:
+        for waiting in memory.groups.flat:
+            wipe(waiting)
+        for tap in memory.fits.filters[: len(memory.bands) * has_shifted].flat:
             wipe(tap)
+
+
+@kernel
+def _learn(band: Band, fit: Fit, frame: LaneFrame, group: np.ndarray, turn: int, factor: Any) -> None:
+    """Neighbouring frames say much the same, so every other one is learnt. The sums start again at `band.frames` 0."""
+    if turn % 2:
+        stage(group, turn // 2 % GROUP, frame.taps, frame.heard, band.variance, band.scratch.re)
+    if turn % (2 * GROUP) == 2 * GROUP - 1:
+        learn(fit, np.float32(_FORGETTING if band.frames else 0.0), group)
+        band.frames = _FORGETTING * band.frames + GROUP
+        refit(fit, _LOADING + 1 / band.frames**2, factor, band.scratch)
 
 
 @kernel
@@ -119,31 +132,23 @@ def _cancel(boxed: Sequence[State], memory: _Memory) -> None:
         band = memory.bands[lane]
         history = memory.played[lane]
         residual_power = memory.residual_power[lane]
-        fit = Fit(
-            memory.taps,
-            memory.heard[lane],
-            memory.errors[lane],
-            memory.covariance[lane],
-            memory.cross[lane],
-            memory.filters[lane],
-        )
+        fit = fit_at(memory.fits, lane)
+        frame = LaneFrame(memory.taps, memory.heard[lane], memory.errors[lane])
         played += _fill_taps(state, history, memory.taps)
-        predict(band, fit)
-        compare(state.timing, state.hops, lane, history[state.hops % FRAMES], fit.heard, fit.errors)
-        if (state.hops + lane) % _GATHER_HOPS == 0 or not band.frames:
-            gather(band, fit)
-        if (state.hops + lane) % _REFIT_HOPS == 0:
-            refit(band, fit, memory.factor)
+        predict(band, fit, frame)
+        compare(state.timing, state.hops, lane, history[state.hops % FRAMES], frame.heard, frame.errors)
+        _learn(band, fit, frame, memory.groups[lane], state.hops + lane, memory.factor)  # The lanes take turns.
         for f in range(WIDTH):
             heard = heard + band.heard[f]
             error = error + min(band.error[f], 2 * band.heard[f])
             state.loudest_power = max(state.loudest_power, band.predicted[f])
             residual_power[f] = 0
         if state.unheard_hops < TRIAL_HOPS:
-            take_out(band, fit)
+            take_out(band, frame)
             estimate_residual(
                 band,
                 fit,
+                frame,
                 min(max(state.timing.lag - state.first_lag, 0), TAPS - 1),
                 state.loudest_power,
                 residual_power,
@@ -153,10 +158,6 @@ def _cancel(boxed: Sequence[State], memory: _Memory) -> None:
     _update_statistics(state, played, heard, error)
     _watch_for_a_change(state, memory)
     state.hops += 1
-
-
-def _lanes(*shape: int) -> Any:
-    return Lane.array(math.prod(shape)).reshape(shape)
 
 
 def _parts(lanes: np.ndarray) -> np.ndarray:
@@ -172,15 +173,14 @@ class Canceller:
         size = references * TAPS
         memory = _Memory(
             bands=Band.array(count),
-            played=_lanes(count, FRAMES, references),
-            heard=_lanes(count, channels),
-            errors=_lanes(count, channels),
-            covariance=_lanes(count, size * (size + 1) // 2),
-            cross=_lanes(count, channels, size),
-            filters=_lanes(count, channels, size),
+            played=new_lanes(count, FRAMES, references),
+            heard=new_lanes(count, channels),
+            errors=new_lanes(count, channels),
+            groups=new_lanes(count, size + channels, GROUP),
+            fits=new_fits(count, channels=channels, taps=size),
             residual_power=np.zeros((count, WIDTH), np.float32),
-            taps=_lanes(size),
-            factor=_lanes(size * (size + 1) // 2),
+            taps=new_lanes(size),
+            factor=new_lanes(size * (size + 1) // 2),
         )
         self._memory = memory
         self.boxed = State.array(1)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...constants import HOP_S
 from ...numerics.jit import kernel
+from ...numerics.lanes import WIDTH, Lane, Lanes, accumulate_product, keep_phase
 from ...numerics.records import Record, wipe
-from .lanes import WIDTH, Lane, Lanes, accumulate_product, keep_phase
 
 LONGEST_DELAY_S = 0.25
 LAGS = round(LONGEST_DELAY_S / HOP_S) + 3  # The lags are in hops.

@@ -10,12 +10,14 @@ from ...numerics.jit import kernel
 from ...numerics.records import Bins, Record, Spectra, Spectrum, wipe
 from ...numerics.spectra import add_filtered, weigh
 
-MAX_ROWS = 16  # the cost grows with their square, so channels beyond order 3 count as unrelated
-_LOADING = np.float32(0.1)  # of the mean diagonal: it keeps a small error of direction from cancelling the source
+MAX_ROWS = 16  # The cost grows with their square, so channels beyond order 3 count as unrelated.
+# This share of the mean diagonal keeps a small error of direction from cancelling the source.
+_LOADING = np.float32(0.1)
+_DIFFUSE_FRAMES = np.float32(2)  # N starts from this many frames of diffuse sound, so that a few bins steer no null.
 _ONE = np.float32(1)
 
 Triangle = Annotated[Sequence[Spectrum], MAX_ROWS * (MAX_ROWS + 1) // 2]
-FRAMES = 4  # added at once, since a triangle is larger than the cache
+FRAMES = 4  # This many are added at once, since a triangle is larger than the cache.
 Recent = Annotated[Sequence[Spectrum], FRAMES]
 
 
@@ -32,7 +34,7 @@ class Memory(Record):
 
 @kernel
 def entries_before(row: int) -> int:
-    """Where `row` starts, which is also the size of a triangle of so many rows."""
+    """Return where `row` starts, which is also the size of a triangle of so many rows."""
     return row * (row + 1) // 2
 
 
@@ -77,7 +79,7 @@ def add(total: Triangle, other: Triangle, rows: int) -> None:
 
 @kernel
 def clear(triangle: Triangle, rows: int) -> None:
-    """Touches no more memory than `rows` need."""
+    """Set a triangle to zero, and touch no more memory than `rows` need."""
     for k in range(entries_before(rows)):
         wipe(triangle[k])
 
@@ -85,8 +87,9 @@ def clear(triangle: Triangle, rows: int) -> None:
 @kernel
 def factorise(matrix: Triangle, rows: int, scale: Bins) -> None:
     """Replace N by L, where L L^H is N over its mean diagonal, loaded. The diagonal holds its own reciprocal."""
+    diffuse = _DIFFUSE_FRAMES / np.float32(rows)
     for f in range(BINS):
-        scale[f] = 1e-3  # with nothing heard yet, the loading alone is left
+        scale[f] = _DIFFUSE_FRAMES
     for i in range(rows):
         diagonal = matrix[entries_before(i) + i].re
         for f in range(BINS):
@@ -114,17 +117,36 @@ def factorise(matrix: Triangle, rows: int, scale: Bins) -> None:
                     entry.im[f] = pivot[f] * entry.im[f]
             else:
                 for f in range(BINS):
-                    pivot[f] = _ONE / np.sqrt(max(pivot[f], np.float32(0)) + _LOADING)
+                    pivot[f] = _ONE / np.sqrt(max(pivot[f], np.float32(0)) + _LOADING + diffuse * scale[f])
 
 
 @kernel
-def solve(factor: Triangle, rows: int, vector: Spectra) -> None:
-    """Multiply it by the inverse of L L^H, at each bin. Both substitutions read L row by row."""
+def whiten(factor: Triangle, rows: int, vector: Spectra) -> None:
+    """Multiply a vector by the inverse of L, at each bin."""
     for i in range(rows):
         for j in range(i):
             add_filtered(-_ONE, _ONE, factor[entries_before(i) + j], vector[j], vector[i])
         weigh(vector[i], factor[entries_before(i) + i].re)
+
+
+@kernel
+def solve(factor: Triangle, rows: int, vector: Spectra) -> None:
+    """Multiply a vector by the inverse of L L^H, at each bin. Both substitutions read L row by row."""
+    whiten(factor, rows, vector)
     for i in range(rows - 1, -1, -1):
         weigh(vector[i], factor[entries_before(i) + i].re)
         for j in range(i):
             add_filtered(-_ONE, -_ONE, factor[entries_before(i) + j], vector[i], vector[j])
+
+
+@kernel
+def multiply(matrix: Triangle, rows: int, vector: Spectra, out: Spectra) -> None:
+    """out = the Hermitian matrix times the vector, at each bin."""
+    for i in range(rows):
+        wipe(out[i])
+    for i in range(rows):
+        for j in range(i + 1):
+            entry = matrix[entries_before(i) + j]
+            add_filtered(_ONE, _ONE, entry, vector[j], out[i])
+            if j < i:
+                add_filtered(_ONE, -_ONE, entry, vector[i], out[j])

@@ -12,10 +12,10 @@ from ...numerics.jit import kernel
 from ...numerics.records import Bins, Record, Spectra, Spectrum, wipe
 from ...numerics.spectra import add_filtered, sum_powers
 
-_FORGETTING = np.float32(0.96)  # an aiming
+_FORGETTING = np.float32(0.96)  # This applies each time that the beam is aimed.
 # Reverberation in the beam makes the fit too low, and the window hides a part of each echo's gain.
 _MAKE_UP = np.float32(2.0)
-_MOST = np.float32(1.25)
+_MAX_GAIN = np.float32(1.25)
 _ONE = np.float32(1)
 _CONJUGATE = np.float32(-1)
 
@@ -59,7 +59,7 @@ def _fold_in(values: Bins, weights: Bins, sums: Knots, trial: Trial) -> None:
 
 @kernel
 def try_echoes(trial: Trial, wave: Spectra, echoes: Spectra, spectra: Spectra, channels: int) -> None:
-    """Work out this frame's terms."""
+    """Fill `trial` with this frame's terms, from the direct `wave` a, the `echoes` M and the frame b."""
     inner_product(wave, spectra, channels, trial.beam)
     inner_product(echoes, spectra, channels, trial.along)
     inner_product(wave, echoes, channels, trial.overlap)
@@ -87,5 +87,5 @@ def weigh_echoes(echo_fit: EchoFit, trial: Trial, weights: Bins) -> None:
     _fold_in(trial.expected, weights, echo_fit.expected, trial)
     for knot in range(KNOTS):
         fit = echo_fit.agreed[knot] / (max(echo_fit.expected[knot], np.float32(0)) + np.float32(1e-3))
-        trial.knots[knot] = min(max(_MAKE_UP * fit, np.float32(0)), _MOST)
+        trial.knots[knot] = min(max(_MAKE_UP * fit, np.float32(0)), _MAX_GAIN)
     interpolate(trial.knots, trial.gain)

@@ -19,29 +19,29 @@ _UNSCALED: Any = np.float32(1)
 class Overlap(NamedTuple):
     """Buffers whose sizes depend on the rate."""
 
-    history: np.ndarray  # (hops, inputs, hop), a ring
+    history: np.ndarray  # A ring of samples, as (hops, inputs, hop).
     window_in: np.ndarray
     signals: np.ndarray  # (inputs, window)
-    heard: np.ndarray  # (inputs, bins), complex
-    spoken: np.ndarray  # (stems, bins), complex
+    heard: np.ndarray  # The inputs' complex bins, as (inputs, bins).
+    spoken: np.ndarray  # The stems' complex bins, as (stems, bins).
     grains: np.ndarray  # (stems, window)
     window_out: np.ndarray
-    sums: np.ndarray  # (stems, window), of which the first hop is complete
+    sums: np.ndarray  # The overlapped grains, as (stems, window). The first hop is complete.
 
 
 def hop_samples(rate_hz: int) -> int:
-    """The length nearest to the analysis's hop that transforms quickly."""
+    """Return the length nearest to the analysis's hop that transforms quickly."""
     wanted = round(HOP_S * rate_hz)
     return min(fft.prev_fast_len(wanted), fft.next_fast_len(wanted), key=lambda size: abs(size - wanted))
 
 
 def delay_samples(hop: int) -> int:
-    """The oldest half hop of a window is left out of the result, which leaves JACK room within 80 ms."""
+    """Return how late the stems are. A window's oldest half hop is left out, which leaves JACK room within 80 ms."""
     return HOPS_A_WINDOW * hop - hop // 2
 
 
 def allocate(hop: int, inputs: int, stems: int, lead_hops: int) -> Overlap:
-    """With windows whose products add up to 1."""
+    """Return the buffers, with an analysis and a synthesis window whose products add up to 1."""
     size = HOPS_A_WINDOW * hop
     span = delay_samples(hop)
     window_in, window_out = (np.sin(np.pi * (np.arange(count) + 0.5) / count) for count in (size, span))
@@ -93,7 +93,7 @@ def make_grain(overlap: Overlap, stem: int) -> None:
 
 @kernel
 def add_grain(overlap: Overlap, stem: int) -> None:
-    """The same, faded into `sums`."""
+    """Turn one row of `spoken` back into sound, and fade it into `sums`."""
     make_grain(overlap, stem)
     window = overlap.window_out
     line = overlap.sums[stem]

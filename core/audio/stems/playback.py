@@ -14,12 +14,12 @@ from . import overlap
 from .overlap import HOPS_A_WINDOW, Overlap, make_grain, transform
 
 WAIT_HOPS = HOPS_A_WINDOW - 1
-_MAX_BINS = 1536  # 24 kHz
-_HANN_OVERLAP = 1.5  # the sum of the squares of four
+_MAX_BINS = 1536  # These reach 24 kHz.
+_HANN_OVERLAP = 1.5  # The squares of four overlapping Hann windows add up to this.
 
 
 def _parts(bins: np.ndarray) -> np.ndarray:
-    """A view of complex (rows, bins) as (rows, real and imaginary, bins)."""
+    """Return a view of complex (rows, bins) as (rows, real and imaginary, bins)."""
     return bins.view(np.float32).reshape(*bins.shape, 2).transpose(0, 2, 1)
 
 
@@ -38,7 +38,7 @@ def _subtract(buffers: Overlap, history: np.ndarray, oldest: int) -> None:
 
 
 class Playback:
-    """`history` is the stems' own, which it cleans in place."""
+    """Cancels what is played in `history`, which is the stems' own ring of samples."""
 
     def __init__(self, reference: Reference, columns: np.ndarray, history: np.ndarray) -> None:
         self._reference = reference
@@ -55,14 +55,14 @@ class Playback:
         self._gains = np.ones(inputs + references, np.float32)
 
     def feed(self, block: np.ndarray, hop: int, start: int) -> None:
-        """Put a block at that place of that hop."""
+        """Store a block, from sample `start` of the hop with that number."""
         inputs = len(self._columns)
         newest = self._buffers.history[hop % HOPS_A_WINDOW]
         copy_columns(block, self._columns, newest[:inputs], start)
         copy_columns(block, self._reference.columns, newest[inputs:], start)
 
     def take_out(self, hops: int) -> None:
-        """Once that many hops are complete."""
+        """Cancel the newest window, once that many hops are complete."""
         if self._reference.is_awake:
             heard = self._buffers.heard[: len(self._columns)]
             predicted = self._buffers.spoken

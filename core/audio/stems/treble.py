@@ -10,24 +10,24 @@ from ...numerics.directions import spiral_grid
 from ...numerics.jit import kernel
 from ...numerics.records import Harmonics, Vector
 
-_KNOT_BINS = 24  # 375 Hz, over which a capsule that far from the middle turns by 40 degrees
+_KNOT_BINS = 24  # Over these 375 Hz, the phase of a capsule at the next distance turns by 40 degrees.
 _KNOT_REACH_M = 0.1
-_DIRECTIONS = 1500  # two degrees from any direction, on average
-_MAX_KNOTS = 64  # to 24 kHz; for a large array, to where a beam is finer than the grid
+_DIRECTIONS = 1500  # The nearest of these is two degrees from a direction, on average.
+_MAX_KNOTS = 64  # These reach 24 kHz, or for a large array to where a beam is finer than the grid.
 
 
 class Treble(NamedTuple):
     """Raw capsules get their weights from a table, and Ambisonics from its harmonics."""
 
-    grid: np.ndarray  # (directions, 3), or empty
-    table: np.ndarray  # (directions, inputs, knots), complex
-    matrix: np.ndarray  # (channels, inputs), to N3D
-    weights: np.ndarray  # (inputs, knots), complex, of the beam in hand
+    grid: np.ndarray  # Its shape is (directions, 3). For Ambisonics it is empty.
+    table: np.ndarray  # The capsules' complex weights, as (directions, inputs, knots).
+    matrix: np.ndarray  # It turns the inputs into N3D, as (channels, inputs).
+    weights: np.ndarray  # The complex weights of the beam in hand, as (inputs, knots).
     knot_bins: int
 
 
 def design(encoding: Encoding, mixer: Mixer, first_hz: float, last_hz: float, bin_hz: float) -> Treble:
-    """For the bins from `first_hz` on."""
+    """Return the plain beams for the bins from `first_hz` to `last_hz`."""
     matrix = mixer.matrix[: mixer.channels, : mixer.inputs].copy()
     if encoding.array is None:
         if encoding.radial_filters is not None:
@@ -49,7 +49,7 @@ def design(encoding: Encoding, mixer: Mixer, first_hz: float, last_hz: float, bi
 
 @kernel
 def nearest_to(treble: Treble, direction: Vector) -> int:
-    """The place on the grid."""
+    """Return the index of the grid's direction that is nearest to `direction`."""
     grid = treble.grid
     nearest = 0
     closeness = -2.0

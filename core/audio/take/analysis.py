@@ -10,8 +10,8 @@ from ...microphone.encoding import Encoding
 from ...sources.seats import Seats
 from ..stems.separator import Separator
 
-#: Says who is on which channel of the stems. It is called after each hop, with the seats and the time in seconds.
-Director = Callable[[Sequence[Seats], Separator, float], None]
+#: It is called after each hop of the analysis, with the seats and the time in seconds.
+SeatWatcher = Callable[[Sequence[Seats], float], None]
 
 
 class Analysis(Protocol):
@@ -20,13 +20,17 @@ class Analysis(Protocol):
     sample_rate_hz: int
     input_channels: int
     encoding: Encoding
+    dereverb: float
 
     @property
     def stems_delay_samples(self) -> int | None:
         """How late the stems are."""
 
-    def direct_stems(self, director: Director) -> None:
-        """Make stems from here on, whose channels `director` fills."""
+    def watch_seats(self, watcher: SeatWatcher) -> None:
+        """Call `watcher` from here on, after the stems have been cued and before they are made."""
+
+    def direct_stems(self) -> Separator:
+        """Make MAX_SOURCES stems from here on, and return their separator, whose cues a watcher may change."""
 
     def feed(self, block: np.ndarray) -> tuple[list[Frame], np.ndarray | None]:
         """Take (samples, channels), and return the frames and the stems."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,13 @@ from ...sources.seat import STILL
 from ...sources.seats import Seats
 from ...turns import TurnTracker
 from ..stems.cues import Cue, list_awake
-from ..stems.separator import Separator
 from .analysis import Analysis
-from .beam_pool import BeamPool, copy_of
-from .peak import PeakMeter
-from .plan import TakePlan, Talker
+from .beam_pool import copy_of
+from .plan import SettledCue, TakePlan, Talker
 from .rest import omni_weights
-from .room_tone import ToneMeter
 from .speech import speech_and_sound, united
 
-_SETTLING_HOPS = round(4 / HOP_S)  # After this much speech, a beam gets no better.
+_SETTLING_HOPS = round(4 / HOP_S)  # After this much speech, the direction and the echoes get no better.
 _SAVING_INTERVAL_HOPS = 16
 _SHORTEST_WORD_S = 0.2
 _LASTING_S = 3.0  # Another kind of sound needs this much for a track, and a door or a clap stays in the rest.
@@ -36,11 +33,11 @@ class _Heard(NamedTuple):
 
     id: int
     is_active: bool
-    is_steady: bool
     is_voice: bool
     active_hops: int
-    quiet_hops: int
     joined_id: int
+    declared: int
+    movement: float
 
 
 def _longest(talkers: list[Talker], count: int) -> list[Talker]:
@@ -50,34 +47,28 @@ def _longest(talkers: list[Talker], count: int) -> list[Talker]:
 
 
 class FirstPass:
-    """Takes over the stems of `analysis`, which must use the default method."""
+    """Watches `analysis`, which must use the default method."""
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        self._pool = BeamPool()
         self._awake = Cue.array(MAX_SOURCES)
+        self._heard = self._awake[list(_Heard._fields)]
         self._talkers: dict[int, Talker] = {}
-        # Each seat's active hops are counted by its id, until its beam has settled.
+        # Each seat's active hops are counted by its id, until it has settled.
         self._active_hops: Counter[int] = Counter()
-        self._tone_meter = ToneMeter(analysis.sample_rate_hz, MAX_SOURCES)
-        self._peak_meter = PeakMeter(analysis.sample_rate_hz)
         self._energies = np.zeros(analysis.input_channels)
         self._samples = 0
         self._turns = TurnTracker()
         self._voiced = TurnTracker()
         self._joined_ids: dict[int, int] = {}
-        analysis.direct_stems(self._direct)
+        analysis.watch_seats(self._note_seats)
 
-    def feed(self, block: np.ndarray) -> tuple[list[Frame], np.ndarray]:
-        """Take (samples, channels), and return the frames and the beams."""
-        frames, beams = self._analysis.feed(block)
-        assert beams is not None
-        self._tone_meter.add(beams)
+    def feed(self, block: np.ndarray) -> tuple[list[Frame], np.ndarray | None]:
+        """Take (samples, channels), and return the frames, and the stems if the analysis makes any."""
         self._samples += len(block)
         take = without_absurd_samples(block[:, : len(self._energies)])
-        self._peak_meter.add(take, beams)
         self._energies += np.einsum("nc,nc->c", take, take)
-        return frames, beams
+        return self._analysis.feed(block)
 
     def plan(self, seats: Sequence[DeclaredSeat]) -> TakePlan:
         """Return the plan of all that was fed. Each declared seat in `seats` is in it, whether it was heard or not."""
@@ -96,8 +87,6 @@ class FirstPass:
             sounds=_longest([other for other in others if other.heard_s >= _LASTING_S], MAX_SOURCES),
             joined_ids=self._joined_ids,
             left_out=[talker for talker in undeclared if talker not in people],
-            tone=self._tone_meter.tone(),
-            peak=self._peak_meter.peak(),
             samples=self._samples,
             turns=self._turns,
             omni_weights=omni_weights(self._analysis.encoding, self._energies),
@@ -116,34 +105,21 @@ class FirstPass:
             others.append(replace(talker, turns=sound))
         return voices, others
 
-    def _direct(self, seats: Sequence[Seats], separator: Separator, time_s: float) -> None:
-        """Steer the beams for one hop, and note who is where.
-
-        The last talker's beam stays open into a pause, alone as it will be in the second pass, to measure the room
-        tone.
-        """
-        count = list_awake(seats, self._awake)
-        rows = [_Heard(*row) for row in self._awake[:count][list(_Heard._fields)].tolist()]
-        least_hops = min((row.quiet_hops for row in rows if not row.is_steady), default=0)
-        cues = {
-            row.id: copy_of(self._awake, i)
-            for i, row in enumerate(rows)
-            if row.is_active or row.quiet_hops == least_hops
-        }
-        self._pool.show(separator, cues)
+    def _note_seats(self, seats: Sequence[Seats], time_s: float) -> None:
+        """Note who sounds in one hop, and where."""
+        rows = [_Heard(*row) for row in self._heard[: list_awake(seats, self._awake)].tolist()]
         # A newcomer is on trial before it is listed, and its first word must not be lost.
         unlisted_s = {row.id: (row.active_hops - 1) * HOP_S for row in rows}
         started = self._turns.update(time_s, {row.id: row.is_active for row in rows}, unlisted_s).started
         is_speaking = {row.id: row.is_active and row.is_voice for row in rows}
         self._voiced.update(time_s, is_speaking, {seat_id: unlisted_s[seat_id] for seat_id in started})
-        for row in rows:
+        for i, row in enumerate(rows):
             if row.is_active:
                 talker = self._talkers.setdefault(row.id, Talker(row.id))
-                cue = cues[row.id]
-                talker.declared = int(cue["declared"][0])
+                talker.declared = row.declared
                 self._join(talker, row.joined_id)
-                talker.place(time_s, cue["direction"][0])
-                self._renew_settled(talker, cue, separator, time_s)
+                talker.place(time_s, self._awake["direction"][i])
+                self._renew_settled(talker, i, row.movement, time_s)
 
     def _join(self, talker: Talker, piece_id: int) -> None:
         """Make the source with `piece_id`, and any pieces of its own, a part of `talker`."""
@@ -152,16 +128,13 @@ class FirstPass:
             inherited = [earlier for earlier, whole in self._joined_ids.items() if whole == piece_id]
             self._joined_ids |= dict.fromkeys([piece_id, *inherited], talker.id)
 
-    def _renew_settled(self, talker: Talker, cue: Any, separator: Separator, time_s: float) -> None:
-        # It has moved, so what its beam learns from here on is about another place.
-        if cue["movement"][0] > STILL and talker.settled:
+    def _renew_settled(self, talker: Talker, cue_index: int, movement: float, time_s: float) -> None:
+        # It has moved, so what is learnt from here on is about another place.
+        if movement > STILL and talker.settled:
             self._active_hops[talker.id] = _SETTLING_HOPS
         if (hops := self._active_hops[talker.id]) >= _SETTLING_HOPS:
             return
         self._active_hops[talker.id] += 1
         if hops % _SAVING_INTERVAL_HOPS == 0:
             talker.settle()
-            talker.settled = self._pool.settled(separator, talker.id, time_s, cue)
-            # Dropping the covariance keeps memory flat in a street full of people.
-            if len(self._talkers) > 2 * MAX_SEATS:
-                talker.settled = talker.settled._replace(model=0, covariance=talker.settled.covariance[:0].copy())
+            talker.settled = SettledCue(time_s, copy_of(self._awake, cue_index))

@@ -1,4 +1,4 @@
-"""What the first pass learns of a take: who speaks when and from where, and what their beams should know."""
+"""What the first pass learns of a take: who speaks when and from where."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,14 +20,11 @@ class Waypoint(NamedTuple):
     direction: np.ndarray
 
 
-class SettledBeam(NamedTuple):
-    """A beam as it was once it had settled, which serves from the first word until `time_s`."""
+class SettledCue(NamedTuple):
+    """A source's direction and echoes once they had settled, which serve from the first word until `time_s`."""
 
     time_s: float
     cue: Any  # A Cue, in an array of one.
-    model: int  # The number of the microphone's model, for which the next two fields hold.
-    covariance: np.ndarray
-    echo_fit: np.ndarray
 
 
 @dataclass
@@ -48,7 +45,7 @@ class Talker:
     id: int  # The id in the frames, or 0 for a declared seat that is never heard.
     declared: int = 0  # Its number among the declared seats, from 1.
     turns: list[Turn] = field(default_factory=list)
-    settled: SettledBeam | None = None
+    settled: SettledCue | None = None
     _stays: list[_Stay] = field(default_factory=list)
 
     @property
@@ -105,8 +102,6 @@ class TakePlan:
     sounds: list[Talker]  # The lasting sources that are no voices. One may have the id of a person in line with it.
     joined_ids: dict[int, int]  # For each source that turned out to be a piece of another, the other's id.
     left_out: list[Talker]  # The people beyond MAX_SEATS.
-    tone: np.ndarray  # The room tone's spectrum, from `ToneMeter`.
-    peak: float  # The largest sample of the take and the beams.
     samples: int
     turns: TurnTracker  # The turns of every source, including those that get no track.
     omni_weights: np.ndarray  # Each input column's weight in the signal that the rest is taken from.

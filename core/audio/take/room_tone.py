@@ -44,10 +44,11 @@ class ToneMeter:
         """Take (samples, beams). A window beside digital silence is passed over, since a beam opens or shuts in it."""
         size = self._size
         self._held = np.vstack([self._held, beams])
-        while len(self._held) >= 3 * size:
-            for beam in np.flatnonzero(self._held[: 3 * size : size // 8].all(axis=0)):
-                self._add_window(self._held[size : 2 * size, beam])
-            self._held = self._held[size // 2 :]
+        starts = np.arange(0, len(self._held) - 3 * size + 1, size // 2)
+        is_open = self._held[starts[:, None] + np.arange(0, 3 * size, size // 8)].all(axis=1)
+        windows, open_beams = np.nonzero(is_open)
+        self._add_windows(self._held[starts[windows, None] + np.arange(size, 2 * size), open_beams[:, None]])
+        self._held = self._held[len(starts) * (size // 2) :]
 
     def tone(self) -> np.ndarray:
         """The gain at each bin that turns white noise of unit power into the room's."""
@@ -65,15 +66,16 @@ class ToneMeter:
                 most_power = max(floor.mean(), typical_power)
         return np.sqrt(powers).astype(np.float32)
 
-    def _add_window(self, window: np.ndarray) -> None:
+    def _add_windows(self, windows: np.ndarray) -> None:
         bands = np.arange(len(self._counts))
-        without_offset = window - np.average(window, weights=self._hann)
-        spectrum = fft.rfft(self._hann * without_offset)[1 : 1 + len(bands) * _BAND_BINS]
-        powers = (abs(spectrum).astype(float) ** 2).reshape(-1, _BAND_BINS) / (self._hann @ self._hann)
-        levels_db = 10 * np.log10(powers.mean(axis=1) + 1e-30)
-        levels = ((levels_db - _LOWEST_LEVEL_DB) / _LEVEL_STEP_DB).clip(0, _LEVELS - 1).astype(int)
-        self._counts[bands, levels] += 1
-        self._powers[bands, levels] += powers
+        without_offset = windows - (windows @ self._hann / self._hann.sum())[:, None]
+        spectra = fft.rfft(self._hann * without_offset)[:, 1 : 1 + len(bands) * _BAND_BINS]
+        powers = (abs(spectra).astype(float) ** 2).reshape(-1, len(bands), _BAND_BINS) / (self._hann @ self._hann)
+        levels_db = 10 * np.log10(powers.mean(axis=2) + 1e-30)
+        all_levels = ((levels_db - _LOWEST_LEVEL_DB) / _LEVEL_STEP_DB).clip(0, _LEVELS - 1).astype(int)
+        for levels, power in zip(all_levels, powers, strict=True):
+            self._counts[bands, levels] += 1
+            self._powers[bands, levels] += power
 
 
 def _floor(counts: np.ndarray, powers: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -111,10 +113,15 @@ class RoomTone:
 
     def next(self, samples: int) -> np.ndarray:
         """Return the next noise, as (samples, tracks)."""
-        while self._ready.shape[1] < samples:
-            white = self._rng.standard_normal((len(self._ready), 2 * self._half), np.float32)
-            grain = self._taper * fft.irfft(self._tone * fft.rfft(white))
-            self._ready = np.hstack([self._ready, self._tail + grain[:, : self._half]])
-            self._tail = grain[:, self._half :]
+        grain_count = -(-(samples - self._ready.shape[1]) // self._half)
+        if grain_count > 0:
+            # Each bin gets a random phase, so the sum of the bins is noise with exactly the tone's spectrum.
+            phases = np.float32(2 * np.pi) * self._rng.random(
+                (grain_count, len(self._ready), self._half + 1), np.float32
+            )
+            grains = self._taper * fft.irfft(self._tone * (np.cos(phases) + 1j * np.sin(phases)), norm="ortho")
+            tails = np.concatenate([self._tail[None], grains[:-1, :, self._half :]])
+            self._ready = np.hstack([self._ready, *(tails + grains[:, :, : self._half])])
+            self._tail = grains[-1, :, self._half :]
         given, self._ready = np.split(self._ready, [samples], axis=1)
         return given.T

@@ -3,6 +3,7 @@
 #include "pace.h"
 #include "transport.h"
 
+#include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -71,8 +72,9 @@ static void set(float *port, float value) {
 /* A render begins afresh, so that it comes out the same whatever was played before. */
 static void take_controls(Plugin *plugin, uint32_t samples) {
     Link *link = &plugin->link;
-    for (int i = 0; i < SHARED_SETTINGS + link->stems * SEAT_SETTINGS; i++) {
-        atomic_store_explicit(&link->settings[i], get(plugin->settings[i]), memory_order_relaxed);
+    for (int i = 0; i < SHARED_SETTINGS + link->stems * SEAT_SETTINGS + SOUND_SETTINGS; i++) {
+        float value = plugin->settings[i] ? *plugin->settings[i] : NAN; /* The worker takes NaN for the default. */
+        atomic_store_explicit(&link->settings[i], value, memory_order_relaxed);
     }
     bool is_freewheeling = get(plugin->ports[PORT_FREEWHEEL]) > 0;
     int64_t jump = transport_follow(&plugin->transport, (const Atom *)plugin->ports[PORT_TRANSPORT], samples);

@@ -9,8 +9,8 @@ import pytest
 from scipy import signal
 
 from gtvv.core import Analyzer, InputError
-from gtvv.core.audio.loudspeaker import lanes
 from gtvv.core.microphone.presets import PRESETS
+from gtvv.core.numerics import lanes
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation.room import Room

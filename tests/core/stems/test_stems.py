@@ -171,6 +171,7 @@ def test_solving_agrees_with_numpy(rng):
         np.asarray(memory.channels)["frames"][:rows] = np.stack(batch, axis=1)
         covariance.add_outer(triangle, np.float32(1), np.tile(ones, (4, 1)), memory, rows)
     matrix = sum(np.einsum("if,jf->fij", values(frame), values(frame).conj()) for frame in frames[2:])
+    matrix += covariance._DIFFUSE_FRAMES / rows * np.eye(rows)
     matrix = matrix * rows / np.trace(matrix, axis1=1, axis2=2)[:, None, None] + covariance._LOADING * np.eye(rows)
     expected = np.linalg.solve(matrix, values(frames[0]).T[..., None])[..., 0].T
     covariance.factorise(triangle, rows, ones.copy())

@@ -1,4 +1,4 @@
-"""Two talkers at once: each one's stem, beside the omni channel, a plain beam and blind separation."""
+"""Two talkers at once: each one's stem, beside the omni channel, a plain beam and the open methods."""
 
 import itertools
 from collections import defaultdict
@@ -14,7 +14,7 @@ from gtvv.core.numerics.directions import angle_between_deg
 
 from ...reports.display import print_table, progress
 from ..analysis import LabAnalyzer
-from ..simulation import rigs, scenes, separation, signals
+from ..simulation import peers, rigs, scenes, separation, signals
 from ..simulation.lifelike import lived_in
 from ..simulation.measured import Measurement
 from ..simulation.room import Response, random_room
@@ -33,7 +33,7 @@ _CASES = {
     "ReSpeaker 6-mic": (rigs.KINDS["ReSpeaker 6-mic"], _SEATED),
     "ZM-1, raw, walking": (rigs.KINDS["ZM-1, raw"], _WALKING),
 }
-_RIVALS = ("omni", "plain beam", "AuxIVA", "live stems", "tracks")
+_RIVALS = ("omni", "plain beam", "AuxIVA", "WPE", "GSS", "live stems", "tracks")
 _PAIRS_A_ROOM = 8
 
 Scores = dict[str, list[tuple[float, float]]]  # These are the SDR and STOI of each talker, by rival.
@@ -68,22 +68,29 @@ def lifelike_duet(kind: rigs.Kind, person: Person, dry: Sequence[np.ndarray], se
     return Duet(encoding, dry, takes, rig.deliver(_mixed(takes), _SNR_DB, rng))
 
 
-def measured_duets(
-    responses: Sequence[Response],
-    encoding: Encoding,
-    talkers: Talkers,
-    rng: np.random.Generator,
-    seconds: float = _TAKE_S,
-) -> Iterator[Duet]:
-    """Yield two talkers through random pairs of one room's responses."""
+def pairs_apart(responses: Sequence[Response], rng: np.random.Generator) -> list[tuple[Response, Response]]:
+    """Return some random pairs of one room's responses that are well apart."""
     pairs = itertools.combinations(responses, 2)
     apart = [pair for pair in pairs if angle_between_deg(pair[0].direction, pair[1].direction) > _MIN_APART_DEG]
-    for pair in (apart[i] for i in rng.permutation(len(apart))[:_PAIRS_A_ROOM]):
-        dry = [talkers.next(seconds, rng) for _ in pair]
-        takes = [scenes.Take(response.render(voice), [response]) for response, voice in zip(pair, dry, strict=True)]
-        sound = _mixed(takes)
-        noisy = signals.with_hiss(sound, _SNR_DB, rng) if encoding.array else signals.with_noise(sound, _SNR_DB, rng)
-        yield Duet(encoding, dry, takes, noisy)
+    return [apart[i] for i in rng.permutation(len(apart))[:_PAIRS_A_ROOM]]
+
+
+def measured_duet(
+    pair: Sequence[Response], encoding: Encoding, dry: Sequence[np.ndarray], rng: np.random.Generator
+) -> Duet:
+    """Return two voices through two responses, equally loud."""
+    takes = [scenes.Take(response.render(voice), [response]) for response, voice in zip(pair, dry, strict=True)]
+    sound = _mixed(takes)
+    noisy = signals.with_hiss(sound, _SNR_DB, rng) if encoding.array else signals.with_noise(sound, _SNR_DB, rng)
+    return Duet(encoding, dry, takes, noisy)
+
+
+def measured_duets(
+    responses: Sequence[Response], encoding: Encoding, talkers: Talkers, rng: np.random.Generator
+) -> Iterator[Duet]:
+    """Yield two talkers at once, through random pairs of one room's responses."""
+    for pair in pairs_apart(responses, rng):
+        yield measured_duet(pair, encoding, [talkers.next(_TAKE_S, rng) for _ in pair], rng)
 
 
 def by_room(measurements: Sequence[Measurement]) -> Iterator[tuple[list[Response], Encoding]]:
@@ -94,7 +101,7 @@ def by_room(measurements: Sequence[Measurement]) -> Iterator[tuple[list[Response
 
 
 def attempts(duet: Duet) -> Iterator[dict[str, list[np.ndarray]]]:
-    """For each talker, what each rival makes of their voice. The plain beam is aimed by the truth."""
+    """For each talker, what each rival makes of their voice. The plain beam and GSS are told the truth."""
     encoding = duet.encoding
     samples = len(duet.audio)
 
@@ -107,12 +114,15 @@ def attempts(duet: Duet) -> Iterator[dict[str, list[np.ndarray]]]:
     omni = separation.to_sound(spectra[0], samples) if encoding.is_ambisonic else duet.audio[:, 0]
     blind = separation.auxiva(spectra, len(duet.dry))
     unmixed = [] if blind is None else list(separation.to_sound(blind, samples))
-    for take in duet.takes:
+    dried = peers.wpe(spectra)
+    dry_omni = separation.to_sound(dried[0], samples)
+    guided = peers.guided_separation(dried, separation.turns_in(duet.dry, spectra.shape[2]))
+    for take, separated in zip(duet.takes, separation.to_sound(guided, samples), strict=True):
         aims = np.array([take.truth((i + 1) * HOP_S).direction for i in range(spectra.shape[2])])
         beam = separation.to_sound(separation.plain_beam(spectra, encoding, aims), samples)
         stem = separation.stem_towards(frames, stems, [take.truth(frame.time_s).direction for frame in frames])
         track = separation.track_towards(homes, tracks, aims)
-        yield dict(zip(_RIVALS, ([omni], [beam], unmixed, [stem], [track]), strict=True))
+        yield dict(zip(_RIVALS, ([omni], [beam], unmixed, [dry_omni], [separated], [stem], [track]), strict=True))
 
 
 def add_scores(duet: Duet, scores: Scores) -> None:

@@ -1,5 +1,6 @@
 """How well a voice has been separated, and the rivals that the stems are held against."""
 
+import io
 from collections import Counter
 from collections.abc import Callable, Sequence
 
@@ -8,6 +9,7 @@ from scipy import linalg, signal
 
 from gtvv.core import Frame
 from gtvv.core.audio.take.first_pass import FirstPass
+from gtvv.core.audio.take.passages import Passages
 from gtvv.core.audio.take.room_tone import RoomTone
 from gtvv.core.audio.take.second_pass import SecondPass
 from gtvv.core.constants import BIN_HZ, BINS, HOP, RATE_HZ, WINDOW
@@ -22,6 +24,8 @@ SETTLED_SAMPLES = 2 * RATE_HZ  # The first samples are not scored.
 _FILTER_TAPS = 800  # Early echoes count as the voice, and what comes after 50 ms as distortion.
 _EARLY_TAPS = 32  # A filter may ring before its peak.
 _SAME_SOURCE_DEG = 25
+_SPEAKING_SHARE = 1e-3
+_RINGING_FRAMES = 6
 _STFT = signal.ShortTimeFFT(signal.windows.hann(WINDOW, False), HOP, RATE_HZ)
 
 
@@ -80,9 +84,12 @@ def tracks_of(make_pipeline: Callable[[], LabAnalyzer], audio: np.ndarray) -> tu
     """Where each person is, as (people, 3), and the tracks that `--split` would write, as (samples, people)."""
     (first_pass := FirstPass(make_pipeline())).feed(audio)
     plan = first_pass.plan(())
-    (passage,) = SecondPass(make_pipeline(), plan).passages([audio])
-    tone = RoomTone(plan.tone, len(plan.people)).next(len(audio))
-    return np.array([part.home for part in plan.people]).reshape(-1, 3), passage.speech + passage.room * tone
+    pipeline = make_pipeline()
+    second_pass = SecondPass(pipeline, plan, io.BytesIO())
+    second_pass.run([audio])
+    (passage,) = Passages(pipeline, plan, second_pass).of([audio])
+    toned = passage.tracks + passage.room * RoomTone(second_pass.tone(), len(plan.tracks)).next(len(audio))
+    return np.array([part.home for part in plan.people]).reshape(-1, 3), toned[:, : len(plan.people)]
 
 
 def track_towards(homes: np.ndarray, tracks: np.ndarray, way: np.ndarray) -> np.ndarray:
@@ -109,6 +116,13 @@ def spectra_of(audio: np.ndarray, encoding: Encoding) -> np.ndarray:
 def to_sound(spectra: np.ndarray, samples: int) -> np.ndarray:
     """The inverse transform of (..., bins, frames)."""
     return _STFT.istft(spectra, k1=samples)
+
+
+def turns_in(voices: Sequence[np.ndarray], frames: int) -> np.ndarray:
+    """Return whether each dry voice sounds in or shortly before each frame, as (voices, frames)."""
+    powers = (abs(_STFT.stft(np.array(voices))) ** 2).sum(axis=1)[:, :frames]
+    is_loud = powers > _SPEAKING_SHARE * powers.max(axis=1, keepdims=True)
+    return np.asarray(signal.lfilter(np.ones(_RINGING_FRAMES), 1, is_loud) > 0)
 
 
 def plain_beam(spectra: np.ndarray, encoding: Encoding, directions: np.ndarray) -> np.ndarray:

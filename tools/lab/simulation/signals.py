@@ -71,27 +71,32 @@ def tone(seconds: float, rng: np.random.Generator) -> np.ndarray:
     return sound / sound.std()
 
 
+def read_speech(path: Path) -> np.ndarray:
+    """Return a file's first channel at the analysis rate. Raises InputError if it cannot be read."""
+    try:
+        with soundfile.SoundFile(path) as file:
+            first_channel = np.nan_to_num(file.read(_MAX_SPEECH_S * file.samplerate, always_2d=True)[:, 0])
+            return np.asarray(signal.resample_poly(first_channel, RATE_HZ, file.samplerate))
+    except soundfile.LibsndfileError as error:
+        raise InputError(f"cannot read {path} ({error.error_string}): move it out of the folder") from error
+
+
 class Talkers:
     """Speech from the files in a folder, in turn, or from the synthetic talker if there is none."""
 
     def __init__(self, folder: Path | None = None, turn: int = 0) -> None:
-        self._files = sorted(p for p in folder.rglob("*") if p.suffix.lower() in _SPEECH_SUFFIXES) if folder else []
+        self.files = sorted(p for p in folder.rglob("*") if p.suffix.lower() in _SPEECH_SUFFIXES) if folder else []
         self._turn = turn
-        if folder and not self._files:
+        if folder and not self.files:
             raise InputError(f"no speech in {folder}: name a folder with {', '.join(_SPEECH_SUFFIXES)} files")
 
     def next(self, seconds: float, rng: np.random.Generator) -> np.ndarray:
         """The next talker, without long pauses, looped to length."""
-        if not self._files:
+        if not self.files:
             return synthetic_talker(seconds, rng)
-        path = self._files[self._turn % len(self._files)]
+        path = self.files[self._turn % len(self.files)]
         self._turn += 1
-        try:
-            with soundfile.SoundFile(path) as file:
-                first_channel = np.nan_to_num(file.read(_MAX_SPEECH_S * file.samplerate, always_2d=True)[:, 0])
-                speech = signal.resample_poly(first_channel, RATE_HZ, file.samplerate)
-        except soundfile.LibsndfileError as error:
-            raise InputError(f"cannot read {path} ({error.error_string}): move it out of the folder") from error
+        speech = read_speech(path)
         quarters = speech[: len(speech) // 4000 * 4000].reshape(-1, 4000)
         if not quarters.any():
             raise InputError(f"{path} is silent or under 0.25 s long: move it out of the folder")

@@ -1,16 +1,19 @@
 """Complex arithmetic on 64 neighbouring bins at once, each of which has a problem of its own."""
 
+import math
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 
-from ...numerics.jit import kernel
-from ...numerics.records import Record
+from .jit import kernel
+from .records import Record, Spectrum
 
 WIDTH = 64
+GROUP = 4  # This many products are summed in one pass, so that their total is loaded and stored only once.
 _ONE = np.float32(1)
 _ZERO = np.float32(0)
+_TINY = np.float32(1e-30)
 
 Reals = Annotated[np.ndarray, "f4", WIDTH]
 
@@ -23,6 +26,64 @@ class Lane(Record):
 
 
 Lanes = Sequence[Lane]
+
+
+def new_lanes(*shape: int) -> Any:
+    """Return an array of zeroed lanes."""
+    return Lane.array(math.prod(shape)).reshape(shape)
+
+
+@kernel
+def copy_to_lane(spectrum: Spectrum, index: int, lane: Lane) -> None:
+    """Fill a lane with the spectrum's WIDTH bins from `index` * WIDTH on."""
+    re = spectrum.re[index * WIDTH :]
+    im = spectrum.im[index * WIDTH :]
+    for f in range(WIDTH):
+        lane.re[f] = re[f]
+        lane.im[f] = im[f]
+
+
+@kernel
+def copy_from_lane(lane: Lane, index: int, spectrum: Spectrum) -> None:
+    """Do the reverse of `copy_to_lane`."""
+    re = spectrum.re[index * WIDTH :]
+    im = spectrum.im[index * WIDTH :]
+    for f in range(WIDTH):
+        re[f] = lane.re[f]
+        im[f] = lane.im[f]
+
+
+@kernel
+def add_power(total: Reals, lane: Lane) -> None:
+    """total += |lane|^2."""
+    for f in range(WIDTH):
+        total[f] += lane.re[f] ** 2 + lane.im[f] ** 2
+
+
+@kernel
+def subtract_group(total: Lane, a: Lanes, b: Lanes) -> None:
+    """total -= the sum of a b over the first GROUP of each."""
+    for f in range(WIDTH):
+        re = total.re[f]
+        im = total.im[f]
+        for k in range(GROUP):
+            re = re - a[k].re[f] * b[k].re[f] + a[k].im[f] * b[k].im[f]
+            im = im - a[k].re[f] * b[k].im[f] - a[k].im[f] * b[k].re[f]
+        total.re[f] = re
+        total.im[f] = im
+
+
+@kernel
+def add_group(total: Lane, forgetting: np.float32, a: Lanes, b: Lanes) -> None:
+    """total = forgetting total + the sum of a b* over the first GROUP of each, and never denormal."""
+    for f in range(WIDTH):
+        re = forgetting * total.re[f] + _TINY
+        im = forgetting * total.im[f] + _TINY
+        for k in range(GROUP):
+            re = re + a[k].re[f] * b[k].re[f] + a[k].im[f] * b[k].im[f]
+            im = im + a[k].im[f] * b[k].re[f] - a[k].re[f] * b[k].im[f]
+        total.re[f] = re
+        total.im[f] = im
 
 
 @kernel
@@ -40,7 +101,6 @@ def subtract_product(total: Lane, a: Lane, b: Lane, sign: np.float32) -> None:
 @kernel
 def accumulate_product(total: Lane, forgetting: np.float32, a: Lane, b: Lane) -> None:
     """total = forgetting total + a b*, and never denormal."""
-    tiny = np.float32(1e-30)
     for f in range(WIDTH):
         a_re = a.re[f]
         a_im = a.im[f]
@@ -48,8 +108,8 @@ def accumulate_product(total: Lane, forgetting: np.float32, a: Lane, b: Lane) ->
         b_im = b.im[f]
         re = a_re * b_re + a_im * b_im
         im = a_im * b_re - a_re * b_im
-        total.re[f] = (forgetting * total.re[f] + re) + tiny
-        total.im[f] = (forgetting * total.im[f] + im) + tiny
+        total.re[f] = (forgetting * total.re[f] + re) + _TINY
+        total.im[f] = (forgetting * total.im[f] + im) + _TINY
 
 
 @kernel
@@ -92,6 +152,15 @@ def factorise(matrix: Lanes, size: int, loading: Reals, factor: Lanes) -> None:
         pivot = factor[row_of(i) + i]
         for f in range(WIDTH):
             pivot.re[f] = _ONE / np.sqrt(max(pivot.re[f], _ZERO) + loading[f])
+
+
+@kernel
+def whiten(factor: Lanes, size: int, column: Lanes) -> None:
+    """Replace a column z by L^-1 z."""
+    for i in range(size):
+        for k in range(i):
+            subtract_product(column[i], column[k], factor[row_of(i) + k], _ONE)
+        scale(column[i], column[i], factor[row_of(i) + i].re)
 
 
 @kernel
