@@ -8,9 +8,10 @@ import numpy as np
 
 from .descriptions.places import Cone, DeclaredSeat
 from .diagnostics.finding import Finding
-from .frames import Frame
+from .frames import Frame, Reflection
 from .microphone.encoding import Encoding
 from .numerics.records import Spectra
+from .room.acoustics import Acoustics
 
 if TYPE_CHECKING:
     from .microphone.response import Microphone
@@ -53,6 +54,17 @@ class KnownSeat(NamedTuple):
     steady: bool
 
 
+class HeardSource(NamedTuple):
+    """What the analysis knows of one source, in the channels of its `encoding`."""
+
+    encoding: Encoding
+    top_hz: float
+    direction: np.ndarray
+    cross: np.ndarray  # The correlation with its onsets, as complex (channels, BINS), or zeros if too few.
+    beamed: np.ndarray  # What the source's beam makes of that, as (BINS,).
+    echoes: tuple[Reflection, ...]
+
+
 class Estimator(Protocol):
     """Turns one hop's N3D spectra into sources."""
 
@@ -69,6 +81,12 @@ class Estimator(Protocol):
 
     def known_seats(self) -> list[KnownSeat] | None:
         """Return the seats that it remembers, or None if it keeps no seats."""
+
+    def acoustics(self) -> Acoustics:
+        """Return the room's decay and each known source's clarity, from all that it has heard."""
+
+    def heard_source(self, source_id: int) -> HeardSource | None:
+        """Return what a source's response can be built from, or None if the source is no longer remembered."""
 
     @property
     def top_hz(self) -> float:

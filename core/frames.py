@@ -79,9 +79,15 @@ class Wall:
 
 @dataclass(frozen=True)
 class Frame:
-    """The scene at `time_s`, the end of the newest window. The most prominent source comes first."""
+    """The scene at `time_s`, the end of the newest window. The most prominent source comes first.
+
+    Attributes:
+        rt60_s: The room's reverberation time, as the mean of the octaves at 500 and 1,000 Hz. It is None until it is
+            likely to be within 25%.
+    """
 
     frame: int
     time_s: float
     sources: tuple[Source, ...]
     walls: tuple[Wall, ...] = ()
+    rt60_s: float | None = None

@@ -32,6 +32,7 @@ _KEEP_SNR = 3.0
 _EXPECTED_WINDOW_SAMPLES = 12  # A known wall's echo is looked for within this delay and this angle.
 _EXPECTED_COSINE = math.cos(math.radians(30))
 _EXPECTED_SNR = 3.5  # In that small region, noise peaks no higher than this.
+_EDGE_LAGS = 2
 _MIN_GAIN = 0.015
 _FIRST_GAIN_SHARE = 0.7  # A new atom starts low, since the peak that it was read from includes noise.
 _MIN_VISIBLE_SHARE = 0.3  # Without this floor on a norm, noise near the direct sound would win every scan.
@@ -208,10 +209,12 @@ def _prune(echoes: Echoes, order: int, direct: Vector) -> None:
     """Drop the atoms that are weak, out of range, duplicates of a stronger one or only filters on the source."""
     for k in range(echoes.count - 1, -1, -1):
         atom = echoes.atoms[k]
+        # An echo near the first lag would vanish each time that its delay strayed under it.
+        first_lag = FIRST_LAG - _EDGE_LAGS * atom.verdict.is_reported
         keep = (
             atom.snr > _KEEP_SNR
             and _MIN_GAIN < atom.gain < MAX_GAIN
-            and FIRST_LAG <= atom.delay_samples <= LAST_LAG + 2
+            and first_lag <= atom.delay_samples <= LAST_LAG + _EDGE_LAGS
         )
         for j in range(echoes.count):
             if j != k and _are_duplicates(atom, echoes.atoms[j], order) and echoes.atoms[j].snr >= atom.snr:

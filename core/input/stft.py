@@ -20,7 +20,7 @@ _HOPS_PER_WINDOW = WINDOW // HOP
 _ZERO = np.float32(0)
 # Samples are held within these bounds, so that their fourth powers neither overflow nor turn denormal.
 _SMALLEST = np.float32(1e-12)
-_HAMMING = (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
+HAMMING = (0.54 - 0.46 * np.cos(2 * np.pi * np.arange(WINDOW) / WINDOW)).astype(np.float32)
 
 
 @kernel
@@ -87,7 +87,7 @@ def _mix_and_window(window: _Window, inputs: np.ndarray, c: int, hop: int, out: 
     for part in range(_HOPS_PER_WINDOW):
         stored = window.history[c][(hop + 1 + part) % _HOPS_PER_WINDOW]
         for n in range(HOP):
-            out[part * HOP + n] = _HAMMING[part * HOP + n] * stored[n]
+            out[part * HOP + n] = HAMMING[part * HOP + n] * stored[n]
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The default method's set-up, and its face towards the pipeline. The work of each hop is in `hop.py`."""
 
+import math
 from collections.abc import Sequence
 from typing import cast
 
@@ -7,22 +8,49 @@ import numpy as np
 from scipy import fft
 
 from ..audio.stems.cues import Cues, cue_seats
-from ..constants import BINS, WINDOW
+from ..constants import BINS, LAST_LAG, RATE_HZ, WINDOW
 from ..diagnostics.finding import Finding
 from ..echoes import close_echo, confidence, pursuit
-from ..estimator import EstimatorSetup, Hop, KnownSeat
+from ..echoes.onsets import MAKE_UP, SHOWN_SHARES
+from ..estimator import EstimatorSetup, HeardSource, Hop, KnownSeat
 from ..fitted import network
-from ..frames import Frame
+from ..frames import Frame, Reflection
 from ..input import plausibility, weights
 from ..microphone import assembly, learning
 from ..microphone.flatness import LEARNT_SIZE_ERROR, STATED_SIZE_ERROR, as_shape
+from ..microphone.response import waves_at
 from ..numerics.directions import to_azimuth_elevation, unit_vector
 from ..numerics.records import Spectra, as_floats, claim_memory, replace, wipe
 from ..room import survey
+from ..room.acoustics import DIRECT_S, Acoustics, room_acoustics, source_acoustics
 from ..sources import changes, founding, places, uncertainty, voice, zones
 from ..sources.seat import LISTED_HOPS, Seat
-from .hop import Analysis, run_hop
+from .hop import MIN_ONSET_FRAMES, Analysis, run_hop
 from .report import ReportReader
+
+
+def _last_echoes(seat: Seat) -> tuple[Reflection, ...]:
+    """Return a seat's echoes as they were when it was last heard, in the frame of the analysis."""
+    atoms = (seat.echoes.atoms[k] for k in seat.echoes.reported[: seat.echoes.reported_count])
+    found = [(atom.cluster_direction, atom.delay_samples, atom.restored_gain) for atom in atoms]
+    peaks = seat.onset_echoes.echoes[: seat.onset_echoes.count]
+    found += [(peak.direction, peak.delay_samples, peak.gain) for peak in peaks if peak.is_reported]
+    return tuple(
+        Reflection(0, *to_azimuth_elevation(*direction), 1000 * delay_samples / RATE_HZ, gain, 1.0)
+        for direction, delay_samples, gain in found
+    )
+
+
+def _most_early_share(seat: Seat) -> float:
+    """Return the early reflections' energy over the direct sound's, by the onsets. Their noise counts towards it."""
+    if seat.onset_sums.frames < MIN_ONSET_FRAMES:
+        return math.inf
+    omni = seat.onset_sums.cross[0]
+    lags = fft.irfft(omni.re + 1j * omni.im.astype(float), WINDOW)
+    reach = round(DIRECT_S * RATE_HZ)
+    direct = np.r_[lags[-reach:], lags[:reach]]
+    early = (MAKE_UP * lags[:BINS] / SHOWN_SHARES)[reach:LAST_LAG]
+    return float(early @ early / (direct @ direct + 1e-60))
 
 
 class DefaultMethod:
@@ -31,6 +59,7 @@ class DefaultMethod:
     def __init__(self, setup: EstimatorSetup) -> None:
         self._boxed = Analysis.array(1)
         self._size = setup.size
+        self._encoding = setup.encoding
         analysis = cast(Analysis, self._boxed[0])
         self.analysis = analysis
         self._reader = ReportReader(analysis.report, [seat.name for seat in setup.seats])
@@ -66,6 +95,7 @@ class DefaultMethod:
         """Go on from an earlier model. Seats keep their ids, channels and places. Echoes and walls are found again."""
         founding.carry_over(self.seats, earlier.seats, earlier._size / self._size)
         replace(self.analysis.weights, earlier.analysis.weights)
+        replace(self.analysis.decay, earlier.analysis.decay)
         weights.set_passband(self.analysis.weights, self.top_hz)
         self.analysis.room.walls.last_id = earlier.analysis.room.walls.last_id
         self.analysis.room.is_possible = survey.allows_a_survey(
@@ -98,6 +128,31 @@ class DefaultMethod:
                 is_a_machine = is_steady and not is_voice
                 seats.append(KnownSeat(identity or None, names[number], *place, channel or None, is_a_machine))
         return seats
+
+    def _published_seats(self) -> dict[int, Seat]:
+        seats = self.analysis.seats
+        known = (seat for seat in seats.known[: seats.slots] if seat.presence.is_known and seat.presence.id)
+        return {int(seat.presence.id): seat for seat in known}
+
+    def acoustics(self) -> Acoustics:
+        """See Estimator."""
+        sources = {
+            source_id: source_acoustics(seat.decay.profile, _last_echoes(seat), _most_early_share(seat))
+            for source_id, seat in self._published_seats().items()
+        }
+        return room_acoustics(self.analysis.decay.whole, sources)
+
+    def heard_source(self, source_id: int) -> HeardSource | None:
+        """See Estimator."""
+        if not (seat := self._published_seats().get(source_id)):
+            return None
+        microphone = self.analysis.microphone
+        sums = np.asarray(seat.onset_sums.cross[: microphone.channels])
+        cross = (sums["re"] + 1j * sums["im"]) * (seat.onset_sums.frames >= MIN_ONSET_FRAMES)
+        direction = np.array(seat.beam.steering.direction)
+        wave = waves_at(microphone, direction[None], np.arange(BINS))[..., 0]
+        beamed = (wave.conj() * cross).sum(axis=0) / ((abs(wave) ** 2).sum(axis=0) + 1e-6)
+        return HeardSource(self._encoding, self.top_hz, direction, cross, beamed, _last_echoes(seat))
 
     @property
     def findings(self) -> list[Finding]:

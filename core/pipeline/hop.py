@@ -8,6 +8,7 @@ array (`microphone`), of the `seats` and of the `room`.
 from collections.abc import Sequence
 from typing import Any
 
+from ..echoes import onset_echoes, onsets
 from ..echoes.close_echo import CloseSearch, is_worth_seeking, seek
 from ..echoes.clusters import gather_clusters
 from ..echoes.confidence import Judge, judge_atoms
@@ -16,6 +17,8 @@ from ..echoes.fading import measure_overlap
 from ..echoes.following import MIN_FRAME_BINS, follow_delays, predict_delays, slow_delays
 from ..echoes.gtvv import step_towards_peak
 from ..echoes.metric import measure_norms
+from ..echoes.onset_echoes import PeakScratch
+from ..echoes.onsets import OnsetScratch
 from ..echoes.pursuit import Pursuit, pursue_echoes
 from ..echoes.residual import find_residual
 from ..echoes.ripple import add_frame
@@ -31,9 +34,11 @@ from ..microphone.response import Microphone, refresh
 from ..microphone.steering import steer
 from ..microphone.tetrahedron import Tetrahedron
 from ..numerics.jit import kernel
-from ..numerics.records import Record, Spectra, replace
+from ..numerics.records import Bins, Record, Spectra, replace
 from ..numerics.spectra import multiply
-from ..numerics.vectors import store
+from ..numerics.vectors import store, sum_of
+from ..room import decay
+from ..room.decay import RoomDecay
 from ..room.feedback import annotate_echoes
 from ..room.schedule import is_due, schedule_next_survey
 from ..room.survey import Room, forget, survey
@@ -53,9 +58,10 @@ from ..sources.seat import (
     is_still,
     keeps_direction,
     own_probability,
+    slow_forgetting_factor,
 )
 from ..sources.seats import Seats, ranked
-from ..sources.uncertainty import RADIUS_68, UncertaintyModel, uncertainty_rad
+from ..sources.uncertainty import RADIUS_68, UncertaintyModel, misfit_error_rad, uncertainty_rad
 from ..sources.voice import VoiceModel, judge_voice
 from ..sources.waking import recognise, send_to_sleep, take_stock
 from .report import Report, write_report
@@ -71,6 +77,9 @@ _ECHO_DOUBT = 3.0  # The louder the echoes, the more they pull the quick estimat
 # The room takes this share of the published uncertainty, which has a margin and covers a tilt too.
 _FITTED_SHARE = 0.65
 _LEARNING_INTERVAL_HOPS = 4
+_MIN_ONSET_BINS = 4.0  # A frame with fewer bins of onsets adds little to the correlation, and is passed over.
+MIN_ONSET_FRAMES = 40.0  # With fewer frames, the correlation's noise has peaks as high as its echoes.
+_PEAK_INTERVAL_FRAMES = 12
 
 
 class Analysis(Record):
@@ -88,6 +97,10 @@ class Analysis(Record):
     judge: Judge
     uncertainty_model: UncertaintyModel
     room: Room
+    decay: RoomDecay
+    no_onsets: Bins  # This stays 0.
+    onset_scratch: OnsetScratch
+    peak_scratch: PeakScratch
     voice_model: VoiceModel
     report: Report
     pursuits: int
@@ -253,6 +266,7 @@ def assess_source(boxed: Boxed, rank: int) -> bool:
     source = analysis.uncertainty_model.features[0]
     atom = analysis.judge.features[0]
     seat.uncertainty_rad = uncertainty_rad(seat, analysis.microphone, analysis.uncertainty_model)
+    seat.misfit_error_rad = misfit_error_rad(seat, analysis.microphone)
     atom.noise = source.noise
     atom.direct_misfit = source.direct_misfit
     atom.aliasing = source.aliasing
@@ -294,6 +308,52 @@ def apply_survey(boxed: Boxed, rank: int) -> None:
     annotate_echoes(room, seat.range, seat.echoes, analysis.seats.to_room)
     schedule_next_survey(room, seat.range, seat.echoes.steps, is_still(seat))
     analysis.surveyed_hop = analysis.seats.hop
+
+
+@kernel
+def _correlate_onsets(analysis: Analysis, seat: Seat, spectra: Spectra) -> None:
+    """Add the frame to a seat's correlation if it has onsets, and at first order look for echoes there."""
+    sums = seat.onset_sums
+    found = seat.onset_echoes
+    beam = seat.beam
+    channels = analysis.microphone.channels
+    workspace = analysis.workspace
+    if sum_of(seat.owned) > _MIN_ONSET_BINS:
+        onsets.add_frame(
+            sums, beam.reference, beam.steering, spectra, channels, analysis.weights, analysis.onset_scratch, workspace
+        )
+        found.waited_frames += 1
+    if sums.frames * sums.kept_share < MIN_ONSET_FRAMES or analysis.microphone.own_rows != onset_echoes.CHANNELS:
+        found.count = 0
+    elif found.waited_frames >= _PEAK_INTERVAL_FRAMES:
+        onset_echoes.find_peaks(
+            found, sums, seat.echoes, beam.steering.direction, analysis.peak_scratch, workspace.transform
+        )
+    onset_echoes.reconcile(found, seat.echoes)
+
+
+@kernel
+def hear_whole_room(boxed: Boxed, spectra: Spectra) -> None:
+    """Relate the frame to each source's onsets: for its early response, and for the room's decay."""
+    analysis = boxed[0]
+    seats = analysis.seats
+    if seats.awake:
+        decay.take_frame(analysis.decay, spectra[0], analysis.weights.smoothed)
+    for rank in range(seats.awake):
+        seat = ranked(seats, rank)
+        forgetting = slow_forgetting_factor(seat)
+        seat.onset_sums.kept_share *= forgetting
+        seat.decay.kept_share *= forgetting
+        if not keeps_direction(seat) or seat.presence.is_steady:
+            seat.onset_echoes.count = 0
+            if seat.decay.hops:
+                decay.interrupt(seat.decay)
+            continue
+        # An instrument's own ringing cannot be told from the room's, so only a voice's onsets count.
+        voice_onsets = seat.owned if seat.voice.is_voice else analysis.no_onsets
+        decay.add_onsets(analysis.decay, seat.decay, seat.beam.reference, voice_onsets)
+        if is_active(seat):
+            _correlate_onsets(analysis, seat, spectra)
 
 
 @kernel
@@ -349,6 +409,7 @@ def fill_report(boxed: Boxed, least_uncertainty_deg: float) -> None:
     give_channels(seats)
     if analysis.room.is_stale or (seats.swing.is_under_way and seats.hop <= seats.swing.until_hop):
         forget(analysis.room)
+    analysis.report.counts.rt60_ms = round(1000 * analysis.decay.rt60_s)
     write_report(analysis.report, seats, analysis.room)
 
 
@@ -362,6 +423,7 @@ STAGES = (
     assign_bins,
     assess_source,
     identify,
+    hear_whole_room,
     steer_beams,
     apply_survey,
     prepare_survey,
@@ -379,5 +441,6 @@ def run_hop(boxed: Any, spectra: Spectra, hop: Hop) -> None:
                 prepare_survey(boxed, rank)
                 survey(boxed["room"])
                 apply_survey(boxed, rank)
+    hear_whole_room(boxed, spectra)
     steer_beams(boxed, hop.pursue)
     fill_report(boxed, hop.least_uncertainty_deg)

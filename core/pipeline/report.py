@@ -19,7 +19,7 @@ from ..echoes.selection import reported_direction
 from ..frames import Frame, Reflection, Source, Wall
 from ..numerics.directions import to_azimuth_elevation
 from ..numerics.jit import kernel
-from ..numerics.records import Record, Vector, as_array
+from ..numerics.records import Record, Vector, as_array, replace
 from ..numerics.vectors import rotate
 from ..room.survey import Room
 from ..room.walls import MAX_WALLS, is_shown
@@ -29,6 +29,7 @@ from ..sources.seats import Seats, ranked
 log = logging.getLogger(__name__)
 
 _MIN_LEVEL_DB = -140.0
+_MIN_DELAY_MS = 0.6
 
 _angles_deg = kernel(to_azimuth_elevation)
 
@@ -76,6 +77,7 @@ class _Counts(Record):
     microphone_moves: int
     stated_height_cm: int
     heard_height_cm: int  # This is 0 unless the sound contradicts the stated height.
+    rt60_ms: int  # This is 0 if it is not known.
 
 
 class Report(Record):
@@ -96,9 +98,9 @@ def _add_source(report: Report, seat: Seat, seats: Seats) -> None:
     row.id = seat.presence.id
     row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
     row.confidence = round(seat.presence.confidence, 3)
-    row.uncertainty_deg = round(max(math.degrees(seat.uncertainty_rad), 0.01, report.least_uncertainty_deg), 2)
+    uncertainty_deg = math.degrees(max(seat.uncertainty_rad, seat.misfit_error_rad))
+    row.uncertainty_deg = round(max(uncertainty_deg, 0.01, report.least_uncertainty_deg), 2)
     row.distance_m = round(seat.range.reported_m, 3)
-    row.reflections = seat.echoes.reported_count
     row.level_db = round(max(10 * math.log10(seat.mean_square + 1e-30), _MIN_LEVEL_DB), 1)
     row.channel = seat.presence.channel
     row.active = is_active(seat)
@@ -116,7 +118,7 @@ def _add_reflections(report: Report, seat: Seat, seats: Seats) -> None:
         direction = rotate(seats.to_room, reported_direction(atom, seats.flatness))
         row.id = atom.verdict.id
         row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
-        row.delay_ms = round((atom.delay_samples + atom.cluster_lag_samples) * 1000 / RATE_HZ, 4)
+        row.delay_ms = round(max((atom.delay_samples + atom.cluster_lag_samples) * 1000 / RATE_HZ, _MIN_DELAY_MS), 4)
         row.gain = round(atom.restored_gain, 4)
         row.confidence = round(atom.verdict.confidence, 3)
         # A reflection names its wall only while that wall is in the frame too.
@@ -124,6 +126,28 @@ def _add_reflections(report: Report, seat: Seat, seats: Seats) -> None:
         for index in range(report.counts.walls):
             if report.walls[index].id == atom.verdict.wall_id:
                 row.wall = atom.verdict.wall_id
+
+
+@kernel
+def _add_onset_echoes(report: Report, first: int, seat: Seat, seats: Seats) -> None:
+    """Put the echoes that only the onsets show among the seat's others, which begin at `first`, in order of gain."""
+    for i in range(seat.onset_echoes.count):
+        echo = seat.onset_echoes.echoes[i]
+        if not echo.is_reported or report.counts.reflections - first == MAX_REFLECTIONS:
+            continue
+        place = report.counts.reflections
+        report.counts.reflections += 1
+        while place > first and report.reflections[place - 1].gain < echo.gain:
+            replace(report.reflections[place], report.reflections[place - 1])
+            place -= 1
+        row = report.reflections[place]
+        direction = rotate(seats.to_room, echo.direction)
+        row.id = echo.id
+        row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
+        row.delay_ms = round(echo.delay_samples * 1000 / RATE_HZ, 4)
+        row.gain = round(echo.gain, 4)
+        row.confidence = round(echo.confidence, 3)
+        row.wall = 0
 
 
 @kernel
@@ -159,7 +183,10 @@ def write_report(report: Report, seats: Seats, room: Room) -> None:
         seat = ranked(seats, rank)
         if seat.presence.is_reported:
             _add_source(report, seat, seats)
+            first = report.counts.reflections
             _add_reflections(report, seat, seats)
+            _add_onset_echoes(report, first, seat, seats)
+            report.sources[report.counts.sources - 1].reflections = report.counts.reflections - first
 
 
 @functools.lru_cache(maxsize=2 * MAX_SOURCES)
@@ -187,7 +214,7 @@ class ReportReader:
 
     def read(self, number: int, time_s: float) -> Frame:
         """The frame of the last hop, with that number and time."""
-        source_count, _, wall_count, wall_revisions, microphone_moves, stated_cm, heard_cm = self._counts
+        source_count, _, wall_count, wall_revisions, microphone_moves, stated_cm, heard_cm, rt60_ms = self._counts
         if wall_revisions != self._wall_revisions:
             self._wall_revisions = wall_revisions
             self._walls = self._read_walls(wall_count)
@@ -195,7 +222,7 @@ class ReportReader:
             if microphone_moves != self._microphone_moves:
                 self._microphone_moves = microphone_moves
                 log.info("%.1f s: %s", time_s, MICROPHONE_MOVED)
-        return Frame(number, time_s, self._read_sources(source_count), self._walls)
+        return Frame(number, time_s, self._read_sources(source_count), self._walls, rt60_ms / 1000 or None)
 
     def _read_sources(self, count: int) -> tuple[Source, ...]:
         sources = []

@@ -100,4 +100,4 @@ class ResponseRoom:
         found = state.room.range
         distance_m = round(float(found.distance_m), 3) if found.is_sure else None
         source = dataclasses.replace(source, distance_m=distance_m, reflections=reflections)
-        return Frame(frame.frame, frame.time_s, (source,), self._reader.read(frame.frame, frame.time_s).walls)
+        return dataclasses.replace(frame, sources=(source,), walls=self._reader.read(frame.frame, frame.time_s).walls)

@@ -38,6 +38,7 @@ def warm_up(method: str, stems: bool = False) -> None:
     pipeline = Pipeline(settings(seat=["a=0,0"] if method == "default" else []), rate_hz, encoding, stems)
     pipeline.feed(scene)
     pipeline.echogram()
+    pipeline.estimator.acoustics()
     pipeline.skip(2 * rate_hz)
     if method == "default":
         control = Pipeline(settings(order=1), RATE_HZ).live_control((0.0, 0.0, 0.0))

@@ -15,6 +15,7 @@ from ..microphone.response import Microphone
 from ..numerics.directions import angle_between_deg, from_azimuth_elevation, to_azimuth_elevation
 from ..numerics.harmonics import n3d_harmonics
 from ..numerics.records import Spectra
+from ..room.acoustics import Acoustics
 from .presence import has_net_intensity
 from .regression import VelocityVector
 from .somp import PAPERS_ATOMS, Somp, grid_directions
@@ -69,6 +70,13 @@ class PublishedMethod:
         cue_sources(self._found, cues)
 
     def known_seats(self) -> None:
+        """See Estimator."""
+
+    def acoustics(self) -> Acoustics:
+        """See Estimator."""
+        return Acoustics()
+
+    def heard_source(self, source_id: int) -> None:
         """See Estimator."""
 
     def take_over(self, earlier: "PublishedMethod") -> None:

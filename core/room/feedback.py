@@ -12,6 +12,18 @@ from .walls import find_wall, is_shown
 
 
 @kernel
+def _has_surer_twin(room: Room, index: int, place: int) -> bool:
+    """Return whether another plane stands for the same wall, as a panel can, and has the better claim to its echo."""
+    planes = room.belief.planes
+    claim = (planes[index].echo_number > 0, planes[index].odds, -index)
+    for k in range(MAX_PLANES):
+        is_better = (planes[k].echo_number > 0, planes[k].odds, -k) > claim
+        if planes[k].odds and is_better and find_wall(room.walls, room.belief, planes[k]) == place:
+            return True
+    return False
+
+
+@kernel
 def annotate_echoes(room: Room, found: Range, echoes: Echoes, to_room: Rotation) -> None:
     """Mark each echo with its wall and support, and list the walls' missing echoes. Call it after a survey of them."""
     belief = room.belief
@@ -32,7 +44,7 @@ def annotate_echoes(room: Room, found: Range, echoes: Echoes, to_room: Rotation)
     for index in range(MAX_PLANES):
         plane = belief.planes[index]
         place = find_wall(walls, belief, plane) if plane.odds else -1
-        if not is_shown(walls, place):
+        if not is_shown(walls, place) or _has_surer_twin(room, index, place):
             continue
         direction, detour_m = predicted_echo(belief, plane)
         direction = rotate_back(to_room, direction)

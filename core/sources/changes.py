@@ -33,6 +33,7 @@ def _was_heard(seat: Seat) -> bool:
 @kernel
 def _drop(seats: Seats, slot: int) -> None:
     wipe(seats.known[slot].presence)
+    wipe(seats.known[slot].decay.profile)
     awake = 0
     for rank in range(seats.awake):
         seats.ranking[awake] = seats.ranking[rank]

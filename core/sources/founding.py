@@ -59,6 +59,7 @@ def place_seat(seats: Seats, slot: int, direction: AnyVector) -> None:
     if not seat.presence.declared:
         wipe(seat.presence)
         wipe(seat.voice)
+        wipe(seat.decay.profile)
         seat.presence.is_known = True
         seat.presence.quiet_hops = LISTED_HOPS + 1
         seat.echoes.last_id = 0
@@ -86,6 +87,7 @@ def carry_over(boxed: Sequence[Seats], earlier: Sequence[Seats], stretch: float)
         before = old.known[slot]
         replace(seat.presence, before.presence)
         replace(seat.voice, before.voice)
+        replace(seat.decay.profile, before.decay.profile)
         for hop in range(LEVEL_HOPS):
             seat.log_levels[hop] = before.log_levels[hop]
             seat.log_beam_levels[hop] = before.log_beam_levels[hop]

@@ -6,11 +6,16 @@ from typing import Annotated
 import numpy as np
 
 from ..constants import ACTIVE_HOPS, HOP_S
+from ..echoes import onsets
 from ..echoes.atoms import Echoes
 from ..echoes.gtvv import Gtvv, restart
+from ..echoes.onset_echoes import OnsetEchoes
+from ..echoes.onsets import OnsetSums
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Vector, wipe
 from ..numerics.vectors import AnyVector, store
+from ..room import decay
+from ..room.decay import SourceDecay
 from ..room.ranging import Range
 from .beam import Beam
 from .motion import Motion, start_at_rest
@@ -23,6 +28,7 @@ NEW_FRAMES = 20.0  # A syllable or two give a seat this many frames.
 SETTLED_FRAMES = 80.0  # A few seconds of speech give this many.
 STILL = 0.3  # Only a source with less `movement` than this may teach the microphone's response and the walls.
 _STILL_MEMORY_S = 8.0
+_ONSET_MEMORY_S = 25.0
 _STALE_MEMORY_S = 1.0
 _MOVING_MEMORY_S = 0.3
 _SWAY_MEMORY_SAMPLES = 6.0  # Once the delays have moved this far, the directions have changed too.
@@ -83,8 +89,12 @@ class Seat(Record):
     motion: Motion
     gtvv: Gtvv
     echoes: Echoes
+    onset_sums: OnsetSums
+    onset_echoes: OnsetEchoes
+    decay: SourceDecay
     range: Range
     uncertainty_rad: float
+    misfit_error_rad: float  # The room's model leaves this out, since it allows for a tilt of its own.
     mean_square: float  # That of its sound in this frame, as the omni channel has it.
     beam_mean_square: float  # That of its whole beam, with what leaks in from others.
     log_levels: Annotated[np.ndarray, "f4", LEVEL_HOPS]  # These two are rings of the logarithms of those.
@@ -131,11 +141,24 @@ def is_pausing(seat: Seat) -> bool:
 
 
 @kernel
+def _moving_per_s(seat: Seat) -> float:
+    return max(seat.motion.movement**2 / _MOVING_MEMORY_S, seat.gtvv.staleness / _STALE_MEMORY_S)
+
+
+@kernel
 def forgetting_factor(seat: Seat) -> float:
     """Return the share of the GTVV's sums that survives this hop. The more the source moves, the sooner they fade."""
-    moving_per_s = max(seat.motion.movement**2 / _MOVING_MEMORY_S, seat.gtvv.staleness / _STALE_MEMORY_S)
     swaying = math.sqrt(seat.echoes.mean_square_rate) / _SWAY_MEMORY_SAMPLES
-    return 1 - HOP_S * (1 / _STILL_MEMORY_S + moving_per_s) - swaying
+    return 1 - HOP_S * (1 / _STILL_MEMORY_S + _moving_per_s(seat)) - swaying
+
+
+@kernel
+def slow_forgetting_factor(seat: Seat) -> float:
+    """Return the same share for the sums over a source's onsets, which are few and so need a longer memory.
+
+    Sway does not count: in a hall, the noise in the atoms' delays looks like it.
+    """
+    return 1 - HOP_S * (1 / _ONSET_MEMORY_S + _moving_per_s(seat))
 
 
 @kernel
@@ -150,6 +173,9 @@ def put_at(seat: Seat, direction: AnyVector, order: int, channels: int) -> None:
     last_echo_id = seat.echoes.last_id
     wipe(seat.echoes)
     restart(seat.gtvv, channels)
+    onsets.restart(seat.onset_sums)
+    wipe(seat.onset_echoes)
+    decay.restart(seat.decay)
     wipe(seat.range)
     store(seat.loud_echo, (0.0, 0.0, 0.0))
     seat.echoes.last_id = last_echo_id

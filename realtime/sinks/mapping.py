@@ -41,6 +41,7 @@ _FIELDS: dict[str, Callable[[Placement], float | str | None]] = {
     "name": lambda at: at.name or "",
     "sounding": lambda at: float(at.active),
     "voice": lambda at: float(at.voice),
+    "rt60_s": lambda at: at.rt60_s,
 }
 _WHEN_FREE: dict[str, float | str] = dict.fromkeys(("active", "steady", "sounding", "voice", "gain", "confidence"), 0.0)
 _WHEN_FREE |= {"gain_db": -180.0, "level_db": -180.0, "name": ""}

@@ -1,5 +1,7 @@
 """The OSC profile `gtvv`: everything in a frame, as one bundle."""
 
+from dataclasses import replace
+
 from gtvv.core import Frame, Source
 from gtvv.core.turns import TurnTracker
 
@@ -13,8 +15,8 @@ from .turn_taking import Floor
 from .udp import UdpSender
 
 _INT32_LIMIT = 2**31
-_WALL_INTERVAL_S = 1.0
-_UNKNOWN_RANGE = -1.0
+_ROOM_INTERVAL_S = 1.0
+_UNKNOWN = -1.0
 
 _doa = element_packer("/gtvv/doa", "iffff")
 _level = element_packer("/gtvv/level", "if")
@@ -27,7 +29,7 @@ _reflection = element_packer("/gtvv/reflection", "iifffff")
 def source_elements(source: Source) -> bytes:
     """The messages about one source, as they stand in a bundle."""
     source_id = source.id % _INT32_LIMIT
-    distance_m = _UNKNOWN_RANGE if source.distance_m is None else source.distance_m
+    distance_m = _UNKNOWN if source.distance_m is None else source.distance_m
     parts = [_doa(source_id, source.azimuth_deg, source.elevation_deg, source.confidence, distance_m)]
     if source.level_db is not None:
         parts.append(_level(source_id, source.level_db))
@@ -56,7 +58,8 @@ class OscSink(Sink):
         self._sender = UdpSender(address, self.fault)
         self._label = element(message("/gtvv/name", "s", name)) if name else b""
         self._limit = RateLimit(rate_hz)
-        self._wall_limit = RateLimit(1 / _WALL_INTERVAL_S)
+        self._wall_limit = RateLimit(1 / _ROOM_INTERVAL_S)
+        self._room_limit = RateLimit(1 / _ROOM_INTERVAL_S)
         self._had_sources = False
         self._turns = TurnTracker(keeps_history=False)
         self._names: dict[int, str] = {}  # These are the names of the sources whose turns are open.
@@ -66,9 +69,7 @@ class OscSink(Sink):
         """Publish a frame, as often as the rate allows, and its events at once."""
         events = self._events(frame)
         if self._floor and (speaker := self._floor.speaker(frame)):
-            frame = Frame(
-                frame.frame, frame.time_s, (speaker, *(s for s in frame.sources if s.id != speaker.id)), frame.walls
-            )
+            frame = replace(frame, sources=(speaker, *(s for s in frame.sources if s.id != speaker.id)))
         count = len(frame.sources)
         ended = self._had_sources and not count
         self._had_sources = bool(count)
@@ -81,6 +82,8 @@ class OscSink(Sink):
             for wall in frame.walls:
                 plane = (wall.azimuth_deg, wall.elevation_deg, wall.distance_m, wall.confidence)
                 elements += element(message("/gtvv/wall", "iffff", wall.id % _INT32_LIMIT, *plane))
+        if self._room_limit.allows(frame.time_s):
+            elements += element(message("/gtvv/room", "f", frame.rt60_s or _UNKNOWN))
         self._transmit(elements)
 
     def status(self, status: Status) -> None:

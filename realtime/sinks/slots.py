@@ -12,7 +12,7 @@ from .turn_taking import Floor
 
 @dataclass(frozen=True)
 class Placement:
-    """What a slot is to show. A direct sound has a gain of 1 and no delay. The last five fields are the source's."""
+    """What a slot is to show. A direct sound has a gain of 1 and no delay. The later fields are its source's."""
 
     azimuth_deg: float
     elevation_deg: float
@@ -25,6 +25,7 @@ class Placement:
     steady: bool = False
     name: str | None = None
     voice: bool = True
+    rt60_s: float | None = None  # This one is the room's.
 
     @property
     def level_db(self) -> float | None:
@@ -37,12 +38,12 @@ class Placement:
         return 20 * math.log10(max(self.gain, 1e-9))
 
 
-def _placed(source: Source, echo: Reflection | None = None) -> Placement:
+def _placed(frame: Frame, source: Source, echo: Reflection | None = None) -> Placement:
     arrival, gain, delay_ms = (echo, echo.gain, echo.delay_ms) if echo else (source, 1.0, 0.0)
     path_m = source.distance_m and source.distance_m + delay_ms * SPEED_OF_SOUND_M_S / 1000
     where = arrival.azimuth_deg, arrival.elevation_deg, arrival.confidence
     sound = source.level_db, source.active, source.steady
-    return Placement(*where, gain, delay_ms, path_m, *sound, source.name, source.is_voice)
+    return Placement(*where, gain, delay_ms, path_m, *sound, source.name, source.is_voice, frame.rt60_s)
 
 
 def assign(slots: list[int | None], ids: Sequence[int]) -> None:
@@ -105,6 +106,6 @@ class Slots:
             source = by_id[identity]
             echoes = {echo.id: echo for echo in source.reflections}
             assign(slots, list(echoes))
-            direct.append(_placed(source))
-            reflected += [None if echo_id is None else _placed(source, echoes[echo_id]) for echo_id in slots]
+            direct.append(_placed(frame, source))
+            reflected += [None if echo_id is None else _placed(frame, source, echoes[echo_id]) for echo_id in slots]
         return direct + reflected

@@ -111,6 +111,17 @@ def test_a_measured_hall(sound):
     assert source.reflections[0].elevation_deg < -30
 
 
+def test_in_a_measured_room_a_wall_has_one_echo_and_the_strongest_echo_stays(rng):
+    response = soundfile.read(shared("rooms/aalto_o4.wav"))[0][:, :16]
+    dry = signals.Talkers(shared("speech")).next(15, rng)
+    frames = analyze(signal.oaconvolve(dry[:, None], response, axes=0)[: len(dry)])[300:]
+    echoes = [frame.sources[0].reflections for frame in frames]
+    walls = [[echo.wall for echo in each if echo.wall] for each in echoes]
+    assert any(walls)
+    assert all(len(each) == len(set(each)) for each in walls)
+    assert all(echoes[-1][0].id in [echo.id for echo in each] for each in echoes)
+
+
 def test_a_late_omni_channel_is_learnt_and_undone():
     scene = plane_wave(1, seconds=4, echoes=[(-70, -30, 7, 0.4)])
     late = np.exp(-0.6j * np.fft.rfftfreq(len(scene)) * 2 * np.pi)

@@ -27,6 +27,7 @@ def test_a_frame_is_one_immediate_bundle(receiver):
             ("/gtvv/active", [1, 1]),
             ("/gtvv/reflection", [1, 3, 60.5, -55, 4.25, 0.5, 0.75]),
             ("/gtvv/start", [1, ""]),
+            ("/gtvv/room", [-1]),
         ]
         sink.status(Status("running", 0.25, 2**40))
         assert receiver.messages() == [("/gtvv/status", ["running", 0.25, 2**31 - 1])]
@@ -56,6 +57,15 @@ def test_walls_go_out_once_a_second(receiver):
             sink.send(Frame(i, 0.016 * i, (), walls))
             sent += [arguments for address, arguments in receiver.messages() if address == "/gtvv/wall"]
     assert sent == [[2, 0, -90, 1.25, 0.5]] * 3
+
+
+def test_the_reverberation_time_goes_out_once_a_second(receiver):
+    sent = []
+    with sink_to(receiver) as sink:
+        for i in range(180):
+            sink.send(Frame(i, 0.016 * i, (), rt60_s=0.75 if i > 30 else None))
+            sent += [arguments for address, arguments in receiver.messages() if address == "/gtvv/room"]
+    assert sent == [[-1], [0.75], [0.75]]
 
 
 def test_a_name_that_resolves_late_costs_one_warning(receiver, monkeypatch, caplog):

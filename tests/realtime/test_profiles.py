@@ -103,6 +103,15 @@ def test_a_mapping_file(tmp_path, receiver):
     assert receiver.messages() == [("/p/3", [12]), ("/p/7", [64])]
 
 
+def test_a_mapping_gives_a_renderer_the_reverberation_time_once_it_is_known(tmp_path, receiver):
+    path = tmp_path / "map.toml"
+    path.write_text('[[value]]\naddress = "/decay"\nfield = "rt60_s"\n')
+    with opened("map", receiver, f"file={path}&sources=1") as sink:
+        sink.send(frame_with(1))
+        sink.send(Frame(1, 1.0, frame_with(1).sources, rt60_s=0.75))
+    assert receiver.messages() == [("/decay", [0.75])]
+
+
 def test_a_mapping_says_who_is_there(tmp_path, receiver):
     fields = ("name", "sounding", "steady", "active")
     path = tmp_path / "map.toml"

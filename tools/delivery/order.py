@@ -61,17 +61,16 @@ def check_order(settings: Settings, paths: Sequence[Path]) -> None:
     if pipes and (settings.split or settings.adm or settings.stems):
         raise InputError(asked + f" reads the take twice, which {pipes[0]} does not allow: save it to a file first")
     if settings.split:
-        _make_folder(settings.split)
+        make_folder(settings.split, "split")
 
 
-def _make_folder(folder: Path) -> None:
+def make_folder(folder: Path, flag: str) -> None:
+    """Make the folder that the option `flag` names, if it is not there. Raises InputError."""
     try:
         with contextlib.suppress(FileExistsError):
             folder.mkdir(parents=True)
         os.listdir(folder)
     except OSError as error:
-        raise InputError(
-            f"cannot write to {folder}: {error.strerror}; give " + option("split") + " a folder"
-        ) from error
+        raise InputError(f"cannot write to {folder}: {error.strerror}; give " + option(flag) + " a folder") from error
     if not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write to {folder}: give " + option("split") + " a writable folder")
+        raise InputError(f"cannot write to {folder}: give " + option(flag) + " a writable folder")

@@ -84,6 +84,7 @@ def _plot(path: Path, _: bytes) -> Origin:
 _JUDGES: dict[str, Callable[[Path, bytes], Origin]] = {
     "--stems": _stems,
     "--listen": _stems,
+    "--save-responses": _stems,
     "--save": _scene,
     "--csv": _table,
     "--summary": _summary,

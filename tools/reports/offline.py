@@ -4,12 +4,12 @@ import contextlib
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import orjson
 
 from gtvv.core import Frame, InputError
 from gtvv.core.input.wiring import order_of
+from gtvv.core.room.acoustics import Acoustics
 from gtvv.realtime.frame_json import to_line
 from gtvv.realtime.text import printable
 
@@ -22,11 +22,9 @@ from .arrivals_csv import arrival_rows
 from .outlets import Reports
 from .passes import Passes
 from .responses import Reading, read_alone
+from .saved_responses import ResponseSet
 from .summarizer import Summarizer, TakeFacts
 from .summary import Summary
-
-if TYPE_CHECKING:
-    from ..delivery.files import Delivery
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +38,7 @@ class Job:
     plot: Output | None
     stems: Output | None
     order: Order
+    responses: ResponseSet | None = None
     is_in_batch: bool = False  # Then each of its frames names the file.
     reading: Reading | InputError | None = None  # This is set for a response that was read together with others.
 
@@ -52,7 +51,7 @@ class Job:
     def folders(self) -> set[Path]:
         """Each folder that it writes to."""
         folders = {output.path.resolve().parent for output in self.outputs}
-        return folders | {self.order.tracks.folder} if self.order.tracks else folders
+        return folders | {files.folder for files in (self.order.tracks, self.responses) if files}
 
 
 class _TakeReports:
@@ -62,7 +61,7 @@ class _TakeReports:
         self._job = job
         self._reports = reports
         self._label = {"file": printable(str(job.paths[0]))} if job.is_in_batch else None
-        is_summary_wanted = settings.summary or job.plot or not settings.json
+        is_summary_wanted = settings.summary or job.plot or job.responses or not settings.json
         self._summarizer = Summarizer() if is_summary_wanted else None
         self._plot = None
         if job.plot:
@@ -80,17 +79,21 @@ class _TakeReports:
         if self._plot:
             self._plot.add(frames)
 
-    def finish(self, facts: TakeFacts, delivery: "Delivery | None" = None, is_whole: bool = True) -> Summary | None:
+    def finish(
+        self, facts: TakeFacts, acoustics: Acoustics, passes: Passes | None = None, is_whole: bool = True
+    ) -> Summary | None:
         if self._reports.table and is_whole:
             self._reports.table.write(b"")  # A take in which nothing was heard has a table too.
         if not self._summarizer:
             return None
-        summary = self._summarizer.finish(facts, delivery)
+        summary = self._summarizer.finish(facts, acoustics, passes.delivery if passes else None)
+        if self._job.responses and passes and is_whole:
+            summary = self._job.responses.write(summary, passes.pipeline, acoustics)
         if self._reports.summaries:
             self._reports.summaries.write(orjson.dumps(summary, option=orjson.OPT_APPEND_NEWLINE))
         if self._plot and self._job.plot:
             output = self._job.plot if is_whole else unfinished(self._job.plot)
-            self._plot.save(output, summary, self._job.order.take_mark)
+            self._plot.save(output, summary, acoustics, self._job.order.take_mark)
         return summary
 
 
@@ -103,10 +106,10 @@ def analyze_take(job: Job, settings: Settings, reports: Reports) -> Summary | No
         name = printable(file.info.name)
         if settings.response:
             share_out(compiling, ["default"])
-            encoding, frame = job.reading or read_alone(file, settings)
+            encoding, frame, acoustics = job.reading or read_alone(file, settings)
             take_reports.add([frame])
             facts = TakeFacts(name, order_of(encoding), file.info.rate_hz, True, encoding.shape.line_axis)
-            return take_reports.finish(facts)
+            return take_reports.finish(facts, acoustics)
         passes = Passes(file, job.stems, job.order, settings)
         share_out(compiling, [settings.method])
         facts = TakeFacts(name, passes.pipeline.order, file.info.rate_hz, False, passes.pipeline.line_axis)
@@ -114,6 +117,6 @@ def analyze_take(job: Job, settings: Settings, reports: Reports) -> Summary | No
             passes.run(take_reports.add, reports.has_files)
         except KeyboardInterrupt:
             log.warning("interrupted: the reports on %s end where the analysis had got to", file.info.name)
-            take_reports.finish(facts, passes.delivery, is_whole=False)
+            take_reports.finish(facts, passes.pipeline.estimator.acoustics(), passes, is_whole=False)
             raise
-    return take_reports.finish(facts, passes.delivery)
+    return take_reports.finish(facts, passes.pipeline.estimator.acoustics(), passes)

@@ -25,6 +25,7 @@ def has_file_outputs(settings: Settings) -> bool:
         settings.split,
         settings.turns,
         settings.adm,
+        settings.save_responses,
     )
     return any(path not in (None, STANDARD_OUTPUT) for path in paths)
 

@@ -28,6 +28,7 @@ class Cluster:
     delay_sum_ms: float = 0.0
     gain_sum: float = 0.0
     wall: int | None = None  # The wall that was named last.
+    wall_frames: int = 0  # How many frames have named a wall.
 
     def is_near(self, other: "Cluster") -> bool:
         """Whether the two point the same way."""
@@ -44,6 +45,7 @@ class Cluster:
         self.delay_sum_ms = self.delay_sum_ms + other.delay_sum_ms
         self.gain_sum = self.gain_sum + other.gain_sum
         self.wall = other.wall or self.wall
+        self.wall_frames = self.wall_frames + other.wall_frames
 
     def angles_deg(self) -> tuple[float, float]:
         """The mean azimuth and elevation."""
@@ -77,7 +79,7 @@ class Place:
             self.ranges_cm[round(100 * source.distance_m)] += 1
         for echo in source.reflections:
             towards = unit_vector(echo.azimuth_deg, echo.elevation_deg)
-            self._add_echo(Cluster(*towards, 1, echo.confidence, echo.delay_ms, echo.gain, echo.wall))
+            self._add_echo(Cluster(*towards, 1, echo.confidence, echo.delay_ms, echo.gain, echo.wall, bool(echo.wall)))
         if self.direct.frames % 1024 == 0:
             self._prune()
 
@@ -90,7 +92,9 @@ class Place:
         self._prune()
 
     def lasting_echoes(self, wall_ids: Container[int]) -> tuple[Echo, ...]:
-        """The echoes that were there for a good part of the time, the strongest first."""
+        """The echoes that were there for a good part of the time, the strongest first. A wall has one at most."""
+        lasting = [echo for echo in self._commonest() if echo.frames >= _MIN_ECHO_SHARE * self.direct.frames]
+        by_wall = {echo.wall: echo for echo in sorted(lasting, key=lambda echo: echo.wall_frames)}
         echoes = (
             Echo(
                 *echo.angles_deg(),
@@ -98,10 +102,9 @@ class Place:
                 gain=round(echo.gain_sum / echo.frames, 3),
                 confidence=round(echo.confidence_sum / echo.frames, 3),
                 seen=round(min(echo.frames / self.direct.frames, 1), 3),
-                wall=echo.wall if echo.wall in wall_ids else None,
+                wall=echo.wall if echo.wall in wall_ids and by_wall[echo.wall] is echo else None,
             )
-            for echo in self._commonest()
-            if echo.frames >= _MIN_ECHO_SHARE * self.direct.frames
+            for echo in lasting
         )
         return tuple(sorted(echoes, key=lambda echo: -echo.gain))
 

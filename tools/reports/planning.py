@@ -12,7 +12,7 @@ from gtvv.core.extras import optional
 from gtvv.realtime.wav_file import STANDARD_OUTPUT
 
 from ..delivery.names import shortened
-from ..delivery.order import Order, check_order
+from ..delivery.order import Order, check_order, make_folder
 from ..delivery.track_set import TrackSet
 from ..outputs.destinations import check_destinations, check_origins
 from ..outputs.drafts import Output
@@ -20,6 +20,7 @@ from ..outputs.take_names import first_name_for, numbered, take_mark
 from ..settings.record import Settings
 from .offline import Job
 from .responses import read_together
+from .saved_responses import ResponseSet
 
 log = logging.getLogger(__name__)
 
@@ -58,6 +59,17 @@ def _check_options(settings: Settings) -> None:
         raise InputError(
             "an impulse response has no talkers to separate: drop " + option("stems") + " or " + option("response")
         )
+    if settings.save_responses:
+        flag = option("save-responses")
+        if settings.response or settings.method != "default":
+            raise InputError(
+                flag
+                + " needs speech and the default method: drop it, or "
+                + option("response" if settings.response else "method")
+            )
+        if settings.save_responses == STANDARD_OUTPUT:
+            raise InputError(flag + " cannot write to standard output: name a folder")
+        make_folder(settings.save_responses, "save-responses")
     if settings.same_room and not settings.response:
         raise InputError(option("same-room") + " is for impulse responses: add " + option("response") + ", or drop it")
 
@@ -71,7 +83,7 @@ def _jobs(takes: Sequence[tuple[Path, ...]], settings: Settings) -> Iterator[Job
         candidates = (name for name in numbered(wanted) if name.casefold() not in names_in_use)
         job = _first_free_job(take, mark, candidates, settings, is_one_of_many=len(takes) > 1)
         names_in_use.add(job.name.casefold())
-        if job.name != wanted and (job.order.tracks or (len(takes) > 1 and job.outputs)):
+        if job.name != wanted and (job.order.tracks or job.responses or (len(takes) > 1 and job.outputs)):
             log.info("another take has files named %s, so those of %s are named %s", wanted, take[0], job.name)
         yield job
 
@@ -89,13 +101,15 @@ def _first_free_job(
 
         tracks = TrackSet(settings.split, name, mark) if settings.split else None
         order = Order(mark, tracks, output("--turns", settings.turns), output("--adm", settings.adm))
-        return Job(take, name, output("--plot", settings.plot), output("--stems", settings.stems), order)
+        responses = ResponseSet(settings.save_responses, name, mark) if settings.save_responses else None
+        return Job(take, name, output("--plot", settings.plot), output("--stems", settings.stems), order, responses)
 
     def files_under(name: str) -> list[Path]:
         job = job_named(name)
         # A list of turns has no room for a mark. An earlier one is always kept, so it need not be in the way.
         made_up = [output.path for output in job.outputs if output.take_mark and output is not job.order.turns]
         tracks = job.order.tracks.files_under(name) if job.order.tracks else []
-        return [*filter(Path.is_file, made_up), *tracks]
+        responses = job.responses.files_under(name) if job.responses else []
+        return [*filter(Path.is_file, made_up), *tracks, *responses]
 
     return job_named(first_name_for(mark, names, files_under))

@@ -1,4 +1,4 @@
-"""A picture of a file: directions over time, each talker's echoes, and a plan of the room."""
+"""A picture of a file: directions over time, each talker's echoes, the room's decay, and a plan of the room."""
 
 import math
 import warnings
@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gtvv.core import Frame
+from gtvv.core.constants import HOP_S
 from gtvv.core.numerics.directions import to_azimuth_elevation, unit_vector
+from gtvv.core.room.acoustics import Acoustics
 from gtvv.core.room.naming import size_in_words
 from gtvv.realtime.text import printable
 
@@ -27,6 +30,7 @@ _MAX_FRAMES = 4000
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#8c564b")
 _OTHERS = "#aaaaaa"
 _WALL = "#444444"
+_OCTAVE_SHADES = np.linspace(0, 0.9, 5)
 _MIN_DB = -36
 _MINUTES_FROM_S = 300
 
@@ -56,20 +60,20 @@ class Plot:
             self._step *= 2
             self._points = [point for point in self._points if point[0] % self._step == 0]
 
-    def save(self, output: Output, summary: Summary, take_mark: str) -> None:
+    def save(self, output: Output, summary: Summary, acoustics: Acoustics, take_mark: str) -> None:
         """Draw to a file, in the format that its suffix names."""
         everyone = talkers(summary)
         shown = [_Talker(name, colour, talker) for (name, talker), colour in zip(everyone, _COLOURS, strict=False)]
         is_response = summary.is_response
-        figure = Figure((16, 5) if is_response else (13, 9), layout="constrained")
+        figure = Figure((13, 9) if is_response else (16, 9), layout="constrained")
         figure.suptitle(
             printable(Path(summary.file).name) + ("" if shown else ": no source was heard"), parse_math=False
         )
         if is_response:
-            axes = figure.subplot_mosaic([["map", "echogram", "plan"]], width_ratios=(4, 3, 3))
+            axes = figure.subplot_mosaic([["map", "plan"], ["echogram", "decay"]], width_ratios=(3, 2))
         else:
-            rows: Any = [["azimuth", "plan"], ["elevation", "plan"], ["map", "echogram"]]
-            axes = figure.subplot_mosaic(rows, height_ratios=(3, 2, 4), width_ratios=(3, 2))
+            rows: Any = [["azimuth"] * 2 + ["plan"], ["elevation"] * 2 + ["plan"], ["map", "echogram", "decay"]]
+            axes = figure.subplot_mosaic(rows, height_ratios=(3, 2, 4), width_ratios=(4, 3, 3))
             self._draw_tracks(axes["azimuth"], axes["elevation"], shown, summary)
             keys = [(t.name, t.colour) for t in shown] + [("others", _OTHERS)] * (len(everyone) > len(shown))
             if handles := [Line2D([], [], marker="o", ls="", color=colour, label=name) for name, colour in keys]:
@@ -78,6 +82,7 @@ class Plot:
                     text.set_parse_math(False)
         labels = _draw_plan(axes["plan"], shown, summary)
         labels += _draw_echoes(axes["map"], axes["echogram"], shown, summary)
+        _draw_decay(axes["decay"], acoustics)
         if summary.line_axis:
             _draw_twins(axes, shown, np.array(summary.line_axis))
         for panel in axes.values():
@@ -133,6 +138,16 @@ def _draw_echoes(sphere: Axes, echogram: Axes, shown: list[_Talker], summary: Su
     echogram.set(title="Echoes against the direct sound", xlabel="delay, ms", ylabel="gain, dB")
     echogram.set(xlim=(-1, 100 if summary.is_response else 32), ylim=(_MIN_DB, 6))
     return labels
+
+
+def _draw_decay(axes: Axes, acoustics: Acoustics) -> None:
+    for (hz, levels_db), colour in zip(acoustics.levels_db.items(), colormaps["viridis"](_OCTAVE_SHADES), strict=False):
+        if rt60_s := acoustics.rt60_by_octave_s[str(hz)]:
+            axes.plot(HOP_S * np.arange(len(levels_db)), levels_db, color=colour, label=f"{hz} Hz: {rt60_s:.2f} s")
+    if axes.lines:
+        axes.legend(frameon=False, fontsize=8)
+    title = f"Decay: the reverberation time is {acoustics.rt60_s:.2f} s" if acoustics.rt60_s else "Decay: not known"
+    axes.set(title=title, xlabel="time after a sound, s", ylabel="level, dB", xlim=(0, 0.8), ylim=(-50, 10))
 
 
 def _draw_twins(axes: dict[str, Axes], shown: list[_Talker], line_axis: np.ndarray) -> None:

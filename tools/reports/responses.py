@@ -12,8 +12,10 @@ from gtvv.core import Frame, InputError
 from gtvv.core.constants import MAX_RATE_HZ, MIN_RATE_HZ
 from gtvv.core.diagnostics.room_advice import HEIGHT_NOT_USED
 from gtvv.core.errors import option
+from gtvv.core.input.blocks import without_absurd_samples
 from gtvv.core.input.wiring import order_of
 from gtvv.core.microphone.encoding import Encoding
+from gtvv.core.room.acoustics import Acoustics, response_acoustics
 from gtvv.realtime.faults import WarnOnce
 
 from ..compiling import share_out, showing_progress
@@ -36,6 +38,7 @@ class Reading(NamedTuple):
 
     encoding: Encoding
     frame: Frame
+    acoustics: Acoustics
 
 
 class Envelope:
@@ -69,6 +72,7 @@ class Envelope:
 
 
 def _read(file: "Recording", settings: Settings) -> Reading:
+    from gtvv.core.audio.take.rest import omni_weights
     from gtvv.core.pipeline.impulse_response import read_response
 
     info = file.info
@@ -83,10 +87,16 @@ def _read(file: "Recording", settings: Settings) -> Reading:
         envelope.add(block)
         if (count := count + len(block)) >= _RESPONSE_S * info.rate_hz:
             break
-    frame = read_response(np.concatenate(blocks or [np.zeros((0, 0))]), info.rate_hz, encoding)
+    samples = without_absurd_samples(np.concatenate(blocks or [np.zeros((0, 0), np.float32)]))
+    frame = read_response(samples, info.rate_hz, encoding)
+    acoustics = Acoustics()
+    if frame.sources:
+        omni = samples @ omni_weights(encoding, (samples**2).sum(axis=0))
+        acoustics = response_acoustics(omni, info.rate_hz, frame.time_s)
     if frame.sources and not envelope.is_a_response() and file.samples < _LONGEST_RESPONSE_S * info.rate_hz:
         log.warning("%s does not look like an impulse response: a sweep must be deconvolved first", info.name)
-    return Reading(encoding, Frame(0, round(frame.time_s + file.first_sample / info.rate_hz, 5), frame.sources))
+    time_s = round(frame.time_s + file.first_sample / info.rate_hz, 5)
+    return Reading(encoding, Frame(0, time_s, frame.sources, rt60_s=acoustics.rt60_s), acoustics)
 
 
 def _room_for(encoding: Encoding, settings: Settings) -> "ResponseRoom":
@@ -99,10 +109,10 @@ def _room_for(encoding: Encoding, settings: Settings) -> "ResponseRoom":
 
 def read_alone(file: "Recording", settings: Settings) -> Reading:
     """Read one response, with a room of its own. Raises InputError."""
-    encoding, frame = _read(file, settings)
+    encoding, frame, acoustics = _read(file, settings)
     frame = (room := _room_for(encoding, settings)).locate(frame)
     WarnOnce(f"{file.info.name}: ").log(room.findings)
-    return Reading(encoding, frame)
+    return Reading(encoding, frame, acoustics)
 
 
 def read_together(takes: Sequence[Sequence[Path]], settings: Settings) -> list[Reading | InputError]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gtvv.core import Frame, Source, Wall
 from gtvv.core.constants import HOP_S
+from gtvv.core.room.acoustics import Acoustics, SourceAcoustics
 from gtvv.core.room.naming import room_size_m, wall_names
 from gtvv.core.turns import Turn, TurnTracker, heard_s
 
@@ -143,7 +144,7 @@ class Summarizer:
                         self._histories[source.id] = _SourceHistory(source)
                     self._histories[source.id].add(source, frame.time_s)
 
-    def finish(self, facts: TakeFacts, delivery: "Delivery | None" = None) -> Summary:
+    def finish(self, facts: TakeFacts, acoustics: Acoustics, delivery: "Delivery | None" = None) -> Summary:
         """The summary. With a `delivery`, turns are those of its tracks, which `max_sources` does not limit."""
         people = delivery.people() if delivery else None
         tracker = delivery.turns if delivery else self._turns
@@ -157,6 +158,7 @@ class Summarizer:
             history = self._histories[source_id]
             history.finish()
             shared = history.shared_fields(turns[source_id], names)
+            clarity = acoustics.sources.get(source_id, SourceAcoustics())
             source = SourceSummary(
                 **shared,
                 distance_m=median_m(history.ranges_cm),
@@ -164,6 +166,9 @@ class Summarizer:
                 path=tuple(Leg(*leg, seat) for leg in history.legs),
                 seats=(seat,),
                 track=delivery.track_of(source_id) if delivery else None,
+                c50_db=clarity.c50_db,
+                drr_db=clarity.drr_db,
+                response=None,
             )
             sources.append(source)
             seat_range_m = median_m(history.longest_place.ranges_cm)
@@ -180,4 +185,6 @@ class Summarizer:
             room_size_m=RoomSize(**room_size_m(self._walls)),
             people=people,
             rest_track=delivery.rest_track if delivery else None,
+            rt60_s=acoustics.rt60_s,
+            rt60_by_octave_s=acoustics.rt60_by_octave_s,
         )

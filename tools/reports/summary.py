@@ -64,12 +64,18 @@ class SourceSummary(_Heard):
         path: Where it was when.
         seats: Its number among the summary's seats.
         track: The path of the file that `split` wrote for it.
+        c50_db: Its clarity: the first 50 ms of its sound over all that is later, at 500 and 1,000 Hz.
+        drr_db: Its direct sound over all the rest.
+        response: The path of the impulse response that `save_responses` wrote for it.
     """
 
     id: int
     path: tuple[Leg, ...]
     seats: tuple[int, ...]
     track: str | None
+    c50_db: float | None
+    drr_db: float | None
+    response: str | None
 
 
 @dataclass(frozen=True)
@@ -128,6 +134,8 @@ class Summary:
         line_axis: The axis of a line of capsules.
         people: They are listed only with `split`, `turns` or `adm`.
         rest_track: The path of the track that holds all that the people's do not.
+        rt60_s: The room's reverberation time, as the mean of the octaves at 500 and 1,000 Hz.
+        rt60_by_octave_s: The same for each octave, by its middle in Hz.
     """
 
     file: str
@@ -145,3 +153,5 @@ class Summary:
     line_axis: tuple[float, ...] | None
     people: tuple[Person, ...] | None
     rest_track: str | None
+    rt60_s: float | None
+    rt60_by_octave_s: dict[str, float | None]

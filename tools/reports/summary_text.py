@@ -79,6 +79,17 @@ def _print_walls(summary: Summary) -> None:
         )
 
 
+def _print_decay(summary: Summary) -> None:
+    known = [f"{time_s:.2f} s at {hz} Hz" for hz, time_s in summary.rt60_by_octave_s.items() if time_s]
+    if summary.rt60_s:
+        _say(f"The reverberation time is {summary.rt60_s:.2f} s: {', '.join(known)}.")
+    sources = [source for source in summary.sources if source.c50_db is not None or source.response]
+    if rows := [[str(source.id), *_figures(source, c50_db=1, drr_db=1), source.response or "-"] for source in sources]:
+        kept = slice(None if any(source.response for source in sources) else -1)
+        headings = ("source", "C50, dB", "direct over the rest, dB", "response")
+        print_table("Clarity", headings[kept], [row[kept] for row in rows])
+
+
 def _print_talker(name: str, talker: SourceSummary, walls: Sequence[NamedWall]) -> None:
     spans = _some([f"{clock(start)}-{clock(end)}" for start, end in talker.spans_s])
     title = name if talker.name else name.capitalize() + ", a steady noise," * talker.steady
@@ -129,6 +140,7 @@ def print_summary(summary: Summary) -> None:
         title = f"An impulse response, with its direct sound at {1000 * summary.start_s:.2f} ms"
         _print_arrivals(title, replace(sources[0], reflections=tuple(echoes)), summary.walls, None)
         _print_walls(summary)
+        _print_decay(summary)
         return
     print(f"A source was heard in {summary.frames_heard / summary.frames:.0%} of {summary.frames} frames.\n")
     longest = sorted(sorted(sources, key=lambda source: -source.heard_s)[:_SOURCES_SHOWN], key=lambda s: s.id)
@@ -139,5 +151,6 @@ def print_summary(summary: Summary) -> None:
     if len(everyone) > _TALKERS_SHOWN:
         print(f"{len(everyone) - _TALKERS_SHOWN} more were heard for less time; --summary has them all.\n")
     _print_walls(summary)
+    _print_decay(summary)
     if summary.people or summary.rest_track:
         _print_people(summary)

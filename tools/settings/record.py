@@ -42,7 +42,7 @@ EXCERPT = ("track", "start_s", "duration_s")
 INPUT = ("format", "array", "inputs", "reference", "mount", "rotate")
 ANALYSIS = ("order", "method", "max_sources", "mic_height_m", "ignore", "seat")
 OUTPUT = ("osc", "json", "web", "record", "odas", "metrics", "name", "speaker")
-REPORT = ("csv", "plot", "summary", "split", "turns", "adm", "join", "response", "same_room", "jobs")
+REPORT = ("csv", "plot", "summary", "split", "turns", "adm", "save_responses", "join", "response", "same_room", "jobs")
 STEMS = ("stems", "dereverb")
 CONTROL = ("control", "state")
 CONFIG = ("config",)
@@ -199,6 +199,10 @@ class Settings(AnalysisSettings):
         Path | None, path_option("write who spoke when, as .rttm, .csv, or .txt for Audacity's labels")
     ] = None
     adm: Annotated[Path | None, path_option("write an ADM broadcast WAV, with a named object for each person")] = None
+    save_responses: Annotated[
+        Path | None,
+        path_option("write an impulse response for each source that stayed in place, into this folder", "FOLDER"),
+    ] = None
     join: Annotated[bool, switch("the files are the channels of one take")] = False
     response: Annotated[bool, switch("the files are impulse responses: list their arrivals")] = False
     same_room: Annotated[bool, switch("those responses are of one room, with the microphone in one place")] = False
