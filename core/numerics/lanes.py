@@ -121,6 +121,14 @@ def scale(out: Lane, lane: Lane, gains: Reals) -> None:
 
 
 @kernel
+def multiply(out: Lane, a: Lane, b: Lane) -> None:
+    """out = a b."""
+    for f in range(WIDTH):
+        out.re[f] = a.re[f] * b.re[f] - a.im[f] * b.im[f]
+        out.im[f] = a.re[f] * b.im[f] + a.im[f] * b.re[f]
+
+
+@kernel
 def keep_phase(out: Lane, lane: Lane) -> None:
     """Scale each value to a magnitude of 1, or to 0 where there is nothing."""
     for f in range(WIDTH):

@@ -1,6 +1,6 @@
 """The echo canceller.
 
-For each frame it predicts the loudspeaker, learns, and starts again if the loudspeaker changed.
+For each frame it predicts the loudspeaker, follows its clock, learns, and starts again if the loudspeaker changed.
 """
 
 import math
@@ -9,15 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...constants import HOP_S
+from ...constants import HOP, HOP_S, WINDOW
 from ...numerics.jit import kernel
-from ...numerics.lanes import GROUP, WIDTH, new_lanes
-from ...numerics.records import Record, replace, wipe
+from ...numerics.lanes import GROUP, WIDTH, multiply, new_lanes
+from ...numerics.records import Record, wipe
 from ..regression import Fit, fit_at, learn, new_fits, refit, stage
+from . import drift
 from .residual import TAPS, Band, LaneFrame, estimate_residual, predict, take_out
-from .timing import LAGS, Timing, choose_lag, compare, forget_the_error
+from .timing import LAGS, Timing, choose_lag, compare, forget_the_error, shift_lags
 
-FRAMES = LAGS + TAPS  # This many frames of the references are kept.
+FRAMES = LAGS + TAPS  # A reference is heard for this many frames, unless it has drifted.
+_MAX_DRIFTED_HOPS = round(4 / HOP_S)  # At 100 ppm, this lasts for eleven hours.
+_KEPT_FRAMES = FRAMES + drift.NODES + _MAX_DRIFTED_HOPS
 _LEAD_TAPS = 2  # The first tap is this many frames ahead of the sound, since windows overlap.
 _FORGETTING = 1 - 2 * GROUP * HOP_S / 10.7  # A group holds every other frame, and the sums last for about 10 s.
 _LOADING = 1e-5  # This share of the covariance's diagonal is added to it, and more while there are few frames.
@@ -26,6 +29,7 @@ _CHANGED_LIKENESS = 0.12
 _HEARD_LIKENESS = 0.06
 _HEARD_DB = 1.0
 TRIAL_HOPS = round(1 / HOP_S)  # A reference is trusted for this long while it plays, without a sign that it is heard.
+_SEARCH_HOPS = round(2 / HOP_S)
 _LOUDEST_FORGETTING = 0.7
 _PEAK_FORGETTING = 0.995
 _PLAYING_SHARE = 0.01
@@ -36,13 +40,18 @@ class State(Record):
     """The canceller's state, apart from the arrays whose size depends on the channels."""
 
     timing: Timing
+    drift: drift.Drift
     hops: int
-    first_lag: int  # The delay of the first tap, in hops.
+    first_delay_hops: float  # The delay of the first tap.
+    first_lag: int  # The same, as the nearest of the lags.
+    drifted_hops: int  # All lags count from this delay, which a slow loudspeaker has built up.
+    most_drifted_hops: int
     age_hops: int  # Hops since the sums were started.
     peak_power: float  # The references' recent peak.
     loudest_power: float  # The power of the prediction's loudest bin, in the last few frames.
     playing_hops: int
     unheard_hops: int  # Hops of playing since the loudspeaker was last heard.
+    searched_hops: int  # What `unheard_hops` was when other delays were last tried.
     removed_db: float  # The mean while it plays.
 
 
@@ -50,7 +59,8 @@ class _Memory(NamedTuple):
     """The canceller's arrays. All but the last two have a row for each lane."""
 
     bands: np.ndarray
-    played: np.ndarray  # A ring, as (lanes, FRAMES, references).
+    played: np.ndarray  # A ring, as (lanes, _KEPT_FRAMES, references).
+    delayed: np.ndarray  # A ring of those frames at the taps' delay, as (lanes, TAPS, references).
     heard: np.ndarray
     errors: np.ndarray
     groups: np.ndarray  # The frames that wait to be learnt, as (lanes, taps + channels, GROUP).
@@ -61,14 +71,43 @@ class _Memory(NamedTuple):
 
 
 @kernel
-def _fill_taps(state: State, played: np.ndarray, taps: np.ndarray) -> float:
+def _fill_taps(state: State, played: np.ndarray, delayed: np.ndarray, taps: np.ndarray) -> float:
     """Fill `taps`, and return the power of the frames that are heard now."""
     power = np.float32(0)
+    for back in range(1 if state.age_hops else TAPS):
+        hop = state.hops - back
+        drift.delay_envelopes(played, hop, state.first_delay_hops, delayed[hop % TAPS])
     for i in range(len(taps)):
-        replace(taps[i], played[(state.hops - state.first_lag - i % TAPS) % FRAMES, i // TAPS])
+        multiply(taps[i], delayed[(state.hops - i) % TAPS, i // TAPS], state.drift.turn)
         for f in range(WIDTH if i % TAPS == _LEAD_TAPS else 0):
             power += taps[i].re[f] ** 2 + taps[i].im[f] ** 2
     return float(power)
+
+
+@kernel
+def _move_taps(state: State, hops: float) -> None:
+    """Let the taps slide with the loudspeaker, and keep their delay among the lags that are watched."""
+    state.first_delay_hops = min(max(state.first_delay_hops + hops, 0.0), _MAX_DRIFTED_HOPS)
+    first_lag = round(state.first_delay_hops) - state.drifted_hops
+    step = int(first_lag > LAGS - _LEAD_TAPS - 3) - int(first_lag < _LEAD_TAPS and state.drifted_hops > 0)
+    if step:
+        state.drifted_hops += step
+        state.most_drifted_hops = max(state.most_drifted_hops, state.drifted_hops)
+        shift_lags(state.timing, step)
+    state.first_lag = min(max(first_lag - step, 0), LAGS - _LEAD_TAPS - 1)
+
+
+@kernel
+def _search_for_a_lost_loudspeaker(state: State) -> None:
+    """Try each stretch of the delays that it has had. A player that starts again drops what had built up."""
+    if state.unheard_hops < state.searched_hops:
+        state.searched_hops = 0
+    if state.unheard_hops >= state.searched_hops + _SEARCH_HOPS:
+        state.searched_hops = state.unheard_hops
+        is_first_try = state.unheard_hops < 2 * _SEARCH_HOPS
+        further = min(state.drifted_hops + LAGS // 2, state.most_drifted_hops)
+        state.drifted_hops = 0 if is_first_try or state.drifted_hops == state.most_drifted_hops else further
+        state.first_delay_hops = state.drifted_hops + state.first_lag
 
 
 @kernel
@@ -89,7 +128,9 @@ def _watch_for_a_change(state: State, memory: _Memory) -> None:
         forget_the_error(timing)
     if has_shifted or (state.age_hops > _LEARNING_HOPS and error_likeness > _CHANGED_LIKENESS):
         state.age_hops = 0
-        state.first_lag = wanted if has_shifted else state.first_lag
+        if has_shifted:
+            state.first_lag = wanted
+            state.first_delay_hops = state.drifted_hops + wanted
         for band in memory.bands:
             band.frames = 0.0
         for waiting in memory.groups.flat:
@@ -122,8 +163,10 @@ def _update_statistics(state: State, played: float, heard: float, error: float) 
 
 
 @kernel
-def _cancel(boxed: Sequence[State], memory: _Memory) -> None:
+def _cancel(boxed: Sequence[State], memory: _Memory, passed_hops: int) -> None:
     state = boxed[0]
+    earlier_delay = state.drift.delay
+    drift.move_on(state.drift, passed_hops)
     played = 0.0
     heard = 0.0
     error = 0.0
@@ -134,9 +177,12 @@ def _cancel(boxed: Sequence[State], memory: _Memory) -> None:
         residual_power = memory.residual_power[lane]
         fit = fit_at(memory.fits, lane)
         frame = LaneFrame(memory.taps, memory.heard[lane], memory.errors[lane])
-        played += _fill_taps(state, history, memory.taps)
+        drift.fill_turn(state.drift, lane)
+        played += _fill_taps(state, history, memory.delayed[lane], memory.taps)
         predict(band, fit, frame)
-        compare(state.timing, state.hops, lane, history[state.hops % FRAMES], frame.heard, frame.errors)
+        drift.add_slip(state.drift, band, lane)
+        newest = history[(state.hops - state.drifted_hops) % _KEPT_FRAMES]
+        compare(state.timing, state.hops, lane, newest, frame.heard, frame.errors)
         _learn(band, fit, frame, memory.groups[lane], state.hops + lane, memory.factor)  # The lanes take turns.
         for f in range(WIDTH):
             heard = heard + band.heard[f]
@@ -156,6 +202,10 @@ def _cancel(boxed: Sequence[State], memory: _Memory) -> None:
             for f in range(WIDTH * (state.age_hops < _LEARNING_HOPS)):
                 residual_power[f] = band.error[f] + band.heard[f]
     _update_statistics(state, played, heard, error)
+    drift.follow(state.drift, state.age_hops)
+    if state.unheard_hops < TRIAL_HOPS:
+        _move_taps(state, (state.drift.delay - earlier_delay) * WINDOW / HOP)
+    _search_for_a_lost_loudspeaker(state)
     _watch_for_a_change(state, memory)
     state.hops += 1
 
@@ -173,7 +223,8 @@ class Canceller:
         size = references * TAPS
         memory = _Memory(
             bands=Band.array(count),
-            played=new_lanes(count, FRAMES, references),
+            played=new_lanes(count, _KEPT_FRAMES, references),
+            delayed=new_lanes(count, TAPS, references),
             heard=new_lanes(count, channels),
             errors=new_lanes(count, channels),
             groups=new_lanes(count, size + channels, GROUP),
@@ -184,19 +235,28 @@ class Canceller:
         )
         self._memory = memory
         self.boxed = State.array(1)
+        drift.start(self.boxed[0].drift)
+        self._last_hop = 0
         self.bins = count * WIDTH
         #: The power in each bin, summed over the channels, that may still be the loudspeaker's.
         self.residual_power = memory.residual_power.reshape(-1)
         self._heard = _parts(memory.heard)
         self._played = _parts(memory.played)
         self._hops = self.boxed["hops"]
+        self._drifted_hops = self.boxed["drifted_hops"]
 
-    def cancel(self, heard: np.ndarray, played: np.ndarray) -> None:
-        """Take `played` out of `heard`, in place. Both are views from `split`."""
+    def cancel(self, heard: np.ndarray, played: np.ndarray, hop: int) -> None:
+        """Take `played` out of `heard`, in place. Both are views from `split`, of the hop with that number."""
         self._heard[:] = heard
-        self._played[self._hops[0] % FRAMES] = played
-        _cancel(self.boxed, self._memory)
+        self._played[self._hops[0] % _KEPT_FRAMES] = played
+        _cancel(self.boxed, self._memory, hop - self._last_hop if self._hops[0] else 1)
+        self._last_hop = hop
         heard[:] = self._heard
+
+    @property
+    def ringing_hops(self) -> int:
+        """For how long a sound of the reference can still be heard."""
+        return FRAMES + int(self._drifted_hops[0])
 
     def split(self, parts: np.ndarray) -> np.ndarray:
         """A view, in lanes, of float32 (rows, real and imaginary, bins)."""

@@ -1,5 +1,6 @@
 """Takes what the reference channels play out of the analysis's spectra."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,12 +11,11 @@ from ...errors import numbered
 from ...input.stft import Stft
 from ...microphone.encoding import Encoding
 from ...numerics.jit import kernel
-from .canceller import FRAMES, TRIAL_HOPS, Canceller
+from .canceller import TRIAL_HOPS, Canceller
 from .timing import LONGEST_DELAY_S
 
 _SILENT = np.float32(1e-4)  # This is -80 dBFS, above any dither.
 _WARNING_HOPS = round(4 / HOP_S)
-_RINGING_HOPS = FRAMES + WINDOW // HOP
 
 
 @kernel
@@ -39,8 +39,8 @@ class Reference:
         self._stft = Stft(1, rate_hz, Encoding(np.eye(MAX_REFERENCES, len(columns))).picking(columns))
         self.columns = self._stft.columns
         self._stated_columns = self._stft.columns.copy()
-        self._ringing_samples = _RINGING_HOPS * HOP * rate_hz // RATE_HZ
-        self._quiet_samples = _RINGING_HOPS * HOP * rate_hz // RATE_HZ
+        self._rate_hz = rate_hz
+        self._quiet_samples = math.inf
         self._missed_samples = 0
         self.use(spectra)
 
@@ -58,7 +58,7 @@ class Reference:
     @property
     def is_awake(self) -> bool:
         """Whether something was played lately enough to be heard."""
-        return self._quiet_samples < self._ringing_samples
+        return self._quiet_samples * RATE_HZ < (self.canceller.ringing_hops * HOP + WINDOW) * self._rate_hz
 
     @property
     def is_heard(self) -> bool:
@@ -98,7 +98,7 @@ class Reference:
         """Cancel the hop that is complete. Returns the power in each bin that may still be the loudspeaker's."""
         if self.is_awake:
             self._stft.advance()
-            self.canceller.cancel(self._heard, self._played)
+            self.canceller.cancel(self._heard, self._played, self._stft.hops)
         else:
             self.canceller.residual_power.fill(0)
         return self.canceller.residual_power

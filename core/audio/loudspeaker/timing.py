@@ -11,7 +11,7 @@ import numpy as np
 from ...constants import HOP_S
 from ...numerics.jit import kernel
 from ...numerics.lanes import WIDTH, Lane, Lanes, accumulate_product, keep_phase
-from ...numerics.records import Record, wipe
+from ...numerics.records import Record, replace, wipe
 
 LONGEST_DELAY_S = 0.25
 LAGS = round(LONGEST_DELAY_S / HOP_S) + 3  # The lags are in hops.
@@ -86,3 +86,13 @@ def forget_the_error(timing: Timing) -> None:
     for c in range(_CHANNELS):
         for lane in range(_LANES):
             wipe(timing.with_error[c][lane])
+
+
+@kernel
+def shift_lags(timing: Timing, step: int) -> None:
+    """Keep what is known when all lags begin to count from `step` hops later. The step is 1 or -1."""
+    for i in range(LAGS - 1):
+        lag = i if step > 0 else LAGS - 1 - i
+        for lane in range(_LANES):
+            replace(timing.with_sound[lag][lane], timing.with_sound[lag + step][lane])
+    timing.lag = min(max(timing.lag - step, 0), LAGS - 1)

@@ -68,6 +68,6 @@ class Playback:
             predicted = self._buffers.spoken
             transform(self._buffers, hops, self._gains)
             predicted[:] = heard
-            self._canceller.cancel(self._heard, self._played)
+            self._canceller.cancel(self._heard, self._played, hops)
             predicted -= heard
             _subtract(self._buffers, self._history, hops - HOPS_A_WINDOW)

@@ -185,3 +185,40 @@ def test_check_suggests_a_boards_loop_back(tmp_path):
     for level, is_suggested in ((1, True), (0, False)):
         path = save(tmp_path / "a.wav", np.c_[capsules, level * capsules[:, 0], 0 * capsules[:, 0]])
         assert ("--reference 7." in gtvv("check", path, "--array", "respeaker-6").stdout) == is_suggested
+
+
+def slowed(sound, ppm):
+    """The sound from a clock that is that slow."""
+    stretched = signal.resample(sound, round(len(sound) * (1 + ppm * 1e-6)))
+    return np.pad(stretched, (0, RATE))[: len(sound)]
+
+
+@pytest.mark.parametrize("ppm", [-100, 50, 150])
+def test_a_loudspeaker_with_a_clock_of_its_own_is_taken_out(ppm):
+    analyzer = Analyzer(2, RATE, reference=10, stems=True)
+    frames, stems = analyzer.separate(scene(heard(slowed(voice(2), ppm), -120, 0.2, 0.04), voice(2)))
+    assert_only_the_talker(frames)
+    stem = stems[analyzer.stems_delay_samples :, 0]
+    assert sdr_db(stem[5 * RATE :], voice(1)[5 * RATE : len(stem)]) > 8
+    assert not analyzer.warnings
+
+
+def removed_each_second_db(played, sounded, rng):
+    analyzer = Analyzer(1, RATE, reference=5)
+    sound = signal.lfilter([1, 0, 0.4, -0.2], [1], sounded)[:, None] * sn3d(-120, 0, 1)
+    audio = np.c_[sound + 1e-5 * rng.standard_normal(sound.shape), played]
+    removed_db = []
+    for second in np.split(audio, len(audio) // RATE):
+        analyzer.process(second)
+        removed_db.append(analyzer.removed_db)
+    return removed_db
+
+
+@pytest.mark.parametrize("ppm", [-500, 500])
+def test_the_taps_follow_a_long_drift_without_a_break_and_find_a_player_that_starts_again(rng, ppm):
+    played = 0.02 * rng.standard_normal(200 * RATE)
+    sounded = np.roll(slowed(played, ppm), round((0.22 if ppm > 0 else 0.14) * RATE))
+    sounded[180 * RATE :] = np.roll(played, 500)[180 * RATE :]
+    removed_db = removed_each_second_db(played, sounded, rng)
+    assert min(removed_db[15:180]) > 12
+    assert removed_db[-1] > 12
