@@ -11,6 +11,8 @@ from ..microphone.condition import Fault
 from .finding import INVALID_UNCERTAINTY_DEG, Finding
 
 CHECK_THE_CABLE = "check the cable, phantom power and " + option("inputs")
+_USUAL_RATES_HZ = (8000, 16_000, 24_000, 32_000, 48_000, 96_000, 192_000)
+_RATE_LOG_TOLERANCE = 0.25
 
 
 class CapsuleNames(NamedTuple):
@@ -58,6 +60,16 @@ def capsule_findings(names: CapsuleNames, capsules: np.ndarray) -> list[Finding]
     return findings
 
 
+def late_channels(names: CapsuleNames, delays_samples: np.ndarray) -> Finding:
+    """The finding for capsules that are that late."""
+    parts = []
+    for delay in np.unique(delays_samples[delays_samples > 0]):
+        rows = np.flatnonzero(delays_samples == delay)
+        parts.append(f"{names.of(rows)} {'is' if len(rows) == 1 else 'are'} {delay} sample{'s' * int(delay > 1)} late")
+    cure = "check that the converters share one clock, and start together"
+    return Finding("delay", f"{' and '.join(parts)}, which is corrected: {cure}")
+
+
 def wrong_sequence(names: CapsuleNames, sequences: list[np.ndarray]) -> Finding:
     """The finding for swapped or shifted channels. Each sequence has the row that every capsule seems to be on."""
     is_a_swap = np.count_nonzero(sequences[0] != np.arange(len(sequences[0]))) == 2
@@ -75,8 +87,11 @@ def learnt_size(size: float) -> str:
     return f"the array sounds {abs(size - 1):.0%} {comparison} than stated, which is allowed for"
 
 
-def wrong_size(size: float) -> Finding:
-    """The finding for a size that is too far off to be a tolerance."""
+def wrong_size(size: float, rate_hz: int) -> Finding:
+    """The finding for a size that is too far off to be a tolerance. A wrong rate would sound the same."""
     cause = f"the array sounds about {size:.1f} times as large as stated, so directions may be wrong"
     cure = "check " + option("array") + ", its unit, whether a diameter was taken for a radius, and the sample rate"
+    likely_hz = min(_USUAL_RATES_HZ, key=lambda usual_hz: abs(math.log(usual_hz / (size * rate_hz))))
+    if abs(math.log(likely_hz / (size * rate_hz))) < _RATE_LOG_TOLERANCE:
+        cure += f", which would be {likely_hz} Hz and not {rate_hz}"
     return Finding("size", f"{cause}: " + cure, INVALID_UNCERTAINTY_DEG)

@@ -1,4 +1,4 @@
-"""Watches the raw capsules of an array for their health, gain, sequence and spacing, and corrects its model."""
+"""Watches the raw capsules of an array for their health, gain, timing, order and spacing, and corrects its model."""
 
 import logging
 import math
@@ -11,8 +11,9 @@ from ..microphone.condition import Fault
 from ..microphone.open_array import OpenArray
 from ..numerics.records import Spectrum
 from . import array_advice
-from .array_evidence import Evidence, take_frame
-from .array_size import SizeGauge
+from .array_delays import DelayGauge
+from .array_evidence import MAX_PAIRS, Evidence, take_frame
+from .array_size import MAX_LOG_SIZE, SizeGauge
 from .finding import INVALID_UNCERTAINTY_DEG, Finding, SecondSign
 from .likeness import Likeness
 from .wrong_gain import WrongGain, trims_by_level, wrong_gain_in_bass
@@ -21,11 +22,13 @@ log = logging.getLogger(__name__)
 
 _REVIEW_FRAMES = 4
 _SETTLED_SIZE_INTERVAL_FRAMES = 128
+_SETTLED_DELAY_BLOCKS = 6
+_SETTLED_DELAY_DOUBT = 0.05
+_SETTLED_DELAY_INTERVAL_FRAMES = 48
 _BASS_INTERVAL_FRAMES = 3  # Only sound that stands clear of the noise counts towards these two.
 _SETTLED_BASS_INTERVAL_FRAMES = 16
 _PLANE_WAVE_SPREAD_DB = 3.0  # With levels further apart, a wave is too curved for its direction to be exact.
 _UNCERTAINTY_DEG_PER_DB = 2.0
-_MAX_LOG_SIZE = math.log(1.5)  # A larger error is a mistake in the settings, and no tolerance.
 _MIN_LOG_SIZE_STEP = 0.03
 _LOG_SIZE_STEP_WORTH_A_NOTE = 0.1
 _SHIFT_FRAMES = 16  # A driver shifts its channels only as it is opened.
@@ -37,14 +40,16 @@ class ArrayCheck:
     Args:
         model: The array's model.
         columns: Each capsule's column in the input. They are changed in place after a driver's shift.
+        rate_hz: The input's rate, as it was stated.
     """
 
-    def __init__(self, model: ArrayModel, columns: np.ndarray) -> None:
+    def __init__(self, model: ArrayModel, columns: np.ndarray, rate_hz: int) -> None:
         self.findings: list[Finding] = []
         self._model = model
         self._array = model.stated_array
         self._capsules = model.capsules
         self._columns = columns
+        self._rate_hz = rate_hz
         numbers = np.array(model.stated_encoding.numbers or range(1, len(columns) + 1))
         self._names = array_advice.CapsuleNames(numbers, columns)
         self._likeness = Likeness(self._array)
@@ -62,6 +67,12 @@ class ArrayCheck:
         self._bass_count = self._boxed["bass_count"]
 
         self._size_gauge = self._new_size_gauge()
+        self._delay_gauge = None
+        if len(columns) <= MAX_PAIRS + 1 and self._array.reach_m > 0:
+            sums = self._evidence.delay_pairs
+            self._delay_gauge = DelayGauge(self._array, self._likeness.nearness, columns, rate_hz, sums)
+            sums.count = self._delay_gauge.pair_count
+        self._next_delay_frame = 0
         self._logged_size = 1.0
         self._level_sign = SecondSign()
         self._bass_sign = SecondSign()
@@ -77,7 +88,9 @@ class ArrayCheck:
     @property
     def least_uncertainty_deg(self) -> float:
         """What the faults leave open, or else levels that differ, as from a near talker or from gain controls."""
-        return INVALID_UNCERTAINTY_DEG if self._is_invalid else self._curvature_uncertainty_deg
+        if self._is_invalid:
+            return INVALID_UNCERTAINTY_DEG
+        return max(self._curvature_uncertainty_deg, self._delay_gauge.uncertainty_deg if self._delay_gauge else 0.0)
 
     def note_reopening(self) -> None:
         """The stream has begun again after a break, so its driver may have shifted the channels."""
@@ -103,17 +116,22 @@ class ArrayCheck:
         elif self._frames % _REVIEW_FRAMES == 0:
             if self._are_open_omnis and self._frames % (2 * _REVIEW_FRAMES) == 0:
                 self._review_levels()
+            if self._delay_gauge and self._frames >= self._next_delay_frame:
+                self._review_delays(self._delay_gauge)
             if self._bass_count[0] > self._bass_due_at_count:
                 self._review_bass()
             if self._size_gauge and self._frames >= self._next_size_frame:
                 self._review_size(self._size_gauge)
+        elif self._size_gauge and self._size_gauge.has_heard_nothing:
+            self._review_size(self._size_gauge)
         return is_spoilt
 
     def correct(self, wrong: WrongGain) -> None:
         """Correct a capsule's gain or polarity from now on."""
         self._model.correct_gain(wrong.capsule, wrong.gain)
         size = self._model.size
-        if wrong.gain < 0:  # An inverted capsule has misled the gauge.
+        if wrong.gain < 0:  # An inverted capsule has misled the gauges.
+            self._forget_delay_evidence()
             self._size_gauge = self._new_size_gauge()
             size = self._size_gauge.size if self._size_gauge else size
         self._refit(self._model.kept, size)
@@ -121,7 +139,11 @@ class ArrayCheck:
 
     def _new_size_gauge(self) -> SizeGauge | None:
         has_size = self._array.is_all_omni and self._array.reach_m > 0
-        return SizeGauge(self._array, self._likeness.nearness, self._evidence) if has_size else None
+        if not has_size:
+            return None
+        gauge = SizeGauge(self._array, self._likeness.nearness, self._evidence.size_pairs)
+        self._evidence.size_pairs.count = gauge.pair_count
+        return gauge
 
     def _refit(self, kept: np.ndarray, size: float) -> None:
         if self._model.refit(kept, size):
@@ -150,6 +172,7 @@ class ArrayCheck:
                     "the driver has shifted the channels, so the capsules are read from %s", self._names.as_inputs()
                 )
                 self._begin_with_kept_capsules()
+                self._forget_delay_evidence()
             self._columns_before_shift = None
         elif is_silent.any() and isinstance(array, OpenArray) and input_channels == array.device_channels:
             if tuple(self._model.stated_encoding.capsule_columns) != array.columns:
@@ -191,18 +214,40 @@ class ArrayCheck:
             self._size_gauge = self._new_size_gauge()
             self._renew_findings()
 
+    def _forget_delay_evidence(self) -> None:
+        if self._delay_gauge:
+            self._delay_gauge.forget()
+
+    def _review_delays(self, gauge: DelayGauge) -> None:
+        can_measure = not self._capsules["fault"].any()
+        self._evidence.delay_pairs.count = gauge.pair_count * can_measure
+        if not (can_measure and gauge.review()):
+            return
+        if gauge.blocks > _SETTLED_DELAY_BLOCKS and gauge.doubt < _SETTLED_DELAY_DOUBT:
+            self._evidence.delay_pairs.count = 0
+            self._next_delay_frame = self._frames + _SETTLED_DELAY_INTERVAL_FRAMES
+        if not np.array_equal(gauge.delays_samples, self._model.delays_samples):
+            self._model.delays_samples = gauge.delays_samples
+            # The other checks have been misled until now.
+            self._size_gauge = self._new_size_gauge()
+            self._better_sequences = []
+            self._bass_sign.forget()
+            self._refit(self._model.kept, 1.0)
+            self._renew_findings()
+
     def _review_size(self, gauge: SizeGauge) -> None:
-        is_wiring_in_doubt = self._better_sequences or self._bass_sign.last
+        is_timing_in_doubt = self._delay_gauge and self._delay_gauge.uncertainty_deg
+        is_wiring_in_doubt = self._better_sequences or self._bass_sign.last or is_timing_in_doubt
         # A curved wave crosses a solid array sooner than a plane one, which would pass for a smaller size.
         is_wave_curved = self._curvature_uncertainty_deg and self._array.shape.dimensions == 3
         can_measure = self._capsules["is_used"][gauge.capsules].all() and not (is_wiring_in_doubt or is_wave_curved)
-        self._evidence.pair_count = gauge.pair_count if can_measure else 0
-        if not (can_measure and gauge.review()):
+        self._evidence.size_pairs.count = gauge.pair_count if can_measure else 0
+        if not (can_measure and gauge.review(self._evidence.deep_share)):
             return
         if gauge.is_settled:
-            self._evidence.pair_count = 0
+            self._evidence.size_pairs.count = 0
             self._next_size_frame = self._frames + _SETTLED_SIZE_INTERVAL_FRAMES
-        is_a_tolerance = abs(math.log(gauge.size)) < _MAX_LOG_SIZE
+        is_a_tolerance = abs(math.log(gauge.size)) < MAX_LOG_SIZE
         if is_a_tolerance and abs(math.log(gauge.size / self._model.size)) > _MIN_LOG_SIZE_STEP:
             if self._logged_size == 1 or abs(math.log(gauge.size / self._logged_size)) > _LOG_SIZE_STEP_WORTH_A_NOTE:
                 self._logged_size = gauge.size
@@ -212,11 +257,16 @@ class ArrayCheck:
 
     def _renew_findings(self) -> None:
         findings = array_advice.capsule_findings(self._names, self._capsules)
+        if self._model.delays_samples.any():
+            findings.append(array_advice.late_channels(self._names, self._model.delays_samples))
         if self._better_sequences:
             findings.append(array_advice.wrong_sequence(self._names, self._better_sequences))
-        elif self._size_gauge and abs(math.log(self._size_gauge.size)) >= _MAX_LOG_SIZE:
-            findings.append(array_advice.wrong_size(self._size_gauge.size))
+        elif self._size_gauge and abs(math.log(self._size_gauge.size)) >= MAX_LOG_SIZE:
+            findings.append(array_advice.wrong_size(self._size_gauge.size, self._rate_hz))
         self.findings = findings
         uses_a_dead_capsule = ((self._capsules["fault"] == Fault.DEAD) & self._capsules["is_used"]).any()
         has_invalid_finding = any(finding.least_uncertainty_deg for finding in findings)
-        self._is_invalid = bool(self._model.is_crippled or uses_a_dead_capsule or has_invalid_finding)
+        is_size_in_doubt = self._size_gauge and self._size_gauge.seems_far_off
+        self._is_invalid = bool(
+            self._model.is_crippled or uses_a_dead_capsule or has_invalid_finding or is_size_in_doubt
+        )

@@ -5,15 +5,19 @@ from typing import Annotated
 
 import numpy as np
 
-from ..constants import BINS, WINDOW
+from ..constants import BIN_HZ, BINS, WINDOW
 from ..microphone.condition import Condition
+from ..microphone.encoding import Array
 from ..numerics import fourier
 from ..numerics.jit import kernel
 from ..numerics.records import Bins, Record, Spectra, Spectrum
 from .capsule_health import Ensemble, examine
 
-MAX_PAIRS = 15
+MAX_PAIRS = 63
 PAIR_BANDS = 32
+_DIRECTIONS = (2, 120, 600)  # The directions that are tried for a line, a flat array and a solid one.
+_FIRST_DEEP_BIN = round(110 / BIN_HZ)
+_END_DEEP_BIN = round(250 / BIN_HZ)
 _HANN = np.hanning(WINDOW).astype(np.float32)
 _ONE = np.float32(1)
 _ZERO = np.float32(0)
@@ -33,7 +37,17 @@ class Phases(Record):
 
     sums: Annotated[np.ndarray, "c16", MAX_PAIRS, PAIR_BANDS]
     counts: Annotated[np.ndarray, "f8", PAIR_BANDS]
-    weights: Bins  # Each bin's weight in the last frame.
+
+
+class Pairs(Record):
+    """The pairs of capsules that one gauge compares, and their sums."""
+
+    capsules: Annotated[np.ndarray, "i8", MAX_PAIRS, 2]
+    count: int  # This is 0 while no pair is measured.
+    first_bin: int
+    band_bins: int
+    onsets: Phases
+    decays: Phases
 
 
 class Evidence(Record):
@@ -50,13 +64,30 @@ class Evidence(Record):
     scale: Bins  # Each bin's weight over its power.
     bass_bins: Annotated[np.ndarray, "i8", 2]  # The first bin of the bass covariance, and the one after its last.
     bass_count: float  # The sum of the weights of all bins that have gone into it.
-    pairs: Annotated[np.ndarray, "i8", MAX_PAIRS, 2]
-    pair_count: int  # This is 0 while no pair is measured.
-    first_bin: int
-    band_bins: int
-    onsets: Phases
-    decays: Phases
+    clear_bins: float  # The bins that have stood clear of the noise.
+    deep_share: float  # The share of a frame's power that is where a voice has its fundamental, as a mean over those.
+    onset_weights: Bins
+    decay_weights: Bins
+    size_pairs: Pairs
+    delay_pairs: Pairs
     phase_differences: Spectrum
+
+
+def pair_leads_s(array: Array, pairs: np.ndarray, frequencies_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return some directions, and how much sooner each pair's first capsule hears them, as (directions, pairs).
+
+    A flat array's directions are in its plane, where the leads are longest.
+    """
+    shape = array.shape
+    grid = shape.grid(_DIRECTIONS[2])
+    if shape.dimensions < 3:
+        count = _DIRECTIONS[shape.dimensions - 1]
+        turns = np.exp(2j * np.pi * np.arange(count) / count)
+        along = shape.axis if shape.dimensions == 1 else np.linalg.svd(shape.side[None])[2][1]
+        grid = np.outer(turns.real, along) + np.outer(turns.imag, np.cross(shape.side, along))
+    waves = array.plane_waves(grid, frequencies_hz)
+    phases_rad = np.unwrap(np.angle(waves[pairs[:, 0]] * waves[pairs[:, 1]].conj()))
+    return grid, np.asarray((phases_rad @ frequencies_hz / (2 * np.pi * frequencies_hz @ frequencies_hz)).T)
 
 
 @kernel
@@ -101,9 +132,24 @@ def _weigh(evidence: Evidence, capsules: Sequence[Condition], spectra: Spectra) 
         floor[f] = min(_FLOOR_GROWTH_PER_FRAME * floor[f], smoothed[f]) if floor[f] else power[f]
         clear = max(_ZERO, _ONE - _FLOOR_MARGIN * floor[f] / power[f])
         evidence.scale[f] = clear / power[f]
-        evidence.onsets.weights[f] = clear * max(_ZERO, _ONE - _ONSET_MARGIN * envelope[f] / power[f])
-        evidence.decays.weights[f] = clear if power[f] < _DECAYED_SHARE * envelope[f] else _ZERO
+        evidence.onset_weights[f] = clear * max(_ZERO, _ONE - _ONSET_MARGIN * envelope[f] / power[f])
+        evidence.decay_weights[f] = clear if power[f] < _DECAYED_SHARE * envelope[f] else _ZERO
         envelope[f] = max(_ENVELOPE_FORGETTING * envelope[f], power[f])
+
+
+@kernel
+def _add_deep_share(evidence: Evidence) -> None:
+    count = _TINY
+    deep = _ZERO
+    whole = _TINY
+    for f in range(_FIRST_DEEP_BIN, BINS):
+        clear = evidence.scale[f] * evidence.power[f]
+        clear_power = clear * evidence.power[f]
+        count += clear
+        deep += clear_power if f < _END_DEEP_BIN else _ZERO
+        whole += clear_power
+    evidence.clear_bins += float(count)
+    evidence.deep_share += (float(deep / whole) - evidence.deep_share) * float(count) / evidence.clear_bins
 
 
 @kernel
@@ -128,19 +174,37 @@ def _add_bass(evidence: Evidence, spectra: Spectra, covariance: np.ndarray) -> N
 
 
 @kernel
-def _add_phases(evidence: Evidence, phases: Phases, pair: int) -> None:
+def _add_phases(differences: Spectrum, weights: Bins, pairs: Pairs, phases: Phases, pair: int) -> None:
     for band in range(PAIR_BANDS):
-        first = np.uint64(evidence.first_bin + band * evidence.band_bins)
+        first = np.uint64(pairs.first_bin + band * pairs.band_bins)
         real = _ZERO
         imag = _ZERO
         count = _ZERO
-        for f in range(first, first + np.uint64(evidence.band_bins)):
-            weight = phases.weights[f]
-            real = real + weight * evidence.phase_differences.re[f]
-            imag = imag + weight * evidence.phase_differences.im[f]
+        for f in range(first, first + np.uint64(pairs.band_bins)):
+            weight = weights[f]
+            real = real + weight * differences.re[f]
+            imag = imag + weight * differences.im[f]
             count = count + weight
         phases.sums[pair, band] += complex(real, imag)
         phases.counts[band] += count if pair == 0 else _ZERO
+
+
+@kernel
+def _add_pairs(evidence: Evidence, pairs: Pairs, capsules: Sequence[Condition], spectra: Spectra) -> None:
+    for pair in range(pairs.count):
+        i = pairs.capsules[pair, 0]
+        j = pairs.capsules[pair, 1]
+        a = spectra[i]
+        b = spectra[j]
+        sign = np.float32(1 if capsules[i].trim * capsules[j].trim > 0 else -1)
+        for f in range(BINS):
+            real = a.re[f] * b.re[f] + a.im[f] * b.im[f]
+            imag = a.im[f] * b.re[f] - a.re[f] * b.im[f]
+            scale = sign / (np.sqrt(real * real + imag * imag) + _TINY)
+            evidence.phase_differences.re[f] = scale * real
+            evidence.phase_differences.im[f] = scale * imag
+        _add_phases(evidence.phase_differences, evidence.onset_weights, pairs, pairs.onsets, pair)
+        _add_phases(evidence.phase_differences, evidence.decay_weights, pairs, pairs.decays, pair)
 
 
 @kernel
@@ -154,19 +218,8 @@ def take_frame(boxed: Sequence[Evidence], capsules: Sequence[Condition], spectra
         return False
     _weigh(evidence, capsules, spectra)
     _check_floor(evidence)
+    _add_deep_share(evidence)
     _add_bass(evidence, spectra, bass)
-    for pair in range(evidence.pair_count):
-        i = evidence.pairs[pair, 0]
-        j = evidence.pairs[pair, 1]
-        a = spectra[i]
-        b = spectra[j]
-        sign = np.float32(1 if capsules[i].trim * capsules[j].trim > 0 else -1)
-        for f in range(BINS):
-            real = a.re[f] * b.re[f] + a.im[f] * b.im[f]
-            imag = a.im[f] * b.re[f] - a.re[f] * b.im[f]
-            scale = sign / (np.sqrt(real * real + imag * imag) + _TINY)
-            evidence.phase_differences.re[f] = scale * real
-            evidence.phase_differences.im[f] = scale * imag
-        _add_phases(evidence, evidence.onsets, pair)
-        _add_phases(evidence, evidence.decays, pair)
+    _add_pairs(evidence, evidence.size_pairs, capsules, spectra)
+    _add_pairs(evidence, evidence.delay_pairs, capsules, spectra)
     return False

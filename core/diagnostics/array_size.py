@@ -2,6 +2,8 @@
 
 Direct sounds give a solid array's size. To a flat one a higher talker sounds like a smaller array, so they give only
 its least size. The rest must come from reverberation, which is rough, and counts only far from what was said.
+A rate that is stated three times too high leaves too little reverberation for that. It shows in another way: all sound
+seems to come from overhead, and no voice has any bass.
 """
 
 import collections
@@ -15,16 +17,16 @@ from ..microphone.encoding import Array
 from ..microphone.open_array import OpenArray
 from ..numerics.jit import kernel
 from ..numerics.records import wipe
-from .array_evidence import PAIR_BANDS, Evidence, Phases
+from .array_evidence import PAIR_BANDS, Pairs, Phases, pair_leads_s
 
 _SIZES = 1.025 ** np.arange(-48, 49)  # The sizes that are tried run from a third to three times the stated one.
 _MAX_CAPSULES = 6
 _TOP_RAD = 18.0  # The band ends at this phase across the array, since finer detail needs a finer grid.
 _TOP_HZ = 7000.0
-_DIRECTIONS = (2, 120, 600)  # The directions that are tried for a line, a flat array and a solid one.
 _LAGS = 256
 _FIRST_BIN = 10
 _BLOCK_SHARE = 0.4  # Onsets must fill this share of the band's bins to make a block.
+_GLANCE_SHARE = 0.03  # This will do for a first look at sound that may be too fast.
 _HALF_WEIGHT_BINS = 4.0  # A band with this many bins counts half.
 _MIN_BLOCKS = 3
 _BLOCKS = 12
@@ -39,6 +41,9 @@ _HORIZONTAL_BIAS = (
     1.07  # Reverberation is more horizontal than diffuse sound, which makes an array seem this much larger.
 )
 _DECAY_LOG_ERROR = 0.12
+MAX_LOG_SIZE = math.log(1.5)  # A larger error is a mistake in the settings, and no tolerance.
+_OVERHEAD_SIZE = 0.42  # Sound within 25 degrees of a board's axis would fit a board this small.
+_MIN_DEEP_SHARE = 0.025  # Speech has more of its power than this below 250 Hz.
 
 
 @kernel
@@ -64,45 +69,46 @@ def _spread_capsules(nearness: np.ndarray) -> list[int]:
     return chosen
 
 
-def _delays_s(array: Array, pairs: np.ndarray, frequencies_hz: np.ndarray) -> np.ndarray:
-    """Return the delays as (directions, pairs). A flat array's are taken in its plane, where they are longest."""
-    shape = array.shape
-    grid = shape.grid(_DIRECTIONS[2])
-    if shape.dimensions < 3:
-        turns = np.exp(2j * np.pi * np.arange(count := _DIRECTIONS[shape.dimensions - 1]) / count)
-        along = shape.axis if shape.dimensions == 1 else np.linalg.svd(shape.side[None])[2][1]
-        grid = np.outer(turns.real, along) + np.outer(turns.imag, np.cross(shape.side, along))
-    waves = array.plane_waves(grid, frequencies_hz)
-    phases_rad = np.unwrap(np.angle(waves[pairs[:, 0]] * waves[pairs[:, 1]].conj()))
-    return np.asarray((phases_rad @ frequencies_hz / (2 * np.pi * frequencies_hz @ frequencies_hz)).T)
+def _least_size(fits: np.ndarray) -> float:
+    """Return the smallest size that fits as well as any."""
+    return float(_SIZES[(fits >= fits.max() * (1 - _AS_GOOD_SHARE)).argmax()])
 
 
 class SizeGauge:
-    """Measures an array of omnis. `size` is its estimate, over the stated size."""
+    """Measures an array of omnis.
 
-    def __init__(self, array: Array, nearness: np.ndarray, evidence: Evidence) -> None:
+    Attributes:
+        size: Its estimate, over the stated size.
+        seems_far_off: Whether the first sounds point to a far wrong size, although they are too few to name it.
+    """
+
+    def __init__(self, array: Array, nearness: np.ndarray, sums: Pairs) -> None:
         self.size = 1.0
+        self.seems_far_off = False
+        self._has_heard_from_the_side = False
         self.capsules = _spread_capsules(nearness)
         array = array.refitted(self.capsules)
         pairs = np.array([*itertools.combinations(range(len(self.capsules)), 2)])
         top_hz = min(_TOP_RAD * SPEED_OF_SOUND_M_S / (4 * np.pi * array.reach_m), _TOP_HZ)
         band_bins = max(int(top_hz / BIN_HZ / PAIR_BANDS), 1)
-        evidence.pairs[: len(pairs)] = np.array(self.capsules)[pairs]
-        evidence.first_bin = _FIRST_BIN
-        evidence.band_bins = band_bins
+        sums.capsules[: len(pairs)] = np.array(self.capsules)[pairs]
+        sums.first_bin = _FIRST_BIN
+        sums.band_bins = band_bins
         self.pair_count = len(pairs)
         self._bins = PAIR_BANDS * band_bins
+        self._glance_due_bins = _GLANCE_SHARE * self._bins
         self._hz = (_FIRST_BIN + (np.arange(PAIR_BANDS) + 0.5) * band_bins - 0.5) * BIN_HZ
-        delays_s = _delays_s(array, pairs, self._hz)
+        delays_s = pair_leads_s(array, pairs, self._hz)[1]
         step_s = abs(delays_s).max() * _SIZES[-1] / (_LAGS / 2 - 1)
         self._lags = np.ascontiguousarray(delays_s / step_s, np.float32)
         self._to_lags = np.exp(-2j * np.pi * np.outer(self._hz, (np.arange(_LAGS) - _LAGS // 2) * step_s))
         self._is_flat = array.shape.dimensions < 3
-        self._onsets = evidence.onsets
-        self._decays = evidence.decays
-        self._is_a_board = array.shape.dimensions == 2 and array.capsule_count > 3
-        wipe(evidence.onsets)
-        wipe(evidence.decays)
+        self._onsets = sums.onsets
+        self._decays = sums.decays
+        self._is_a_plane = array.shape.dimensions == 2
+        self._is_a_board = self._is_a_plane and array.capsule_count > 3
+        wipe(sums.onsets)
+        wipe(sums.decays)
         self._blocks = collections.deque[np.ndarray](maxlen=_BLOCKS)
         self._all_onsets = np.zeros((len(pairs), PAIR_BANDS), complex)
         self._all_counts = np.full(PAIR_BANDS, 1e-9)
@@ -118,14 +124,28 @@ class SizeGauge:
             self._decays_due = self._first_due
 
     @property
+    def has_heard_nothing(self) -> bool:
+        """Whether there has been too little sound for a block."""
+        return not self._blocks
+
+    @property
     def is_settled(self) -> bool:
         """Whether the size is known well enough to be checked only now and then."""
         return self._block_count > (_BLOCKS if self._decays_due > self._first_due else _PATIENT_BLOCKS)
 
-    def review(self) -> bool:
-        """Update `size` if enough has been heard since the last time, and return whether it was updated."""
-        if self._onsets.counts.sum() < _BLOCK_SHARE * self._bins:
-            return False
+    def review(self, deep_share: float) -> bool:
+        """Update `size` if enough has been heard since the last time, and return whether it was updated.
+
+        `deep_share` is the share of all sound so far that lay where a voice has its fundamental.
+        """
+        lacks_bass = self._is_a_plane and deep_share < _MIN_DEEP_SHARE
+        onset_bins = self._onsets.counts.sum()
+        if onset_bins < _BLOCK_SHARE * self._bins:
+            if not (lacks_bass and self.has_heard_nothing and onset_bins > self._glance_due_bins):
+                return False
+            self._glance_due_bins = 2 * onset_bins
+            self.seems_far_off = _least_size(self._fits(self._onsets)) < _OVERHEAD_SIZE
+            return True
         self._add_block(self._onsets)
         if (count := self._decays.counts.sum()) > self._decays_due:
             self._by_decays = self._fit_decays(self._decays) or self._by_decays
@@ -133,18 +153,27 @@ class SizeGauge:
         fits = np.mean(self._blocks, axis=0)
         best = fits.max()
         (assumed, believed) = np.interp((self._by_decays, self.size), _SIZES, fits)
-        is_as_good = fits >= best * (1 - _AS_GOOD_SHARE)
-        if len(self._blocks) >= _MIN_BLOCKS and best - assumed > best * (_AS_GOOD_SHARE + _CLEAR_GAIN * (1 - best)):
+        least_size = _least_size(fits)
+        is_enough = len(self._blocks) >= _MIN_BLOCKS
+        is_another_size = best - assumed > best * (_AS_GOOD_SHARE + _CLEAR_GAIN * (1 - best))
+        self._has_heard_from_the_side |= is_enough and least_size > _OVERHEAD_SIZE
+        is_too_fast = lacks_bass and least_size < _OVERHEAD_SIZE and not self._has_heard_from_the_side
+        is_far_off = is_too_fast or (is_another_size and abs(math.log(least_size)) > MAX_LOG_SIZE)
+        self.seems_far_off = bool(is_far_off and not is_enough)
+        if is_enough and is_another_size:
             if self._is_flat:
-                self._by_onsets = float(_SIZES[is_as_good.argmax()])
+                self._by_onsets = least_size
             elif believed < best * (1 - 2 * _AS_GOOD_SHARE):  # Each change loses the echoes, so it must be worth that.
                 self._by_onsets = float(_SIZES[fits > best * (1 - 3 * _AS_GOOD_SHARE)].mean())
         elif not self._is_flat and assumed > believed:
             self._by_onsets = 1.0
         self.size = max(self._by_onsets, self._by_decays * self._is_flat)
+        if is_enough and is_too_fast:
+            self.size = least_size
         return True
 
-    def _add_block(self, onsets: Phases) -> None:
+    def _fits(self, onsets: Phases) -> np.ndarray:
+        """Return how well each size fits the direct sounds."""
         sums = onsets.sums[: self.pair_count]
         counts = onsets.counts
         fits = np.empty(len(_SIZES))
@@ -152,10 +181,13 @@ class SizeGauge:
             (sums / (counts + _HALF_WEIGHT_BINS) @ self._to_lags).real.astype(np.float32), self._lags, _SIZES, fits
         )
         fits /= self.pair_count * (counts / (counts + _HALF_WEIGHT_BINS)).sum()
-        self._blocks.append(np.maximum.accumulate(fits) if self._is_flat else fits)
+        return np.maximum.accumulate(fits) if self._is_flat else fits
+
+    def _add_block(self, onsets: Phases) -> None:
+        self._blocks.append(self._fits(onsets))
         self._block_count += 1
-        self._all_onsets += sums
-        self._all_counts += counts
+        self._all_onsets += onsets.sums[: self.pair_count]
+        self._all_counts += onsets.counts
         wipe(onsets)
 
     def _fit_decays(self, decays: Phases) -> float | None:

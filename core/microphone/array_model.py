@@ -1,4 +1,4 @@
-"""The array as it really is: which capsules are in use, each one's gain, and its size.
+"""The array as it really is: which capsules are in use, each one's gain and delay, and its size.
 
 `diagnostics/array_check.py` watches the sound, and corrects this model.
 """
@@ -23,6 +23,7 @@ class ArrayModel:
     Attributes:
         capsules: A Condition record for each capsule.
         kept: The capsules that are in use, counted from 0.
+        delays_samples: How late each capsule is, at the input's rate. It becomes another object at each change.
         size: How many times as large as stated the array is.
         encoding: That of the kept capsules at that size. It becomes another object at each refit.
         order: The order that this encoding is analysed at.
@@ -35,6 +36,7 @@ class ArrayModel:
         self._stated_order = order
         self.capsules = capsules
         self.kept = np.arange(len(capsules))
+        self.delays_samples = np.zeros(len(capsules), int)
         self.size = 1.0
         self.encoding = encoding
         self.order = order

@@ -17,6 +17,7 @@ from ..diagnostics.room_advice import HEIGHT_NOT_USED
 from ..errors import InputError
 from ..estimator import Estimator, EstimatorSetup, Hop, KnownSeat
 from ..frames import Frame
+from ..input.alignment import Alignment
 from ..input.blocks import as_samples, checked_rate_hz, usable_top_hz
 from ..input.stft import Stft
 from ..input.stream import StreamInfo
@@ -84,7 +85,8 @@ class Pipeline:
             self._reference = Reference(settings.reference, self.sample_rate_hz, self.stft.spectra)
             self.input_channels = max(self.input_channels, max(settings.reference) + 1)
         self.array_model = ArrayModel(encoding, self.order, self.stft.capsules) if encoding.array else None
-        self._array_check = ArrayCheck(self.array_model, columns) if self.array_model else None
+        self._array_check = ArrayCheck(self.array_model, columns, self.sample_rate_hz) if self.array_model else None
+        self._alignment: Alignment | None = None
         self._input_check = InputCheck(encoding, columns, self._array_check)
         self._encoding_in_use = encoding
         self._energy_map: EnergyMap | None = None
@@ -189,12 +191,13 @@ class Pipeline:
         start = 0
         while start < len(samples):
             end = start + (min(self.stft.missing, separator.missing) if separator else self.stft.missing)
-            frame = self._take_samples(samples[start:end])
+            part = self._alignment.aligned(samples[start:end]) if self._alignment else samples[start:end]
+            frame = self._take_samples(part)
             if frame:
                 frames.append(frame)
                 self._tell_of_hop()
             if separator and stems is not None:
-                separator.feed(samples[start:end], stems[start:end])
+                separator.feed(part, stems[start:end])
             start = end
         return frames, stems
 
@@ -274,6 +277,8 @@ class Pipeline:
         """Go on with the array as it is now believed to be, if the method can."""
         encoding = model.encoding
         self._encoding_in_use = encoding
+        if not self._alignment or self._alignment.delays_samples is not model.delays_samples:
+            self._alignment = Alignment(self.stft.columns, model.delays_samples)
         if not (self.method == "default" or encoding.is_ambisonic):
             return
         self._restart_estimator(dataclasses.replace(self._setup, order=model.order, encoding=encoding, size=model.size))
