@@ -31,3 +31,5 @@ FIRST_LAG = 10  # The delays that are searched, in samples: 0.6 to 30.6 ms.
 LAST_LAG = 490
 METRES_PER_SAMPLE = SPEED_OF_SOUND_M_S / RATE_HZ
 MIN_TOP_HZ = 1500  # An array that aliases below this leaves too little to analyse.
+HOME_DEG = 25  # A user's guess of a place is this good.
+SAME_PLACE_DEG = 12  # Sounds that are closer than this cannot be told apart.

@@ -52,6 +52,7 @@ class KnownSeat(NamedTuple):
     distance_m: float | None
     channel: int | None
     steady: bool
+    voice: bool
 
 
 class HeardSource(NamedTuple):
@@ -81,6 +82,9 @@ class Estimator(Protocol):
 
     def known_seats(self) -> list[KnownSeat] | None:
         """Return the seats that it remembers, or None if it keeps no seats."""
+
+    def last_echoes(self, source_id: int) -> tuple[Reflection, ...]:
+        """Return a remembered source's reflections as they were when it was last heard."""
 
     def acoustics(self) -> Acoustics:
         """Return the room's decay and each known source's clarity, from all that it has heard."""

@@ -75,3 +75,29 @@ def last_source(capfd):
         return json.loads(output.splitlines()[-1])["sources"][0], log
 
     return analyze
+
+
+@pytest.fixture
+def page(full_tier):
+    from browser import KEEP_TEXT, expect, playwright
+
+    browser_path = support.need("chromium")
+    problems = []
+    expect.set_options(timeout=30_000)
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=browser_path, args=["--disable-background-networking"])
+        opened = browser.new_page()
+        opened.port = support.free_port()
+        opened.addresses = []
+        opened.add_init_script(KEEP_TEXT)
+        opened.on("pageerror", lambda error: problems.append(error))
+        opened.on("request", lambda request: opened.addresses.append(request.url))
+        yield opened
+    assert not problems
+    assert all(address.startswith((f"http://127.0.0.1:{opened.port}/", "data:")) for address in opened.addresses)
+
+
+@pytest.fixture
+def neighbours(tmp_path):
+    scene = support.in_turns(3, (60, 10, (-60, -40, 5, 0.5)), (30, 10, (150, -40, 12, 0.5)), turn_s=2.5)
+    return "run", "--file", support.save(tmp_path / "a.wav", scene), "--loop"

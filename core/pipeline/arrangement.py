@@ -8,6 +8,7 @@ from ..descriptions.places import DeclaredSeat
 from ..errors import InputError
 
 PREFIX = "/gtvv/"
+SAME_CENTRE_DEG = 1.0  # Ignored zones with centres this near are one zone.
 _MAX_DEG = 1e6  # A robot may count whole revolutions.
 #: Each verb's arguments. A name is text, and the others are degrees.
 VERBS = {
@@ -16,6 +17,7 @@ VERBS = {
     "seat/remove": ("name",),
     "ignore": ("azimuth", "elevation", "radius"),
     "ignore/remove": ("azimuth", "elevation"),
+    "ignore/cancel": ("azimuth", "elevation"),
     "ignore/clear": (),
     "rotate": ("yaw", "pitch", "roll"),
     "front": ("azimuth",),

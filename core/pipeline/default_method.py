@@ -28,17 +28,25 @@ from ..sources.seat import LISTED_HOPS, Seat
 from .hop import MIN_ONSET_FRAMES, Analysis, run_hop
 from .report import ReportReader
 
+_UNTURNED = np.eye(3)
 
-def _last_echoes(seat: Seat) -> tuple[Reflection, ...]:
-    """Return a seat's echoes as they were when it was last heard, in the frame of the analysis."""
-    atoms = (seat.echoes.atoms[k] for k in seat.echoes.reported[: seat.echoes.reported_count])
-    found = [(atom.cluster_direction, atom.delay_samples, atom.restored_gain) for atom in atoms]
-    peaks = seat.onset_echoes.echoes[: seat.onset_echoes.count]
-    found += [(peak.direction, peak.delay_samples, peak.gain) for peak in peaks if peak.is_reported]
-    return tuple(
-        Reflection(0, *to_azimuth_elevation(*direction), 1000 * delay_samples / RATE_HZ, gain, 1.0)
-        for direction, delay_samples, gain in found
-    )
+
+def _last_echoes(seat: Seat, to_room: np.ndarray = _UNTURNED) -> tuple[Reflection, ...]:
+    """Return a seat's echoes as they were when it was last heard."""
+    echoes = []
+    for k in seat.echoes.reported[: seat.echoes.reported_count]:
+        atom = seat.echoes.atoms[k]
+        verdict = atom.verdict
+        angles_deg = to_azimuth_elevation(*to_room @ atom.cluster_direction)
+        delay_ms = 1000 * atom.delay_samples / RATE_HZ
+        wall = verdict.wall_id or None
+        echoes.append(Reflection(verdict.id, *angles_deg, delay_ms, atom.restored_gain, verdict.confidence, wall))
+    for peak in seat.onset_echoes.echoes[: seat.onset_echoes.count]:
+        if peak.is_reported:
+            angles_deg = to_azimuth_elevation(*to_room @ peak.direction)
+            delay_ms = 1000 * peak.delay_samples / RATE_HZ
+            echoes.append(Reflection(peak.id, *angles_deg, delay_ms, peak.gain, peak.confidence))
+    return tuple(echoes)
 
 
 def _most_early_share(seat: Seat) -> float:
@@ -126,13 +134,20 @@ class DefaultMethod:
             if is_known and (identity or number):
                 place = (*to_azimuth_elevation(*towards), range_m or None)
                 is_a_machine = is_steady and not is_voice
-                seats.append(KnownSeat(identity or None, names[number], *place, channel or None, is_a_machine))
+                seats.append(
+                    KnownSeat(identity or None, names[number], *place, channel or None, is_a_machine, is_voice)
+                )
         return seats
 
     def _published_seats(self) -> dict[int, Seat]:
         seats = self.analysis.seats
         known = (seat for seat in seats.known[: seats.slots] if seat.presence.is_known and seat.presence.id)
         return {int(seat.presence.id): seat for seat in known}
+
+    def last_echoes(self, source_id: int) -> tuple[Reflection, ...]:
+        """See Estimator."""
+        seat = self._published_seats().get(source_id)
+        return _last_echoes(seat, self.to_room) if seat else ()
 
     def acoustics(self) -> Acoustics:
         """See Estimator."""
@@ -186,9 +201,10 @@ class DefaultMethod:
 
     def echogram(self, source_id: int | None) -> np.ndarray:
         """See Estimator. The default is the oldest source, since the most prominent changes with every syllable."""
-        if not (seats := self.reported_seats):
+        remembered = self._published_seats().get(source_id or 0)
+        if not (seats := [remembered] if remembered else self.reported_seats):
             return np.zeros(BINS)
-        oldest = min(seats, key=lambda seat: (seat.presence.id != source_id, seat.presence.id))
+        oldest = min(seats, key=lambda seat: seat.presence.id)
         microphone = self.analysis.microphone
         heard = np.asarray(oldest.gtvv.model[: microphone.channels])
         weights = oldest.gtvv.fit_weights

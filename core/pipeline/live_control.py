@@ -19,7 +19,7 @@ from ..microphone.rotation import orientation_matrix
 from ..numerics.directions import unit_vector
 from ..room.survey import allows_a_survey
 from ..sources import changes, zones
-from .arrangement import Arrangement, Change, NamedSeat
+from .arrangement import SAME_CENTRE_DEG, Arrangement, Change, NamedSeat
 
 if TYPE_CHECKING:
     from .default_method import DefaultMethod
@@ -71,6 +71,7 @@ class LiveControl:
             "seat/remove": self._remove,
             "ignore": self._add_zone,
             "ignore/remove": self._remove_zones,
+            "ignore/cancel": self._cancel_zone,
             "ignore/clear": lambda: self._set_zones(()),
             "rotate": self._turn,
             "front": self._set_front,
@@ -133,7 +134,13 @@ class LiveControl:
     def _add_zone(self, *cone: float) -> None:
         """Add a zone. One with the same centre is replaced, so that a patch may send it again."""
         new = parse_cone([round(part, 3) for part in cone])
-        self._set_zones([*(old for old in self._ignore if _apart_deg(old, new) > 1), new])
+        self._set_zones([*self._zones_not_centred_at(new), new])
+
+    def _zones_not_centred_at(self, centre: Sequence[float]) -> list[Cone]:
+        return [cone for cone in self._ignore if _apart_deg(cone, centre) > SAME_CENTRE_DEG]
+
+    def _cancel_zone(self, *centre: float) -> None:
+        self._set_zones(self._zones_not_centred_at(centre))
 
     def _remove_zones(self, *direction: float) -> None:
         self._set_zones([cone for cone in self._ignore if _apart_deg(cone, direction) > cone[2]])

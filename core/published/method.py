@@ -72,6 +72,10 @@ class PublishedMethod:
     def known_seats(self) -> None:
         """See Estimator."""
 
+    def last_echoes(self, source_id: int) -> tuple[()]:
+        """See Estimator."""
+        return ()
+
     def acoustics(self) -> Acoustics:
         """See Estimator."""
         return Acoustics()

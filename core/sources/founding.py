@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..constants import MAX_SEATS
+from ..constants import HOME_DEG, MAX_SEATS
 from ..microphone.flatness import apart_rad, fold, stretched
 from ..numerics.jit import kernel
 from ..numerics.records import replace, wipe
@@ -16,7 +16,7 @@ from .seats import Seats, Strangers, locate, measure_nearness, ranked, wake
 _FOUNDING_NEWS_BINS = 2.5  # This is more than one frame can bring.
 _STEADY_RIVALRY = 0.5  # A steady sound has no onsets to tell it from its echoes, so a second must rival the first.
 _GATHERING_RAD = math.radians(15)  # News from this far round is one stranger's.
-HOME_RAD = math.radians(25)  # A user's guess of a place is this good.
+HOME_RAD = math.radians(HOME_DEG)
 
 
 @kernel

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..constants import HOP_S
+from ..constants import HOP_S, SAME_PLACE_DEG
 from ..microphone.flatness import apart_rad
 from ..numerics.jit import kernel
 from ..numerics.vectors import AnyVector, Triple, length, scaled, store
@@ -28,7 +28,7 @@ from .seats import Seats, angles_apart_rad, locate, ranked, wake
 from .signatures import are_one_response, comes_first, leakage
 from .voice import log_odds_of_one_speaker
 
-SAME_PLACE_RAD = math.radians(12)  # Sounds that are closer than this cannot be told apart.
+SAME_PLACE_RAD = math.radians(SAME_PLACE_DEG)
 _PASSING_HOPS = round(6 / HOP_S)  # The slowest walker has passed a seat by then.
 _CHECK_INTERVAL_HOPS = 4
 

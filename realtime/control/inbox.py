@@ -54,7 +54,9 @@ class Inbox(Sink):
         self, arrangement: Arrangement, start_rotate: tuple[float, float, float], state: StateFile | None = None
     ) -> None:
         self.arrangement = arrangement
-        self._start_rotate = start_rotate
+        self.start_rotate = start_rotate
+        #: The sum of the azimuths that have been made the front. A viewer turns what it remembers by this.
+        self.fronts_deg = 0.0
         self._state = state
         self._drops = Fault("a control message was dropped", most_kinds=1)
         self._lock = threading.Lock()
@@ -88,7 +90,7 @@ class Inbox(Sink):
         """Give a new pipeline the arrangement that the last one ended with."""
         if pipeline is not self._pipeline:
             self._pipeline = pipeline
-            self._control = pipeline.live_control(self._start_rotate)
+            self._control = pipeline.live_control(self.start_rotate)
             self._control.restore(self.arrangement)
         self._apply_waiting()
 
@@ -116,6 +118,8 @@ class Inbox(Sink):
             refusal = None
             try:
                 self._control.apply(change)
+                if change.verb == "front":
+                    self.fronts_deg += float(change.arguments[0])
                 with self._lock:
                     self._drops.clear()
             except InputError as error:

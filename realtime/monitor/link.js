@@ -39,10 +39,11 @@ export class Link {
   }
 }
 
-// Sends a control message, and returns the service's words, which are empty if all is well.
+// Sends a control message. Returns {isAccepted, words}, or null if the service does not answer.
 export async function change(verb, ...values) {
   const token = new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
   const headers = { "Content-Type": "application/json", Authorization: `Bearer ${encodeURIComponent(token)}` };
   const body = JSON.stringify({ address: `/gtvv/${verb}`, arguments: values });
-  return fetch("change", { method: "POST", headers, body }).then((response) => response.text(), () => "the service does not answer");
+  const response = await fetch("change", { method: "POST", headers, body }).catch(() => null);
+  return response && { isAccepted: response.ok, words: await response.text() };
 }

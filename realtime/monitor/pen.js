@@ -1,13 +1,18 @@
 // Colours and strokes that the drawings share.
 
-export const GRID = "#2b333e", AXIS = "#4a5563", LABEL = "#97a1ae", INK = "#e4e8ee";
-export const DARK = "#101317", RADIANS = Math.PI / 180;
-const GOLDEN_DEG = 137.5, LIGHTNESS = [84, 64, 74], LINE_PX = 14;
+export const GRID = "#2b333e";
+export const AXIS = "#4a5563";
+export const LABEL = "#97a1ae";
+export const INK = "#e4e8ee";
+export const DARK = "#101317";
+const GOLDEN_DEG = 137.5;
+const LIGHTNESS = [84, 64, 74];
+const LINE_PX = 14;
 // Steps, which are told apart where a gradient is not. They are finest early, where most echoes are.
 export const DELAY_STEPS = [[0, "#ff4d4d"], [3, "#ffa31a"], [6, "#f5ef42"], [10, "#3ddc6e"], [15, "#3fa9ff"], [22, "#b876ff"]];
 
-// Each id steps round the hues by the golden angle, and those that come near again differ in lightness.
-export const sourceColour = (id) => (id ? `hsl(${(id * GOLDEN_DEG + 50) % 360}, 95%, ${LIGHTNESS[id % 3]}%)` : LABEL);
+// Each shade steps round the hues by the golden angle, and those that come near again differ in lightness.
+export const sourceColour = (shade) => `hsl(${(shade * GOLDEN_DEG + 50) % 360}, 95%, ${LIGHTNESS[shade % 3]}%)`;
 export const delayColour = (delayMs) => (DELAY_STEPS.findLast(([fromMs]) => delayMs >= fromMs) ?? DELAY_STEPS[0])[1];
 export const shortened = (name) => ([...name].length > 14 ? `${[...name].slice(0, 13).join("")}…` : name);
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
@@ -67,19 +72,25 @@ export class Pen {
     if (spot) this.text(words, spot[0], spot[1], spot[2], colour);
   }
 
-  // A person's ring, wide enough for the id, and filled while they sound. Returns its centre.
-  ring(at, { id, active }, isChosen = false) {
-    const radius = Math.max(11, this.context.measureText(id ?? "").width / 2 + 4), reach = radius + 2, colour = sourceColour(id);
+  // A source's mark, which is round for a voice, wide enough for the id, and filled while it sounds. Returns its centre.
+  ring(at, { id, active, colour, isVoice }, isChosen = false) {
+    const radius = Math.max(11, this.context.measureText(id ?? "").width / 2 + 4);
+    const reach = radius + 2;
     const [x, y] = [clamp(at[0], reach, this.width - reach), clamp(at[1], reach, this.height - reach)];
     if (isChosen) this.circle([x, y], radius + 5, null, colour);
-    this.circle([x, y], radius, active ? colour : DARK, colour, 2.5);
+    if (isVoice || !id) {
+      this.circle([x, y], radius, active ? colour : DARK, colour, 2.5);
+    } else {
+      this.box(x - radius, y - radius, 2 * radius, 2 * radius, colour);
+      if (!active) this.box(x - radius + 2.5, y - radius + 2.5, 2 * radius - 5, 2 * radius - 5, DARK);
+    }
     this.text(id ?? "", x, y + 0.5, "center", active ? DARK : colour);
     this.#taken.push({ left: x - reach, top: y - reach, width: 2 * reach, height: 2 * reach });
     return [x, y];
   }
 
-  name([x, y], { id, name }) {
+  name([x, y], { colour, name }) {
     const spots = [[x, y + 28], [x, y - 28], ...[0, 14, -14].flatMap((down) => [[x + 24, y + down, "left"], [x - 24, y + down, "right"]])];
-    if (name) this.label(shortened(name), spots, sourceColour(id));
+    if (name) this.label(shortened(name), spots, colour);
   }
 }

@@ -34,7 +34,19 @@ _FILES = {
     "/monitor.css": ("monitor.css", "text/css"),
 } | {
     f"/{name}.js": (f"{name}.js", "text/javascript")
-    for name in ("monitor", "link", "people", "tables", "controls", "charts", "sphere", "plan", "pen")
+    for name in (
+        "monitor",
+        "link",
+        "people",
+        "tables",
+        "controls",
+        "edits",
+        "angles",
+        "charts",
+        "sphere",
+        "plan",
+        "pen",
+    )
 }
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
@@ -84,8 +96,8 @@ class MonitorSink(Sink):
     def _publish(self) -> None:
         if self._clients:
             self._due_s = time.monotonic() + _INTERVAL_S
-            snapshot = self._scene.snapshot(self._changes.inbox.arrangement if self._changes else None)
-            self._snapshot = b"data: " + orjson.dumps(snapshot) + b"\n\n"
+            snapshot = self._scene.snapshot(self._changes.inbox if self._changes else None)
+            self._snapshot = b"data: " + orjson.dumps(snapshot, option=orjson.OPT_SERIALIZE_NUMPY) + b"\n\n"
             self._loop.call_soon_threadsafe(self._wake_clients)
 
     def _wake_clients(self) -> None:

@@ -1,8 +1,11 @@
 // The map of all directions.
 
-import { AXIS, DARK, DELAY_STEPS, GRID, INK, LABEL, Pen, RADIANS, clamp, delayColour, sourceColour, steps } from "./pen.js";
+import { RADIANS } from "./angles.js";
+import { AXIS, DARK, DELAY_STEPS, GRID, INK, LABEL, Pen, clamp, delayColour, steps } from "./pen.js";
 
-const TRAIL_S = 5, POINTER_REACH_PX = 30, RING_PX = 13;
+const TRAIL_S = 5;
+const POINTER_REACH_PX = 30;
+const RING_PX = 13;
 const SIDES = { 180: "back", 90: "left", 0: "front", "-90": "right", "-180": "back" };
 
 function paintEnergy(pen, energy, [left, top], [right, bottom]) {
@@ -16,7 +19,9 @@ function paintEnergy(pen, energy, [left, top], [right, bottom]) {
 }
 
 function drawDelayKey(pen, middle) {
-  const pitch = 30, left = middle - (pitch * DELAY_STEPS.length) / 2 + 30, y = pen.height - 8;
+  const pitch = 30;
+  const left = middle - (pitch * DELAY_STEPS.length) / 2 + 30;
+  const y = pen.height - 8;
   pen.text("delay, ms", left - 8, y, "right");
   DELAY_STEPS.forEach(([fromMs, colour], i) => {
     pen.box(left + i * pitch, y - 8, pitch - 2, 16, colour);
@@ -48,9 +53,10 @@ function drawPath(pen, at, points, colour, alphaAt) {
 }
 
 function rimOf(zone) {
-  const [azimuth, elevation, radius] = zone.map((degrees) => degrees * RADIANS);
+  const [azimuth, elevation, radius] = [zone.azimuth_deg, zone.elevation_deg, zone.radius_deg].map((degrees) => degrees * RADIANS);
   return steps(0, 360, 10).map((bearing) => {
-    const north = Math.sin(radius) * Math.cos(bearing * RADIANS), east = Math.sin(radius) * Math.sin(bearing * RADIANS);
+    const north = Math.sin(radius) * Math.cos(bearing * RADIANS);
+    const east = Math.sin(radius) * Math.sin(bearing * RADIANS);
     const up = Math.sin(elevation) * Math.cos(radius) + Math.cos(elevation) * north;
     const turn = azimuth + Math.atan2(east, Math.cos(elevation) * Math.cos(radius) - Math.sin(elevation) * north);
     return [Math.atan2(Math.sin(turn), Math.cos(turn)) / RADIANS, Math.asin(clamp(up, -1, 1)) / RADIANS];
@@ -59,21 +65,27 @@ function rimOf(zone) {
 
 // Returns a function from a point on the canvas to what is there: a person's {key}, a {place}, or null off the map.
 export function drawSphere(canvas, { people, twins, energy, history, zones, choice }) {
-  const pen = new Pen(canvas), left = 42, top = 14, width = pen.width - 20 - left, height = pen.height - 58 - top;
+  const pen = new Pen(canvas);
+  const left = 42;
+  const top = 14;
+  const width = pen.width - 20 - left;
+  const height = pen.height - 58 - top;
   const at = (azimuth, elevation) => [left + ((180 - azimuth) / 360) * width, top + ((90 - elevation) / 180) * height];
   const placeOf = (arrival) => at(arrival.azimuth_deg, arrival.elevation_deg);
   paintEnergy(pen, energy, at(180, 90), at(-180, -90));
   drawGrid(pen, at);
   for (const zone of zones) drawPath(pen, at, rimOf(zone), "#ff7b6b", () => 0.8);
 
-  const nowS = history.at(-1)?.timeS, dotScale = clamp(pen.width / 52, 10, 18), dots = [];
-  for (const { key, id, reflections } of people.filter((person) => person.isListed || person.key === choice?.key)) {
-    const trail = history.filter((point) => point.id === id && nowS - point.timeS < TRAIL_S);
-    drawPath(pen, at, trail.map((point) => [point.azimuth, point.elevation]), sourceColour(id), (i) => (0.7 * i) / trail.length);
+  const nowS = history.at(-1)?.timeS;
+  const dotScale = clamp(pen.width / 52, 10, 18);
+  const dots = [];
+  for (const { key, colour, reflections } of people.filter((person) => person.isListed || person.key === choice?.key)) {
+    const trail = history.filter((point) => point.key === key && nowS - point.timeS < TRAIL_S);
+    drawPath(pen, at, trail.map((point) => [point.azimuth_deg, point.elevation_deg]), colour, (i) => (0.7 * i) / trail.length);
     pen.context.globalAlpha = choice?.key && choice.key !== key ? 0.25 : 1;
     for (const echo of reflections) {
       const radius = dotScale * Math.sqrt(Math.min(echo.gain, 1));
-      pen.circle(placeOf(echo), radius, delayColour(echo.delay_ms), people.length > 1 ? sourceColour(id) : DARK, 1.5);
+      pen.circle(placeOf(echo), radius, delayColour(echo.delay_ms), people.length > 1 ? colour : DARK, 1.5);
       dots.push({ key, point: placeOf(echo), radius });
     }
   }

@@ -1,10 +1,11 @@
-// The tables of people and reflections. Names are only ever set as text.
+// The tables of sources and reflections. Names are only ever set as text.
 
-import { RADIANS, delayColour, sourceColour } from "./pen.js";
+import { apartDeg } from "./angles.js";
+import { delayColour } from "./pen.js";
+import { titleOf } from "./people.js";
 
 export const byId = (id) => document.getElementById(id);
 export const figure = (value, digits, unit = "") => (value === null ? "–" : value.toFixed(digits) + unit);
-export const titleOf = ({ id, name }) => name ?? `source ${id}`;
 
 export function setText(element, text) {
   if (element.textContent !== String(text)) element.textContent = text;
@@ -22,29 +23,35 @@ export function fillTable(body, rows, buttonColumn = -1) {
   });
 }
 
-function isWithin(person, zone) {
-  const [azimuth, elevation, radius] = zone.map((degrees) => degrees * RADIANS), up = person.elevation_deg * RADIANS;
-  const level = Math.cos(up) * Math.cos(elevation) * Math.cos(person.azimuth_deg * RADIANS - azimuth);
-  return Math.sin(up) * Math.sin(elevation) + level >= Math.cos(radius);
+function doingOf(person, zones) {
+  if (zones.some((zone) => apartDeg(person, zone) <= zone.radius_deg)) return "ignored";
+  if (!person.active) return "silent";
+  return person.turns.at(-1)?.isVoice ? "speaks" : "sounds";
 }
 
-function doingOf(person, zones) {
-  if (zones.some((zone) => isWithin(person, zone))) return "ignored";
-  if (!person.active) return "silent";
-  if (person.steady) return "steady";
-  return person.voice === false ? "sounds" : "speaks";
+function kindOf({ id, isVoice, steady }) {
+  if (!id) return "–";
+  if (isVoice) return "voice";
+  return steady ? "noise" : "sound";
 }
 
 export function showPeople(people, zones, choice) {
   const rows = people.map((person) => ({
     key: person.key,
     texts: [
-      [person.id, person.name].filter(Boolean).join(" "), figure(person.azimuth_deg, 1, "°"), figure(person.elevation_deg, 1, "°"),
-      figure(person.uncertainty_deg, 1, "°"), figure(person.distance_m, 2, " m"), figure(person.level_db, 0, " dB"), doingOf(person, zones),
+      titleOf(person),
+      person.id ?? "–",
+      figure(person.azimuth_deg, 1, "°"),
+      figure(person.elevation_deg, 1, "°"),
+      figure(person.uncertainty_deg, 1, "°"),
+      figure(person.distance_m, 2, " m"),
+      figure(person.level_db, 0, " dB"),
+      kindOf(person),
+      doingOf(person, zones),
     ],
   }));
   fillTable(byId("sources"), rows, 0).forEach((row, i) => {
-    row.style.setProperty("--own", sourceColour(people[i].id));
+    row.style.setProperty("--own", people[i].colour);
     row.classList.toggle("sounds", people[i].active);
     row.cells[0].firstChild.setAttribute("aria-pressed", people[i].key === choice?.key);
   });
@@ -60,10 +67,14 @@ export function showEchoes(person, wallNames) {
       figure(20 * Math.log10(echo.gain), 1, " dB"), figure(echo.confidence, 2), wallNames[echo.wall] ?? "",
     ],
   }));
-  const shown = fillTable(byId("echoes"), rows), edge = byId("echo-list").getBoundingClientRect().bottom;
+  const shown = fillTable(byId("echoes"), rows);
+  const edge = byId("echo-list").getBoundingClientRect().bottom;
   shown.forEach((row, i) => (row.cells[0].style.color = delayColour(echoes[i].delay_ms)));
   const below = shown.filter((row) => row.getBoundingClientRect().bottom > edge + 2).length;
-  setText(byId("more-echoes"), below ? `↓ ${below} more` : echoes.length ? "" : "None found");
-  const whose = person ? `of ${titleOf(person)}${person.isListed || !person.id ? "" : ", as last heard"}` : "";
-  for (const id of ["echoes-of", "gtvv-of"]) setText(byId(id), whose);
+  const none = person?.hasEchoNews ? "None found" : "Not heard yet";
+  setText(byId("more-echoes"), below ? `↓ ${below} more` : echoes.length ? "" : none);
+  const count = `${echoes.length} reflection${echoes.length === 1 ? "" : "s"}`;
+  setText(byId("chosen"), person?.hasEchoNews ? `${titleOf(person)} has ${count}, shown below.` : "");
+  for (const id of ["echoes-of", "gtvv-of"]) setText(byId(id), person ? `of ${titleOf(person)}` : "");
+  setText(byId("echoes-caption"), person?.id && !person.isListed ? "as last heard" : "the earliest first");
 }

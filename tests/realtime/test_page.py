@@ -1,6 +1,5 @@
 """The monitor in a browser. Its talkers pause, and sit close together."""
 
-import contextlib
 import http.client
 import itertools
 import re
@@ -9,87 +8,12 @@ import time
 
 import pytest
 
+from browser import HOSTILE, PHONE, expect, is_painted, on_the_map, row_at, serving, texts_on
 from gtvv.core import Frame, Reflection, Source, Wall
 from gtvv.core.microphone.presets import PRESETS
 from gtvv.realtime.frame_json import to_line
 from gtvv.realtime.monitor.server import MAX_CLIENTS
-from support import GTVV, eventually, free_port, heard_by, in_turns, need, room_scene, running, save
-
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-HOSTILE = "<img src=x onerror=alert(1)>"
-PHONE = {"width": 360, "height": 700}
-COUNT_PIXELS = """([id, test]) => {
-    const canvas = document.getElementById(id), isCounted = {
-        warm: (r, g, b) => g > b + 60,
-        curve: (r, g, b) => r === 185 && g === 196,
-        vivid: (...c) => Math.max(...c) > 240,
-    }[test];
-    const pixels = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height).data;
-    return pixels.filter((_, i) => i % 4 === 0 && isCounted(...pixels.slice(i, i + 3))).length;
-}"""
-# Keeps what each canvas last had written on it, as [words, left, middle, width].
-KEEP_TEXT = """{
-    const prototype = CanvasRenderingContext2D.prototype, { fillText, scale } = prototype;
-    prototype.scale = function (...values) { this.canvas.texts = []; scale.apply(this, values); };
-    prototype.fillText = function (words, x, y, most) {
-        this.canvas.texts.push([String(words), x, y, this.measureText(words).width]);
-        fillText.call(this, words, x, y, most);
-    };
-}"""
-
-
-@pytest.fixture
-def page(full_tier):
-    browser_path = need("chromium")
-    problems = []
-    expect.set_options(timeout=30_000)
-    with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=browser_path, args=["--disable-background-networking"])
-        opened = browser.new_page()
-        opened.port = free_port()
-        opened.addresses = []
-        opened.add_init_script(KEEP_TEXT)
-        opened.on("pageerror", lambda error: problems.append(error))
-        opened.on("request", lambda request: opened.addresses.append(request.url))
-        yield opened
-    assert not problems
-    assert all(address.startswith((f"http://127.0.0.1:{opened.port}/", "data:")) for address in opened.addresses)
-
-
-@contextlib.contextmanager
-def serving(page, *arguments):
-    with running(*GTVV, *arguments, "--osc", "none", "--web", page.port) as child:
-        eventually(lambda: socket.socket().connect_ex(("127.0.0.1", page.port)) == 0)
-        if not page.addresses:
-            page.goto(f"http://127.0.0.1:{page.port}/")
-        yield child
-
-
-@pytest.fixture
-def neighbours(tmp_path):
-    scene = in_turns(3, (60, 10, (-60, -40, 5, 0.5)), (30, 10, (150, -40, 12, 0.5)), turn_s=2.5)
-    return "run", "--file", save(tmp_path / "a.wav", scene), "--loop"
-
-
-def row_at(page, azimuth):
-    near = "|".join(str(azimuth + off or "-?0") for off in (-1, 0, 1))
-    return page.locator("#sources tr", has=page.locator("td:nth-child(2)", has_text=re.compile(rf"^({near})\.")))
-
-
-def on_the_map(page, azimuth_deg, elevation_deg):
-    box = page.locator("#sphere").bounding_box()
-    x = (180 - azimuth_deg) / 360 * (box["width"] - 62)
-    y = (90 - elevation_deg) / 180 * (box["height"] - 72)
-    return {"x": 42 + x, "y": 14 + y}
-
-
-def is_painted(page, canvas, test):
-    return page.evaluate(COUNT_PIXELS, [canvas, test]) > 20
-
-
-def texts_on(page, canvas):
-    return page.evaluate("id => document.getElementById(id).texts", canvas)
+from support import eventually, free_port, heard_by, in_turns, room_scene, save
 
 
 def test_it_shows_a_talker_keeps_text_as_text_and_outlives_a_crash(page, tmp_path):
@@ -98,7 +22,7 @@ def test_it_shows_a_talker_keeps_text_as_text_and_outlives_a_crash(page, tmp_pat
     with serving(page, *command):
         expect(page.locator("#state")).to_have_text("Live")
         expect(page.locator("#warnings")).to_contain_text("clipping")
-        expect(page.locator("#sources td").nth(4)).to_contain_text(f"{int(truth.distance_m)}.")
+        expect(page.locator("#sources td").nth(5)).to_contain_text(f"{int(truth.distance_m)}.")
         assert HOSTILE in page.inner_text("#input")
         assert page.inner_text("#name") == HOSTILE
         assert not page.query_selector("img")
@@ -106,6 +30,7 @@ def test_it_shows_a_talker_keeps_text_as_text_and_outlives_a_crash(page, tmp_pat
             eventually(lambda canvas=canvas: is_painted(page, canvas, "warm"))
         for hidden in ("#controls", "#loudspeaker"):
             expect(page.locator(hidden)).to_be_hidden()
+        expect(page.locator("#control-hint")).to_contain_text("--control")
         page.set_viewport_size(PHONE)
         time.sleep(0.2)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
@@ -146,7 +71,8 @@ def test_a_choice_on_a_phone_is_the_nearest_and_outlasts_pauses_and_further_clic
         page.click("#sphere", position=on_the_map(page, 150, -40))
         expect(second.locator("button")).to_have_attribute("aria-pressed", "true")
         second.locator("button").dblclick()
-        expect(page.locator("#echoes-of")).to_have_text("of source 2, as last heard")
+        expect(page.locator("#echoes-of")).to_have_text("of Source 2")
+        expect(page.locator("#echoes-caption")).to_have_text("as last heard")
         expect(page.locator("#echoes")).to_contain_text(re.compile(r"(11\.9|12\.0)\d ms"))
         expect(second).to_contain_text("speaks")
         expect(second.locator("button")).to_be_focused()
@@ -172,7 +98,7 @@ def test_a_frozen_page_has_each_ones_echogram_and_shows_a_dead_service(page, nei
         expect(page.locator("#state")).to_have_text("Frozen")
         expect(page.locator("#freeze")).to_have_text("Resume")
         row_at(page, 30).click()
-        expect(page.locator("#gtvv-of")).to_contain_text("of source 2")
+        expect(page.locator("#gtvv-of")).to_contain_text("of Source 2")
         assert is_painted(page, "gtvv", "curve")
         frozen_at = page.inner_text("#time")
         with_energy = page.evaluate(glow)
@@ -188,11 +114,11 @@ def test_a_room_is_set_up_from_the_page(page, neighbours, tmp_path):
     state = tmp_path / "state.toml"
     with serving(page, *neighbours, "--control", free_port(socket.SOCK_DGRAM), "--state", state):
         row_at(page, 60).click()
-        for name, answer in ((HOSTILE, ""), ("x" * 65, re.compile("1 to 64"))):
+        for name, answer in ((HOSTILE, f"Source 1 is now named {HOSTILE}."), ("x" * 65, re.compile("1 to 64"))):
             page.fill("#seat-name", name)
             page.keyboard.press("Enter")
             expect(page.locator("#answer")).to_have_text(answer)
-            expect(row_at(page, 60).locator("button")).to_have_text(f"1 {HOSTILE}")
+            expect(row_at(page, 60).locator("button")).to_have_text(HOSTILE)
         assert not page.query_selector("img")
         row_at(page, 30).click()
         page.click("text='Ignore'")
@@ -237,7 +163,7 @@ def test_a_crowded_replay_is_legible_and_says_what_it_is(page, tmp_path):
         expect(page.locator("#state")).to_have_text("Replay")
         expect(page.locator("#sources tr")).to_have_count(4)
         expect(page.locator("#state")).to_have_text("Replay ended")
-    for panel in ("sphere", "gtvv", "levels"):
+    for panel in ("sphere", "gtvv", "levels", "change", "decay"):
         expect(page.locator(f"#{panel}-panel .replay-hint")).to_be_visible()
     colours = page.eval_on_selector_all("#sources button", "all => all.map(e => getComputedStyle(e).color)")
     for one, other in itertools.combinations([[*map(int, re.findall(r"\d+", colour))] for colour in colours], 2):
