@@ -223,7 +223,7 @@ class ArrayCheck:
         self._evidence.delay_pairs.count = gauge.pair_count * can_measure
         if not (can_measure and gauge.review()):
             return
-        if gauge.blocks > _SETTLED_DELAY_BLOCKS and gauge.doubt < _SETTLED_DELAY_DOUBT:
+        if gauge.blocks > _SETTLED_DELAY_BLOCKS and gauge.doubt < _SETTLED_DELAY_DOUBT and not gauge.uncertainty_deg:
             self._evidence.delay_pairs.count = 0
             self._next_delay_frame = self._frames + _SETTLED_DELAY_INTERVAL_FRAMES
         if not np.array_equal(gauge.delays_samples, self._model.delays_samples):

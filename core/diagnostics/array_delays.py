@@ -150,13 +150,15 @@ class DelayGauge:
             return False
         probabilities = self._probabilities()
         best = int(probabilities.argmax())
+        corrected_deg = 0.0  # The analysis needs a moment to follow a correction.
         if best != self._present and probabilities[self._are_halved_by(self._faults[best])].sum() > _CERTAIN:
+            corrected_deg = float(self._turns_deg[best])
             self.delays_samples = self._faults[best]
             self._list_faults(math.exp(self._log_priors[best]))
             probabilities = self._probabilities()
         self.doubt = float(probabilities.sum() - probabilities[self._present])
         covered = np.searchsorted(probabilities[self._by_turn].cumsum(), probabilities.sum() - _UNCOVERED_SHARE)
-        self.uncertainty_deg = float(self._turns_deg[self._by_turn[covered]])
+        self.uncertainty_deg = max(float(self._turns_deg[self._by_turn[covered]]), corrected_deg)
         return True
 
     def forget(self) -> None:

@@ -25,11 +25,14 @@ _BAND = (1 / (1 + (1000 / (_HZ + 1)) ** 4) / (1 + (_HZ / 7000) ** 8)).astype(np.
 _PULSE_LAGS = 10  # Of peaks that are closer than this, only the highest is an echo.
 _SURROUNDING_LAGS = 56
 _MIN_PROMINENCE = 2.75  # An echo is this many times the typical level around it.
+_ENOUGH_ATOMS = 3  # With this many echoes, the pursuit hears well, and what it has not found is seldom real.
+_MIN_PROMINENCE_BESIDE_ATOMS = 4.3
 _HELD_FAVOUR = 1.13  # One that is reported counts as this much higher, which keeps it from flickering.
 _ATOM_FAVOUR = 1.25  # One that the pursuit has found too, if only faintly, counts as this much higher.
+_FALSE_PEAK_SCALE = 1.8  # A peak is false about this often, over the square of its prominence.
 _FAINT_CLARITY = 0.1
-_MIN_PLANE_SHARE = 0.65  # Below this, several arrivals coincide, and their mean direction is nobody's.
-_MIN_GAIN = 0.05
+_MIN_PLANE_SHARE = 0.68  # Below this, several arrivals coincide, and their mean direction is nobody's.
+_MIN_GAIN = 0.16  # Weaker peaks are mostly false.
 _ALIKE_COSINE = math.cos(math.radians(25))  # Peaks this near the direct sound are the source's own ringing or pitch.
 _SAME_LAGS = 7.0  # Two witnesses have seen one echo if they agree within this delay and this angle.
 _SAME_COSINE = math.cos(math.radians(60))
@@ -189,6 +192,7 @@ def find_peaks(
     _fill_levels(lags, scratch)
     replace(scratch.earlier, found)
     wipe(found)
+    least_prominence = _MIN_PROMINENCE if echoes.reported_count < _ENOUGH_ATOMS else _MIN_PROMINENCE_BESIDE_ATOMS
     for lag in range(FIRST_LAG, LAST_LAG):
         if not _is_a_peak(levels, lag):
             continue
@@ -203,12 +207,11 @@ def find_peaks(
         echo_id = _earlier_id(scratch.earlier, delay_samples, direction)
         prominence = _prominence(scratch, lag)
         gain = MAKE_UP * levels[lag] / (levels[0] * SHOWN_SHARES[lag])
-        favour = (_HELD_FAVOUR if echo_id else 1.0) * (
-            _ATOM_FAVOUR if _has_atom(echoes, delay_samples, direction) else 1.0
-        )
-        is_clear = favour * prominence > _MIN_PROMINENCE
+        held_favour = _HELD_FAVOUR if echo_id else 1.0
+        atom_favour = _ATOM_FAVOUR if _has_atom(echoes, delay_samples, direction) else 1.0
+        is_clear = held_favour * atom_favour * prominence > least_prominence
         is_clear &= _plane_share(lags, levels, lag) > _MIN_PLANE_SHARE
-        if is_clear and gain > _MIN_GAIN and dot3(direction, source) < _ALIKE_COSINE:
+        if is_clear and held_favour * gain > _MIN_GAIN and dot3(direction, source) < _ALIKE_COSINE:
             place = _make_place(found, gain)
             if place < _MAX_ECHOES:
                 echo = found.echoes[place]
@@ -216,7 +219,7 @@ def find_peaks(
                 store(echo.direction, direction)
                 echo.delay_samples = delay_samples
                 echo.gain = gain
-                echo.confidence = 1 - 1 / prominence**2
+                echo.confidence = 1 - _FALSE_PEAK_SCALE / prominence**2
 
 
 @kernel

@@ -96,7 +96,7 @@ def source_acoustics(profile: Profile, echoes: Sequence[Reflection], most_early_
         direct = early / (1 + min(echo_share + unlisted_share, most_early_share))
         tails[hz] = Tail(rt60_s, tail.start_power / early)
         reverberant_shares.append((early + late) / direct - 1)
-    if not all(octave in clarities for octave in MIDDLE_OCTAVES):
+    if not (middle_rt60_s(profile) and all(octave in clarities for octave in MIDDLE_OCTAVES)):
         return SourceAcoustics(tails=tails)
     c50_db = _rounded_db(math.sqrt(math.prod(clarities[octave] for octave in MIDDLE_OCTAVES)))
     return SourceAcoustics(c50_db, _rounded_db(1 / float(np.mean(reverberant_shares))), tails)

@@ -34,6 +34,7 @@ _MIN_SIGNIFICANCE = 2.0  # The fit ends where the energy is less than this many 
 _MIN_FITTED_LAGS = 3
 _LAGS_PER_INDEPENDENT = 3.0  # Windows overlap, so neighbouring lags err together.
 _MAX_RELATIVE_ERROR = 0.2  # Up to this standard error, the measured rooms' times were all within 25%.
+_MAX_MIDDLE_RATIO = 1.7
 _TINY = 1e-30
 
 _Row = Annotated[np.ndarray, "f4", _WIDTH]
@@ -219,10 +220,14 @@ def fit_line(profile: Profile, octave: int) -> tuple[float, float]:
 
 @kernel
 def middle_rt60_s(profile: Profile) -> float:
-    """Return the mean reverberation time of the octaves at 500 and 1,000 Hz, or 0 unless both are known."""
+    """Return the mean reverberation time of the octaves at 500 and 1,000 Hz, or 0 unless both are known.
+
+    A room's two times are alike. A sound that repeats exactly leaves a false tail, in which they are not.
+    """
     low_s = fit_line(profile, MIDDLE_OCTAVES[0])[0]
     high_s = fit_line(profile, MIDDLE_OCTAVES[1])[0]
-    return (low_s + high_s) / 2 if low_s and high_s else 0.0
+    are_alike = max(low_s, high_s) < _MAX_MIDDLE_RATIO * min(low_s, high_s)
+    return (low_s + high_s) / 2 if are_alike else 0.0
 
 
 def significant_levels_db(profile: Profile, octave: int) -> list[float]:

@@ -16,7 +16,8 @@ RADIUS_68 = 1.51  # This is in standard deviations along one axis.
 _UNSEEN_ROOMS_FACTOR = 1.4  # The fit alone covers too few of the errors in rooms that it did not see.
 # Unequal capsules turn a direction this far at first order. No feature shows it, and a measured room's truth shares it.
 _MISMATCH_RAD = math.radians(0.75)
-_MISFIT_TO_RAD = 1.4
+_USUAL_MISFIT = 0.015  # Capsules' tolerances leave up to this, and the fitted model covers those.
+_MISFIT_TO_RAD = 1.8
 _MAX_MISFIT = 0.15  # A greater misfit is noise or reverberation, which the fitted model covers.
 _TONE_BINS = 4.0
 _EXACT_MISFIT = 0.004
@@ -100,7 +101,8 @@ def misfit_error_rad(seat: Seat, microphone: Microphone) -> float:
     The part of the direct sound that fits no plane wave shows how wrong the model is. As much may pass for a turn.
     """
     is_general = microphone.own_rows == 0
-    return is_general * _MISFIT_TO_RAD * math.sqrt(min(seat.gtvv.direct_misfit, _MAX_MISFIT)) / (microphone.order + 1)
+    misfit = max(min(seat.gtvv.direct_misfit, _MAX_MISFIT) - _USUAL_MISFIT, 0.0)
+    return is_general * _MISFIT_TO_RAD * math.sqrt(misfit) / (microphone.order + 1)
 
 
 @kernel

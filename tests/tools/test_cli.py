@@ -27,7 +27,7 @@ from support import (
 def test_json_has_the_documented_fields(tmp_path):
     path = save(tmp_path / "echo.wav", plane_wave(2, echoes=[(-70, -30, 5, 0.5)]))
     frame = frames_of(gtvv("analyze", path, "--json"))[-1]
-    assert list(frame) == ["frame", "time_s", "sources", "walls"]
+    assert list(frame) == ["frame", "time_s", "sources", "walls", "rt60_s"]
     source = frame["sources"][0]
     arrival = {"id", "azimuth_deg", "elevation_deg", "confidence"}
     seat = {"channel", "active", "steady", "name", "voice"}

@@ -21,7 +21,7 @@ from gtvv.realtime.files.slate import dated
 from gtvv.realtime.text import printable
 from gtvv.realtime.wav_file import WavFile, WavForm
 
-from ..outputs.drafts import Output, draft_for, spool_in, writing
+from ..outputs.drafts import Output, draft_for, spool_for, writing
 from ..reports.summary import Person
 from ..settings.record import Settings
 from .adm import BED_NAME, AdmObject, Bed, adm_chunks
@@ -148,7 +148,7 @@ class Delivery:
         form = WavForm(self._rate_hz, len(names), broadcast_chunks(self._parent, self._rate_hz, names, adm), 3)
         meter = PeakMeter(self._rate_hz)
         # The gain is known only once the last sample is, so the samples wait in a file.
-        with writing(output) as path, spool_in(output.path.resolve().parent) as spool:
+        with writing(output) as path, spool_for(output.path) as spool:
 
             def write(passage: Passage) -> None:
                 samples = np.column_stack([passage.tracks, bed.of(passage) if bed else passage.rest])

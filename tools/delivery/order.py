@@ -34,12 +34,12 @@ class Order:
         return bool(self.tracks or self.adm)
 
     @property
-    def audio_folder(self) -> Path:
-        """A folder that some of its audio goes to."""
-        if self.tracks:
-            return self.tracks.folder
-        assert self.adm
-        return self.adm.path.resolve().parent
+    def audio_path(self) -> Path:
+        """A folder or file that some of its audio goes to."""
+        if self.adm:
+            return self.adm.path
+        assert self.tracks
+        return self.tracks.folder
 
 
 def check_order(settings: Settings, paths: Sequence[Path]) -> None:

@@ -53,9 +53,10 @@ def naming(path: Path, written_as: Path | None = None) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def spool_in(folder: Path) -> Iterator[BinaryIO]:
-    """A file with no name, for audio on its way to `folder`. The system's own temporary folder may be in memory."""
-    with naming(folder), tempfile.TemporaryFile(dir=folder) as spool:
+def spool_for(output: Path) -> Iterator[BinaryIO]:
+    """A file with no name, for audio on its way to that file or folder. The temporary folder may be in memory."""
+    folder = output if output.is_dir() else output.resolve().parent
+    with naming(output), tempfile.TemporaryFile(dir=folder) as spool:
         yield spool
 
 

@@ -14,7 +14,7 @@ from gtvv.realtime.wav_file import STANDARD_OUTPUT, Aligner, WavFile, WavForm
 
 from ..delivery.order import Order
 from ..logs import unlogged
-from ..outputs.drafts import Output, spool_in, writing
+from ..outputs.drafts import Output, spool_for, writing
 from ..outputs.provenance import STEMS_MARK
 from ..settings.inputs import make_pipeline
 from ..settings.record import Settings
@@ -128,7 +128,7 @@ class Passes:
         delivery.write_turns()
         if not self._order.has_audio:
             return
-        with spool_in(self._order.audio_folder) as spool:
+        with spool_for(self._order.audio_path) as spool:
             with unlogged():
                 second_pass = SecondPass(self._skipped(make_pipeline(file.info, self._settings)), plan, spool)
                 second_pass.run(self._blocks())

@@ -12,7 +12,7 @@ from scipy import signal
 from gtvv.core import Analyzer
 from gtvv.tools import summarize_file
 from gtvv.tools.lab.simulation import signals
-from support import RATE, ROOT, assert_refused, gtvv, heard_by, need, off_by_deg, save, sn3d
+from support import RATE, ROOT, assert_refused, gtvv, heard_by, need, off_by_deg, plane_wave, save, sn3d
 
 ECHOES = [(-70, 0, 160, 0.4), (150, 30, 300, 0.3)]  # Azimuth, elevation, delay in samples, and gain.
 
@@ -154,3 +154,8 @@ def test_another_takes_responses_stay_and_a_walker_gets_none(tmp_path):
 def test_responses_need_speech_and_a_folder(wav):
     assert_refused(gtvv("analyze", wav, "--response", "--save-responses", wav.parent), "--response")
     assert_refused(gtvv("analyze", wav, "--save-responses", wav), "folder")
+
+
+def test_a_loop_of_dry_sound_gives_no_time():
+    loop = np.tile(plane_wave(1, seconds=4), (40, 1))
+    assert Analyzer(1, RATE).process(loop)[-1].rt60_s is None

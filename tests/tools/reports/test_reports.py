@@ -7,6 +7,7 @@ from matplotlib import image
 from matplotlib.figure import Figure
 
 from gtvv.core import Frame, Reflection, Source
+from gtvv.core.room.acoustics import Acoustics
 from gtvv.realtime.frame_json import from_line
 from gtvv.tools.reports.labels import Label, place_labels
 from gtvv.tools.reports.summarizer import Summarizer, TakeFacts
@@ -81,7 +82,7 @@ def test_a_walker_has_a_path_and_spans_end_with_the_speech(capsys):
             yield Source(2, -30 - 12 * (time_s - 15), 0, 1, 1, None, ())
 
     (summarizer := Summarizer()).add(Frame(i, i * 0.016, tuple(heard(i * 0.016))) for i in range(3000))
-    found = summarizer.finish(TakeFacts("a", 1, 16_000, False, None))
+    found = summarizer.finish(TakeFacts("a", 1, 16_000, False, None), Acoustics())
     seat = found.seats[0]
     walker = found.sources[1]
     assert (seat.source_ids, seat.distance_m, seat.reflections[0].delay_ms) == ((1,), 1.5, 4)

@@ -35,7 +35,7 @@ _KERNELS: dict[object, tuple[str, ...]] = {
     array_check: ("take_frame",),
     format_evidence: ("add_spectra",),
     hop: tuple(stage.__name__ for stage in hop.STAGES),
-    separator: ("copy_columns", "_hop"),
+    separator: ("copy_columns", "run_hop"),
 }
 
 
