@@ -122,7 +122,7 @@ class ArrayCheck:
                 self._review_bass()
             if self._size_gauge and self._frames >= self._next_size_frame:
                 self._review_size(self._size_gauge)
-        elif self._size_gauge and self._size_gauge.has_heard_nothing:
+        elif self._size_gauge and self._size_gauge.wants_a_glance(self._evidence.deep_share):
             self._review_size(self._size_gauge)
         return is_spoilt
 

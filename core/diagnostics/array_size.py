@@ -123,10 +123,9 @@ class SizeGauge:
             self._spans_m = places_m[pairs[:, 0]] - places_m[pairs[:, 1]]
             self._decays_due = self._first_due
 
-    @property
-    def has_heard_nothing(self) -> bool:
-        """Whether there has been too little sound for a block."""
-        return not self._blocks
+    def wants_a_glance(self, deep_share: float) -> bool:
+        """Return whether the first sounds lack bass, so that the next review should not wait."""
+        return self._is_a_plane and deep_share < _MIN_DEEP_SHARE and not self._blocks
 
     @property
     def is_settled(self) -> bool:
@@ -138,10 +137,9 @@ class SizeGauge:
 
         `deep_share` is the share of all sound so far that lay where a voice has its fundamental.
         """
-        lacks_bass = self._is_a_plane and deep_share < _MIN_DEEP_SHARE
         onset_bins = self._onsets.counts.sum()
         if onset_bins < _BLOCK_SHARE * self._bins:
-            if not (lacks_bass and self.has_heard_nothing and onset_bins > self._glance_due_bins):
+            if not (self.wants_a_glance(deep_share) and onset_bins > self._glance_due_bins):
                 return False
             self._glance_due_bins = 2 * onset_bins
             self.seems_far_off = _least_size(self._fits(self._onsets)) < _OVERHEAD_SIZE
@@ -157,6 +155,7 @@ class SizeGauge:
         is_enough = len(self._blocks) >= _MIN_BLOCKS
         is_another_size = best - assumed > best * (_AS_GOOD_SHARE + _CLEAR_GAIN * (1 - best))
         self._has_heard_from_the_side |= is_enough and least_size > _OVERHEAD_SIZE
+        lacks_bass = self._is_a_plane and deep_share < _MIN_DEEP_SHARE
         is_too_fast = lacks_bass and least_size < _OVERHEAD_SIZE and not self._has_heard_from_the_side
         is_far_off = is_too_fast or (is_another_size and abs(math.log(least_size)) > MAX_LOG_SIZE)
         self.seems_far_off = bool(is_far_off and not is_enough)

@@ -8,6 +8,7 @@ from ..audio.take.first_pass import FirstPass
 from ..audio.take.second_pass import SecondPass
 from ..constants import BINS, RATE_HZ, WINDOW
 from ..diagnostics.array_size import best_fits
+from ..input.alignment import Alignment
 from ..microphone.encoding import Encoding
 from ..numerics.jit import IS_COMPILING
 from ..settings import AnalysisSettings
@@ -46,6 +47,7 @@ def warm_up(method: str, stems: bool = False) -> None:
             control.apply(change)
     Pipeline(settings(array="tetra"), RATE_HZ).feed(scene[:WINDOW])
     Pipeline(settings(order=1, reference=5), RATE_HZ, stems=stems).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
+    Alignment(np.arange(2), np.arange(2)).aligned(np.zeros((1, 2), np.float32))
     table = np.zeros((1, 2), np.float32)
     best_fits(table, table[:0], np.ones(0), np.ones(0))
 
