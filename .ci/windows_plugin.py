@@ -6,7 +6,8 @@ from pathlib import Path
 
 import psutil
 
-from gtvv.tools.plugin.build import Target, bundle_files
+from gtvv.tools.plugin.build import compiled_binary
+from gtvv.tools.plugin.bundle import Paths
 
 COMPILER = ["x86_64-w64-mingw32-gcc", "-Wall", "-Wextra", "-Werror"]
 HOST = Path(__file__).resolve().parents[1] / "tests/plugin/stress_host.c"
@@ -24,8 +25,11 @@ def workers():
 python = Path(sys.argv[1]).resolve()
 folder = Path(sys.argv[2]).resolve() / "plugin"
 folder.mkdir(exist_ok=True)
-target = Target(windows_path(python), windows_path(folder.parent / "cache"), "win32")
-(folder / target.binary).write_bytes(bundle_files(target, [COMPILER])[target.binary])
+(folder / "gtvv.dll.paths").write_bytes(Paths(windows_path(python), windows_path(folder.parent / "cache")).as_file())
+(folder / "gtvv.dll").write_bytes(compiled_binary([COMPILER], "win32"))
+vst3_flags = ["-fms-extensions", "-I/usr/share/dpf/distrho/src", "-static"]
+subprocess.run([COMPILER[0], *vst3_flags, "-o", "vst3.exe", HOST.with_name("vst3_host.c")], cwd=folder, check=True)
+subprocess.run(["wine", "vst3.exe", "gtvv.dll"], cwd=folder, check=True, stdin=subprocess.DEVNULL)
 if not (folder / "lv2").exists():
     (folder / "lv2").symlink_to("/usr/include/lv2")
 subprocess.run(
@@ -33,7 +37,7 @@ subprocess.run(
     cwd=folder,
     check=True,
 )
-command = ["wine", "host.exe", target.binary]
+command = ["wine", "host.exe", "gtvv.dll"]
 subprocess.run(command, cwd=folder, check=True, stdin=subprocess.DEVNULL)
 assert not workers()
 with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL) as host:
@@ -41,4 +45,4 @@ with subprocess.Popen(command, cwd=folder, stdin=subprocess.DEVNULL) as host:
         assert host.poll() is None
     host.kill()
 assert not psutil.wait_procs(started, 10)[1]
-print("the plug-in renders alike twice in two instances, and its workers end with a killed host")
+print("each plug-in renders alike twice in two instances, and its workers end with a killed host")

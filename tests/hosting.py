@@ -1,12 +1,17 @@
 """An LV2 host in which a test can play, stop and look at the controls between two blocks."""
 
 import ctypes
+import sys
 import time
 
 import numpy as np
 import psutil
 
+from gtvv.core.numerics.jit import CACHE_FOLDER
 from gtvv.realtime.plugin import layout
+from gtvv.tools.plugin.build import compiled_binary
+from gtvv.tools.plugin.bundle import Paths
+from support import need
 
 _POINTER = ctypes.c_void_p
 _COUNT = ctypes.c_uint32
@@ -93,3 +98,11 @@ class Hosted:
             and self["status"] != status
         ):
             assert time.monotonic() < deadline, f"the status stayed at {self['status']}"
+
+
+def built(folder, *flags, python=sys.executable):
+    """The binary as gcc builds it with those flags, and its paths."""
+    paths = Paths(str(python), str(CACHE_FOLDER.parent) if CACHE_FOLDER else str(folder))
+    (folder / "gtvv.so.paths").write_bytes(paths.as_file())
+    (folder / "gtvv.so").write_bytes(compiled_binary([[need("gcc"), *flags]]))
+    return folder / "gtvv.so"

@@ -16,6 +16,7 @@ LATENCY_MS = 149  # What the stems do not need of this is the worker's time, and
 MAX_DELAY_MS = 80  # This limits the delay of the stems themselves.
 METER_STEP = 256  # The meters have a reading every this many samples.
 EXCHANGE_BYTES = 512
+PATHS_SUFFIX = ".paths"  # The file beside the binary has the binary's name and this.
 ALIVE = b"."
 READY = b"R"
 DONE = b"D"
@@ -32,6 +33,16 @@ class Status(enum.IntEnum):
     NO_MONITOR = 5
 
 
+STATUS_WORDS = {
+    Status.RUNNING: "Running",
+    Status.STARTING: "Starting",
+    Status.BEHIND: "Behind",
+    Status.RESTARTING: "Restarting",
+    Status.FAILED: "Failed: run gtvv plugin install",
+    Status.NO_MONITOR: "Running without the monitor",
+}
+
+
 class Control(NamedTuple):
     """A port with one value. A host saves it by its symbol, which must never change."""
 
@@ -45,6 +56,8 @@ class Control(NamedTuple):
 
 #: These come first, and then the audio in, the audio out, each stem's meters, the shared settings and each seat's.
 FIXED_PORTS = ("transport", "freewheel", "latency", "status")
+FREEWHEEL = Control("freewheel", "Wait for results")
+STATUS = Control("status", "Status", 0, max(Status))
 METERS = (
     Control("azimuth_{}", "Azimuth {}", -180, 180),
     Control("elevation_{}", "Elevation {}", -90, 90),
@@ -94,6 +107,28 @@ def settings_of(order: int) -> list[Control]:
     return [*SHARED_SETTINGS, *for_each_stem(SEAT_SETTINGS, order), *SOUND_SETTINGS]
 
 
+def _c_controls() -> str:
+    """Return every control of the highest order as the arguments of a macro, in the form that the VST3 wants."""
+    groups = [
+        ((FREEWHEEL,), False),
+        ((STATUS,), True),
+        (METERS, True),
+        (SHARED_SETTINGS, False),
+        (SEAT_SETTINGS, False),
+        (SOUND_SETTINGS, False),
+    ]
+    rows = []
+    for controls, is_output in groups:
+        for stem in range(1, MAX_SOURCES + 1) if controls in (METERS, SEAT_SETTINGS) else (0,):
+            for control in controls:
+                control_id = zlib.crc32(control.symbol.format(stem).encode()) >> 1  # Hosts keep the top bit.
+                steps = 0 if control.is_continuous or control.minimum < 0 else control.maximum - control.minimum
+                numbers = (control.minimum, control.maximum, control.default, steps, is_output, stem)
+                figures = ", ".join(f"{number:d}" for number in numbers)
+                rows.append(f'DO({control_id}, "{control.name.format(stem)}", {figures})')
+    return " ".join(rows)
+
+
 def c_header() -> str:
     """Return this module's numbers as a C header."""
     most_audio = (MAX_ORDER + 1) ** 2 + MAX_SOURCES
@@ -113,6 +148,9 @@ def c_header() -> str:
         f"enum {{ {', '.join(f'{name} = {value}' for name, value in numbers.items())} }};",
         f"typedef struct {{ int64_t {', '.join(_POSITIONS)}; float settings[MOST_SETTINGS]; }} Exchange;",
         f'#define URI_STEM "{URI_STEM}"',
+        f'#define PATHS_SUFFIX "{PATHS_SUFFIX}"',
+        "#define STATUS_WORDS " + ", ".join(f'"{STATUS_WORDS[status]}"' for status in Status),
+        f"#define FOR_EACH_CONTROL(DO) {_c_controls()}",
         f"#define FOR_EACH_ORDER(DO) {' '.join(f'DO({order})' for order in ORDERS)}",
     )
     return "\n".join(lines) + "\n"

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import re
+import shutil
 import subprocess
 from signal import SIGABRT, SIGSEGV
 from xml.etree import ElementTree
@@ -24,7 +25,8 @@ AudioEngine:set_backend("None (Dummy)", "", "")
 local session = load_session("project", "project")
 local last, mode = ARDOUR.PresentationInfo.max_order, ARDOUR.TrackMode.Normal
 local track = session:new_audio_track(4, 4, nil, 1, "take", last, mode, true):front()
-local plugin = ARDOUR.LuaAPI.new_plugin(session, "urn:gtvv:order1", ARDOUR.PluginType.LV2, "")
+local plugin = ARDOUR.LuaAPI.new_plugin(session, "gtvv, order 1", ARDOUR.PluginType.%s, "")
+assert(not plugin:isnil())
 track:add_processor_by_index(plugin, 0, nil, true)
 track:panner_shell():set_bypassed(true)
 session:master_out():panner_shell():set_bypassed(true)
@@ -133,14 +135,20 @@ def put_on_the_track(project, take):
 
 
 @pytest.fixture
-def ardour_project(tool, tmp_path):
+def ardour_project(tool, tmp_path, plugins, standard):
+    if standard == "VST3":
+        shutil.copytree(plugins / "gtvv.vst3", tmp_path / ".vst3/gtvv.vst3")
+        for binary in tmp_path.glob(".vst3/*/*/*/gtvv.so"):
+            os.utime(binary, (1e9, 1e9))  # Ardour distrusts a scan from the same second as the binary.
+        scanner = "/usr/lib/ardour7/ardour-vst3-scanner"
+        tool("env", "LD_LIBRARY_PATH=/usr/lib/ardour7", need(scanner), "-f", tmp_path / ".vst3/gtvv.vst3")
     tool("ardour7-new_session", "-m", 4, "-s", 48_000, tmp_path / "project")
-    (tmp_path / "project.lua").write_text(PROJECT)
+    (tmp_path / "project.lua").write_text(PROJECT % standard)
     tool("ardour7-lua", "project.lua")
     put_on_the_track(tmp_path / "project/project.ardour", save(tmp_path / "take.wav", SCENE, 48_000))
 
 
-@pytest.mark.parametrize("idle_us", [0, 4_000_000], ids=["at once", "after idling"])
+@pytest.mark.parametrize(("standard", "idle_us"), [("LV2", 0), ("LV2", 4_000_000), ("VST3", 0)])
 def test_a_bounce_with_processing_in_ardour_has_the_stems(tool, tmp_path, ardour_project, idle_us):
     (tmp_path / "bounce.lua").write_text(BOUNCE % (idle_us, len(SCENE)))
     tool("ardour7-lua", "bounce.lua", tries=3)
@@ -151,6 +159,7 @@ def test_a_bounce_with_processing_in_ardour_has_the_stems(tool, tmp_path, ardour
     assert stems[12_000:48_000, 0].std() > 0.8 * SCENE[12_000:48_000, 0].std()
 
 
+@pytest.mark.parametrize("standard", ["LV2", "VST3"])
 def test_an_export_from_ardour_is_aligned_repeatable_and_has_the_saved_seat(tool, tmp_path, ardour_project):
     exports = []
     for name in ("one.wav", "two.wav"):

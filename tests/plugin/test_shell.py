@@ -18,13 +18,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from gtvv.core.numerics.jit import CACHE_FOLDER
 from gtvv.realtime.plugin import layout
 from gtvv.realtime.plugin.layout import Status
 from gtvv.realtime.plugin.settings import read_settings
 from gtvv.tools.cli import main
-from gtvv.tools.plugin.build import Target, bundle_files
-from hosting import Hosted, workers_of
+from hosting import Hosted, built, workers_of
 from support import RATE, ROOT, eventually, free_port, in_turns, need, plane_wave, room_scene, running
 
 TALKER = plane_wave(1, seconds=3)
@@ -35,12 +33,6 @@ def error_db(stem, scene, latency, summary=np.max):
     wanted = scene[RATE : -int(latency), 0]
     error = (stem[RATE + int(latency) :] - wanted)[: len(wanted) // 4000 * 4000].reshape(-1, 4000)
     return 20 * np.log10(summary(error.std(axis=1)) / wanted.std())
-
-
-def built(folder, *flags, python=sys.executable):
-    target = Target(str(python), str(CACHE_FOLDER.parent) if CACHE_FOLDER else str(folder))
-    (path := folder / "gtvv.so").write_bytes(bundle_files(target, [[need("gcc"), *flags]])["gtvv.so"])
-    return path
 
 
 def test_a_render_is_the_same_at_any_block_size_and_after_anything(binary):
@@ -249,7 +241,7 @@ def test_any_floats_are_settings(values, order):
 def test_the_audio_thread_can_call_nothing_that_allocates_or_locks(tmp_path):
     """Its files reach outside themselves only to open, to close, to read the clock, and to wait in a render."""
     (tmp_path / "layout.h").write_text(layout.c_header())
-    sources = [ROOT / "realtime/plugin/shell" / name for name in ("plugin.c", "pace.c", "transport.c")]
+    sources = [ROOT / "realtime/plugin/shell" / name for name in ("lv2.c", "plugin.c", "pace.c", "transport.c")]
     subprocess.check_call([need("gcc"), "-O2", "-I.", "-r", "-o", "both.o", *sources], cwd=tmp_path)
     called = set(subprocess.check_output([need("nm"), "-uj", "both.o"], cwd=tmp_path, text=True).split())
     harmless = {"memset", "__stack_chk_fail", "_GLOBAL_OFFSET_TABLE_"}
@@ -295,3 +287,11 @@ def test_install_says_what_is_missing_and_uninstall_takes_only_its_own(tmp_path,
     assert main(["plugin", "install", "--to", str(tmp_path / "other")]) == 2
     assert "pip install ziglang" in capfd.readouterr().err
     assert os.listdir(tmp_path) == ["gtvv.lv2"]
+
+
+def test_a_binary_without_its_paths_says_so(tmp_path, capfd):
+    binary = built(tmp_path)
+    (tmp_path / "gtvv.so.paths").unlink()
+    with Hosted(binary, rate=RATE, freewheel=1) as plugin:
+        assert not plugin.play(TALKER).any()
+    assert "missing or damaged: run `gtvv plugin install` again" in capfd.readouterr().err

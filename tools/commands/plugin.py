@@ -14,7 +14,7 @@ from gtvv.realtime.text import printable
 
 from ..compiling import compile_kernels
 from ..plugin import bundle
-from ..plugin.build import Target, bundle_files, compilers
+from ..plugin.build import binary_for_this_machine
 from ..settings.record import (
     Settings,
     path_option,
@@ -27,7 +27,7 @@ class PluginSettings(Settings):
 
     action: Annotated[Literal["install", "uninstall"] | None, Option("what to do", positional=1)] = None
     to: Annotated[
-        Path | None, path_option(f"the folder of LV2 plug-ins (default: {bundle.usual_folder()})", "FOLDER")
+        Path | None, path_option("the folder for the LV2 and the VST3; if unset, those where hosts look", "FOLDER")
     ] = None
 
 
@@ -35,8 +35,8 @@ SETTINGS = PluginSettings
 OPTIONS = {"plug-in": ("action", "to")}
 
 
-def _target() -> Target:
-    """Return where the plug-in is to run. Raises InputError if a DAW could not start this gtvv."""
+def _paths() -> bundle.Paths:
+    """Return where this gtvv is. Raises InputError if a DAW could not start this gtvv."""
     from gtvv.core.numerics.jit import CACHE_FOLDER
 
     if not CACHE_FOLDER:
@@ -45,19 +45,25 @@ def _target() -> Target:
     if subprocess.run(trial, capture_output=True).returncode:
         raise InputError("a DAW would not find gtvv, which is here only by PYTHONPATH: install it with pip")
     cache = str(CACHE_FOLDER.parent)
-    return Target(sys.executable, cache, library_path=os.environ.get("LD_LIBRARY_PATH", ""))
+    return bundle.Paths(sys.executable, cache, os.environ.get("LD_LIBRARY_PATH", ""))
 
 
 def execute(settings: PluginSettings) -> None:
-    """Build the plug-in and its kernels, or take it away."""
-    folder: Path = (settings.to or bundle.usual_folder()) / bundle.NAME
-    if settings.action == "uninstall":
-        was_there = bundle.uninstall(folder, Target("", "").binary)
-        print(printable(f"The plug-in is gone from {folder}" if was_there else f"There was no plug-in at {folder}"))
+    """Install the plug-ins and compile their kernels, or take them away."""
+    is_removal = settings.action == "uninstall"
+    paths = bundle.Paths() if is_removal else _paths()
+    bundles = bundle.bundles(settings.to, b"" if is_removal else binary_for_this_machine(), paths)
+    for each in bundles:
+        bundle.check_is_ours(each)
+    if is_removal:
+        for each in bundles:
+            words = "The plug-in is gone from" if bundle.uninstall(each) else "There was no plug-in at"
+            print(printable(f"{words} {each.folder}"))
         return
-    bundle.install(folder, bundle_files(_target(), [*compilers()], must_load=True))
+    for each in bundles:
+        bundle.install(each)
     compile_kernels("default", stems=True)
-    print(printable(f"The plug-in is in {folder}, and will start {sys.executable}"))
+    print(printable(f"The plug-in is in {bundles[0].folder} and {bundles[1].folder}, and will start {sys.executable}"))
     print('Have your DAW scan for plug-ins, and put "gtvv, order N" on an AmbiX track.')
     if not importlib.util.find_spec("aiohttp"):
         print("For its web monitor, run pip install '.[web]' in gtvv's source folder.")

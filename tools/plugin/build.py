@@ -1,4 +1,4 @@
-"""Compiling the plug-in's shell into an LV2 bundle."""
+"""The plug-in's binary, which serves as both the LV2 and the VST3. A wheel has it ready, and else it is compiled."""
 
 import importlib.util
 import os
@@ -8,33 +8,25 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
 from gtvv.core import InputError
 from gtvv.realtime.plugin import layout
 
-from .turtle import turtle_files
-
 _SHELL = Path(layout.__file__).with_name("shell")
-_SUFFIXES = {"win32": ".dll", "darwin": ".dylib"}
+_SOURCES = ("lv2.c", "transport.c", "vst3.c", "vst3_controls.c", "plugin.c", "link.c", "pace.c", "paths.c")
 _LOADING = "import ctypes, sys; sys.exit(not ctypes.CDLL(sys.argv[1]).lv2_descriptor(0))"
 _CURE = "run pip install ziglang, which brings one, or install the system's (Debian, Ubuntu: apt install gcc libc6-dev)"
 
 
-@dataclass(frozen=True)
-class Target:
-    """Where the plug-in is to run. A DAW has none of our environment, so the shell is told all that it needs."""
+def binary_name(platform: str = sys.platform) -> str:
+    """Return the name that a shared library has on that platform."""
+    return "gtvv" + {"win32": ".dll", "darwin": ".dylib"}.get(platform, ".so")
 
-    python: str
-    cache: str  # This becomes NUMBA_CACHE_DIR.
-    platform: str = sys.platform
-    library_path: str = ""  # This becomes LD_LIBRARY_PATH.
 
-    @property
-    def binary(self) -> str:
-        """The name of the plug-in's binary."""
-        return "gtvv" + _SUFFIXES.get(self.platform, ".so")
+#: Where a wheel has the binary.
+SHIPPED_BINARY = Path(__file__).with_name("built") / binary_name()
 
 
 def compilers() -> Iterator[list[str]]:
@@ -47,29 +39,22 @@ def compilers() -> Iterator[list[str]]:
         yield [sys.executable, "-m", "ziglang", "cc"]
 
 
-def _c_string(text: str) -> str:
-    return '"' + "".join(f"\\{byte:03o}" for byte in text.encode(errors="surrogateescape")) + '"'
+def c_header() -> str:
+    """Return all that the shell's sources must be told."""
+    texts = {"WORKER_MODULE": f"{__package__}.worker", "SIGNATURE": layout.signature(), "VERSION": version("gtvv")}
+    return layout.c_header() + "".join(f'#define {name} "{text}"\n' for name, text in texts.items())
 
 
-def _header(target: Target) -> str:
-    command = [target.python, "-E", "-P", "-m", f"{__package__}.worker", layout.signature(), target.cache]
-    return layout.c_header() + (
-        f"#define WORKER_COMMAND {', '.join(map(_c_string, command))}\n"
-        f"#define WORKER_LINE {_c_string(subprocess.list2cmdline(command))}\n"
-        f"#define LIBRARY_PATH {_c_string(target.library_path)}\n"
-    )
-
-
-def _compile(compiler: Sequence[str], target: Target, folder: Path) -> str | None:
+def _compile(compiler: Sequence[str], platform: str, folder: Path) -> str | None:
     """Compile the shell into that folder. Returns what went wrong, or None."""
-    is_windows = target.platform == "win32"
-    names = "plugin.c", "link.c", "pace.c", "transport.c", "system_windows.c" if is_windows else "system_posix.c"
+    is_windows = platform == "win32"
+    sources = [str(_SHELL / name) for name in (*_SOURCES, "system_windows.c" if is_windows else "system_posix.c")]
     # With plain -static, zig writes an archive under the name of the DLL.
-    flags = ["-static-libgcc"] if is_windows else ["-fPIC", "-fvisibility=hidden", "-pthread"]
-    command = [*compiler, "-std=gnu11", "-O2", "-shared", *flags, "-I.", "-o", target.binary]
-    (folder / "layout.h").write_text(_header(target))
+    flags = ["-static-libgcc"] if is_windows else ["-fPIC", "-fvisibility=hidden", "-pthread", "-ldl"]
+    command = [*compiler, "-std=gnu11", "-O2", "-shared", "-I.", "-o", binary_name(platform), *sources, *flags]
+    (folder / "layout.h").write_text(c_header())
     try:
-        done = subprocess.run([*command, *(_SHELL / name for name in names)], cwd=folder, capture_output=True)
+        done = subprocess.run(command, cwd=folder, capture_output=True)
     except OSError as error:
         return error.strerror
     said = done.stderr.decode(errors="replace").splitlines() or [f"exit code {done.returncode}"]
@@ -83,19 +68,28 @@ def _try_loading(binary: Path) -> str | None:
     return f"what it built does not load: {said[-1].replace(str(binary), binary.name)}" if done.returncode else None
 
 
-def bundle_files(target: Target, candidates: Sequence[Sequence[str]], must_load: bool = False) -> dict[str, bytes]:
-    """The bundle's files by name, as built by the first of those compilers that can. Raises InputError.
+def compiled_binary(
+    candidates: Sequence[Sequence[str]], platform: str = sys.platform, must_load: bool = False
+) -> bytes:
+    """Return the binary, as built by the first of those compilers that can. Raises InputError.
 
     With `must_load`, a compiler counts only if this machine can load what it has built.
     """
     reason = "the plug-in is built on this machine, and there is no C compiler"
     for compiler in candidates:
         with tempfile.TemporaryDirectory() as folder:
-            trouble = _compile(compiler, target, Path(folder))
+            binary = Path(folder, binary_name(platform))
+            trouble = _compile(compiler, platform, Path(folder))
             if must_load and not trouble:
-                trouble = _try_loading(Path(folder, target.binary))
+                trouble = _try_loading(binary)
             if not trouble:
-                texts = {name: text.encode() for name, text in turtle_files(target.binary).items()}
-                return {target.binary: Path(folder, target.binary).read_bytes()} | texts
+                return binary.read_bytes()
         reason = f"{compiler[0]} cannot build the plug-in ({trouble.strip()[:200]}), and another C compiler may"
     raise InputError(f"{reason}: {_CURE}")
+
+
+def binary_for_this_machine() -> bytes:
+    """Return the wheel's binary if there is one that loads, or else compile one. Raises InputError."""
+    if SHIPPED_BINARY.exists() and not _try_loading(SHIPPED_BINARY):
+        return SHIPPED_BINARY.read_bytes()
+    return compiled_binary([*compilers()], must_load=True)

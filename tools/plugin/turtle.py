@@ -1,7 +1,7 @@
 """The plug-ins' descriptions, from which a host learns all about them without loading any code."""
 
 from gtvv.realtime.plugin import layout
-from gtvv.realtime.plugin.layout import Control, Status
+from gtvv.realtime.plugin.layout import Control
 
 DESCRIPTION = "gtvv.ttl"
 _PREFIXES = {
@@ -18,14 +18,6 @@ _PREFIXES = {
 }
 _HEAD = "".join(f"@prefix {prefix}: <{uri}> .\n" for prefix, uri in _PREFIXES.items())
 _MAX_GROUPED_ORDER = 3  # LV2 names the Ambisonic channels up to ACN 15.
-_STATUS_WORDS = {
-    Status.RUNNING: "Running",
-    Status.STARTING: "Starting",
-    Status.BEHIND: "Behind",
-    Status.RESTARTING: "Restarting",
-    Status.FAILED: "Failed: run gtvv plugin install",
-    Status.NO_MONITOR: "Running without the monitor",
-}
 
 
 def _port(kinds: str, symbol: str, name: str, *more: str) -> list[str]:
@@ -61,15 +53,13 @@ def _ports(order: int) -> list[list[str]]:
     events = "atom:bufferType atom:Sequence", "atom:supports time:Position", "lv2:portProperty lv2:connectionOptional"
     latency = "lv2:designation lv2:latency", "lv2:portProperty lv2:reportsLatency", "units:unit units:frame"
     points = (
-        f'lv2:scalePoint [ rdfs:label "{words}" ; rdf:value {status} ]' for status, words in _STATUS_WORDS.items()
+        f'lv2:scalePoint [ rdfs:label "{words}" ; rdf:value {status} ]' for status, words in layout.STATUS_WORDS.items()
     )
     fixed = {
         "transport": _port("lv2:InputPort, atom:AtomPort", "transport", "Transport", *events),
-        "freewheel": _control("Input", Control("freewheel", "Wait for results"), "lv2:designation lv2:freeWheeling"),
+        "freewheel": _control("Input", layout.FREEWHEEL, "lv2:designation lv2:freeWheeling"),
         "latency": _control("Output", Control("latency", "Latency", 0, 48_000), *latency),
-        "status": _control(
-            "Output", Control("status", "Status", 0, max(Status)), "lv2:portProperty lv2:enumeration", *points
-        ),
+        "status": _control("Output", layout.STATUS, "lv2:portProperty lv2:enumeration", *points),
     }
     set_by_hand = "lv2:portProperty pprops:notAutomatic, lv2:connectionOptional"
     stems = range(1, layout.stem_count(order) + 1)

@@ -6,6 +6,7 @@ import os
 import sys
 import traceback
 
+from gtvv.core.numerics.shipped import use_shipped_kernels
 from gtvv.realtime.plugin import layout
 from gtvv.realtime.plugin.line import Line
 
@@ -74,6 +75,7 @@ def main(signature: str, cache: str, stream: str, memory_name: str) -> None:
     logs.never_block()
     os.environ["NUMBA_CACHE_DIR"] = cache
     threads.hold_pools_to_one_thread()
+    use_shipped_kernels()
     _work(line, stream, memory_name)
 
 

@@ -1,64 +1,32 @@
-/* The plug-in as a host sees it. Unless the host renders offline, `run` only copies. */
-#include "link.h"
-#include "pace.h"
-#include "transport.h"
+/* Unless the host renders offline, `plugin_run` only copies. */
+#include "plugin.h"
 
 #include <math.h>
 #include <stdio.h>
-#include <stdlib.h>
-
-#ifdef _WIN32
-#define EXPORTED __declspec(dllexport)
-#else
-#define EXPORTED __attribute__((visibility("default")))
-#endif
 
 enum { PIECE_SAMPLES = 256 /* A block is taken in pieces, so that any size fits the rings. */ };
 
-typedef struct {
-    Link link;
-    Transport transport;
-    Pace pace;
-    float *ports[MOST_PORTS];
-    float **ins, **outs, **meters, **settings; /* These point into `ports`. */
-    int64_t position, latency;
-    int64_t muted_until;  /* What came before this belongs to an earlier run. */
-    int64_t behind_until; /* The status stays long enough for a person to read it. */
-    bool is_activated;
-    bool is_freewheeling; /* The host has said that it renders. */
-    bool may_be_rendering; /* It has not, but it asks for audio sooner than a live host could. */
-} Plugin;
+int64_t plugin_latency(double rate_hz) {
+    return (int64_t)(rate_hz + 0.5) * LATENCY_MS / 1000;
+}
 
-static const Descriptor *descriptor_of(uint32_t index);
-
-static void *instantiate(const Descriptor *descriptor, double rate_hz, const char *bundle, const Feature *const *features) {
-    (void)bundle;
+bool plugin_open(Plugin *plugin, int order, double rate_hz) {
     if (!(rate_hz >= LEAST_RATE_HZ && rate_hz <= MOST_RATE_HZ)) {
         fprintf(stderr, "gtvv: error: a rate of %g Hz is not supported: use %d to %d Hz\n", rate_hz, LEAST_RATE_HZ,
                 MOST_RATE_HZ);
-        return NULL;
+        return false;
     }
-    Plugin *plugin = calloc(1, sizeof *plugin);
-    if (!plugin || !link_open(&plugin->link, (int)(descriptor - descriptor_of(0)) + 1, (int)(rate_hz + 0.5))) {
-        free(plugin);
-        return NULL;
-    }
-    plugin->latency = (int64_t)plugin->link.rate_hz * LATENCY_MS / 1000;
+    if (!link_open(&plugin->link, order, (int)(rate_hz + 0.5))) return false;
+    plugin->latency = plugin_latency(rate_hz);
     plugin->ins = plugin->ports + PORT_FIRST_INPUT;
     plugin->outs = plugin->ins + plugin->link.inputs;
     plugin->meters = plugin->outs + plugin->link.stems;
     plugin->settings = plugin->meters + plugin->link.stems * METERS;
-    transport_set_up(&plugin->transport, features);
-    return plugin;
+    return true;
 }
 
-static void connect_port(void *handle, uint32_t port, void *data) {
-    if (port < MOST_PORTS) ((Plugin *)handle)->ports[port] = data;
-}
-
-/* LV2 wants all history forgotten here. The worker lives on, and begins afresh at the next block. */
-static void activate(void *handle) {
-    ((Plugin *)handle)->is_activated = true;
+void plugin_close(Plugin *plugin) {
+    link_close(&plugin->link);
 }
 
 static float get(const float *port) {
@@ -70,14 +38,13 @@ static void set(float *port, float value) {
 }
 
 /* A render begins afresh, so that it comes out the same whatever was played before. */
-static void take_controls(Plugin *plugin, uint32_t samples) {
+static void take_controls(Plugin *plugin, int64_t jump) {
     Link *link = &plugin->link;
     for (int i = 0; i < SHARED_SETTINGS + link->stems * SEAT_SETTINGS + SOUND_SETTINGS; i++) {
         float value = plugin->settings[i] ? *plugin->settings[i] : NAN; /* The worker takes NaN for the default. */
         atomic_store_explicit(&link->settings[i], value, memory_order_relaxed);
     }
     bool is_freewheeling = get(plugin->ports[PORT_FREEWHEEL]) > 0;
-    int64_t jump = transport_follow(&plugin->transport, (const Atom *)plugin->ports[PORT_TRANSPORT], samples);
     if (plugin->is_activated || is_freewheeling != plugin->is_freewheeling) plugin->pace = (Pace){0};
     if (plugin->is_activated || (is_freewheeling && !plugin->is_freewheeling)) {
         plugin->muted_until = plugin->position;
@@ -139,9 +106,8 @@ static void run_piece(Plugin *plugin, uint32_t offset, uint32_t count) {
     for (int i = 0; i < link->stems * METERS; i++) set(plugin->meters[i], has_meters ? meters[i] : 0);
 }
 
-static void run(void *handle, uint32_t samples) {
-    Plugin *plugin = handle;
-    take_controls(plugin, samples);
+void plugin_run(Plugin *plugin, uint32_t samples, int64_t jump) {
+    take_controls(plugin, jump);
     follow_pace(plugin, samples);
     for (uint32_t offset = 0, count; offset < samples; offset += count) {
         count = samples - offset < PIECE_SAMPLES ? samples - offset : PIECE_SAMPLES;
@@ -152,24 +118,4 @@ static void run(void *handle, uint32_t samples) {
     if (!is_working) plugin->behind_until = 0;
     set(plugin->ports[PORT_STATUS], (float)(plugin->position < plugin->behind_until ? STATUS_BEHIND : status));
     set(plugin->ports[PORT_LATENCY], (float)plugin->latency);
-}
-
-static void cleanup(void *handle) {
-    link_close(&((Plugin *)handle)->link);
-    free(handle);
-}
-
-static const void *extension_data(const char *uri) {
-    (void)uri;
-    return NULL;
-}
-
-static const Descriptor *descriptor_of(uint32_t index) {
-#define OF(order) {URI_STEM #order, instantiate, connect_port, activate, run, NULL, cleanup, extension_data},
-    static const Descriptor descriptors[] = {FOR_EACH_ORDER(OF)};
-    return index < sizeof descriptors / sizeof *descriptors ? &descriptors[index] : NULL;
-}
-
-EXPORTED const Descriptor *lv2_descriptor(uint32_t index) {
-    return descriptor_of(index);
 }

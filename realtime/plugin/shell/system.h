@@ -17,7 +17,7 @@ void system_close(System *system);
 bool system_start_thread(System *system, void (*work)(void *), void *argument);
 void system_sleep(int ms);
 
-/* Runs WORKER_COMMAND, with `stream` and the memory's name as its last arguments. */
+/* Runs the worker of the gtvv that installed this binary, with `stream` and the memory's name as its last arguments. */
 bool system_start_worker(System *system, const char *stream);
 /* Sends one byte. A worker that has gone shows in `system_listen`. */
 void system_ring(System *system);

@@ -1,7 +1,9 @@
 #define _GNU_SOURCE
 #include "layout.h"
+#include "paths.h"
 #include "system.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
@@ -25,6 +27,7 @@
 #endif
 
 enum { MEMORY_FD = 3, REAPING_MS = 1000 };
+static const char LIBRARY_PATH[] = "LD_LIBRARY_PATH=";
 
 struct System {
     int memory_fd, line_fd;
@@ -101,24 +104,35 @@ void system_sleep(int ms) {
     nanosleep(&(struct timespec){ms / 1000, ms % 1000 * 1000000L}, NULL);
 }
 
-/* A DAW's own libraries must not stand in for Python's. The caller frees the list. */
-static char **worker_environment(void) {
-    static const char library_path[] = "LD_LIBRARY_PATH=";
+static bool read_paths(Paths *paths) {
+    Dl_info binary;
+    char name[MOST_PATH];
+    bool has_name = dladdr(LIBRARY_PATH, &binary) && snprintf(name, sizeof name, "%s" PATHS_SUFFIX, binary.dli_fname) < MOST_PATH;
+    return paths_read(paths, has_name ? fopen(name, "r") : NULL);
+}
+
+/* A DAW's own libraries must not stand in for Python's, so `libraries` replaces them. The caller frees the list. */
+static char **worker_environment(char *libraries) {
     size_t count = 0, kept = 0;
     while (environ && environ[count]) count++;
     char **list = calloc(count + 2, sizeof *list);
     for (size_t i = 0; list && i < count && environ[i]; i++) {
-        if (strncmp(environ[i], library_path, sizeof library_path - 1)) list[kept++] = environ[i];
+        if (strncmp(environ[i], LIBRARY_PATH, sizeof LIBRARY_PATH - 1)) list[kept++] = environ[i];
     }
-    if (list && *LIBRARY_PATH) list[kept] = "LD_LIBRARY_PATH=" LIBRARY_PATH;
+    if (list) list[kept] = libraries;
     return list;
 }
 
 bool system_start_worker(System *system, const char *stream) {
+    Paths paths;
+    if (!read_paths(&paths)) return false;
+    char libraries[sizeof LIBRARY_PATH + MOST_PATH];
+    snprintf(libraries, sizeof libraries, "%s%s", LIBRARY_PATH, paths.libraries);
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends)) return false;
     int ours = moved_up(ends[0]), theirs = moved_up(ends[1]);
-    char *command[] = {WORKER_COMMAND, (char *)stream, "3", NULL}, **environment = worker_environment();
+    char *command[] = {paths.python, "-E", "-P", "-m", WORKER_MODULE, SIGNATURE, paths.cache, (char *)stream, "3", NULL};
+    char **environment = worker_environment(*paths.libraries ? libraries : NULL);
     posix_spawn_file_actions_t files;
     posix_spawnattr_t manner;
     sigset_t none, all;

@@ -1,5 +1,6 @@
 #define _WIN32_WINNT 0x0A00
 #include "layout.h"
+#include "paths.h"
 #include "system.h"
 
 #include <stdio.h>
@@ -91,13 +92,26 @@ static bool create_process(wchar_t *command, HANDLE streams[2], HANDLE job, PROC
     return is_created;
 }
 
+static bool read_paths(Paths *paths) {
+    static const wchar_t suffix[] = L"" PATHS_SUFFIX;
+    wchar_t name[MOST_PATH + sizeof suffix];
+    HMODULE binary;
+    DWORD manner = GET_MODULE_HANDLE_EX_FLAG_FROM_ADDRESS | GET_MODULE_HANDLE_EX_FLAG_UNCHANGED_REFCOUNT;
+    bool has_name = GetModuleHandleExW(manner, suffix, &binary) && GetModuleFileNameW(binary, name, MOST_PATH);
+    return paths_read(paths, has_name ? _wfopen(wcscat(name, suffix), L"rb") : NULL);
+}
+
 bool system_start_worker(System *system, const char *stream) {
+    Paths paths;
+    if (!read_paths(&paths)) return false;
     char line[MOST_COMMAND];
     wchar_t command[MOST_COMMAND];
     HANDLE streams[2] = {NULL, NULL};
     PROCESS_INFORMATION process = {0};
     JOBOBJECT_EXTENDED_LIMIT_INFORMATION limits = {.BasicLimitInformation.LimitFlags = JOB_OBJECT_LIMIT_KILL_ON_JOB_CLOSE};
-    int length = snprintf(line, sizeof line, "%s %s %s", WORKER_LINE, stream, system->memory_name);
+    /* The dot keeps a backslash at the end of the cache's path from escaping the quotation mark. */
+    int length = snprintf(line, sizeof line, "\"%s\" -E -P -m " WORKER_MODULE " " SIGNATURE " \"%s\\.\" %s %s", paths.python,
+                          paths.cache, stream, system->memory_name);
     bool has_started = length > 0 && length < MOST_COMMAND &&
                        MultiByteToWideChar(CP_UTF8, 0, line, -1, command, MOST_COMMAND) &&
                        (system->job = CreateJobObjectW(NULL, NULL)) &&

@@ -1,8 +1,10 @@
 #include "transport.h"
 
+#include "plugin.h"
+
 #include <string.h>
 
-enum { OWN_BYTES = 8, DRIFT_SAMPLES = 64 /* A host that varies its speed rounds its position. */ };
+enum { OWN_BYTES = 8 };
 
 void transport_set_up(Transport *transport, const Feature *const *features) {
     for (; features && *features; features++) {
