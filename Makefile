@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test quick lint install clean
+.PHONY: demo test quick lint install wheel clean
 
 demo: install
 	$(BIN)/gtvv demo $(ARGS)
@@ -21,6 +21,10 @@ lint: $(VENV)/.test
 	for part in core realtime tools; do ln -sfn "$(CURDIR)/$$part" $(VENV)/typed/gtvv/$$part; done
 	MYPYPATH=$(VENV)/typed $(BIN)/mypy -p gtvv.core -p gtvv.realtime -p gtvv.tools
 	PYTHONPATH=$(VENV)/typed $(BIN)/lint-imports --no-cache
+
+wheel: install
+	$(BIN)/pip install --quiet wheel
+	$(BIN)/python scripts/build_wheel.py dist
 
 install: $(VENV)/.installed
 

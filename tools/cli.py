@@ -30,6 +30,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)  # Otherwise the exit goes through all of numba's objects.
     logs.set_up()
     try:
+        from gtvv.core.numerics.shipped import use_shipped_kernels
+
+        use_shipped_kernels()
         from .flags import parse_command_line  # It loads NumPy, which must come after the thread pools are held.
 
         command, settings = parse_command_line(sys.argv[1:] if argv is None else argv)

@@ -72,3 +72,11 @@ def heal(folder: Path) -> bool:
                 path.unlink()
     mark_as_used(folder)
     return sound_suffixes == {".nbi", ".nbc"}
+
+
+def is_whole(folder: Path) -> bool:
+    """Return whether a kernel's folder holds the kernel, just as it was sealed. Nothing is written."""
+    paths = list(folder.glob(_NUMBAS_FILES))
+    with contextlib.suppress(OSError):
+        return {path.suffix for path in paths} == {".nbi", ".nbc"} and all(_seal_of(path).exists() for path in paths)
+    return False

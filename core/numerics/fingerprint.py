@@ -20,7 +20,7 @@ import numpy as np
 from llvmlite import binding
 
 _DIGITS = 16
-_LIBRARIES = ("numba", "llvmlite", "numpy", "rocket-fft")
+LIBRARIES = ("numba", "llvmlite", "numpy", "rocket-fft")
 
 
 def digest(*parts: object) -> str:
@@ -34,8 +34,10 @@ def toolchain() -> str:
     config = numba.config
     processor = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
     features = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
-    versions = [version(library) for library in _LIBRARIES]
-    return digest(sys.version, versions, binding.get_process_triple(), processor, features, config.BOUNDSCHECK)
+    versions = [version(library) for library in LIBRARIES]
+    return digest(
+        sys.implementation.cache_tag, versions, binding.get_process_triple(), processor, features, config.BOUNDSCHECK
+    )
 
 
 @functools.cache
@@ -82,7 +84,9 @@ def _globals_read(namespace: dict[str, Any], names: list[str]) -> Iterator[objec
 
 def _describe(value: Any) -> object:
     if isinstance(value, np.ndarray):
-        return str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+        # NumPy's last bits of a double differ between processors, and a wheel's kernels must serve them all.
+        rounded = value.astype(np.complex64) if value.dtype.kind in "fc" else value
+        return str(value.dtype), value.shape, hashlib.sha256(rounded.tobytes()).hexdigest()
     if isinstance(value, tuple):
         return [_describe(item) for item in value]
     if isinstance(value, frozenset):

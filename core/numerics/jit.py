@@ -1,5 +1,6 @@
 """The decorator that compiles kernels, and keeps their machine code in the cache."""
 
+import contextlib
 import functools
 import threading
 from collections.abc import Callable
@@ -10,7 +11,7 @@ import numba
 import numpy as np
 from numba import extending
 
-from . import cache
+from . import cache, shipped
 from .fingerprint import digest, fingerprint, toolchain
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -35,10 +36,25 @@ DISPATCHERS: dict[Callable[..., Any], Any] = {}
 _CONFIG_LOCK = threading.Lock()
 
 
+def _entry_name(function: Callable[..., Any]) -> str:
+    return f"{function.__name__}-{digest(fingerprint(function), toolchain(), _OPTIONS_DIGEST)}"
+
+
+@functools.cache
+def shipped_entry(function: Callable[..., Any]) -> Path | None:
+    """The place in the wheel of a kernel's machine code, if it is there, sound, and fits this numba and processor."""
+    entry = shipped.FOLDER / _entry_name(function) if shipped.FOLDER.is_dir() else None
+    return entry if entry and cache.is_whole(entry) else None
+
+
 def cache_entry(function: Callable[..., Any]) -> Path:
     """The place in the cache for the machine code of a kernel's plain function."""
     assert CACHE_FOLDER
-    return CACHE_FOLDER / f"{function.__name__}-{digest(fingerprint(function), toolchain(), _OPTIONS_DIGEST)}"
+    return CACHE_FOLDER / _entry_name(function)
+
+
+class _ShippedEntryError(Exception):
+    """numba has compiled a variant that the wheel lacks, and would write it there. The variant is usable anyway."""
 
 
 class KernelLocator:
@@ -49,13 +65,15 @@ class KernelLocator:
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._folder = cache_entry(function)
+        self._folder = shipped_entry(function) or cache_entry(function)
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], _source_path: str) -> "KernelLocator":
         return cls(function)
 
     def ensure_cache_path(self) -> None:
+        if self._folder.parent == shipped.FOLDER:
+            raise _ShippedEntryError
         self._folder.mkdir(parents=True, exist_ok=True)
 
     def get_cache_path(self) -> str:
@@ -69,14 +87,14 @@ class KernelLocator:
 
 
 def _make_dispatcher(function: Callable[..., Any]) -> Any:
-    if CACHE_FOLDER:
+    if CACHE_FOLDER and not shipped_entry(function):
         cache.heal(cache_entry(function))
     with _CONFIG_LOCK:
         # The setting is put back at once, so that a host program's own numba code is cached as before.
         hosts_locators = numba.config.CACHE_LOCATOR_CLASSES
         numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.{KernelLocator.__name__}"
         try:
-            dispatcher = numba.njit(function, cache=CACHE_FOLDER is not None, **_OPTIONS)
+            dispatcher = numba.njit(function, cache=bool(CACHE_FOLDER or shipped_entry(function)), **_OPTIONS)
         finally:
             numba.config.CACHE_LOCATOR_CLASSES = hosts_locators
         return DISPATCHERS.setdefault(function, dispatcher)
@@ -102,7 +120,10 @@ def kernel(function: Function) -> Function:
     def call(*arguments: Any) -> Any:
         nonlocal known_variants
         dispatcher = DISPATCHERS.get(function) or _make_dispatcher(function)
-        result = dispatcher(*arguments)
+        try:
+            result = dispatcher(*arguments)
+        except _ShippedEntryError:
+            result = dispatcher(*arguments)
         if known_variants != len(dispatcher.overloads):
             known_variants = len(dispatcher.overloads)
             _seal_if_compiled(function)
@@ -118,5 +139,6 @@ def compile_for(compiled: Any, *arguments: Any) -> None:
     if IS_COMPILING:
         function = compiled.__wrapped__
         dispatcher = DISPATCHERS.get(function) or _make_dispatcher(function)
-        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        with contextlib.suppress(_ShippedEntryError):
+            dispatcher.compile(tuple(map(numba.typeof, arguments)))
         _seal_if_compiled(function)

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import orjson
 
-from ..numerics import cache, jit
+from ..numerics import cache, jit, shipped
 from ..numerics.fingerprint import digest
 from ..numerics.records import Spectra, Spectrum
 from .warmup import warm_up, warm_up_take
@@ -77,15 +77,17 @@ def _leave_receipt(job: str) -> None:
 
 def _is_done(job: str) -> bool:
     assert jit.CACHE_FOLDER
-    return any(map(_receipt_holds, jit.CACHE_FOLDER.glob(f"done.{job}-*")))
+    folders = (shipped.FOLDER, jit.CACHE_FOLDER)
+    return any(_receipt_holds(receipt) for folder in folders for receipt in folder.glob(f"done.{job}-*"))
 
 
 def _receipt_holds(receipt: Path) -> bool:
     # A receipt may be damaged, or be another version's and name a kernel that this one lacks.
     with contextlib.suppress(OSError, ValueError, ImportError, AttributeError):
         for module_name, kernel_name, entry_name in orjson.loads(receipt.read_bytes()):
-            entry = jit.cache_entry(inspect.unwrap(getattr(importlib.import_module(module_name), kernel_name)))
-            if entry.name != entry_name or not cache.heal(entry):
+            function = inspect.unwrap(getattr(importlib.import_module(module_name), kernel_name))
+            entry = jit.cache_entry(function)
+            if entry.name != entry_name or not (jit.shipped_entry(function) or cache.heal(entry)):
                 return False
         cache.mark_as_used(receipt)
         return True
