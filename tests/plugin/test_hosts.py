@@ -57,9 +57,10 @@ def tool(plugins, tmp_path):
     def run(program, *arguments, tries=1):
         environment = {"LV2_PATH": f"{plugins}:/usr/lib/lv2", "HOME": str(tmp_path), "PATH": os.defpath}
         command = [need(program), *map(str, arguments)]
+        wait_s = 60 if tries == 1 else 30  # A run that may be tried again need not be waited out.
         for _ in range(tries):
             with contextlib.suppress(subprocess.TimeoutExpired):
-                done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, timeout=60)
+                done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, timeout=wait_s)
                 if done.returncode not in (-SIGABRT, -SIGSEGV):
                     assert done.returncode == 0, (done.stdout + done.stderr).decode()
                     return done.stdout.decode()
