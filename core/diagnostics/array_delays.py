@@ -12,20 +12,19 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..constants import BIN_HZ, SPEED_OF_SOUND_M_S
+from ..constants import SPEED_OF_SOUND_M_S
 from ..microphone.encoding import Array
 from ..numerics.directions import spiral_grid
 from ..numerics.records import wipe
-from .array_evidence import PAIR_BANDS, Pairs, pair_leads_s
+from .array_evidence import BLOCK_SHARE, HALF_WEIGHT_BINS, PAIR_BANDS, Pairs, pair_leads_s, set_up_pairs
+from .likeness import miswirings
 
 LONGEST_DELAY_S = 0.0005
 _FINEST_RATE_HZ = 48_000  # Finer steps than this rate's samples turn no direction by much.
-_FAULT_PRIOR = 0.02
+_FAULT_PRIOR = 0.02  # This share of arrays is taken to have late channels.
 _MAX_FREE_CAPSULES = 8  # With up to this many, any group of channels may be late.
 _FIRST_BIN = 20
 _BAND_BINS = 12
-_BLOCK_SHARE = 0.4  # Onsets must fill this share of the band's bins to make a block.
-_HALF_WEIGHT_BINS = 4.0  # A band with this many bins counts half.
 _LAG_STEP_S = 20e-6
 _TOLERANCE_S = 3e-6  # A capsule is within a millimetre of its place.
 _NEAR_TALKER_M = 0.6
@@ -35,13 +34,13 @@ _SAME_PLACE_SHARE = 0.2  # Times that differ by less than this share of the arra
 _MAX_PLACES = 8
 _FORGETTING_PER_BLOCK = 0.97
 _FLOW_SHARE = 0.2  # The reverberation's net flow is about this share of the direct sound's.
-_FLOW_SPREAD = 0.15  # It strays from that by this much, and twice the variance after only a few bins.
-_FEW_DECAY_BINS = 300.0
+_FLOW_SPREAD = 0.15  # It strays from that by this much.
+_FEW_DECAY_BINS = 300.0  # With only this many bins of reverberation, the flow's variance is doubled.
 _DRY_ROOM_PRIOR = 0.02  # In a dry room the decays are the talker's own, and tell nothing.
-_LENGTH_SPREAD = 0.06
-_WRONG_SIZE_PRIOR = 0.05
-_CERTAIN = 0.93
-_UNCOVERED_SHARE = 0.1
+_LENGTH_SPREAD = 0.06  # A measured direction's length strays from 1 by this much.
+_WRONG_SIZE_PRIOR = 0.05  # A wrong size gives a wrong length too.
+_CERTAIN = 0.93  # A correction is made once it is this likely to help.
+_UNCOVERED_SHARE = 0.1  # The uncertainty covers all faults but the worst, which together are this likely.
 
 
 def _nearest_pairs(nearness: np.ndarray) -> np.ndarray:
@@ -74,13 +73,6 @@ def _late_groups(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         kinds.append((0.1, [np.array(group) for group in itertools.product((False, True), repeat=count)][1:-1]))
     groups = np.array([group for _, members in kinds for group in members])
     return groups, np.array([share / len(members) for share, members in kinds for _ in members])
-
-
-def _swaps(count: int) -> np.ndarray:
-    """Return the orders of the channels after a swap or a shift, as (capsules, orders). They can pass for delays."""
-    rows = np.arange(count)
-    swapped = [np.where(rows == a, b, np.where(rows == b, a, rows)) for a, b in itertools.combinations(rows, 2)]
-    return np.array([*swapped, *(np.roll(rows, shift) for shift in (1, -1, 2, -2))]).T
 
 
 def _merged(delays: np.ndarray, priors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -119,11 +111,8 @@ class DelayGauge:
         self.uncertainty_deg = 0.0
         self.blocks = 0
         self._sums = sums
-        sums.capsules[: len(pairs)] = pairs
-        sums.first_bin = _FIRST_BIN
-        sums.band_bins = _BAND_BINS
         self._rate_hz = rate_hz
-        self._hz = (_FIRST_BIN + (np.arange(PAIR_BANDS) + 0.5) * _BAND_BINS - 0.5) * BIN_HZ
+        self._hz = set_up_pairs(sums, pairs, _FIRST_BIN, _BAND_BINS)
         self._differences = np.eye(len(columns))[pairs[:, 0]] - np.eye(len(columns))[pairs[:, 1]]
         self._to_capsules = np.linalg.pinv(self._differences)
         self._is_flat = array.shape.dimensions < 3
@@ -138,13 +127,14 @@ class DelayGauge:
             np.vstack(sizes[:, None, None] * groups), np.outer(1 / abs(sizes), shares).ravel()
         )
         self._step_priors = _FAULT_PRIOR * priors / priors.sum()
-        self._swaps = _swaps(len(columns))
+        # Swapped channels can pass for late ones, so they are weighed too.
+        self._swaps = np.array(miswirings(len(columns), itertools.combinations(range(len(columns)), 2))).T
         self._swap_log_priors = np.full(len(self._swaps.T), math.log(_FAULT_PRIOR / 2 / len(self._swaps.T)))
         self._list_faults(1.0)
 
     def review(self) -> bool:
         """Weigh the faults again if enough has been heard since the last time, and return whether it was."""
-        if self._sums.onsets.counts.sum() < _BLOCK_SHARE * PAIR_BANDS * _BAND_BINS:
+        if self._sums.onsets.counts.sum() < BLOCK_SHARE * PAIR_BANDS * _BAND_BINS:
             return False
         if not self._add_block():
             return False
@@ -217,7 +207,7 @@ class DelayGauge:
             self._weigh(place)
 
     def _correlations(self, phases: np.ndarray, counts: np.ndarray) -> np.ndarray:
-        return np.asarray(phases / (counts + _HALF_WEIGHT_BINS) @ self._to_lags).real
+        return np.asarray(phases / (counts + HALF_WEIGHT_BINS) @ self._to_lags).real
 
     def _leads_s(self, phases: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, float]:
         """Return how early the sound is at each capsule, and the pairs' mean coherence at those times."""
@@ -225,7 +215,7 @@ class DelayGauge:
         peaks = correlations[:, 1:-1].argmax(axis=1) + 1
         before, peak, after = correlations[np.arange(len(peaks)), np.add.outer((-1, 0, 1), peaks)]
         shifts = ((after - before) / (2 * (2 * peak - before - after) + 1e-30)).clip(-1, 1)
-        coherence = peak.mean() / ((counts / (counts + _HALF_WEIGHT_BINS)).sum() + 1e-30)
+        coherence = peak.mean() / ((counts / (counts + HALF_WEIGHT_BINS)).sum() + 1e-30)
         return self._to_capsules @ (self._lags_s[peaks] + shifts * _LAG_STEP_S), float(coherence)
 
     def _add_block(self) -> bool:

@@ -15,6 +15,8 @@ from .capsule_health import Ensemble, examine
 
 MAX_PAIRS = 63
 PAIR_BANDS = 32
+BLOCK_SHARE = 0.4  # Onsets must fill this share of the band's bins to make a block.
+HALF_WEIGHT_BINS = 4.0  # A band with this many bins counts half.
 _DIRECTIONS = (2, 120, 600)  # The directions that are tried for a line, a flat array and a solid one.
 _FIRST_DEEP_BIN = round(110 / BIN_HZ)
 _END_DEEP_BIN = round(250 / BIN_HZ)
@@ -71,6 +73,14 @@ class Evidence(Record):
     size_pairs: Pairs
     delay_pairs: Pairs
     phase_differences: Spectrum
+
+
+def set_up_pairs(sums: Pairs, capsules: np.ndarray, first_bin: int, band_bins: int) -> np.ndarray:
+    """Say which pairs are to be compared, and in which bands. Returns the middle of each band, in Hz."""
+    sums.capsules[: len(capsules)] = capsules
+    sums.first_bin = first_bin
+    sums.band_bins = band_bins
+    return (first_bin + (np.arange(PAIR_BANDS) + 0.5) * band_bins - 0.5) * BIN_HZ
 
 
 def pair_leads_s(array: Array, pairs: np.ndarray, frequencies_hz: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from ..microphone.encoding import Array
 from ..microphone.open_array import OpenArray
 from ..numerics.jit import kernel
 from ..numerics.records import wipe
-from .array_evidence import PAIR_BANDS, Pairs, Phases, pair_leads_s
+from .array_evidence import BLOCK_SHARE, HALF_WEIGHT_BINS, PAIR_BANDS, Pairs, Phases, pair_leads_s, set_up_pairs
 
 _SIZES = 1.025 ** np.arange(-48, 49)  # The sizes that are tried run from a third to three times the stated one.
 _MAX_CAPSULES = 6
@@ -25,9 +25,7 @@ _TOP_RAD = 18.0  # The band ends at this phase across the array, since finer det
 _TOP_HZ = 7000.0
 _LAGS = 256
 _FIRST_BIN = 10
-_BLOCK_SHARE = 0.4  # Onsets must fill this share of the band's bins to make a block.
 _GLANCE_SHARE = 0.03  # This will do for a first look at sound that may be too fast.
-_HALF_WEIGHT_BINS = 4.0  # A band with this many bins counts half.
 _MIN_BLOCKS = 3
 _BLOCKS = 12
 _PATIENT_BLOCKS = 60  # This many blocks are waited for if there has been too little reverberation.
@@ -91,13 +89,10 @@ class SizeGauge:
         pairs = np.array([*itertools.combinations(range(len(self.capsules)), 2)])
         top_hz = min(_TOP_RAD * SPEED_OF_SOUND_M_S / (4 * np.pi * array.reach_m), _TOP_HZ)
         band_bins = max(int(top_hz / BIN_HZ / PAIR_BANDS), 1)
-        sums.capsules[: len(pairs)] = np.array(self.capsules)[pairs]
-        sums.first_bin = _FIRST_BIN
-        sums.band_bins = band_bins
         self.pair_count = len(pairs)
         self._bins = PAIR_BANDS * band_bins
         self._glance_due_bins = _GLANCE_SHARE * self._bins
-        self._hz = (_FIRST_BIN + (np.arange(PAIR_BANDS) + 0.5) * band_bins - 0.5) * BIN_HZ
+        self._hz = set_up_pairs(sums, np.array(self.capsules)[pairs], _FIRST_BIN, band_bins)
         delays_s = pair_leads_s(array, pairs, self._hz)[1]
         step_s = abs(delays_s).max() * _SIZES[-1] / (_LAGS / 2 - 1)
         self._lags = np.ascontiguousarray(delays_s / step_s, np.float32)
@@ -138,7 +133,7 @@ class SizeGauge:
         `deep_share` is the share of all sound so far that lay where a voice has its fundamental.
         """
         onset_bins = self._onsets.counts.sum()
-        if onset_bins < _BLOCK_SHARE * self._bins:
+        if onset_bins < BLOCK_SHARE * self._bins:
             if not (self.wants_a_glance(deep_share) and onset_bins > self._glance_due_bins):
                 return False
             self._glance_due_bins = 2 * onset_bins
@@ -177,9 +172,9 @@ class SizeGauge:
         counts = onsets.counts
         fits = np.empty(len(_SIZES))
         best_fits(
-            (sums / (counts + _HALF_WEIGHT_BINS) @ self._to_lags).real.astype(np.float32), self._lags, _SIZES, fits
+            (sums / (counts + HALF_WEIGHT_BINS) @ self._to_lags).real.astype(np.float32), self._lags, _SIZES, fits
         )
-        fits /= self.pair_count * (counts / (counts + _HALF_WEIGHT_BINS)).sum()
+        fits /= self.pair_count * (counts / (counts + HALF_WEIGHT_BINS)).sum()
         return np.maximum.accumulate(fits) if self._is_flat else fits
 
     def _add_block(self, onsets: Phases) -> None:

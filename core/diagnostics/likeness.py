@@ -4,6 +4,8 @@ With G the capsules' covariance in diffuse sound and R the one that is heard, tr
 the air, a near talker's too. A wrong gain, polarity or sequence makes it large, and the right cure small again.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from ..constants import BIN_HZ
@@ -17,6 +19,13 @@ _LOWEST_HZ = 100.0
 _MISMATCH_SHARE = 0.03  # A capsule's hiss and tolerances, as a share of its power.
 _CLEAR_SAVING = 2.0  # Another sequence must save this much of the trace, which is a log-likelihood for each bin.
 _AS_GOOD_SHARE = 0.95  # A sequence with this share of the best saving is as good.
+
+
+def miswirings(count: int, swaps: Iterable[tuple[int, int]]) -> list[np.ndarray]:
+    """Return the order of that many channels after each of those swaps, and after each likely shift."""
+    rows = np.arange(count)
+    swapped = [np.where(rows == one, other, np.where(rows == other, one, rows)) for one, other in swaps]
+    return [*swapped, *(np.roll(rows, shift) for shift in (1, -1, 2, -2))]
 
 
 class Likeness:
@@ -51,15 +60,13 @@ class Likeness:
         """
         precision, heard = self.compared(heard, kept)
         product = precision @ heard
-        rows = np.arange(len(kept))
 
         def across(matrix: np.ndarray) -> np.ndarray:
             return np.asarray(matrix.diagonal() + matrix.diagonal()[:, None] - matrix - matrix.T)
 
         savings = 2 * across(product) - across(precision) * across(heard)
         swaps = zip(*np.unravel_index(np.triu(savings).argsort(axis=None)[-2:], savings.shape), strict=True)
-        tried = [np.where(rows == one, other, np.where(rows == other, one, rows)) for one, other in sorted(swaps)]
-        tried += [np.roll(rows, shift) for shift in (1, -1, 2, -2)]
+        tried = miswirings(len(kept), sorted(swaps))
         saved = product.trace() - np.array([(precision * heard[np.ix_(each, each)]).sum() for each in tried])
         sequences = np.tile(np.arange(len(self._diffuse)), (len(tried), 1))
         sequences[:, kept] = kept[np.array(tried)]
