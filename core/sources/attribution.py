@@ -84,14 +84,10 @@ def allow_for_noise(seats: Seats) -> None:
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         if seat.presence.is_steady or is_shut_out(seats, seat):
-            odds = 1.0
             for k in range(votes.count):
                 share = np.float32(_MAX_NOISE_SHARE * seat.presence.steady.share**2) * (_ONE - votes.fresh[k])
                 excess = votes.scales[k] * _density_of(seat, votes, k, seats.places) - _ONE
                 votes.scales[k] /= _ONE + share * excess
-                odds *= 1 + _SECOND_SHARE * votes.weights[k] * excess
-            if seat.presence.is_steady and odds > _NOBODY_ODDS:  # Its swings show it while a voice hides its floor.
-                seat.presence.quiet_hops = 0
 
 
 @kernel

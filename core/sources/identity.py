@@ -12,7 +12,7 @@ import numpy as np
 from ..constants import HOP_S, SAME_PLACE_DEG
 from ..microphone.flatness import apart_rad
 from ..numerics.jit import kernel
-from ..numerics.vectors import AnyVector, Triple, length, scaled, store
+from ..numerics.vectors import Triple, scaled, store
 from .seat import (
     LEVEL_HOPS,
     NEW_FRAMES,
@@ -46,7 +46,6 @@ _MAX_LEAKAGE = 0.15  # Beams that share more of their power than this are in ste
 _MAX_ECHO_LOG_ODDS = 20.0
 _ECHO_LOG_ODDS = 2.0  # A seat that has never sounded by itself is an echo at these odds.
 _LOG_ODDS_PER_OWN_FRAME = 0.15  # Each frame in which a seat sounds by itself raises the bar for joining it.
-_KNOWN_ECHO_LOG_ODDS = 1.5  # A new seat starts with these odds where an earlier one proved to be an echo.
 _ALONE_LOG_ODDS = -0.4  # A check adds this if no senior seat sounds.
 
 _NEW_PERSON_ODDS = 0.3  # A turn is a new person's with these odds, against one known person's.
@@ -125,8 +124,8 @@ def _is_senior(one: Seat, other: Seat) -> bool:
 
 
 @kernel
-def _is_at(seats: Seats, seat: Seat, place: AnyVector) -> bool:
-    return apart_rad(seats.flatness, seat.beam.steering.direction, place) < SAME_PLACE_RAD
+def _share_a_place(seats: Seats, one: Seat, other: Seat) -> bool:
+    return apart_rad(seats.flatness, one.beam.steering.direction, other.beam.steering.direction) < SAME_PLACE_RAD
 
 
 @kernel
@@ -135,9 +134,6 @@ def _echo_evidence(seats: Seats, seat: Seat, senior: Seat, correlation: float, h
     # A few clean echoes show in the signatures long before they show in the levels.
     if frames_heard(seat) < SETTLED_FRAMES and are_one_response(seats.places, seat, senior):
         return _MAX_ECHO_LOG_ODDS
-    is_first_check = seat.presence.age_hops <= _CHECK_INTERVAL_HOPS
-    if is_first_check and length(senior.loud_echo) > 0 and _is_at(seats, seat, senior.loud_echo):
-        return _KNOWN_ECHO_LOG_ODDS
     if hops < _MIN_COMPARED_HOPS:
         return 0.0
     return (correlation - _EVEN_CORRELATION) * min(hops / _FULL_COMPARED_HOPS, 1.0)
@@ -226,7 +222,6 @@ def _join_as_echo(seats: Seats, slot: int, junior: Seat) -> None:
     echo: Triple = scaled(1.0, (senior if junior_is_direct else junior).beam.steering.direction)
     _join(seats, slot, junior, junior_is_direct)
     store(senior.loud_echo, echo)
-    senior.presence.owns_loud_echo = True
 
 
 @kernel
@@ -235,7 +230,7 @@ def _senior_in_same_place(seats: Seats, seat: Seat) -> int:
     presence = seat.presence
     for slot in range(seats.slots):
         other = seats.known[slot]
-        if _is_senior(other, seat) and _is_at(seats, seat, other.beam.steering.direction):
+        if _is_senior(other, seat) and _share_a_place(seats, seat, other):
             presence.shared_hops += is_active(seat) and keeps_direction(seat)
             passing_hops = _PASSING_HOPS * min(max(frames_heard(seat) - NEW_FRAMES, 0.0) / (4 * SETTLED_FRAMES), 1.0)
             return slot if presence.shared_hops >= passing_hops else -1

@@ -66,7 +66,6 @@ class Presence(Record):
     shared_hops: int  # Hops for which it has sounded at a senior seat's place.
     is_in_step: bool  # Whether its level rises and falls with a senior seat's just now.
     echo_log_odds: float  # The odds that it is another seat's echo.
-    owns_loud_echo: bool  # Whether that echo has shown itself since the seat woke. In another turn it may be a person.
     own_frames: float  # The frames in which it sounded without being in step with another.
     trail: Vector  # Its direction, as it was a few seconds of sound ago.
     mobility: float  # From 0 to 1: the probability that it is walking about.
@@ -80,7 +79,9 @@ class Seat(Record):
 
     presence: Presence
     voice: Voice
-    loud_echo: Vector  # The direction of an echo that is loud enough to pass for the source, or zero.
+    # The direction of an echo that is loud enough to pass for the source, or zero. It is forgotten when the seat
+    # sleeps, since in another turn a sound from there may be a person.
+    loud_echo: Vector
     place: int  # The nearest point of the grid.
     spread: ByPlace  # Where its frames seem to come from. It sums to 1.
     factors: ByVoter  # Its likelihood for the last frame, bin by bin.

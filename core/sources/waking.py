@@ -13,7 +13,6 @@ from .motion import come_to_rest, predict
 from .places import PLACES, count_votes, direction_of, take_votes
 from .seat import (
     LISTED_HOPS,
-    NEW_FRAMES,
     SETTLED_FRAMES,
     Seat,
     frames_heard,
@@ -125,7 +124,7 @@ def send_to_sleep(seats: Seats) -> None:
             awake += 1
         else:
             presence.is_reported = False
-            presence.owns_loud_echo = False
+            store(seat.loud_echo, (0.0, 0.0, 0.0))
             if keeps_direction(seat):
                 come_to_rest(seat.motion, seat.beam.steering.direction)
         locate(seats, seat)
@@ -137,8 +136,7 @@ def _follow_trail(seats: Seats, seat: Seat) -> None:
     """Update a seat's mobility by how far it has moved sideways in its last few seconds of sound."""
     presence = seat.presence
     direction = seat.beam.steering.direction
-    is_finding_its_place = presence.onsets.frames < NEW_FRAMES
-    rate = 1.0 if is_finding_its_place else _TRAIL_RATE * presence.onsets.chance
+    rate = _TRAIL_RATE * presence.onsets.chance
     store(presence.trail, unit(plus(scaled(1 - rate, presence.trail), rate, direction)))
     travel_rad = abs(angles_apart_rad(seats, presence.trail, direction)[0])
     mobility = min(max((travel_rad - _SWAYING_RAD) / (_WALKING_RAD - _SWAYING_RAD), 0.0), 1.0)
