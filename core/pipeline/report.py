@@ -1,6 +1,6 @@
 """What a hop found, as rows that kernels fill and Python turns into a Frame.
 
-A row's fields have the names of the published ones in `frames.py`, and values are rounded as they are published.
+A row has the fields of its record in `frames.py`, in the same order. Values are rounded as they are published.
 """
 
 import functools
@@ -48,6 +48,9 @@ class _SourceRow(Record):
     steady: bool
     name: int  # The number of a declared seat, from 1, or 0.
     voice: bool
+
+
+_DISTANCE, _REFLECTIONS, _NAME = map(list(_SourceRow.__annotations__).index, ("distance_m", "reflections", "name"))
 
 
 class _ReflectionRow(Record):
@@ -228,13 +231,13 @@ class ReportReader:
         sources = []
         end_byte = 0
         for row in self._source_rows[:count].tolist():
-            fields = dict(zip(_SourceRow.dtype.names or (), row, strict=True))
+            fields = list(row)
             start_byte = end_byte
-            end_byte += fields["reflections"] * _ReflectionRow.dtype.itemsize
-            fields["reflections"] = _reflections_of(self._reflection_bytes[start_byte:end_byte].tobytes())
-            fields["distance_m"] = fields["distance_m"] or None
-            fields["name"] = self.names[fields["name"] - 1] if fields["name"] else None
-            sources.append(Source(**fields))
+            end_byte += fields[_REFLECTIONS] * _ReflectionRow.dtype.itemsize
+            fields[_REFLECTIONS] = _reflections_of(self._reflection_bytes[start_byte:end_byte].tobytes())
+            fields[_DISTANCE] = fields[_DISTANCE] or None
+            fields[_NAME] = self.names[fields[_NAME] - 1] if fields[_NAME] else None
+            sources.append(Source(*fields))
         return tuple(sources)
 
     def _read_walls(self, count: int) -> tuple[Wall, ...]:

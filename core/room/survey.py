@@ -222,7 +222,10 @@ def survey(rooms: Sequence[Room]) -> None:
         replace(belief, room.others)
         view.distance_m = refine(room.search, belief, view, source_range.distance_m)
     is_held = source_range.is_sure and source_range.probability <= _SURE_PROBABILITY
-    if must_search or not abs(view.distance_m / source_range.distance_m - 1) < _RANGE_JUMP_SHARE:
+    # A range that is not reported can wait for its next search.
+    if must_search or (
+        source_range.is_sure and not abs(view.distance_m / source_range.distance_m - 1) < _RANGE_JUMP_SHARE
+    ):
         view.distance_m = seek(room.search, room.others, belief, view)
         source_range.probability = probability_of(room.search, view.distance_m)
         is_held = source_range.is_sure and probability_of(room.search, source_range.distance_m) > (
