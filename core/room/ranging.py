@@ -1,6 +1,7 @@
 """A source's range, from a view that is explained at ranges from near to far.
 
-Each gives a Gaussian and a likelihood. The weight of their sum near the best range is its probability.
+Each gives a Gaussian and a likelihood. The weight of their sum near the best range is its probability. At first order,
+noise now and then looks like the floor's echo, so a still source's range is judged by the mean of several searches.
 """
 
 import math
@@ -23,6 +24,13 @@ _FREE_LOG_ERROR = 0.5  # This standard error of the logarithm leaves a range fre
 _TOO_NEAR = math.log(0.8)  # A range is right to within 25% if the logarithm of the truth over it lies between these.
 _TOO_FAR = math.log(1 / 0.75)
 _AVERAGED_SURVEYS = 8  # This many surveys take about two seconds of sound.
+_SURE_MEAN_PROBABILITY = 0.7  # A range is reported from this mean on. One search must give 0.8 to reach it.
+_HELD_MEAN_PROBABILITY = 0.5  # It then stays reported down to this one.
+_BLIND_PROBABILITY = 0.2  # With no echoes at all, any range has about this probability.
+_BLIND_SEARCHES = 0.2  # The mean starts from that, which counts as this many searches.
+_AVERAGED_SEARCHES = 3.0
+_CANDIDATES = 64  # The mean is kept for this many ranges.
+_CANDIDATE_LOG_STEP = _LOG_STEP * _RANGES / _CANDIDATES
 _ByRange = Annotated[np.ndarray, "f8", _RANGES]
 
 
@@ -31,6 +39,9 @@ class Range(Record):
 
     distance_m: float  # This is 0 until the first search.
     probability: float  # The probability that the last search was right to within 25%.
+    mean_probabilities: Annotated[np.ndarray, "f8", _CANDIDATES]  # The same for any range, over the last searches.
+    searches: int  # How many searches there have been since the source last moved.
+    is_borne_out: bool  # Whether they agree with the last one.
     is_sure: bool  # Whether it is sure enough to be reported.
     reported_m: float  # This is 0 unless it is sure.
     survey_count: int  # The number of surveys that `reported_m` is the mean of.
@@ -92,6 +103,27 @@ def probability_of(search: Search, distance_m: float) -> float:
         near += search.weights[i] * (math.erf((apart + _TOO_FAR) / width) - math.erf((apart + _TOO_NEAR) / width)) / 2
         total += search.weights[i]
     return near / total
+
+
+@kernel
+def _mean_probability_of(source_range: Range, distance_m: float) -> float:
+    candidate = round(math.log(max(distance_m / _NEAREST_M, 1.0)) / _CANDIDATE_LOG_STEP)
+    return source_range.mean_probabilities[min(candidate, _CANDIDATES - 1)]
+
+
+@kernel
+def weigh_search(source_range: Range, search: Search, found_m: float, is_still: bool) -> None:
+    """Take in a `seek` that found that range, and decide whether a range is sure enough to be reported."""
+    source_range.probability = probability_of(search, found_m)
+    source_range.searches = source_range.searches + 1 if is_still else 1
+    rate = 1 / min(source_range.searches + _BLIND_SEARCHES, _AVERAGED_SEARCHES)
+    means = source_range.mean_probabilities
+    for i in range(_CANDIDATES):
+        mean = means[i] if source_range.searches > 1 else _BLIND_PROBABILITY
+        means[i] = mean + rate * (probability_of(search, _NEAREST_M * math.exp(i * _CANDIDATE_LOG_STEP)) - mean)
+    source_range.is_borne_out = _mean_probability_of(source_range, found_m) > _SURE_MEAN_PROBABILITY
+    source_range.is_sure &= _mean_probability_of(source_range, source_range.distance_m) > _HELD_MEAN_PROBABILITY
+    source_range.is_sure |= source_range.is_borne_out
 
 
 @kernel

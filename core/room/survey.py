@@ -16,16 +16,12 @@ from ..numerics.records import Record, replace
 from ..numerics.vectors import dot3, store
 from .belief import MAX_PLANES, STEEPNESS, TILT, Plane, RoomBelief, reset_offset, state_index
 from .explanation import is_level
-from .ranging import Range, Search, probability_of, refine, report, seek
+from .ranging import Range, Search, probability_of, refine, report, seek, weigh_search
 from .view import View
 from .walls import MAX_WALLS, SURE_ODDS, WallMap, are_the_same, publish
 
 MAX_VIEWS = 8
-_SURE_PROBABILITY = 0.8  # A range is reported from this probability on.
-_HELD_PROBABILITY = (
-    0.55  # It stays reported down to these probabilities. With no echoes at all, any range has about 0.2.
-)
-_HELD_PROBABILITY_WHILE_STILL = 0.15
+_LIKELY_PROBABILITY = 0.8  # A view teaches the walls if its range has this probability.
 _TILT_RAD = math.radians(1.5)
 # This is divided by the order squared. Real first-order microphones hear floors far too shallow.
 _STEEPNESS_ERROR = 0.25
@@ -221,21 +217,16 @@ def survey(rooms: Sequence[Room]) -> None:
     if not must_search:
         replace(belief, room.others)
         view.distance_m = refine(room.search, belief, view, source_range.distance_m)
-    is_held = source_range.is_sure and source_range.probability <= _SURE_PROBABILITY
     # A range that is not reported can wait for its next search.
     if must_search or (
         source_range.is_sure and not abs(view.distance_m / source_range.distance_m - 1) < _RANGE_JUMP_SHARE
     ):
         view.distance_m = seek(room.search, room.others, belief, view)
-        source_range.probability = probability_of(room.search, view.distance_m)
-        is_held = source_range.is_sure and probability_of(room.search, source_range.distance_m) > (
-            _HELD_PROBABILITY_WHILE_STILL if is_still else _HELD_PROBABILITY
-        )
-    is_likely = source_range.probability > _SURE_PROBABILITY
-    source_range.is_sure = is_likely or is_held
-    if is_likely or not is_held:
+        weigh_search(source_range, room.search, view.distance_m, is_still)
+    if source_range.is_borne_out or not source_range.is_sure:
         source_range.distance_m = view.distance_m
     report(source_range, is_still)
+    is_likely = source_range.probability > _LIKELY_PROBABILITY
     if is_still and (is_likely or room.replaced.count):
         replace(room.views[room.view_count], view if is_likely else room.replaced)
         room.view_count += 1

@@ -95,9 +95,9 @@ def carry_over(boxed: Sequence[Seats], earlier: Sequence[Seats], stretch: float)
         seat.echoes.last_id = before.echoes.last_id
         put_at(seat, stretched(seats.flatness, before.beam.steering.direction, stretch), seats.order, seats.channels)
         seat.uncertainty_rad = before.uncertainty_rad
-        seat.range.distance_m = before.range.distance_m
-        seat.range.is_sure = before.range.is_sure
-        seat.range.reported_m = before.range.reported_m
+        replace(seat.range, before.range)
+        seat.range.due_step = 0  # The pursuit counts its steps from 0 again.
+        seat.range.search_step = 0
         locate(seats, seat)
 
 

@@ -128,6 +128,29 @@ def test_a_place_that_is_heard_again_and_again_grows_no_surer():
     assert [room.locate(frame) for _ in range(20)][-1] == first
 
 
+def searched(found, distance_m, is_still=True):
+    """One search, which is sure of that range, or with None has heard no echo."""
+    search = ranging.Search.new()
+    search.weights[:] = 1
+    search.means[:] = np.log(distance_m or np.geomspace(0.5, 8, len(search.means)))
+    search.errors[:] = 0.05
+    ranging.weigh_search(found, search, distance_m or 2.0, is_still)
+    if found.is_borne_out:
+        found.distance_m = distance_m
+    return bool(found.is_sure)
+
+
+def test_a_still_sources_range_follows_the_mean_of_its_searches_and_a_walkers_the_last():
+    fluke = [None, None, None, 1.1, None, None]
+    found = ranging.Range.new()
+    assert not any(searched(found, distance_m) for distance_m in fluke)
+    found = ranging.Range.new()
+    are_sure = [searched(found, distance_m) for distance_m in (3.0, 3.0, None, None, None)]
+    assert all(are_sure[:3]) and not are_sure[-1]
+    found = ranging.Range.new()
+    assert [searched(found, distance_m, is_still=False) for distance_m in fluke] == [0, 0, 0, 1, 0, 0]
+
+
 def test_the_range_of_a_still_source_is_steadied_and_a_walkers_is_not(rng):
     def reported_m(found, heard_m, is_still):
         found.distance_m = heard_m or 1.0
