@@ -18,6 +18,7 @@ WIDEST_M = 1.05
 _FREQUENCY_STEPS = 128  # Responses are worked out at this many frequencies.
 _MIN_TOP_HZ = 500  # A ring a metre across is valid a little higher. Below this, a measured response says little.
 _QUADRATURE_DEGREE = 35
+_WAVES_AT_ONCE = 200_000  # All the waves of 256 capsules would take most of a gigabyte.
 _MAX_UNMODELLED = 0.02  # The band ends where this share of the capsules' power is beyond the modelled orders.
 _SMALL_M = 0.15  # A larger array has so few bins that more of them are worth a rougher model.
 _NOISE_SHARE = 0.035  # A capsule's hiss and mismatch, over its power. It limits the gain of small differences.
@@ -34,8 +35,17 @@ def _sampled(array: Array, rotation: np.ndarray, frequencies_hz: np.ndarray) -> 
     from ..numerics.harmonics import n3d_harmonics
 
     points, shares = quadrature(_QUADRATURE_DEGREE)
-    waves = array.plane_waves(array.shape.fold(points @ rotation), frequencies_hz).transpose(2, 0, 1)
-    return waves @ (shares[:, None] * n3d_harmonics(points, MAX_ORDER)), (abs(waves) ** 2 @ shares).sum(axis=1)
+    directions = array.shape.fold(points @ rotation)
+    harmonics = shares[:, None] * n3d_harmonics(points, MAX_ORDER)
+    transfer = np.empty((len(frequencies_hz), array.capsule_count, harmonics.shape[1]), complex)
+    power = np.empty(len(frequencies_hz))
+    step = max(_WAVES_AT_ONCE // (array.capsule_count * len(points)), 1)
+    for start in range(0, len(frequencies_hz), step):
+        part = slice(start, start + step)
+        waves = array.plane_waves(directions, frequencies_hz[part]).transpose(2, 0, 1)
+        transfer[part] = waves @ harmonics
+        power[part] = (abs(waves) ** 2 @ shares).sum(axis=1)
+    return transfer, power
 
 
 def field_transfer(array: Array, frequencies_hz: np.ndarray) -> np.ndarray:
