@@ -11,6 +11,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+from gtvv.realtime.memory import give_back_freed_memory
+
 log = logging.getLogger(__name__)
 
 _QUIET_S = 4.0
@@ -134,10 +136,11 @@ def showing_progress() -> Iterator[Progress]:
         yield progress
 
 
-def compile_kernels(method: str, stems: bool = False) -> None:
+def compile_kernels(method: str, stems: bool = False, reference: bool = True) -> None:
     """Compile and load what these settings need, before audio starts."""
     from gtvv.core.pipeline.warmup import warm_up
 
     with showing_progress() as progress:
         share_out(progress, [method])
-        warm_up(method, stems)
+        warm_up(method, stems, reference)
+    give_back_freed_memory()

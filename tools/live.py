@@ -140,7 +140,7 @@ def serve(source: AudioSource, settings: Settings, outputs: Outputs) -> None:
         separates = has_feed or makes_stems(settings)
         service = Service(source, lambda info: make_pipeline(info, settings, separates, has_feed=has_feed), outputs)
         service.prepare()
-        compile_kernels(settings.method, separates)
+        compile_kernels(settings.method, separates, bool(settings.reference))
         gc.freeze()  # A full collection over numba's objects would hold the worker up for several hops.
         sys.setswitchinterval(_GIL_TURN_S)
         stop = stop_on_signals()

@@ -15,6 +15,7 @@ from ..settings import AnalysisSettings
 from .arrangement import Change
 from .stream import Pipeline
 
+_RATE_HZ = 2 * RATE_HZ
 _CHANGES = (
     Change("seat", ("a", 0.0, 0.0)),
     Change("seat/remove", ("a",)),
@@ -23,30 +24,38 @@ _CHANGES = (
 )
 
 
-def warm_up(method: str, stems: bool = False) -> None:
-    """Run a second of made-up sound through `method`. Kernels are the same for every order and rate."""
-    if not IS_COMPILING:
-        return
-
-    def settings(**values: object) -> AnalysisSettings:
-        return AnalysisSettings.checked(method=method, **values)
-
-    # Bursts of noise with an echo, at a rate that needs the resampler, and with a silent second order.
-    rate_hz = 2 * RATE_HZ
-    bursts = np.random.default_rng(0).standard_normal(rate_hz) * (np.arange(rate_hz) % 4000 < 1500)
-    scene = np.outer(bursts, [1, 0, 1, 2**0.5]) + 0.5 * np.outer(np.roll(bursts, 150), [1, 3**0.5, 0, 0])
-    encoding = Encoding(np.eye(9, 4), np.ones((3, BINS), complex))
-    pipeline = Pipeline(settings(seat=["a=0,0"] if method == "default" else []), rate_hz, encoding, stems)
+def _run_bursts(method: str, stems: bool, scene: np.ndarray) -> None:
+    """Use a rate that needs the resampler, and a silent second order."""
+    settings = AnalysisSettings.checked(method=method, seat=["a=0,0"] if method == "default" else [])
+    pipeline = Pipeline(settings, _RATE_HZ, Encoding(np.eye(9, 4), np.ones((3, BINS), complex)), stems)
     pipeline.feed(scene)
     pipeline.echogram()
     pipeline.estimator.acoustics()
-    pipeline.skip(2 * rate_hz)
+    pipeline.skip(2 * _RATE_HZ)
+
+
+def _run_changes() -> None:
+    control = Pipeline(AnalysisSettings.checked(order=1), RATE_HZ).live_control((0.0, 0.0, 0.0))
+    for change in _CHANGES:
+        control.apply(change)
+
+
+def warm_up(method: str, stems: bool = False, reference: bool = True) -> None:
+    """Run a second of made-up sound through `method`. Kernels are the same for every order and rate.
+
+    Each kernel that is loaded keeps its memory, so those of the stems and of a `reference` can be left out.
+    """
+    if not IS_COMPILING:
+        return
+    bursts = np.random.default_rng(0).standard_normal(_RATE_HZ) * (np.arange(_RATE_HZ) % 4000 < 1500)
+    scene = np.outer(bursts, [1, 0, 1, 2**0.5]) + 0.5 * np.outer(np.roll(bursts, 150), [1, 3**0.5, 0, 0])
+    _run_bursts(method, stems, scene)
     if method == "default":
-        control = Pipeline(settings(order=1), RATE_HZ).live_control((0.0, 0.0, 0.0))
-        for change in _CHANGES:
-            control.apply(change)
-    Pipeline(settings(array="tetra"), RATE_HZ).feed(scene[:WINDOW])
-    Pipeline(settings(order=1, reference=5), RATE_HZ, stems=stems).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
+        _run_changes()
+    Pipeline(AnalysisSettings.checked(method=method, array="tetra"), RATE_HZ).feed(scene[:WINDOW])
+    if reference:
+        settings = AnalysisSettings.checked(method=method, order=1, reference=5)
+        Pipeline(settings, RATE_HZ, stems=stems).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
     Alignment(np.arange(2), np.arange(2)).aligned(np.zeros((1, 2), np.float32))
     table = np.zeros((1, 2), np.float32)
     best_fits(table, table[:0], np.ones(0), np.ones(0))
