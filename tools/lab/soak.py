@@ -167,7 +167,7 @@ def _make_the_day(plan: Plan, line: Connection) -> None:
 
 
 def soak(settings: Settings, hours: float, seed: int, advance: Callable[[float], None]) -> SoakResult:
-    """Push `hours` of a meeting room through a service with OSC, JSON, stems, a reference and a control port."""
+    """Push `hours` of a meeting room through a service with OSC, JSON, dry stems, a reference and a control port."""
     resident_mb()  # A missing package should be named before the hours, and not after.
     is_default = settings.method == "default"
     began_s = time.monotonic()

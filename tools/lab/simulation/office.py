@@ -32,7 +32,11 @@ _MEETING_MINUTES = (5, 50)
 _BREAK_MINUTES = (1, 12)
 _FAILING_MINUTES = range(1, 6)  # A capsule fails in these minutes of each hour.
 _CHANCE_OF_A_MOVE = 0.15  # These are the chances in each minute.
+_CHANCE_OF_A_WALK = 0.15
 _CHANCE_OF_A_MISHAP = 0.05
+_LAP_S = 24  # A presenter walks round the chairs in this time, at half a metre a second.
+_WALKWAY = (0, 18, 2.0)
+_DRIFT_SAMPLES_A_MINUTE = 48  # The loudspeaker has its own clock, which is 50 ppm slow.
 
 Message = tuple[str, list[str | float]]
 
@@ -75,10 +79,13 @@ class Office:
 
         self._places = [[sitter(chair) for _ in range(_SITTERS)] for chair in range(_CHAIRS)]
         self._loudspeaker = heard_from(*_LOUDSPEAKER)
+        speech = self._talkers.next(_LAP_S, rng)
+        lap = scenes.record(room, scenes.circling(room.plain, *_WALKWAY, 360 / _LAP_S), speech, rig, rng).capsules
+        self._lap = (_LEVEL * speech.std() / lap[:, 0].std() * lap).astype(np.float32)
         regulars = [chair[0] for chair in self._places[::2]]
         self.talk = converse(len(regulars), MINUTE_S, self._talkers, rng)
         self.truths: list[Truth] = [place.truths[0] for place in regulars]
-        self.trial = Minute(self._sound(self.talk, regulars, is_a_call=False))
+        self.trial = Minute(self._sound(self.talk, regulars))
 
     def day(self, minutes: int) -> Iterator[Minute]:
         """Meetings and breaks. A capsule fails for a while in each hour, and now and then the input goes wrong."""
@@ -98,7 +105,7 @@ class Office:
             host = next(iter(seated.values())).truths[0].direction
             messages: list[Message] = [("/gtvv/seat", ["Host", *to_azimuth_elevation(*host)])]
             messages += [("/gtvv/ignore", [*map(float, _LOUDSPEAKER[:2]), 10.0])] * is_a_call
-            for _ in range(rng.integers(*_MEETING_MINUTES)):
+            for minutes_gone in range(rng.integers(*_MEETING_MINUTES)):
                 if rng.random() < _CHANCE_OF_A_MOVE:  # Someone comes, goes or changes chairs.
                     for chair in map(int, rng.permutation(_CHAIRS)[: rng.integers(1, 3)]):
                         if len(seated) > 2 and chair in seated:
@@ -106,30 +113,36 @@ class Office:
                         else:
                             seated[chair] = self._sit(chair)
                 talk = converse(len(seated) + is_a_call, MINUTE_S, self._talkers, rng)
-                yield Minute(self._sound(talk, [*seated.values()], is_a_call), messages)
+                audio = self._sound(talk, [*seated.values()], minutes_gone if is_a_call else None)
+                if rng.random() < _CHANCE_OF_A_WALK:
+                    start = rng.integers(len(audio) - len(self._lap))
+                    audio[start : start + len(self._lap), :-1] += self._lap
+                yield Minute(audio, messages)
                 messages = []
             messages = [("/gtvv/seat/remove", ["Host"]), ("/gtvv/ignore/clear", [])]
             for _ in range(rng.integers(*_BREAK_MINUTES)):
-                yield Minute(self._sound(Conversation([], np.zeros((MINUTE_S * RATE_HZ, 0))), [], False), messages)
+                yield Minute(self._sound(Conversation([], np.zeros((MINUTE_S * RATE_HZ, 0))), []), messages)
                 messages = []
 
     def _sit(self, chair: int) -> scenes.Take:
         return self._places[chair][self._rng.integers(_SITTERS)]
 
-    def _sound(self, talk: Conversation, places: list[scenes.Take], is_a_call: bool) -> np.ndarray:
-        """Return a minute's channels. In a call, the last voice is the far end's."""
+    def _sound(self, talk: Conversation, places: list[scenes.Take], call_minutes: int | None = None) -> np.ndarray:
+        """Return a minute's channels. In a call that has lasted `call_minutes`, the last voice is the far end's."""
         channels = self._loudspeaker.capsules.shape[1]
         voices = talk.voices.astype(np.float32)
         audio = np.zeros((len(voices), channels + 1), np.float32)
         audio[:, :-1] = _HISS * self._rng.standard_normal((len(voices), channels), np.float32)
-        responses = [place.capsules for place in places] + [
-            _PLAYED_OVER_TALKER * self._loudspeaker.capsules
-        ] * is_a_call
         for person, start_s, end_s in talk.turns:
-            start = round(start_s * RATE_HZ)
-            end = round(end_s * RATE_HZ)
-            heard = signal.fftconvolve(voices[start:end, person, None], responses[person], axes=0)[: len(audio) - start]
-            audio[start : start + len(heard), :-1] += heard
-        if is_a_call:
+            if person < len(places):
+                start = round(start_s * RATE_HZ)
+                speech = voices[start : round(end_s * RATE_HZ), person, None]
+                heard = signal.fftconvolve(speech, places[person].capsules, axes=0)[: len(audio) - start]
+                audio[start : start + len(heard), :-1] += heard
+        if call_minutes is not None:
             audio[:, -1] = voices[:, -1]
+            slowed = signal.resample(voices[:, -1], len(audio) + _DRIFT_SAMPLES_A_MINUTE)
+            played = np.pad(slowed, (call_minutes * _DRIFT_SAMPLES_A_MINUTE, 0))[:, None]
+            heard = signal.oaconvolve(played, self._loudspeaker.capsules, axes=0)[: len(audio)]
+            audio[:, :-1] += _PLAYED_OVER_TALKER * heard
         return _LEVEL * audio
