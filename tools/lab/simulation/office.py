@@ -79,7 +79,7 @@ class Office:
 
         self._places = [[sitter(chair) for _ in range(_SITTERS)] for chair in range(_CHAIRS)]
         self._loudspeaker = heard_from(*_LOUDSPEAKER)
-        speech = self._talkers.next(_LAP_S, rng)
+        speech = self._talkers.next(MINUTE_S, rng)[: _LAP_S * RATE_HZ]
         lap = scenes.record(room, scenes.circling(room.plain, *_WALKWAY, 360 / _LAP_S), speech, rig, rng).capsules
         self._lap = (_LEVEL * speech.std() / lap[:, 0].std() * lap).astype(np.float32)
         regulars = [chair[0] for chair in self._places[::2]]
