@@ -16,7 +16,8 @@ from .seat import Seat, keeps_direction
 from .swing import Swing
 from .zones import Zones, is_ignored
 
-_SPREAD_RAD = math.radians(6.3)  # The frames of a talker who sits spread by this much.
+_SPREAD_RAD = math.radians(5)  # The frames of a talker who sits spread by this much.
+_LOW_ORDER_SPREAD_RAD = math.radians(2)  # This is added at first order, where wide beams let echoes pull.
 _FIRST_GUESS_RAD = math.radians(15)  # A new seat may be put this far off.
 _ONE = np.float32(1)
 
@@ -97,7 +98,8 @@ def measure_nearness(seats: Seats, direction: AnyVector, spread_rad: float, near
 def locate(seats: Seats, seat: Seat) -> None:
     """Renew a seat's `place` and `spread` from its direction."""
     motion = seat.motion
-    spread_rad = math.sqrt(_SPREAD_RAD**2 + motion.position_variance * motion.movement)
+    still_rad = _SPREAD_RAD + _LOW_ORDER_SPREAD_RAD / seats.order
+    spread_rad = math.sqrt(still_rad**2 + motion.position_variance * motion.movement)
     seat.place = measure_nearness(seats, seat.beam.steering.direction, spread_rad, seat.spread)
     if length(seat.loud_echo) and keeps_direction(seat):
         measure_nearness(seats, seat.loud_echo, spread_rad, seats.nearness)

@@ -13,6 +13,7 @@ from .motion import come_to_rest, predict
 from .places import PLACES, count_votes, direction_of, take_votes
 from .seat import (
     LISTED_HOPS,
+    NEW_FRAMES,
     SETTLED_FRAMES,
     Seat,
     frames_heard,
@@ -136,7 +137,8 @@ def _follow_trail(seats: Seats, seat: Seat) -> None:
     """Update a seat's mobility by how far it has moved sideways in its last few seconds of sound."""
     presence = seat.presence
     direction = seat.beam.steering.direction
-    rate = _TRAIL_RATE * presence.onsets.chance
+    is_finding_its_place = presence.onsets.frames < NEW_FRAMES
+    rate = 1.0 if is_finding_its_place else _TRAIL_RATE * presence.onsets.chance
     store(presence.trail, unit(plus(scaled(1 - rate, presence.trail), rate, direction)))
     travel_rad = abs(angles_apart_rad(seats, presence.trail, direction)[0])
     mobility = min(max((travel_rad - _SWAYING_RAD) / (_WALKING_RAD - _SWAYING_RAD), 0.0), 1.0)
