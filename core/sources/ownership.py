@@ -13,6 +13,7 @@ _ONE = np.float32(1)
 _ZERO = np.float32(0)
 _STEADY_WEIGHT = np.float32(0.03)  # Steady bins are many and reverberant, so onsets prevail wherever there are any.
 _CLEAR_SHARE = np.float32(0.5)  # With rivals about, a bin with a lower share may be their reverberation.
+_OWN_SHARE = np.float32(0.9)
 _LEAST_OWN_PART = np.float32(0.03)
 _NEVER_CERTAIN = np.float32(1.02)
 _FIRST_LEVEL_BIN = 4  # This is 62 Hz.
@@ -57,11 +58,16 @@ def _measure_level(seat: Seat, weights: BinWeights, claims: Bins) -> None:
 
 @kernel
 def _take_bins(seats: Seats, seat: Seat, weights: BinWeights) -> None:
-    """Give a seat the bins of each kind of frame that is not another's."""
+    """Give a seat the bins of each kind of frame that is not another's.
+
+    A source of steady sound takes only the onsets that are plainly its own, so that no talker draws it away.
+    """
     gate = np.float32(seat.presence.onsets.chance + seats.new_onsets.nobody)
     steady_gate = _STEADY_WEIGHT * np.float32(seat.presence.steady.chance + seats.new_steady.nobody)
+    min_share = _OWN_SHARE if seat.presence.is_steady else -_ONE
     for f in range(BINS):
-        seat.owned[f] = gate * weights.onset[f] + steady_gate * weights.steady[f]
+        onset = weights.onset[f] if seat.beam.share[f] > min_share else _ZERO
+        seat.owned[f] = gate * onset + steady_gate * weights.steady[f]
 
 
 @kernel
