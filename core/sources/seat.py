@@ -67,6 +67,7 @@ class Presence(Record):
     is_in_step: bool  # Whether its level rises and falls with a senior seat's just now.
     echo_log_odds: float  # The odds that it is another seat's echo.
     own_frames: float  # The frames in which it sounded without being in step with another.
+    placed_frames: float  # The count of its frames since it was last put at a place.
     trail: Vector  # Its direction, as it was a few seconds of sound ago.
     mobility: float  # From 0 to 1: the probability that it is walking about.
     usual_power: float  # The mean square of its sound while it speaks.
@@ -180,6 +181,7 @@ def put_at(seat: Seat, direction: AnyVector, order: int, channels: int) -> None:
     wipe(seat.range)
     store(seat.loud_echo, (0.0, 0.0, 0.0))
     seat.echoes.last_id = last_echo_id
+    seat.presence.placed_frames = 0.0
     seat.uncertainty_rad = math.pi
     seat.gtvv.is_modelled = False
     store(seat.beam.steering.direction, direction)

@@ -134,10 +134,14 @@ def send_to_sleep(seats: Seats) -> None:
 
 @kernel
 def _follow_trail(seats: Seats, seat: Seat) -> None:
-    """Update a seat's mobility by how far it has moved sideways in its last few seconds of sound."""
+    """Update a seat's mobility by how far it has moved sideways in its last few seconds of sound.
+
+    A jump to a new place does not count, or one wrong join would make each later turn there look like a move.
+    """
     presence = seat.presence
     direction = seat.beam.steering.direction
-    is_finding_its_place = presence.onsets.frames < NEW_FRAMES
+    is_finding_its_place = presence.placed_frames < NEW_FRAMES
+    presence.placed_frames += presence.onsets.chance
     rate = 1.0 if is_finding_its_place else _TRAIL_RATE * presence.onsets.chance
     store(presence.trail, unit(plus(scaled(1 - rate, presence.trail), rate, direction)))
     travel_rad = abs(angles_apart_rad(seats, presence.trail, direction)[0])

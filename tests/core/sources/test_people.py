@@ -10,6 +10,7 @@ from scipy import signal
 from gtvv.core import Analyzer
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
+from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation import signals
 from support import RATE, analyze, shared, sn3d
 
@@ -118,3 +119,15 @@ def test_the_real_walker_is_one_person(tmp_path):
         source.id for source in sounding(Analyzer(sample_rate_hz=rate_hz, array=array).process(take)) if source.voice
     ]
     assert np.bincount(ids).max() > 0.97 * len(ids)
+
+
+def test_a_jump_to_a_new_place_does_not_make_a_walker(rng):
+    dry = signals.synthetic_talker(8, rng)
+    is_later = np.arange(len(dry)) > 4 * RATE
+    scene = from_(dry * ~is_later, 40) + from_(dry * is_later, 62)
+    analyzer = LabAnalyzer(2, RATE)
+    frames = analyzer.process(signals.with_noise(scene, 35, rng))
+    assert {source.id for source in sounding(frames)} == {1}
+    assert abs(frames[-1].sources[0].azimuth_deg - 62) < 3
+    (seat,) = analyzer.estimator.reported_seats
+    assert seat.presence.mobility < 0.1
