@@ -1,4 +1,4 @@
-"""One hop of the default method. It reads like the table in docs/method.md.
+"""One hop of the default method. Its steps are explained in docs/method.md.
 
 The hop is cut into stages, so that several processes can share the compiling. They take the state in an array of one,
 because numba spends longer on the type of a bare record than on the hop. `Analysis` holds the three models: of the
@@ -63,7 +63,7 @@ from ..sources.seat import (
 from ..sources.seats import Seats, ranked
 from ..sources.uncertainty import RADIUS_68, UncertaintyModel, misfit_error_rad, uncertainty_rad
 from ..sources.voice import VoiceModel, judge_voice
-from ..sources.waking import recognise, send_to_sleep, take_stock
+from ..sources.waking import recognise, restart_if_broken, send_to_sleep, take_stock
 from .report import Report, write_report
 
 _MIN_AIMING_BINS = 0.01
@@ -394,6 +394,7 @@ def steer_beams(boxed: Boxed, with_pursuit: bool) -> None:
         seat = ranked(seats, rank)
         doubt = _ECHO_DOUBT * seat.gtvv.cross_term_share
         store(seat.beam.steering.direction, blend(seat.motion, doubt, analysis.microphone.flatness))
+        restart_if_broken(seats, seat)
     analysis.pursuits += with_pursuit
     is_time_to_learn = with_pursuit and analysis.pursuits % _LEARNING_INTERVAL_HOPS == 0
     if is_time_to_learn and seats.awake and _can_calibrate(ranked(seats, 0)):

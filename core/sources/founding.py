@@ -64,6 +64,7 @@ def place_seat(seats: Seats, slot: int, direction: AnyVector) -> None:
         seat.presence.quiet_hops = LISTED_HOPS + 1
         seat.echoes.last_id = 0
         store(seat.presence.home, direction)
+    store(seat.presence.trail, direction)
     put_at(seat, direction, seats.order, seats.channels)
     locate(seats, seat)
 

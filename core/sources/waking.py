@@ -117,8 +117,6 @@ def send_to_sleep(seats: Seats) -> None:
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         presence = ranked(seats, rank).presence
-        if not math.isfinite(length(seat.beam.steering.direction)):
-            put_at(seat, presence.home, seats.order, seats.channels)
         presence.is_awake = presence.is_known and presence.quiet_hops <= LISTED_HOPS
         if presence.is_awake:
             seats.ranking[awake] = seats.ranking[rank]
@@ -130,6 +128,19 @@ def send_to_sleep(seats: Seats) -> None:
                 come_to_rest(seat.motion, seat.beam.steering.direction)
         locate(seats, seat)
     seats.awake = awake
+
+
+@kernel
+def restart_if_broken(seats: Seats, seat: Seat) -> None:
+    """Start a seat's analysis again where it last was, if a NaN or an infinity has got into it.
+
+    All seats share one posterior, so by the next hop it would have spread to every one of them, for good.
+    """
+    gtvv = seat.gtvv
+    total = length(seat.beam.steering.direction) + gtvv.effective_bins + gtvv.match + seat.echoes.mean_square_rate
+    if not abs(total) < math.inf:  # numba tests `isfinite` as x - x, which the fast arithmetic folds to 0.
+        put_at(seat, seat.presence.trail, seats.order, seats.channels)
+        locate(seats, seat)
 
 
 @kernel

@@ -131,3 +131,17 @@ def test_a_jump_to_a_new_place_does_not_make_a_walker(rng):
     assert abs(frames[-1].sources[0].azimuth_deg - 62) < 3
     (seat,) = analyzer.estimator.reported_seats
     assert seat.presence.mobility < 0.1
+
+
+@pytest.mark.parametrize("fault", [np.nan, np.inf])
+@pytest.mark.parametrize("part", ["gtvv.match", "gtvv.effective_bins", "echoes.mean_square_rate", "motion.quick"])
+def test_a_seat_whose_numbers_break_starts_again_and_harms_no_other(rng, part, fault):
+    scene = sum(from_(signals.synthetic_talker(4, rng), azimuth_deg) for azimuth_deg in (40, -100))
+    before, after = np.split(signals.with_noise(scene, 35, rng), 2)
+    analyzer = LabAnalyzer(2, RATE)
+    ids = {source.id for source in analyzer.process(before)[-1].sources}
+    record, field = part.split(".")
+    analyzer.estimator.seats["known"][record][field][0, 0] = fault
+    frames = analyzer.process(after)
+    assert len(ids) == 2 and {source.id for source in sounding(frames, 3)} == ids
+    assert all(np.isfinite([source.azimuth_deg, source.uncertainty_deg]).all() for source in sounding(frames))
