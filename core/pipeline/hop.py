@@ -201,7 +201,8 @@ def update_gtvv(boxed: Boxed, rank: int, spectra: Spectra, with_pursuit: bool) -
     workspace = analysis.workspace
     if with_pursuit:
         predict_delays(gtvv, seat.echoes)
-    if is_pausing(seat):
+    # A seat that a join has just woken has no beam yet, if it slept while the array was refitted.
+    if is_pausing(seat) or not beam.steering.is_steered:
         predict(seat.motion)
         gtvv.is_modelled = False  # The microphone's model changes during the pause.
         return False

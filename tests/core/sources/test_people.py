@@ -10,6 +10,7 @@ from scipy import signal
 from gtvv.core import Analyzer
 from gtvv.core.numerics.directions import from_azimuth_elevation
 from gtvv.core.numerics.harmonics import n3d_harmonics
+from gtvv.core.pipeline import hop
 from gtvv.tools.lab.analysis import LabAnalyzer
 from gtvv.tools.lab.simulation import signals
 from support import RATE, analyze, shared, sn3d
@@ -145,3 +146,22 @@ def test_a_seat_whose_numbers_break_starts_again_and_harms_no_other(rng, part, f
     frames = analyzer.process(after)
     assert len(ids) == 2 and {source.id for source in sounding(frames, 3)} == ids
     assert all(np.isfinite([source.azimuth_deg, source.uncertainty_deg]).all() for source in sounding(frames))
+
+
+def test_a_sleeper_who_stands_up_after_the_array_was_refitted_needs_no_restart(rng, monkeypatch):
+    dry = signals.synthetic_talker(8, rng)
+    time_s = np.arange(len(dry)) / RATE
+    scene = signals.with_noise(from_(dry * (time_s < 3), 40, 10) + from_(dry * (time_s > 6), 40, 35), 35, rng)
+    analyzer = LabAnalyzer(2, RATE)
+    analyzer.process(scene[: 5 * RATE])
+    analyzer._restart_estimator(analyzer._setup)
+    matches = []
+    steer_beams = hop.steer_beams
+
+    def watching(boxed, with_pursuit):
+        matches.append(boxed["seats"]["known"]["gtvv"]["match"].sum())
+        steer_beams(boxed, with_pursuit)
+
+    monkeypatch.setattr(hop, "steer_beams", watching)
+    assert {source.id for source in sounding(analyzer.process(scene[5 * RATE :]))} == {1}
+    assert np.isfinite(matches).all()
