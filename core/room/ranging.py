@@ -107,7 +107,7 @@ def probability_of(search: Search, distance_m: float) -> float:
 
 @kernel
 def _mean_probability_of(source_range: Range, distance_m: float) -> float:
-    candidate = round(math.log(max(distance_m / _NEAREST_M, 1.0)) / _CANDIDATE_LOG_STEP)
+    candidate = round(math.log(max(1.0, distance_m / _NEAREST_M)) / _CANDIDATE_LOG_STEP)
     return source_range.mean_probabilities[min(candidate, _CANDIDATES - 1)]
 
 
