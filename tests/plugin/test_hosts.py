@@ -35,6 +35,8 @@ for i = 0, inner:parameter_count() - 1 do
     local value = wanted[inner:parameter_label((inner:nth_parameter(i, false)))]
     if value then ARDOUR.LuaAPI.set_processor_param(plugin, i, value) end
 end
+-- Ardour connects a new track in another thread. Saved before that, the project would export silence.
+while not track:output():audio(3):connected() do ARDOUR.LuaAPI.usleep(10000) end
 session:save_state("", false, false, false, false, false)
 close_session()
 """
