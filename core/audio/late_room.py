@@ -73,7 +73,7 @@ def _new_workspace(channels: int, taps: int) -> Workspace:
 def _fill_taps(frames: np.ndarray, now: int, lags: Sequence[int], taps: Lanes) -> None:
     """Fill `taps` from (frames, channels), lag by lag. The frames may be a ring."""
     rows = len(taps) // len(lags)
-    # Two nested loops would be unrolled into so much code that it took a fifth of gtvv's whole time to compile.
+    # This is one loop because the compiler unrolls two nested ones, which is very slow to compile.
     for tap in range(len(taps)):
         replace(taps[tap], frames[(now - lags[tap // rows]) % len(frames), tap % rows])
 

@@ -6,6 +6,7 @@ which is an empty file with its checksum in the name, and a file without one is 
 """
 
 import contextlib
+import itertools
 import os
 import re
 import shutil
@@ -61,22 +62,24 @@ def seal(folder: Path) -> None:
             _seal_of(path).touch()
 
 
-def heal(folder: Path) -> bool:
-    """Delete each file in a kernel's folder that is not as it was sealed. Returns whether the kernel is still there."""
-    sound_suffixes = set()
-    for path in folder.glob(_NUMBAS_FILES):
-        with contextlib.suppress(OSError):
-            if _seal_of(path).exists():
-                sound_suffixes.add(path.suffix)
-            else:
-                path.unlink()
-    mark_as_used(folder)
-    return sound_suffixes == {".nbi", ".nbc"}
+def _is_sealed(path: Path) -> bool:
+    with contextlib.suppress(OSError):
+        return _seal_of(path).exists()
+    return False
 
 
 def is_whole(folder: Path) -> bool:
     """Return whether a kernel's folder holds the kernel, just as it was sealed. Nothing is written."""
     paths = list(folder.glob(_NUMBAS_FILES))
-    with contextlib.suppress(OSError):
-        return {path.suffix for path in paths} == {".nbi", ".nbc"} and all(_seal_of(path).exists() for path in paths)
-    return False
+    return {path.suffix for path in paths} == {".nbi", ".nbc"} and all(map(_is_sealed, paths))
+
+
+def heal(folder: Path) -> bool:
+    """Delete each file in a kernel's folder that is not as it was sealed. Returns whether the kernel is still there."""
+    mark_as_used(folder)
+    if is_whole(folder):
+        return True
+    for path in itertools.filterfalse(_is_sealed, folder.glob(_NUMBAS_FILES)):
+        with contextlib.suppress(OSError):
+            path.unlink()
+    return is_whole(folder)

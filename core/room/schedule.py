@@ -11,7 +11,7 @@ _STILL_STEPS = 16  # These are the intervals between two surveys.
 _MOVING_STEPS = 6
 # These are the intervals between two surveys that try all ranges, which costs a dozen times as much.
 _SEARCH_STEPS = 32
-_MOVING_SEARCH_STEPS = 64  # A walker's range is followed from survey to survey, and a jump in it starts a search too.
+_MOVING_SEARCH_STEPS = 64  # Between two searches, each survey refines a walker's range.
 _SURE_SEARCH_STEPS = 160
 
 
