@@ -29,6 +29,7 @@ class EstimatorSetup:
     size: float = 1.0  # The size of the array in `encoding`, over the size that the user gave.
     ignore: tuple[Cone, ...] = ()
     seats: tuple[DeclaredSeat, ...] = ()
+    is_brief: bool = False  # Whether it is dropped within seconds, so that its memory need not be fixed at the start.
 
 
 class Hop(NamedTuple):
@@ -85,6 +86,9 @@ class Estimator(Protocol):
 
     def last_echoes(self, source_id: int) -> tuple[Reflection, ...]:
         """Return a remembered source's reflections as they were when it was last heard."""
+
+    def decay(self) -> Acoustics:
+        """Return the room's decay alone, which is quick enough to do between two hops."""
 
     def acoustics(self) -> Acoustics:
         """Return the room's decay and each known source's clarity, from all that it has heard."""

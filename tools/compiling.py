@@ -136,11 +136,11 @@ def showing_progress() -> Iterator[Progress]:
         yield progress
 
 
-def compile_kernels(method: str, stems: bool = False, reference: bool = True) -> None:
-    """Compile and load what these settings need, before audio starts."""
+def compile_kernels(method: str, *, stems: bool = False, reference: bool = True, changes: bool = True) -> None:
+    """Compile all the kernels of a method before audio starts, and load those that `warm_up` is told are needed."""
     from gtvv.core.pipeline.warmup import warm_up
 
     with showing_progress() as progress:
         share_out(progress, [method])
-        warm_up(method, stems, reference)
+        warm_up(method, stems=stems, reference=reference, changes=changes)
     give_back_freed_memory()

@@ -140,7 +140,8 @@ def serve(source: AudioSource, settings: Settings, outputs: Outputs) -> None:
         separates = has_feed or makes_stems(settings)
         service = Service(source, lambda info: make_pipeline(info, settings, separates, has_feed=has_feed), outputs)
         service.prepare()
-        compile_kernels(settings.method, separates, bool(settings.reference))
+        has_changes = bool(settings.control or settings.state)
+        compile_kernels(settings.method, stems=separates, reference=bool(settings.reference), changes=has_changes)
         gc.freeze()  # A full collection over numba's objects would hold the worker up for several hops.
         sys.setswitchinterval(_GIL_TURN_S)
         stop = stop_on_signals()

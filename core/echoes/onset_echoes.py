@@ -15,10 +15,11 @@ from ..numerics.jit import kernel
 from ..numerics.records import Record, Spectrum, Vector, replace, wipe
 from ..numerics.vectors import AnyVector, Triple, dot3, length, store, unit
 from .atoms import Atom, Echoes
-from .onsets import MAKE_UP, SHOWN_SHARES, OnsetSums
+from .onsets import MAKE_UP, MIN_ONSET_FRAMES, SHOWN_SHARES, OnsetSums
 
 CHANNELS = 4
 _MAX_ECHOES = 8
+_PEAK_INTERVAL_FRAMES = 12
 _HZ = np.arange(BINS) * BIN_HZ
 # Below 1 kHz arrivals run together, and the pitch of a voice leaves peaks of its own.
 _BAND = (1 / (1 + (1000 / (_HZ + 1)) ** 4) / (1 + (_HZ / 7000) ** 8)).astype(np.float32)
@@ -177,7 +178,7 @@ def _make_place(found: OnsetEchoes, gain: float) -> int:
 
 
 @kernel
-def find_peaks(
+def _find_peaks(
     found: OnsetEchoes,
     sums: OnsetSums,
     echoes: Echoes,
@@ -223,7 +224,7 @@ def find_peaks(
 
 
 @kernel
-def reconcile(found: OnsetEchoes, echoes: Echoes) -> None:
+def _reconcile(found: OnsetEchoes, echoes: Echoes) -> None:
     """Decide which peaks are reported beside the atoms. An echo keeps its id when it passes from one to the other."""
     places_left = MAX_REFLECTIONS - echoes.reported_count
     for i in range(found.count):
@@ -242,3 +243,20 @@ def reconcile(found: OnsetEchoes, echoes: Echoes) -> None:
             echoes.last_id += 1
             echo.id = echoes.last_id
         places_left -= echo.is_reported
+
+
+@kernel
+def renew(
+    found: OnsetEchoes,
+    sums: OnsetSums,
+    echoes: Echoes,
+    direct: Vector,
+    scratch: PeakScratch,
+    transform: fourier.Transform,
+) -> None:
+    """Look for the peaks again if the correlation has gained enough frames, and weigh them against the atoms."""
+    if sums.frames * sums.kept_share < MIN_ONSET_FRAMES:
+        found.count = 0
+    elif found.waited_frames >= _PEAK_INTERVAL_FRAMES:
+        _find_peaks(found, sums, echoes, direct, scratch, transform)
+    _reconcile(found, echoes)

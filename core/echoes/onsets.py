@@ -42,6 +42,8 @@ SHOWN_SHARES = np.pad(HAMMING, (0, WINDOW))[_ONSET_SAMPLES + np.arange(BINS)[:, 
 SHOWN_SHARES /= SHOWN_SHARES[0]
 #: The reference picks the moments in which the direct sound is loudest, which lowers all echoes by this factor.
 MAKE_UP = 1.65
+#: With fewer frames, the correlation's noise has peaks as high as its echoes.
+MIN_ONSET_FRAMES = 40.0
 _UNSCALED: Any = np.float32(1)
 _ONE = np.float32(1)
 _TINY = np.float32(1e-20)

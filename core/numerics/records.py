@@ -1,6 +1,6 @@
 """What kernels do with records, and the kinds of field that they share."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -74,11 +74,15 @@ class Spectrum(Record):
 Spectra = Annotated[Sequence[Spectrum], MAX_HARMONICS]  # There is one for each channel.
 
 
-def claim_memory(records: np.ndarray, channels: int) -> None:
-    """Touch new records, all but their spare channels, so that resident memory does not grow as they come into use."""
+def claim_memory(records: np.ndarray, channels: int, unused: Collection[str] = ()) -> None:
+    """Touch new records, so that resident memory does not grow as they come into use.
+
+    Their spare channels are left alone, and so are the fields whose names are in `unused`.
+    """
     if records.dtype == Spectrum.dtype and records.shape[-1] == MAX_HARMONICS:
         records = records[..., :channels]
     for name in records.dtype.names or ():
-        claim_memory(records[name], channels)
+        if name not in unused:
+            claim_memory(records[name], channels, unused)
     if not records.dtype.names:
         records[...] = 0

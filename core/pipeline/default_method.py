@@ -11,7 +11,7 @@ from ..audio.stems.cues import Cues, cue_seats
 from ..constants import BINS, LAST_LAG, RATE_HZ, WINDOW
 from ..diagnostics.finding import Finding
 from ..echoes import close_echo, confidence, pursuit
-from ..echoes.onsets import MAKE_UP, SHOWN_SHARES
+from ..echoes.onsets import MAKE_UP, MIN_ONSET_FRAMES, SHOWN_SHARES
 from ..estimator import EstimatorSetup, HeardSource, Hop, KnownSeat
 from ..fitted import network
 from ..frames import Frame, Reflection
@@ -25,28 +25,10 @@ from ..room import survey
 from ..room.acoustics import DIRECT_S, Acoustics, room_acoustics, source_acoustics
 from ..sources import changes, founding, places, uncertainty, voice, zones
 from ..sources.seat import LISTED_HOPS, Seat
-from .hop import MIN_ONSET_FRAMES, Analysis, run_hop
-from .report import ReportReader
+from .hop import Analysis, run_hop
+from .report import ReportReader, last_reflections
 
 _UNTURNED = np.eye(3)
-
-
-def _last_echoes(seat: Seat, to_room: np.ndarray = _UNTURNED) -> tuple[Reflection, ...]:
-    """Return a seat's echoes as they were when it was last heard."""
-    echoes = []
-    for k in seat.echoes.reported[: seat.echoes.reported_count]:
-        atom = seat.echoes.atoms[k]
-        verdict = atom.verdict
-        angles_deg = to_azimuth_elevation(*to_room @ atom.cluster_direction)
-        delay_ms = 1000 * atom.delay_samples / RATE_HZ
-        wall = verdict.wall_id or None
-        echoes.append(Reflection(verdict.id, *angles_deg, delay_ms, atom.restored_gain, verdict.confidence, wall))
-    for peak in seat.onset_echoes.echoes[: seat.onset_echoes.count]:
-        if peak.is_reported:
-            angles_deg = to_azimuth_elevation(*to_room @ peak.direction)
-            delay_ms = 1000 * peak.delay_samples / RATE_HZ
-            echoes.append(Reflection(peak.id, *angles_deg, delay_ms, peak.gain, peak.confidence))
-    return tuple(echoes)
 
 
 def _most_early_share(seat: Seat) -> float:
@@ -80,7 +62,9 @@ class DefaultMethod:
         microphone.flatness.size_error = STATED_SIZE_ERROR if setup.size == 1 else LEARNT_SIZE_ERROR
         weights.set_up(analysis.weights, self.top_hz)
         seats = analysis.seats
-        claim_memory(self.seats["known"], microphone.channels)
+        if not setup.is_brief:
+            # A seat keeps its plane wave only if the microphone aliases.
+            claim_memory(self.seats["known"], microphone.channels, unused=() if microphone.term_count else ("wave",))
         places.set_up(seats.places, microphone, self.top_hz)
         seats.order = setup.order
         seats.channels = microphone.channels
@@ -139,20 +123,29 @@ class DefaultMethod:
                 )
         return seats
 
+    def _slots_by_id(self) -> dict[int, int]:
+        presences = self.seats["known"]["presence"][0, : self.seats["slots"][0]][["is_known", "id"]].tolist()
+        return {source_id: slot for slot, (is_known, source_id) in enumerate(presences) if is_known and source_id}
+
     def _published_seats(self) -> dict[int, Seat]:
-        seats = self.analysis.seats
-        known = (seat for seat in seats.known[: seats.slots] if seat.presence.is_known and seat.presence.id)
-        return {int(seat.presence.id): seat for seat in known}
+        return {source_id: self.analysis.seats.known[slot] for source_id, slot in self._slots_by_id().items()}
+
+    def _last_echoes(self, source_id: int, to_room: np.ndarray) -> tuple[Reflection, ...]:
+        slot = self._slots_by_id().get(source_id)
+        return () if slot is None else last_reflections(self.analysis.report, self.seats, slot, to_room)
 
     def last_echoes(self, source_id: int) -> tuple[Reflection, ...]:
         """See Estimator."""
-        seat = self._published_seats().get(source_id)
-        return _last_echoes(seat, self.to_room) if seat else ()
+        return self._last_echoes(source_id, self.to_room)
+
+    def decay(self) -> Acoustics:
+        """See Estimator."""
+        return room_acoustics(self.analysis.decay.whole, {})
 
     def acoustics(self) -> Acoustics:
         """See Estimator."""
         sources = {
-            source_id: source_acoustics(seat.decay.profile, _last_echoes(seat), _most_early_share(seat))
+            source_id: source_acoustics(seat.decay.profile, self.last_echoes(source_id), _most_early_share(seat))
             for source_id, seat in self._published_seats().items()
         }
         return room_acoustics(self.analysis.decay.whole, sources)
@@ -167,7 +160,8 @@ class DefaultMethod:
         direction = np.array(seat.beam.steering.direction)
         wave = waves_at(microphone, direction[None], np.arange(BINS))[..., 0]
         beamed = (wave.conj() * cross).sum(axis=0) / ((abs(wave) ** 2).sum(axis=0) + 1e-6)
-        return HeardSource(self._encoding, self.top_hz, direction, cross, beamed, _last_echoes(seat))
+        echoes = self._last_echoes(source_id, _UNTURNED)
+        return HeardSource(self._encoding, self.top_hz, direction, cross, beamed, echoes)
 
     @property
     def findings(self) -> list[Finding]:

@@ -34,7 +34,7 @@ from ..microphone.response import Microphone, refresh
 from ..microphone.steering import steer
 from ..microphone.tetrahedron import Tetrahedron
 from ..numerics.jit import kernel
-from ..numerics.records import Bins, Record, Spectra, replace
+from ..numerics.records import Record, Spectra, replace
 from ..numerics.spectra import multiply
 from ..numerics.vectors import store, sum_of
 from ..room import decay
@@ -78,8 +78,6 @@ _ECHO_DOUBT = 3.0  # The louder the echoes, the more they pull the quick estimat
 _FITTED_SHARE = 0.65
 _LEARNING_INTERVAL_HOPS = 4
 _MIN_ONSET_BINS = 4.0  # A frame with fewer bins of onsets adds little to the correlation, and is passed over.
-MIN_ONSET_FRAMES = 40.0  # With fewer frames, the correlation's noise has peaks as high as its echoes.
-_PEAK_INTERVAL_FRAMES = 12
 
 
 class Analysis(Record):
@@ -98,7 +96,6 @@ class Analysis(Record):
     uncertainty_model: UncertaintyModel
     room: Room
     decay: RoomDecay
-    no_onsets: Bins  # This stays 0.
     onset_scratch: OnsetScratch
     peak_scratch: PeakScratch
     voice_model: VoiceModel
@@ -324,13 +321,11 @@ def _correlate_onsets(analysis: Analysis, seat: Seat, spectra: Spectra) -> None:
             sums, beam.reference, beam.steering, spectra, channels, analysis.weights, analysis.onset_scratch, workspace
         )
         found.waited_frames += 1
-    if sums.frames * sums.kept_share < MIN_ONSET_FRAMES or analysis.microphone.own_rows != onset_echoes.CHANNELS:
+    if analysis.microphone.own_rows == onset_echoes.CHANNELS:
+        direction = beam.steering.direction
+        onset_echoes.renew(found, sums, seat.echoes, direction, analysis.peak_scratch, workspace.transform)
+    else:
         found.count = 0
-    elif found.waited_frames >= _PEAK_INTERVAL_FRAMES:
-        onset_echoes.find_peaks(
-            found, sums, seat.echoes, beam.steering.direction, analysis.peak_scratch, workspace.transform
-        )
-    onset_echoes.reconcile(found, seat.echoes)
 
 
 @kernel
@@ -350,9 +345,7 @@ def hear_whole_room(boxed: Boxed, spectra: Spectra) -> None:
             if seat.decay.hops:
                 decay.interrupt(seat.decay)
             continue
-        # An instrument's own ringing cannot be told from the room's, so only a voice's onsets count.
-        voice_onsets = seat.owned if seat.voice.is_voice else analysis.no_onsets
-        decay.add_onsets(analysis.decay, seat.decay, seat.beam.reference, voice_onsets)
+        decay.add_onsets(analysis.decay, seat.decay, seat.beam.reference, seat.owned, seat.voice.is_voice)
         if is_active(seat):
             _correlate_onsets(analysis, seat, spectra)
 

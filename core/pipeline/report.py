@@ -17,9 +17,10 @@ from ..diagnostics.finding import Finding
 from ..diagnostics.room_advice import MICROPHONE_MOVED, wrong_height
 from ..echoes.selection import reported_direction
 from ..frames import Frame, Reflection, Source, Wall
+from ..microphone.flatness import Flatness
 from ..numerics.directions import to_azimuth_elevation
 from ..numerics.jit import kernel
-from ..numerics.records import Record, Vector, as_array, replace
+from ..numerics.records import Record, Rotation, Vector, as_array, replace
 from ..numerics.vectors import rotate
 from ..room.survey import Room
 from ..room.walls import MAX_WALLS, is_shown
@@ -113,12 +114,12 @@ def _add_source(report: Report, seat: Seat, seats: Seats) -> None:
 
 
 @kernel
-def _add_reflections(report: Report, seat: Seat, seats: Seats) -> None:
+def _add_atoms(report: Report, seat: Seat, flatness: Flatness, to_room: Rotation) -> None:
     for i in range(seat.echoes.reported_count):
         atom = seat.echoes.atoms[seat.echoes.reported[i]]
         row = report.reflections[report.counts.reflections]
         report.counts.reflections += 1
-        direction = rotate(seats.to_room, reported_direction(atom, seats.flatness))
+        direction = rotate(to_room, reported_direction(atom, flatness))
         row.id = atom.verdict.id
         row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
         row.delay_ms = round(max((atom.delay_samples + atom.cluster_lag_samples) * 1000 / RATE_HZ, _MIN_DELAY_MS), 4)
@@ -132,7 +133,7 @@ def _add_reflections(report: Report, seat: Seat, seats: Seats) -> None:
 
 
 @kernel
-def _add_onset_echoes(report: Report, first: int, seat: Seat, seats: Seats) -> None:
+def _add_onset_echoes(report: Report, first: int, seat: Seat, to_room: Rotation) -> None:
     """Put the echoes that only the onsets show among the seat's others, which begin at `first`, in order of gain."""
     for i in range(seat.onset_echoes.count):
         echo = seat.onset_echoes.echoes[i]
@@ -144,13 +145,22 @@ def _add_onset_echoes(report: Report, first: int, seat: Seat, seats: Seats) -> N
             replace(report.reflections[place], report.reflections[place - 1])
             place -= 1
         row = report.reflections[place]
-        direction = rotate(seats.to_room, echo.direction)
+        direction = rotate(to_room, echo.direction)
         row.id = echo.id
         row.azimuth_deg, row.elevation_deg = _angles_deg(direction[0], direction[1], direction[2])
         row.delay_ms = round(echo.delay_samples * 1000 / RATE_HZ, 4)
         row.gain = round(echo.gain, 4)
         row.confidence = round(echo.confidence, 3)
         row.wall = 0
+
+
+@kernel
+def _add_reflections(report: Report, seat: Seat, flatness: Flatness, to_room: Rotation) -> int:
+    """Add all of a seat's reflections, and return how many they are."""
+    first = report.counts.reflections
+    _add_atoms(report, seat, flatness, to_room)
+    _add_onset_echoes(report, first, seat, to_room)
+    return report.counts.reflections - first
 
 
 @kernel
@@ -186,10 +196,22 @@ def write_report(report: Report, seats: Seats, room: Room) -> None:
         seat = ranked(seats, rank)
         if seat.presence.is_reported:
             _add_source(report, seat, seats)
-            first = report.counts.reflections
-            _add_reflections(report, seat, seats)
-            _add_onset_echoes(report, first, seat, seats)
-            report.sources[report.counts.sources - 1].reflections = report.counts.reflections - first
+            count = _add_reflections(report, seat, seats.flatness, seats.to_room)
+            report.sources[report.counts.sources - 1].reflections = count
+
+
+@kernel
+def _write_echoes_of(reports: Sequence[Report], boxed_seats: Sequence[Seats], slot: int, to_room: Rotation) -> int:
+    seats = boxed_seats[0]
+    reports[0].counts.reflections = 0
+    return _add_reflections(reports[0], seats.known[slot], seats.flatness, to_room)
+
+
+def last_reflections(report: Report, seats: Sequence[Seats], slot: int, to_room: Rotation) -> tuple[Reflection, ...]:
+    """Return the reflections of the seat in a slot, as the frames gave them when it was last heard."""
+    copies: Any = as_array(report).copy()
+    count = _write_echoes_of(copies, seats, slot, np.array(to_room))
+    return _reflections_of(copies["reflections"][0, :count].tobytes())
 
 
 @functools.lru_cache(maxsize=2 * MAX_SOURCES)

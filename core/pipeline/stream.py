@@ -49,6 +49,7 @@ class Pipeline:
         stems: Whether to make stems.
         look_ahead: The stems come half a second later, and hold a newcomer's first syllable too.
         has_feed: The stems have a further channel, the last, with whoever speaks.
+        is_brief: It is dropped within seconds, so it takes memory only as it comes to need it.
 
     Raises:
         InputError: If the rate or the method does not suit the input.
@@ -62,6 +63,7 @@ class Pipeline:
         stems: bool = False,
         look_ahead: bool = False,
         has_feed: bool = False,
+        is_brief: bool = False,
     ) -> None:
         self.sample_rate_hz = checked_rate_hz(sample_rate_hz)
         if not encoding:
@@ -99,6 +101,7 @@ class Pipeline:
             mic_height_m=settings.mic_height_m,
             ignore=settings.ignore,
             seats=settings.seat,
+            is_brief=is_brief,
         )
         self._start_estimator(setup)
         self._separator = self._make_separator(settings.max_sources, look_ahead, has_feed) if stems else None

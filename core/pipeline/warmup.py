@@ -1,6 +1,7 @@
 """Compile, or load from the cache, every kernel that a method can reach."""
 
 import io
+from typing import Any
 
 import numpy as np
 
@@ -24,10 +25,16 @@ _CHANGES = (
 )
 
 
+def _pipeline(rate_hz: int, encoding: Encoding | None = None, stems: bool = False, **settings: Any) -> Pipeline:
+    """Make a pipeline that takes little memory, since the one for the real sound may exist already."""
+    checked = AnalysisSettings.checked(max_sources=1, **settings)
+    return Pipeline(checked, rate_hz, encoding, stems, is_brief=True)
+
+
 def _run_bursts(method: str, stems: bool, scene: np.ndarray) -> None:
     """Use a rate that needs the resampler, and a silent second order."""
-    settings = AnalysisSettings.checked(method=method, seat=["a=0,0"] if method == "default" else [])
-    pipeline = Pipeline(settings, _RATE_HZ, Encoding(np.eye(9, 4), np.ones((3, BINS), complex)), stems)
+    encoding = Encoding(np.eye(9, 4), np.ones((3, BINS), complex))
+    pipeline = _pipeline(_RATE_HZ, encoding, stems, method=method)
     pipeline.feed(scene)
     pipeline.echogram()
     pipeline.estimator.acoustics()
@@ -35,27 +42,32 @@ def _run_bursts(method: str, stems: bool, scene: np.ndarray) -> None:
 
 
 def _run_changes() -> None:
-    control = Pipeline(AnalysisSettings.checked(order=1), RATE_HZ).live_control((0.0, 0.0, 0.0))
+    control = _pipeline(RATE_HZ, order=1).live_control((0.0, 0.0, 0.0))
     for change in _CHANGES:
         control.apply(change)
 
 
-def warm_up(method: str, stems: bool = False, reference: bool = True) -> None:
+def warm_up(method: str, *, stems: bool = False, reference: bool = True, changes: bool = True) -> None:
     """Run a second of made-up sound through `method`. Kernels are the same for every order and rate.
 
-    Each kernel that is loaded keeps its memory, so those of the stems and of a `reference` can be left out.
+    Each kernel that is loaded keeps its memory, so those that a run cannot reach can be left out.
+
+    Args:
+        method: The method's name.
+        stems: Whether there will be stems.
+        reference: Whether a loudspeaker will be cancelled.
+        changes: Whether the analysis will be changed while it runs.
     """
     if not IS_COMPILING:
         return
     bursts = np.random.default_rng(0).standard_normal(_RATE_HZ) * (np.arange(_RATE_HZ) % 4000 < 1500)
     scene = np.outer(bursts, [1, 0, 1, 2**0.5]) + 0.5 * np.outer(np.roll(bursts, 150), [1, 3**0.5, 0, 0])
     _run_bursts(method, stems, scene)
-    if method == "default":
+    if changes and method == "default":
         _run_changes()
-    Pipeline(AnalysisSettings.checked(method=method, array="tetra"), RATE_HZ).feed(scene[:WINDOW])
+    _pipeline(RATE_HZ, method=method, array="tetra").feed(scene[:WINDOW])
     if reference:
-        settings = AnalysisSettings.checked(method=method, order=1, reference=5)
-        Pipeline(settings, RATE_HZ, stems=stems).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
+        _pipeline(RATE_HZ, stems=stems, method=method, order=1, reference=5).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
     Alignment(np.arange(2), np.arange(2)).aligned(np.zeros((1, 2), np.float32))
     table = np.zeros((1, 2), np.float32)
     best_fits(table, table[:0], np.ones(0), np.ones(0))

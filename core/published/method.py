@@ -76,6 +76,10 @@ class PublishedMethod:
         """See Estimator."""
         return ()
 
+    def decay(self) -> Acoustics:
+        """See Estimator."""
+        return Acoustics()
+
     def acoustics(self) -> Acoustics:
         """See Estimator."""
         return Acoustics()

@@ -58,12 +58,19 @@ class _Sums(Record):
     power: _ByLag
 
 
+class _Onsets(Record):
+    """A ring of the last frames' onsets."""
+
+    re: _ByLag
+    im: _ByLag
+
+
 class SourceDecay(Record):
     """The regression on one source's onsets."""
 
     hops: int
     kept_share: float  # How much of `earlier` is still true of where the source is.
-    onsets: _Sums  # A ring of the last frames' onsets, with their powers.
+    onsets: _Onsets
     block: _Sums
     earlier: _Sums
     profile: Profile
@@ -147,7 +154,7 @@ def _finish_block(room: RoomDecay, source: SourceDecay) -> None:
 
 
 @kernel
-def add_onsets(room: RoomDecay, source: SourceDecay, beam: Spectrum, onset_weights: Bins) -> None:
+def add_onsets(room: RoomDecay, source: SourceDecay, beam: Spectrum, onset_weights: Bins, is_voice: bool) -> None:
     """Add the frame of `take_frame` to a source's regression.
 
     Args:
@@ -155,15 +162,16 @@ def add_onsets(room: RoomDecay, source: SourceDecay, beam: Spectrum, onset_weigh
         source: The source's.
         beam: The source's beam in this frame.
         onset_weights: How far each of its bins is an onset of its own, from 0 to 1.
+        is_voice: Only a voice's onsets count, since an instrument's own ringing cannot be told from the room's.
     """
     onsets = source.onsets
     block = source.block
     newest = source.hops % LAGS
     for i in range(_WIDTH):
         f = _USED_BINS[i]
-        onsets.re[newest, i] = onset_weights[f] * beam.re[f]
-        onsets.im[newest, i] = onset_weights[f] * beam.im[f]
-        onsets.power[newest, i] = onsets.re[newest, i] ** 2 + onsets.im[newest, i] ** 2
+        weight = onset_weights[f] if is_voice else np.float32(0)
+        onsets.re[newest, i] = weight * beam.re[f]
+        onsets.im[newest, i] = weight * beam.im[f]
     for lag in range(LAGS):
         then = np.uint64((source.hops - lag) % LAGS)
         for i in range(_WIDTH):
@@ -171,7 +179,7 @@ def add_onsets(room: RoomDecay, source: SourceDecay, beam: Spectrum, onset_weigh
             im = onsets.im[then, i]
             block.re[lag, i] += room.weighted_re[i] * re + room.weighted_im[i] * im
             block.im[lag, i] += room.weighted_im[i] * re - room.weighted_re[i] * im
-            block.power[lag, i] += room.weight[i] * onsets.power[then, i]
+            block.power[lag, i] += room.weight[i] * (re * re + im * im)
     source.hops += 1
     if source.hops % _BLOCK_HOPS == 0:
         _finish_block(room, source)

@@ -105,13 +105,13 @@ def _controls(inbox: Inbox) -> dict[str, Any]:
 def _slow_news(pipeline: "Pipeline", frame: Frame) -> dict[str, Any]:
     """Return the room's decay, and the echoes of those who are silent."""
     estimator = pipeline.estimator
-    acoustics = estimator.acoustics()
+    decay = estimator.decay()
     listed_ids = {source.id for source in frame.sources}
     silent_ids = [seat.id for seat in pipeline.known_seats() or () if seat.id and seat.id not in listed_ids]
     return {
         "decay": [
-            {"hz": hz, "rt60_s": acoustics.rt60_by_octave_s[str(hz)], "levels_db": levels_db, "step_s": HOP_S}
-            for hz, levels_db in acoustics.levels_db.items()
+            {"hz": hz, "rt60_s": decay.rt60_by_octave_s[str(hz)], "levels_db": levels_db, "step_s": HOP_S}
+            for hz, levels_db in decay.levels_db.items()
         ],
         "last_heard": {
             str(i): {"reflections": estimator.last_echoes(i), "echogram": _echogram(pipeline, i)} for i in silent_ids

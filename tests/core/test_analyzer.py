@@ -98,13 +98,14 @@ from gtvv.tools.lab.simulation import room
 from gtvv.tools.lab.simulation import ideal, scenes
 hall = room.Room((5.6, 4.4, 2.8), 0.2, (2.5, 2.1, 1.2))
 paths = [scenes.circling(hall, azimuth, 10, 1.5) for azimuth in (60, -100)]
-warm_up({method!r})
+warm_up({method!r}, reference=False, changes=False)
 scene = ideal.talking(hall, paths, 4, 3, np.random.default_rng(0)).audio
 count = lambda: sum(len(k.signatures) for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher))
 before = count()
 for order, rate_hz in ((3, 16000), (2, 22050)):
     analyzer = LabAnalyzer(order, rate_hz, {method!r})
     analyzer.process(scene), analyzer.skip(99999), analyzer.process(scene[::-1]), analyzer.echogram()
+    analyzer.estimator.last_echoes(1), analyzer.estimator.decay()
 assert 0 < before == count()
 """
     subprocess.run([sys.executable, "-c", program], check=True)

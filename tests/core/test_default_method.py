@@ -140,3 +140,12 @@ def test_the_pursuit_of_a_settled_source_rests_more_and_keeps_its_echoes():
     assert np.diff(steps)[-1] < np.diff(steps)[0] / 3
     assert mean(scores[-1].recall) >= mean(scores[0].recall) > 0.8
     assert mean(scores[-1].real) > 0.93
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_the_echoes_that_are_remembered_are_those_of_the_last_frame(order):
+    analyzer = LabAnalyzer(order, RATE)
+    (source,) = analyzer.process(room_scene(0)[0])[-1].sources
+    assert source.reflections
+    assert analyzer.estimator.last_echoes(source.id) == source.reflections
+    assert analyzer.estimator.last_echoes(source.id + 1) == ()

@@ -50,10 +50,11 @@ def test_inverse_matches_numpy(rng):
 def test_large_records_take_memory_only_for_the_channels_that_are_claimed():
     class Sums(Record):
         cross: Spectra
+        spare: Spectra
 
     records = Sums.array(200)
     before_mb = resident_mb()
-    claim_memory(records, 16)
+    claim_memory(records, 16, unused=["spare"])
     claimed_mb = resident_mb()
     assert claimed_mb - before_mb == pytest.approx(records["cross"][:, :16].nbytes / 2**20, rel=0.2)
     records["cross"]["re"][:, :16] = 1
