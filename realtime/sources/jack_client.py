@@ -23,6 +23,9 @@ from .libjack import CAPTURE, IS_INPUT, IS_OUTPUT, PLAYBACK, Client
 
 _STEM_LATENCY_S = 0.080  # This covers the stems' own delay, and the worker's time to make them.
 _POLL_S = 0.1
+# Waking the worker is costly, so short periods share a notice. Every fourth ends a hop, so no frame waits for it.
+_NOTICE_RATE_HZ = 250
+_LEAD_TO_WAIT_S = 4 / _NOTICE_RATE_HZ  # With less time than this to make the stems, each period gets a notice.
 
 
 def _load_callback(code: str, client: Client) -> tuple[object, int]:
@@ -74,7 +77,10 @@ class _Ports:
         state["inputs"] = inputs
         state["stems"] = stems
         state["ring_samples"] = capacity_samples(self.rate_hz)
-        state["least_lead_samples"] = round(_STEM_LATENCY_S * self.rate_hz) - self._stem_delay_samples
+        lead_samples = round(_STEM_LATENCY_S * self.rate_hz) - self._stem_delay_samples
+        state["least_lead_samples"] = lead_samples
+        state["rate_hz"] = self.rate_hz
+        state["notice_rate_hz"] = _NOTICE_RATE_HZ if lead_samples > _LEAD_TO_WAIT_S * self.rate_hz else self.rate_hz
         state["nap"] = 1 if sys.platform == "win32" else 1000
         state["stuck_at"] = -1
         self._engine, address = _load_callback(request["callback"], client)

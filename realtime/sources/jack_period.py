@@ -53,7 +53,8 @@ def _capture(count: int, pointers: Any, state: Any) -> None:
         for n in range(count):
             ring[row, column] = port[n]
             row = row + 1 if row + 1 < state.ring_samples else 0
-    _send(state.socket, pointers[AT_STATE], NOTICE_BYTES, 0)
+    if state.written * state.notice_rate_hz // state.rate_hz > start * state.notice_rate_hz // state.rate_hz:
+        _send(state.socket, pointers[AT_STATE], NOTICE_BYTES, 0)
 
 
 @_inlined

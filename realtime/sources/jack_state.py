@@ -16,6 +16,8 @@ STATE = np.dtype(
         ("stems", "i8"),
         ("ring_samples", "i8"),  # The length of each of the two rings.
         ("least_lead_samples", "i8"),  # The worker's time to make the stems.
+        ("rate_hz", "i8"),
+        ("notice_rate_hz", "i8"),  # The worker is woken at most this often.
         ("nap", "i8"),  # A millisecond, in the unit of the system's call to sleep.
         ("stuck_at", "i8"),  # Where the worker was when the callback gave up waiting.
     ]

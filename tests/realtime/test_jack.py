@@ -206,13 +206,15 @@ np.save(sys.argv[1], np.hstack(blocks))
 """
 
 
-def test_an_export_beside_us_has_no_gap(receiver, tmp_path):
+@pytest.mark.parametrize("period", ["64", "512"])
+def test_an_export_beside_us_has_no_gap(receiver, tmp_path, period):
     need("jackd")
     scene = signal.resample_poly(plane_wave(1, seconds=20), 3, 1).astype(np.float32)
     np.save(path := tmp_path / "take.npy", scene)
     flags = ("--jack", "--wait-for-device", "--osc", receiver.target)
     with jack_server(SERVER, 48_000), running_on_jack(*GTVV, "run", *flags):
         eventually(lambda: "gtvv:stem_4" in tool(JACK, "jack_lsp").stdout)
+        assert not tool(JACK, "jack_bufsize", period).returncode
         with running_on_jack(sys.executable, "-c", EXPORT, path, stdin=subprocess.PIPE) as export:
             becomes(receiver, "running")
             export.communicate(b"\n", timeout=120)

@@ -5,7 +5,8 @@
 
 /* Time is counted as it is spent waiting, so that a computer's sleep is no fault of the worker's. */
 enum {
-    BUSY_STEP_MS = 1,
+    RENDER_STEP_MS = 1,
+    LIVE_STEP_MS = 4, /* Waking the worker is costly, so a live host's short blocks are handed over together. */
     IDLE_STEP_MS = 10,
     IDLE_AFTER_MS = 500,
     LIVE_PATIENCE_MS = 2000,
@@ -31,8 +32,9 @@ static bool await(Link *link, int wanted, bool is_starting) {
 static int64_t await_input(Link *link, int64_t position) {
     for (int waited_ms = 0; link->written == position && !link->is_closing;) {
         bool is_idle = waited_ms > IDLE_AFTER_MS || !position;
-        system_sleep(is_idle ? IDLE_STEP_MS : BUSY_STEP_MS);
-        waited_ms += !is_idle;
+        int busy_step_ms = link->is_offline ? RENDER_STEP_MS : LIVE_STEP_MS;
+        system_sleep(is_idle ? IDLE_STEP_MS : busy_step_ms);
+        waited_ms += is_idle ? 0 : busy_step_ms;
     }
     return link->written;
 }
