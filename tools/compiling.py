@@ -136,11 +136,11 @@ def showing_progress() -> Iterator[Progress]:
         yield progress
 
 
-def compile_kernels(method: str, *, stems: bool = False, reference: bool = True, changes: bool = True) -> None:
-    """Compile all the kernels of a method before audio starts, and load those that `warm_up` is told are needed."""
+def compile_kernels(method: str, **needs: bool) -> None:
+    """Compile all the kernels of a method before audio starts, and load those that `warm_up` loads for the `needs`."""
     from gtvv.core.pipeline.warmup import warm_up
 
     with showing_progress() as progress:
         share_out(progress, [method])
-        warm_up(method, stems=stems, reference=reference, changes=changes)
+        warm_up(method, **needs)
     give_back_freed_memory()

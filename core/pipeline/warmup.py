@@ -47,7 +47,16 @@ def _run_changes() -> None:
         control.apply(change)
 
 
-def warm_up(method: str, *, stems: bool = False, reference: bool = True, changes: bool = True) -> None:
+def _run_array(method: str, scene: np.ndarray) -> None:
+    _pipeline(RATE_HZ, method=method, array="tetra").feed(scene[:WINDOW])
+    Alignment(np.arange(2), np.arange(2)).aligned(np.zeros((1, 2), np.float32))
+    table = np.zeros((1, 2), np.float32)
+    best_fits(table, table[:0], np.ones(0), np.ones(0))
+
+
+def warm_up(
+    method: str, *, stems: bool = False, reference: bool = True, changes: bool = True, arrays: bool = True
+) -> None:
     """Run a second of made-up sound through `method`. Kernels are the same for every order and rate.
 
     Each kernel that is loaded keeps its memory, so those that a run cannot reach can be left out.
@@ -57,6 +66,7 @@ def warm_up(method: str, *, stems: bool = False, reference: bool = True, changes
         stems: Whether there will be stems.
         reference: Whether a loudspeaker will be cancelled.
         changes: Whether the analysis will be changed while it runs.
+        arrays: Whether the input may be an array's raw capsules.
     """
     if not IS_COMPILING:
         return
@@ -65,12 +75,10 @@ def warm_up(method: str, *, stems: bool = False, reference: bool = True, changes
     _run_bursts(method, stems, scene)
     if changes and method == "default":
         _run_changes()
-    _pipeline(RATE_HZ, method=method, array="tetra").feed(scene[:WINDOW])
+    if arrays:
+        _run_array(method, scene)
     if reference:
         _pipeline(RATE_HZ, stems=stems, method=method, order=1, reference=5).feed(scene[:WINDOW, [0, 1, 2, 3, 0]])
-    Alignment(np.arange(2), np.arange(2)).aligned(np.zeros((1, 2), np.float32))
-    table = np.zeros((1, 2), np.float32)
-    best_fits(table, table[:0], np.ones(0), np.ones(0))
 
 
 def warm_up_take() -> None:

@@ -98,7 +98,7 @@ from gtvv.tools.lab.simulation import room
 from gtvv.tools.lab.simulation import ideal, scenes
 hall = room.Room((5.6, 4.4, 2.8), 0.2, (2.5, 2.1, 1.2))
 paths = [scenes.circling(hall, azimuth, 10, 1.5) for azimuth in (60, -100)]
-warm_up({method!r}, reference=False, changes=False)
+warm_up({method!r}, reference=False, changes=False, arrays=False)
 scene = ideal.talking(hall, paths, 4, 3, np.random.default_rng(0)).audio
 count = lambda: sum(len(k.signatures) for k in gc.get_objects() if isinstance(k, numba.core.dispatcher.Dispatcher))
 before = count()

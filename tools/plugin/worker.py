@@ -52,7 +52,7 @@ def _work(line: Line, stream: str, memory_name: str) -> None:
     info = StreamInfo("the plug-in", rate_hz, (order + 1) ** 2)
     source = HostSource(line, SharedMemory(memory_name, order, ring_samples), info, apply_settings)
     outputs = Outputs([source.stems, osc, monitor])
-    compile_kernels("default", stems=True, reference=False, changes=False)
+    compile_kernels("default", stems=True, reference=False, changes=False, arrays=False)
     gc.freeze()
     sys.setswitchinterval(_GIL_TURN_S)
     line.say_ready()
