@@ -78,7 +78,8 @@ def _density_of(seat: Seat, votes: Votes, k: int, places: Places) -> np.float32:
 def allow_for_noise(seats: Seats) -> None:
     """Weigh the bins that are not fresh against any steady noise, and not against a sound from nowhere.
 
-    A noise's level swings, and its swings look like onsets, which would outvote a person beside it.
+    A noise's level swings, and its swings look like onsets, which would outvote a person beside it. So such a
+    bin is less likely to be held by the frame's source, too.
     """
     votes = seats.votes
     for rank in range(seats.awake):
@@ -88,6 +89,7 @@ def allow_for_noise(seats: Seats) -> None:
                 share = np.float32(_MAX_NOISE_SHARE * seat.presence.steady.share**2) * (_ONE - votes.fresh[k])
                 excess = votes.scales[k] * _density_of(seat, votes, k, seats.places) - _ONE
                 votes.scales[k] /= _ONE + share * excess
+                votes.weights[k] *= _ONE - share
 
 
 @kernel

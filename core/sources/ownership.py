@@ -6,7 +6,7 @@ from ..constants import BINS, WINDOW
 from ..input.weights import BinWeights
 from ..numerics.jit import kernel
 from ..numerics.records import Bins
-from .seat import Seat, is_active
+from .seat import NEW_FRAMES, Seat, is_active
 from .seats import Seats, ranked
 
 _ONE = np.float32(1)
@@ -75,18 +75,22 @@ def share_out(seats: Seats, weights: BinWeights) -> None:
     """Fill `owned` and the level of each seat that is awake."""
     claims = seats.claims
     seats.active = 0
+    someone_speaks = False
     for f in range(BINS):
         claims[f] = 1e-12
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         if is_active(seat):
             seats.active += 1
+            someone_speaks |= not seat.presence.is_steady
             for f in range(BINS):
                 claims[f] += _claim(seat.beam.share[f])
     for rank in range(seats.awake):
         seat = ranked(seats, rank)
         _take_bins(seats, seat, weights)
-        if not is_active(seat):
+        # A talker takes the bins that lie towards them, and those that are left would push a noise from its place.
+        is_a_known_noise = seat.presence.is_steady and seat.presence.steady.frames > NEW_FRAMES
+        if not is_active(seat) or (is_a_known_noise and someone_speaks):
             seat.owned[:] = 0
         elif seats.active > 1:
             for f in range(BINS):

@@ -174,3 +174,17 @@ def test_steady_wind_of_unequal_strength_is_no_source(seed):
     steady = gusts / np.sqrt(uniform_filter1d(gusts**2, RATE // 4, axis=0)) * rng.permutation([1, 0.8, 0.55, 0.1])
     frames = LabAnalyzer(1, RATE, encoding=ambeo).process(0.05 * steady + 3e-4 * rng.standard_normal(steady.shape))
     assert not any(frame.sources for frame in frames)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_talker_does_not_push_a_fan_from_its_place(seed):
+    rng = np.random.default_rng(seed)
+    talker = np.concatenate([np.zeros(3 * RATE), signals.synthetic_talker(9, rng)])
+    fan = in_room(signals.pink_noise(12, rng), 25, 10, 1)
+    frames = analyze(0.05 * (in_room(talker, 60, 10, 1) + fan))
+    (alone,) = frames[180].sources
+    later = [source for frame in frames[200:] for source in frame.sources]
+    fans = [source for source in later if source.id == alone.id]
+    assert len(fans) == len(frames[200:])
+    assert max(off_by_deg(source, alone.azimuth_deg, alone.elevation_deg) for source in fans) < 8
+    assert len({source.id for source in later}) == 2
