@@ -3,6 +3,7 @@
 import io
 import logging
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
@@ -55,7 +56,9 @@ def _declared(stream: Any, boxes: dict[int, Declared]) -> Declared | None:
 
 def _slate(container: Any, rate_hz: int) -> Slate:
     tags = {key.lower(): text for part in (container, *container.streams) for key, text in part.metadata.items()}
-    frames_per_second = next((video.base_rate for video in container.streams.video), None)
+    picture_rate = next((video.base_rate for video in container.streams.video), None)
+    # PyAV has a rational type of its own, which cannot be rounded.
+    frames_per_second = Fraction(picture_rate.numerator, picture_rate.denominator) if picture_rate else None
     return from_timecode(tags.get("timecode", ""), frames_per_second, rate_hz)
 
 

@@ -344,14 +344,17 @@ def test_a_cameras_timecode(timecode, rate, start_s):
     assert from_timecode(timecode, Fraction(rate), 48_000).start_sample == round(48_000 * start_s)
 
 
-def test_the_timecode_of_a_video_reaches_the_track(tmp_path, wav):
-    picture = ("-f", "lavfi", "-i", "color=s=16x16:r=25:d=2")
+@pytest.mark.parametrize(
+    ("timecode", "rate", "start_s"), [("10:00:01:05", "25", 36_001.2), ("01:00:00;00", "30000/1001", 3599.9964)]
+)
+def test_the_timecode_of_a_video_reaches_the_track(tmp_path, wav, timecode, rate, start_s):
+    picture = ("-f", "lavfi", "-i", f"color=s=16x16:r={rate}:d=2")
     video = tmp_path / "clip.mov"
     subprocess.check_call(
-        [need("ffmpeg"), "-v", "error", *picture, "-i", wav, "-c:a", "pcm_s24le", "-timecode", "10:00:01:05", video]
+        [need("ffmpeg"), "-v", "error", *picture, "-i", wav, "-c:a", "pcm_s24le", "-timecode", timecode, video]
     )
     assert analyze(video, "--split", tmp_path) == 0
-    assert WavInfoReader(str(tmp_path / "clip_Speaker_1.wav")).bext.time_reference == round(36_001.2 * RATE)
+    assert WavInfoReader(str(tmp_path / "clip_Speaker_1.wav")).bext.time_reference == round(start_s * RATE)
 
 
 def test_ixml_gives_the_time_that_bext_lacks():
