@@ -8,7 +8,7 @@ from gtvv.core.pipeline.warmup import warm_up
 
 HOT = (
     "find_residual",
-    "_add_batch",
+    "_add_twice",
     "beamform",
     "smooth",
     "take_votes",
