@@ -1,6 +1,5 @@
 """The default method's set-up, and its face towards the pipeline. The work of each hop is in `hop.py`."""
 
-import math
 from collections.abc import Sequence
 from typing import cast
 
@@ -8,10 +7,10 @@ import numpy as np
 from scipy import fft
 
 from ..audio.stems.cues import Cues, cue_seats
-from ..constants import BINS, LAST_LAG, RATE_HZ, WINDOW
+from ..constants import BINS, WINDOW
 from ..diagnostics.finding import Finding
 from ..echoes import close_echo, confidence, pursuit
-from ..echoes.onsets import MAKE_UP, MIN_ONSET_FRAMES, SHOWN_SHARES
+from ..echoes.onsets import MIN_ONSET_FRAMES
 from ..estimator import EstimatorSetup, HeardSource, Hop, KnownSeat
 from ..fitted import network
 from ..frames import Frame, Reflection
@@ -22,25 +21,14 @@ from ..microphone.response import waves_at
 from ..numerics.directions import to_azimuth_elevation, unit_vector
 from ..numerics.records import Spectra, as_floats, claim_memory, replace, wipe
 from ..room import survey
-from ..room.acoustics import DIRECT_S, Acoustics, room_acoustics, source_acoustics
+from ..room.acoustics import Acoustics, room_acoustics, source_acoustics
+from ..room.early_share import early_share
 from ..sources import changes, founding, places, uncertainty, voice, zones
 from ..sources.seat import LISTED_HOPS, Seat
 from .hop import Analysis, run_hop
 from .report import ReportReader, last_reflections
 
 _UNTURNED = np.eye(3)
-
-
-def _most_early_share(seat: Seat) -> float:
-    """Return the early reflections' energy over the direct sound's, by the onsets. Their noise counts towards it."""
-    if seat.onset_sums.frames < MIN_ONSET_FRAMES:
-        return math.inf
-    omni = seat.onset_sums.cross[0]
-    lags = fft.irfft(omni.re + 1j * omni.im.astype(float), WINDOW)
-    reach = round(DIRECT_S * RATE_HZ)
-    direct = np.r_[lags[-reach:], lags[:reach]]
-    early = (MAKE_UP * lags[:BINS] / SHOWN_SHARES)[reach:LAST_LAG]
-    return float(early @ early / (direct @ direct + 1e-60))
 
 
 class DefaultMethod:
@@ -144,8 +132,9 @@ class DefaultMethod:
 
     def acoustics(self) -> Acoustics:
         """See Estimator."""
+        channels = self.analysis.microphone.channels
         sources = {
-            source_id: source_acoustics(seat.decay.profile, self.last_echoes(source_id), _most_early_share(seat))
+            source_id: source_acoustics(seat.decay.profile, early_share(seat.onset_sums, channels))
             for source_id, seat in self._published_seats().items()
         }
         return room_acoustics(self.analysis.decay.whole, sources)

@@ -1,20 +1,18 @@
 """An acoustician's figures for a room and its sources: from speech, or straight off an impulse response."""
 
 import math
-from collections.abc import Sequence
+import statistics
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..constants import HOP_S
-from ..frames import Reflection
 from .decay import LAGS, MIDDLE_OCTAVES, OCTAVES_HZ, Profile, fit_line, middle_rt60_s, significant_levels_db
 
 EARLY_S = 0.05
 DIRECT_S = 0.0025  # Sound within this time of the first peak counts as direct.
 _ONSET_LAG_WEIGHT = 1.15  # A little of the direct sound spreads to negative lags, which are not kept.
-_EARLY_TAIL_RATIO = 2.0  # In measured rooms, the unlisted early reflections are this many times what the line gives.
 _NOISE_BLOCKS = 6  # A response's noise is that of its quietest tenth of a second.
 _NOISE_ERROR_SHARE = 0.3  # The noise in one block strays by about this share of its mean.
 
@@ -73,33 +71,29 @@ def room_acoustics(profile: Profile, sources: dict[int, SourceAcoustics]) -> Aco
     )
 
 
-def source_acoustics(profile: Profile, echoes: Sequence[Reflection], most_early_share: float) -> SourceAcoustics:
-    """Return the figures of a source with that profile and those early echoes.
+def source_acoustics(profile: Profile, early_share: float | None) -> SourceAcoustics:
+    """Return the figures of a source with that profile.
 
-    All its early reflections have at most `most_early_share` of the direct sound's energy.
+    Its early reflections have `early_share` of the direct sound's energy, if that is known.
     """
-    early_shares = np.clip(EARLY_S / HOP_S + 0.5 - np.arange(LAGS), 0, 1)
-    early_shares[0] = _ONSET_LAG_WEIGHT
-    echo_share = sum(echo.gain**2 for echo in echoes if echo.delay_ms > 1000 * DIRECT_S)
-    clarities = {}
+    lag_weights = np.clip(EARLY_S / HOP_S + 0.5 - np.arange(LAGS), 0, 1)
+    lag_weights[0] = _ONSET_LAG_WEIGHT
+    late_shares = {}
     tails = {}
-    reverberant_shares = []
     for octave, hz in enumerate(OCTAVES_HZ):
         rt60_s, level_db = fit_line(profile, octave)
-        early = float(early_shares @ (profile.products[octave] / (profile.weights[octave] + 1e-30)))
+        early = float(lag_weights @ (profile.products[octave] / (profile.weights[octave] + 1e-30)))
         if not rt60_s or early <= 0:
             continue
-        tail = Tail(rt60_s, 10 ** (level_db / 10) / HOP_S)
-        late = tail.energy_from(EARLY_S)
-        clarities[octave] = early / late
-        unlisted_share = _EARLY_TAIL_RATIO * (tail.energy_from(DIRECT_S) - late) / early
-        direct = early / (1 + min(echo_share + unlisted_share, most_early_share))
-        tails[hz] = Tail(rt60_s, tail.start_power / early)
-        reverberant_shares.append((early + late) / direct - 1)
-    if not (middle_rt60_s(profile) and all(octave in clarities for octave in MIDDLE_OCTAVES)):
+        tails[hz] = Tail(rt60_s, 10 ** (level_db / 10) / HOP_S / early)
+        late_shares[octave] = tails[hz].energy_from(EARLY_S)
+    if not (middle_rt60_s(profile) and all(octave in late_shares for octave in MIDDLE_OCTAVES)):
         return SourceAcoustics(tails=tails)
-    c50_db = _rounded_db(math.sqrt(math.prod(clarities[octave] for octave in MIDDLE_OCTAVES)))
-    return SourceAcoustics(c50_db, _rounded_db(1 / float(np.mean(reverberant_shares))), tails)
+    c50_db = _rounded_db(1 / math.sqrt(math.prod(late_shares[octave] for octave in MIDDLE_OCTAVES)))
+    if early_share is None:
+        return SourceAcoustics(c50_db, tails=tails)
+    reverberant_share = (1 + early_share) * (1 + statistics.fmean(late_shares.values())) - 1
+    return SourceAcoustics(c50_db, _rounded_db(1 / reverberant_share), tails)
 
 
 def response_acoustics(omni: np.ndarray, rate_hz: int, direct_s: float) -> Acoustics:

@@ -17,13 +17,13 @@ from support import RATE, ROOT, assert_refused, gtvv, heard_by, need, off_by_deg
 ECHOES = [(-70, 0, 160, 0.4), (150, 30, 300, 0.3)]  # Azimuth, elevation, delay in samples, and gain.
 
 
-def hall(rt60_s, tail_energy=1.0, azimuth_deg=40):
+def hall(rt60_s, tail_energy=1.0, azimuth_deg=40, echoes=ECHOES):
     """First order: the direct sound, two echoes, and a diffuse tail."""
     times_s = np.arange(round(1.2 * rt60_s * RATE)) / RATE
     response = signals.diffuse_noise((len(times_s), 4), np.random.default_rng(1))
     response *= (10 ** (-3 * times_s / rt60_s) * np.minimum(times_s / 0.03, 1))[:, None]
     response *= tail_energy**0.5 / np.linalg.norm(response[:, 0])
-    for *place, delay_samples, gain in [(azimuth_deg, 10, 0, 1), *ECHOES]:
+    for *place, delay_samples, gain in [(azimuth_deg, 10, 0, 1), *echoes]:
         response[delay_samples] += gain * sn3d(*place, 1)
     return response
 
@@ -50,8 +50,14 @@ def test_speech_gives_the_reverberation_time_and_the_clarity(tmp_path, rt60_s, t
     assert summary.rt60_s == pytest.approx(rt60_s, rel=0.15)
     assert [summary.rt60_by_octave_s[hz] for hz in ("500", "1000", "2000")] == pytest.approx([rt60_s] * 3, rel=0.25)
     assert summary.sources[0].c50_db == pytest.approx(ratio_db(response, 0.05), abs=2)
-    # This hall lacks a real room's many weak early reflections, which is the worst case that the manual gives.
     assert summary.sources[0].drr_db == pytest.approx(ratio_db(response, 0.0025), abs=4)
+
+
+@pytest.mark.parametrize("tail_energy", [0.05, 0.2])
+def test_the_pitch_of_a_close_voice_is_not_counted_as_reflections(tmp_path, tail_energy):
+    response = hall(0.6, tail_energy, echoes=[])
+    summary = summarize_file(save(tmp_path / "take.wav", through(response, speech())))
+    assert summary.sources[0].drr_db == pytest.approx(ratio_db(response, 0.0025), abs=2)
 
 
 def test_a_frame_has_no_time_until_it_has_one_within_a_quarter():
