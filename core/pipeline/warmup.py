@@ -37,6 +37,7 @@ def _run_bursts(method: str, stems: bool, scene: np.ndarray) -> None:
     pipeline = _pipeline(_RATE_HZ, encoding, stems, method=method)
     pipeline.feed(scene)
     pipeline.echogram()
+    pipeline.estimator.last_echoes(1)
     pipeline.estimator.acoustics()
     pipeline.skip(2 * _RATE_HZ)
 
